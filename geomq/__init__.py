@@ -1,0 +1,1 @@
+"""Geometric queries, fast and proven."""

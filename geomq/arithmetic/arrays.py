@@ -1,0 +1,121 @@
+"""The one place where a caller's numbers become arrays."""
+
+import math
+import numbers
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array, floats, fraction, nearest_float, rational
+from geomq.errors import InvalidTypeError, InvalidValueError
+
+_LARGEST_SAFE_INTEGER = 2.0**53
+
+
+def as_numbers(value: Any, name: str, *, infinite: bool = False, copy: bool = True) -> Array:
+    """`value` as a read-only array that holds exactly the numbers given.
+
+    It is float64 if floats hold them all, and otherwise an object array of `Fraction`s.
+    NaN is refused, and so is an infinity unless `infinite` is set.
+    """
+    array = _convert(value, name, copy)
+    if array.dtype == object:
+        nearest = np.array([x if isinstance(x, float) else 0.0 for x in array.flat]).reshape(array.shape)
+    else:
+        nearest = array
+    if not np.isfinite(nearest).all():
+        refuse(np.isnan(nearest), name, "is NaN")
+        if not infinite:
+            refuse(np.isinf(nearest), name, "is infinite")
+    return frozen(array if copy else array.view())
+
+
+def as_scalar(value: Any, name: str) -> Any:
+    """One finite number, as a float if a float holds it and otherwise as a `Fraction`."""
+    if type(value) is float and math.isfinite(value):
+        return value
+    array = as_numbers(value, name)
+    if array.ndim:
+        raise InvalidValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    return array.item()
+
+
+def as_count(value: Any, name: str, least: int) -> int:
+    """An integer that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InvalidTypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise InvalidValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def frozen(array: Array) -> Array:
+    """The same array, made read-only."""
+    array.setflags(write=False)
+    return array
+
+
+def refuse(wrong: Any, name: str, complaint: str) -> None:
+    """Raise an error that names the first entry of `name` at which `wrong` is true, if there is one."""
+    wrong = np.asarray(wrong, dtype=bool)
+    if wrong.any():
+        index = ", ".join(str(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
+        raise InvalidValueError(f"{name}[{index}] {complaint}" if index else f"{name} {complaint}")
+
+
+def broadcast_batches(batches: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The batch shape that the named batch shapes broadcast to."""
+    distinct = set(batches.values()) - {()}
+    if len(distinct) <= 1:
+        return distinct.pop() if distinct else ()
+    try:
+        return np.broadcast_shapes(*distinct)
+    except ValueError:
+        listed = ", ".join(f"{name} has batch shape {shape}" for name, shape in batches.items())
+        raise InvalidValueError(f"the batches do not broadcast: {listed}") from None
+
+
+def _convert(value: Any, name: str, copy: bool) -> Array:
+    if type(value) is not np.ndarray and hasattr(value, "mask") and hasattr(value, "filled"):
+        refuse(value.mask, name, "is masked")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InvalidValueError(f"{name} is ragged: its rows differ in length") from None
+    kind = array.dtype.kind
+    if kind not in "biufO":
+        what = {"U": "text", "S": "text", "c": "complex numbers"}.get(kind, str(array.dtype))
+        raise InvalidTypeError(f"{name} must hold real numbers, not {what}")
+    if kind != "O" and array.dtype.itemsize <= 8:
+        result = np.array(array, dtype=np.float64, order="C" if copy else "K", copy=copy or None)
+        # NumPy rounds a large integer, also one that stands in a list beside floats.
+        if (kind == "f" and isinstance(value, np.ndarray)) or not _has_large(result):
+            return result
+    return _convert_each(np.array(value, dtype=object), name)
+
+
+def _has_large(array: Array) -> bool:
+    magnitudes = np.abs(array)
+    return bool(((magnitudes >= _LARGEST_SAFE_INTEGER) & (magnitudes < np.inf)).any())
+
+
+def _convert_each(items: Array, name: str) -> Array:
+    exact = np.empty(items.shape, dtype=object)
+    all_floats = True
+    for index, item in np.ndenumerate(items):
+        if not isinstance(item, numbers.Real | Decimal | np.bool_):
+            where = f"{name}[{', '.join(map(str, index))}]" if index else name
+            raise InvalidTypeError(f"{where} must be a real number, not {type(item).__name__}")
+        try:
+            exact[index] = fraction(item)
+        except (ValueError, OverflowError):  # NaN or infinity, for the caller to judge
+            exact[index] = math.nan if isinstance(item, Decimal) and item.is_nan() else float(item)
+            continue
+        except AttributeError:
+            raise InvalidTypeError(
+                f"{name} holds a {type(item).__name__}, which has no exact value"
+            ) from None
+        near = nearest_float(exact[index])
+        all_floats = all_floats and math.isfinite(near) and rational(near) == exact[index]
+    return floats(exact) if all_floats else exact

@@ -1,0 +1,25 @@
+"""The errors and the warning that geomq raises."""
+
+
+class GeomqError(Exception):
+    """The base of every error that geomq raises on purpose."""
+
+
+class InvalidValueError(GeomqError, ValueError):
+    """An argument has the right type but cannot be used."""
+
+
+class InvalidTypeError(GeomqError, TypeError):
+    """An argument is of a type that geomq cannot use."""
+
+
+class UnsupportedQueryError(GeomqError, TypeError):
+    """No plugin answers this kind of query for these shapes."""
+
+
+class PluginError(GeomqError, ValueError):
+    """A plugin cannot be registered, or two plugins claim the same thing."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin failed, and geomq went on without it."""

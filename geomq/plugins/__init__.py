@@ -1,0 +1,1 @@
+"""The built-in plugins. They register as a third party does."""

@@ -1,0 +1,1 @@
+"""Immutable shapes and their descriptions."""

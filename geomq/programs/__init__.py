@@ -1,0 +1,1 @@
+"""The programs that queries are stated as, and the checks of their solutions."""

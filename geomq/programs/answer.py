@@ -1,0 +1,43 @@
+"""What a backend hands back, before anything has checked it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+
+class Status(StrEnum):
+    """How a solve ended. Each member equals its own name in lower case."""
+
+    OPTIMAL = "optimal"
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNDECIDED = "undecided"
+    LIMIT = "limit"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A backend's claim about a program. The vectors hold floats or rationals.
+
+    For a quadratic program, z belongs to Gx ≤ h and is nonnegative, y belongs to Ax = b, and z_box is
+    negative at a lower bound and positive at an upper one.
+
+    - "optimal": x, and if the backend has them, multipliers with Px + q + Gᵀz + Aᵀy + z_box = 0.
+    - "infeasible": multipliers with Gᵀz + Aᵀy + z_box = 0 whose right-hand sides sum to less than zero.
+    - "unbounded": a feasible x, and a feasible `ray` with P·ray = 0 and q·ray < 0.
+
+    For a complementarity problem, x is the solution z, and "infeasible" comes with a `ray` u for which
+    u ≥ 0, Mᵀu ≤ 0 and qᵀu < 0. At a free variable, u may be negative and Mᵀu is zero.
+    """
+
+    status: Status | str
+    x: Any = None
+    y: Any = None
+    z: Any = None
+    z_box: Any = None
+    ray: Any = None
+    iterations: int = 0

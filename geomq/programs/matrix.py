@@ -1,0 +1,124 @@
+"""Vectors and matrices that are read two ways: as nearest floats, and exactly.
+
+Exact entries are made when asked for, so a program with a million float rows pays only for the rows
+that an exact solver reads.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from gmpy2 import mpq
+
+from geomq.arithmetic.arrays import as_numbers, frozen
+from geomq.arithmetic.rational import ZERO, Array, Rational, floats, nearest_float, rational
+from geomq.errors import InvalidValueError
+
+Row: TypeAlias = dict[int, Rational]  # column to nonzero value
+
+
+class Vector:
+    """`vector.floats` is an array; `vector[i]` is a rational, or None for an infinity."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.floats = frozen(floats(values).view())
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int) -> Rational | None:
+        value = self.values[index]
+        return None if isinstance(value, float) and abs(value) == np.inf else rational(value)
+
+    def __iter__(self) -> Iterator[Rational | None]:
+        return (self[i] for i in range(len(self)))
+
+
+class Matrix:
+    """`matrix.floats` is an array or a SciPy CSR matrix; `matrix[i]` is an exact sparse row."""
+
+    def __init__(self, nearest: Any, rows: Sequence[Row] | None = None) -> None:
+        self.floats = nearest
+        self.shape: tuple[int, int] = nearest.shape
+        self._rows: dict[int, Row] = {} if rows is None else dict(enumerate(rows))
+
+    @classmethod
+    def parse(cls, value: Any, name: str) -> "Matrix":
+        """Read a caller's dense or SciPy-sparse matrix. A vector is one row."""
+        if isinstance(value, Matrix):
+            return value
+        if hasattr(value, "tocoo"):
+            return cls._parse_sparse(value, name)
+        array = as_numbers(value, name)
+        if array.ndim == 1:
+            array = array.reshape(min(1, array.size), array.size)
+        if array.ndim != 2:
+            raise InvalidValueError(f"{name} must be a matrix, not an array of shape {array.shape}")
+        if array.dtype != object:
+            return cls(array)
+        rows = [{j: rational(x) for j, x in enumerate(row) if x} for row in array]
+        return cls(frozen(floats(array)), rows)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Row], columns: int) -> "Matrix":
+        """A sparse matrix with exactly these rows."""
+        from scipy.sparse import csr_array
+
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+        indices = np.array([j for row in rows for j in row], dtype=np.int32)
+        data = np.array([nearest_float(x) for row in rows for x in row.values()], dtype=np.float64)
+        nearest = csr_array((data, indices, starts), shape=(len(rows), columns))
+        nearest.sort_indices()
+        return cls(nearest, rows)
+
+    @classmethod
+    def _parse_sparse(cls, value: Any, name: str) -> "Matrix":
+        from scipy.sparse import csr_array
+
+        sparse = csr_array(value if value.ndim == 2 else value.reshape(1, -1), copy=True)
+        sparse.sum_duplicates()
+        entries = sparse.tocoo()
+        if entries.dtype.kind == "f" and not np.isfinite(entries.data).all():
+            k = np.isfinite(entries.data).argmin()
+            what = "NaN" if np.isnan(entries.data[k]) else "infinite"
+            raise InvalidValueError(f"{name}[{entries.row[k]}, {entries.col[k]}] is {what}")
+        data = as_numbers(entries.data, name)
+        if data.dtype != object:
+            return cls(sparse.astype(np.float64))
+        rows: list[Row] = [{} for _ in range(sparse.shape[0])]
+        for i, j, x in zip(entries.row.tolist(), entries.col.tolist(), data, strict=True):
+            if x:
+                rows[i][j] = rational(x)
+        return cls.from_rows(rows, sparse.shape[1])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: int) -> Row:
+        row = self._rows.get(index)
+        if row is None:
+            if isinstance(self.floats, np.ndarray):
+                entries: Any = enumerate(self.floats[index].tolist())
+            else:
+                span = slice(self.floats.indptr[index], self.floats.indptr[index + 1])
+                entries = zip(
+                    self.floats.indices[span].tolist(), self.floats.data[span].tolist(), strict=True
+                )
+            row = self._rows[index] = {j: mpq(x) for j, x in entries if x}
+        return row
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self[i] for i in range(len(self)))
+
+    def dense_floats(self) -> Array:
+        """The nearest floats, as a dense array."""
+        return self.floats if isinstance(self.floats, np.ndarray) else self.floats.toarray()
+
+    def dense_rationals(self) -> Array:
+        """The exact entries, as a dense object array."""
+        dense = np.full(self.shape, ZERO, dtype=object)
+        for i, row in enumerate(self):
+            for j, value in row.items():
+                dense[i, j] = value
+        return dense

@@ -1,0 +1,129 @@
+"""The convex quadratic program, which is a linear program when P is zero."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
+from geomq.arithmetic.rational import ZERO, Array, Rational, nearest_float, rational
+from geomq.errors import InvalidValueError
+from geomq.programs.matrix import Matrix, Row, Vector
+
+# Products such as AᵀDA come out unsymmetric by a few roundings. More than this share of the largest
+# entry is a mistake, usually one triangle given for the whole matrix.
+_ASYMMETRY = 1e-10
+
+
+class ExactData(NamedTuple):
+    """A program's numbers, unrounded. A missing bound, or an infinite entry of h, reads as None."""
+
+    P: Matrix
+    q: Vector
+    G: Matrix
+    h: Vector
+    A: Matrix
+    b: Vector
+    lb: Vector
+    ub: Vector
+    constant: Rational
+
+
+class QuadraticProgram:
+    """Minimize ½xᵀPx + qᵀx + constant subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
+
+    Matrices may be dense or SciPy-sparse, and dense ones may hold fractions. The attributes of the
+    same names give the nearest floats, with no part missing: an absent G has no rows, and an absent
+    bound is infinite. `P` is None for a linear program. `exact` gives the numbers unrounded.
+    """
+
+    def __init__(
+        self,
+        P: Any,
+        q: Any,
+        G: Any = None,
+        h: Any = None,
+        A: Any = None,
+        b: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        *,
+        constant: Any = 0.0,
+    ) -> None:
+        cost = _vector(q, "q", None)
+        n = len(cost)
+        if n == 0:
+            raise InvalidValueError("q is empty, but a program needs at least one variable")
+        inequalities, limits = _constraints(G, h, "G", "h", n, infinite=True)
+        refuse(limits.values == -np.inf, "h", "is −inf, which no x satisfies")
+        self.exact = ExactData(
+            _hessian(P, n),
+            cost,
+            inequalities,
+            limits,
+            *_constraints(A, b, "A", "b", n, infinite=False),
+            _bounds(lb, "lb", n, -np.inf),
+            _bounds(ub, "ub", n, np.inf),
+            rational(as_scalar(constant, "constant")),
+        )
+        self.is_linear = P is None or not any(self.exact.P)
+        self.P = None if self.is_linear else self.exact.P.floats
+        self.q, self.G, self.h, self.A, self.b, self.lb, self.ub = (part.floats for part in self.exact[1:8])
+        self.constant = nearest_float(self.exact.constant)
+
+    def __repr__(self) -> str:
+        kind = "linear" if self.is_linear else "quadratic"
+        return (
+            f"<{type(self).__name__}: {kind}, {len(self.q)} variables, "
+            f"{len(self.h)} inequalities, {len(self.b)} equalities>"
+        )
+
+
+def _vector(value: Any, name: str, length: int | None, infinite: bool = False) -> Vector:
+    array = as_numbers(value, name, infinite=infinite)
+    if sum(extent != 1 for extent in array.shape) > 1:
+        raise InvalidValueError(f"{name} must be a vector, not an array of shape {array.shape}")
+    if length is not None and array.size != length:
+        raise InvalidValueError(f"{name} has {array.size} entries, but {length} are needed")
+    return Vector(array.reshape(-1))
+
+
+def _constraints(
+    matrix: Any, side: Any, matrix_name: str, side_name: str, n: int, infinite: bool
+) -> tuple[Matrix, Vector]:
+    if (matrix is None) != (side is None):
+        raise InvalidValueError(f"{matrix_name} and {side_name} must be given together")
+    rows = None if matrix is None else Matrix.parse(matrix, matrix_name)
+    if rows is None or not len(rows):
+        rows = Matrix(np.empty((0, n)))
+    if rows.shape[1] != n:
+        raise InvalidValueError(f"{matrix_name} has {rows.shape[1]} columns, but there are {n} variables")
+    return rows, _vector([] if side is None else side, side_name, len(rows), infinite)
+
+
+def _bounds(value: Any, name: str, n: int, absent: float) -> Vector:
+    if isinstance(value, list | tuple):
+        value = [absent if entry is None else entry for entry in value]
+    array: Array = as_numbers(absent if value is None else value, name, infinite=True)
+    bounds = _vector(np.broadcast_to(array, n) if array.ndim == 0 else array, name, n, infinite=True)
+    refuse(bounds.values == -absent, name, f"is {-absent}, which no x satisfies")
+    return bounds
+
+
+def _hessian(value: Any, n: int) -> Matrix:
+    if value is None:
+        return Matrix(np.broadcast_to(0.0, (n, n)), [{}] * n)
+    matrix = Matrix.parse(value, "P")
+    if matrix.shape != (n, n):
+        raise InvalidValueError(f"P has shape {matrix.shape}, but there are {n} variables")
+    if all(matrix[j].get(i) == x for i, row in enumerate(matrix) for j, x in row.items()):
+        return matrix
+    allowed = rational(_ASYMMETRY) * max(abs(x) for row in matrix for x in row.values())
+    rows: list[Row] = [{} for _ in range(n)]
+    for i, row in enumerate(matrix):
+        for j, x in row.items():
+            mirrored = matrix[j].get(i, ZERO)
+            if abs(x - mirrored) > allowed:
+                raise InvalidValueError(f"P is not symmetric: P[{i}, {j}] differs from P[{j}, {i}]")
+            if x + mirrored:
+                rows[i][j] = rows[j][i] = (x + mirrored) / 2
+    return Matrix.from_rows(rows, n)

@@ -1,0 +1,1 @@
+"""Backends. They solve programs and know no shapes."""

@@ -1,0 +1,57 @@
+"""What a backend is, and what it is told."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from geomq.arithmetic.arrays import as_count, as_scalar
+from geomq.errors import InvalidValueError
+from geomq.programs.answer import Answer
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the caller asked of a backend. Under `exact`, it answers in rationals."""
+
+    exact: bool = False
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    _started: float = field(default_factory=time.monotonic, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.max_iterations is not None:
+            as_count(self.max_iterations, "max_iterations", 0)
+        if self.time_limit not in (None, math.inf) and as_scalar(self.time_limit, "time_limit") < 0:
+            raise InvalidValueError(f"time_limit must not be negative, but is {self.time_limit}")
+
+    def seconds_left(self) -> float:
+        """What remains of `time_limit`, which runs from the caller's call. Infinite if there is none."""
+        if self.time_limit is None:
+            return math.inf
+        return max(0.0, float(self.time_limit) - (time.monotonic() - self._started))
+
+    def exhausted(self, iterations: int) -> bool:
+        """Whether a backend that has taken this many iterations must stop with the status "limit"."""
+        return (
+            self.max_iterations is not None and iterations >= self.max_iterations
+        ) or not self.seconds_left()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A backend, as the `geomq_solvers` hook returns it.
+
+    It fills in the methods that it has. Each takes a program and `Settings`, and returns an `Answer`,
+    which geomq checks. A backend with `solve_qp` alone serves distance queries too. `exact` says that
+    it can answer in rationals.
+    """
+
+    name: str
+    _: KW_ONLY
+    solve_qp: Callable[[Any, Settings], Answer] | None = None
+    solve_lcp: Callable[[Any, Settings], Answer] | None = None
+    solve_factored: Callable[[Any, Settings], Answer] | None = None
+    exact: bool = False
+    priority: int = 0
