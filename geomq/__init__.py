@@ -1,1 +1,91 @@
-"""Geometric queries, fast and proven."""
+"""Geometric queries that are fast and proven.
+
+The names listed here are the public API. The modules that they come from are private.
+"""
+
+from geomq.core.conversion import as_shape, shape_from_dict
+from geomq.core.distances import solve_distance, solve_intersection
+from geomq.core.hooks import Adapter, Query, hookimpl
+from geomq.core.lcp import ComplementaritySolution, solve_lcp
+from geomq.core.options import Options
+from geomq.core.queries import distance, formulate, intersects, query
+from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
+from geomq.core.results import DistanceResult, IntersectionResult
+from geomq.errors import (
+    GeomqError,
+    InvalidTypeError,
+    InvalidValueError,
+    PluginError,
+    PluginWarning,
+    UnsupportedQueryError,
+)
+from geomq.primitives.box import Box
+from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.round import Capsule, Sphere
+from geomq.primitives.shape import ConvexShape, Field, Shape
+from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
+from geomq.programs.answer import Answer, Status
+from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.description import Description, Free, Hyperplane, Interval, Orthant, Simplex
+from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.solvers.backend import Settings, Solver
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Adapter",
+    "Answer",
+    "Box",
+    "Capsule",
+    "ComplementarityProblem",
+    "ComplementaritySolution",
+    "ConvexHull",
+    "ConvexShape",
+    "Description",
+    "DistanceProgram",
+    "DistanceResult",
+    "FactoredProgram",
+    "Field",
+    "Free",
+    "GeomqError",
+    "HalfSpace",
+    "Hyperplane",
+    "IntersectionResult",
+    "Interval",
+    "InvalidTypeError",
+    "InvalidValueError",
+    "Line",
+    "Options",
+    "Orthant",
+    "Plane",
+    "PluginError",
+    "PluginWarning",
+    "Point",
+    "QuadraticProgram",
+    "Query",
+    "Ray",
+    "Segment",
+    "Settings",
+    "Shape",
+    "Simplex",
+    "Solver",
+    "Sphere",
+    "Status",
+    "Tetrahedron",
+    "Triangle",
+    "UnsupportedQueryError",
+    "as_shape",
+    "distance",
+    "formulate",
+    "hookimpl",
+    "intersects",
+    "list_plugins",
+    "query",
+    "register_plugin",
+    "shape_from_dict",
+    "solve_distance",
+    "solve_intersection",
+    "solve_lcp",
+    "unregister_plugin",
+]

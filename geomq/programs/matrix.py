@@ -24,6 +24,16 @@ class Vector:
         self.values = values
         self.floats = frozen(floats(values).view())
 
+    @classmethod
+    def parse(cls, value: Any, name: str, length: int | None = None, infinite: bool = False) -> "Vector":
+        """Read a caller's vector. A single row or column also does."""
+        array = as_numbers(value, name, infinite=infinite)
+        if sum(extent != 1 for extent in array.shape) > 1:
+            raise InvalidValueError(f"{name} must be a vector, not an array of shape {array.shape}")
+        if length is not None and array.size != length:
+            raise InvalidValueError(f"{name} has {array.size} entries, but {length} are needed")
+        return cls(array.reshape(-1))
+
     def __len__(self) -> int:
         return len(self.values)
 

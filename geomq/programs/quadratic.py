@@ -49,7 +49,7 @@ class QuadraticProgram:
         *,
         constant: Any = 0.0,
     ) -> None:
-        cost = _vector(q, "q", None)
+        cost = Vector.parse(q, "q")
         n = len(cost)
         if n == 0:
             raise InvalidValueError("q is empty, but a program needs at least one variable")
@@ -78,15 +78,6 @@ class QuadraticProgram:
         )
 
 
-def _vector(value: Any, name: str, length: int | None, infinite: bool = False) -> Vector:
-    array = as_numbers(value, name, infinite=infinite)
-    if sum(extent != 1 for extent in array.shape) > 1:
-        raise InvalidValueError(f"{name} must be a vector, not an array of shape {array.shape}")
-    if length is not None and array.size != length:
-        raise InvalidValueError(f"{name} has {array.size} entries, but {length} are needed")
-    return Vector(array.reshape(-1))
-
-
 def _constraints(
     matrix: Any, side: Any, matrix_name: str, side_name: str, n: int, infinite: bool
 ) -> tuple[Matrix, Vector]:
@@ -97,14 +88,14 @@ def _constraints(
         rows = Matrix(np.empty((0, n)))
     if rows.shape[1] != n:
         raise InvalidValueError(f"{matrix_name} has {rows.shape[1]} columns, but there are {n} variables")
-    return rows, _vector([] if side is None else side, side_name, len(rows), infinite)
+    return rows, Vector.parse([] if side is None else side, side_name, len(rows), infinite)
 
 
 def _bounds(value: Any, name: str, n: int, absent: float) -> Vector:
     if isinstance(value, list | tuple):
         value = [absent if entry is None else entry for entry in value]
     array: Array = as_numbers(absent if value is None else value, name, infinite=True)
-    bounds = _vector(np.broadcast_to(array, n) if array.ndim == 0 else array, name, n, infinite=True)
+    bounds = Vector.parse(np.broadcast_to(array, n) if array.ndim == 0 else array, name, n, infinite=True)
     refuse(bounds.values == -absent, name, f"is {-absent}, which no x satisfies")
     return bounds
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from geomq.arithmetic.arrays import as_count, as_scalar
@@ -31,6 +31,12 @@ class Settings:
         if self.time_limit is None:
             return math.inf
         return max(0.0, float(self.time_limit) - (time.monotonic() - self._started))
+
+    def after(self, iterations: int) -> "Settings":
+        """The settings for what follows this many iterations."""
+        if self.max_iterations is None:
+            return self
+        return replace(self, max_iterations=max(0, self.max_iterations - iterations))
 
     def exhausted(self, iterations: int) -> bool:
         """Whether a backend that has taken this many iterations must stop with the status "limit"."""

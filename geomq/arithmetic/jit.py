@@ -1,0 +1,119 @@
+"""The one way that geomq compiles a function.
+
+Fast-math and contraction stay off, since every error bound assumes that each operation is rounded once,
+in the order written. Kernels are serial and allocate nothing: threads and workspace come from Python.
+"""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit, types
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+FLOAT = types.float64
+INT = types.int64
+BOOL = types.boolean
+
+_PACKAGE_PARENT = Path(__file__).parent.parent.parent
+_IMPORT = re.compile(rb"^from (geomq[\w.]*) import", re.MULTILINE)
+_OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def reads(dtype: str = "float64", ndim: int = 1) -> Any:
+    """The type of a contiguous array that a kernel only reads."""
+    return types.Array(getattr(types, dtype), ndim, "C", readonly=True)
+
+
+def writes(dtype: str = "float64", ndim: int = 1) -> Any:
+    """The type of a contiguous array that a kernel fills."""
+    return types.Array(getattr(types, dtype), ndim, "C")
+
+
+def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
+    """Compile a function that only compiled code calls."""
+    compiler = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)
+    return compiler if function is None else compiler(function)
+
+
+class Kernel:
+    """A compiled function that Python calls. It is compiled, or read from disk, on first use."""
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...], nogil: bool) -> None:
+        self._function = function
+        self._signature = signature
+        self._dispatcher = njit(nogil=nogil, **_OPTIONS)(function)
+        self._ready = False
+        # The machine code itself, without numba's check of the argument types: for the few callers
+        # that need the time and that made their arguments themselves.
+        self.unchecked: Callable[..., Any] = self.__call__
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._ready:
+            self.compile()
+        return self._dispatcher(*arguments)
+
+    def compile(self) -> None:
+        """Make the kernel ready to run."""
+        with global_compiler_lock:
+            if self._ready:
+                return
+            with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source
+                self._dispatcher._cache = _SourceKeyedCache(self._function)
+            self.unchecked = self._dispatcher.compile(self._signature)
+            self._dispatcher.disable_compile()
+            self._ready = True
+
+
+def kernel(*signature: Any, nogil: bool = True) -> Callable[[Callable[..., Any]], Kernel]:
+    """Make a `Kernel` with these argument types."""
+    return lambda function: Kernel(function, signature, nogil)
+
+
+class _SourceKeyedCache(FunctionCache):
+    """numba's disk cache, keyed on every geomq module that the kernel's own module reaches."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # With the key in the name, a reader can never pair a new index with old machine code.
+        key = _source_key(Path(inspect.getfile(function)))
+        self._cache_file = IndexDataCacheFile(self._cache_path, f"{self._impl.filename_base}-{key}", key)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba would add the pickled closure, which differs in every process.
+        return sig, codegen.magic_tuple()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import its whole compiler and SciPy, which machine code does not need.
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # a damaged cache is compiled again
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs time, not the answer
+            super().save_overload(sig, data)
+
+
+@functools.cache
+def _source_key(start: Path) -> str:
+    digest = hashlib.sha256()
+    queue = [start]
+    for path in queue:
+        source = path.read_bytes()
+        digest.update(source)
+        for module in _IMPORT.findall(source):
+            imported = _PACKAGE_PARENT / (module.decode().replace(".", "/") + ".py")
+            if imported.is_file() and imported not in queue:
+                queue.append(imported)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,60 @@
+"""Makes shapes from foreign objects and from plain data."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from geomq.core.dispatch import find_adapter, find_shape
+from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
+from geomq.primitives.shape import Shape
+
+_FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
+
+
+def as_shape(obj: Any) -> Shape:
+    """`obj` itself if it is a shape, and otherwise what a registered adapter makes of it."""
+    return adapt(obj, "the object")
+
+
+def adapt(obj: Any, name: str) -> Shape:
+    """`as_shape`, for an argument of this name."""
+    if isinstance(obj, Shape):
+        return obj
+    adapter = find_adapter(type(obj))
+    if adapter is None:
+        is_numbers = isinstance(obj, list | tuple) or hasattr(obj, "__array__")
+        hint = "; say what the numbers are, as in Point(...) or Triangle(...)" if is_numbers else ""
+        raise InvalidTypeError(
+            f"{name} is a {type(obj).__name__}, which is no shape and has no adapter{hint}"
+        )
+    shape = adapter.convert(obj)
+    if not isinstance(shape, Shape):
+        raise PluginError(
+            f"the adapter for {type(obj).__name__} returned a {type(shape).__name__}, not a shape"
+        )
+    return shape
+
+
+def shape_from_dict(data: Mapping[str, Any]) -> Shape:
+    """The shape that `to_dict()` describes.
+
+    >>> shape_from_dict({"type": "Sphere", "center": [0, 0], "radius": "1/3"})
+    Sphere(center=[0.0, 0.0], radius=1/3)
+    """
+    if not isinstance(data, Mapping) or not isinstance(data.get("type"), str):
+        raise InvalidValueError('a shape must be a dictionary with a "type" name')
+    cls = find_shape(data["type"])
+    try:
+        return cls._from_arguments({name: _revived(value) for name, value in data.items() if name != "type"})
+    except TypeError as error:
+        if isinstance(error, GeomqError):
+            raise
+        reason = str(error).partition("() ")[2] or str(error)
+        raise InvalidValueError(f"wrong arguments for {data['type']}: {reason}") from error
+
+
+def _revived(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_revived(item) for item in value]
+    return Fraction(value) if isinstance(value, str) and _FRACTION.fullmatch(value) else value

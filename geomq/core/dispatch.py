@@ -1,0 +1,129 @@
+"""Chooses among what the plugins provide: the most specific types first, then the highest priority."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from geomq.core.hooks import Adapter, Query
+from geomq.core.registry import REGISTRY
+from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
+from geomq.primitives.shape import Shape
+from geomq.solvers.backend import Solver
+
+_PROGRAMS = {"solve_qp": "quadratic programs", "solve_lcp": "complementarity problems"}
+
+
+def find_query(kind: str, a: type, b: type) -> Query:
+    """The query that serves these types, in this order."""
+    if not isinstance(kind, str):
+        raise InvalidTypeError(f"kind must be a string, not {kind!r}")
+    return REGISTRY.remember((kind, a, b), lambda: _match_query(kind, a, b))
+
+
+def find_solver(name: str, *methods: str) -> Solver:
+    """The backend of this name, which must have one of these methods."""
+    if not isinstance(name, str):
+        raise InvalidTypeError(f"solver must be a backend's name, not {name!r}")
+
+    def able(solver: Solver) -> bool:
+        return any(getattr(solver, method) for method in methods)
+
+    def match() -> Solver:
+        solvers = list(REGISTRY.provided("solvers"))
+        claims = [((-s.priority,), plugin, s) for plugin, s in solvers if s.name == name]
+        if claims and able(solver := _winner(claims, f"the solver name {name!r}")):
+            return solver
+        others = ", ".join(sorted({s.name for _, s in solvers if able(s)}))
+        what = _PROGRAMS.get(methods[0], "distance programs")
+        problem = f"solver {name!r} does not solve {what}" if claims else f"there is no solver {name!r}"
+        raise InvalidValueError(f"{problem}; choose from {others}{_failures()}")
+
+    return REGISTRY.remember(("solver", name, methods), match)
+
+
+def find_adapter(source: type) -> Adapter | None:
+    """The adapter for a foreign type, if there is one."""
+
+    def match() -> tuple[Adapter | None]:
+        claims = [
+            ((depth, -adapter.priority), plugin, adapter)
+            for plugin, adapter in REGISTRY.provided("adapters")
+            for depth, base in enumerate(source.__mro__)
+            if adapter.source in (base, f"{base.__module__}.{base.__qualname__}")
+        ]
+        return (_winner(claims, f"the type {source.__name__}") if claims else None,)
+
+    return REGISTRY.remember(("adapter", source), match)[0]
+
+
+def find_shape(name: str) -> type[Shape]:
+    """The registered shape class of this name."""
+    shapes = {shape: plugin for plugin, shape in REGISTRY.provided("shapes")}
+    claims = [((0,), plugin, shape) for shape, plugin in shapes.items() if shape._type_name() == name]
+    if not claims:
+        known = ", ".join(sorted(shape._type_name() for shape in shapes))
+        raise InvalidValueError(f"there is no shape type {name!r}; choose from {known}{_failures()}")
+    return _winner(claims, f"the shape name {name!r}")
+
+
+def _match_query(kind: str, a: type, b: type) -> Query:
+    claims = [
+        (plugin, query, flipped, (query.b, query.a) if flipped else (query.a, query.b))
+        for plugin, query in REGISTRY.provided("queries")
+        for flipped in (False, True)
+        if query.symmetric or not flipped
+    ]
+    fitting = [claim for claim in claims if _within((a, b), claim[3])]
+    rivals = [claim for claim in fitting if claim[1].kind == kind]
+    if not rivals:
+        raise UnsupportedQueryError(_unsupported(kind, a, b, {claim[1].kind for claim in fitting}))
+    # Most specific: no rival's types are narrower. A query's own two orders are not rivals.
+    best: dict[int, tuple[tuple[int], str, tuple[Query, bool]]] = {}
+    for plugin, query, flipped, types in rivals:
+        if not any(_within(other[3], types) and other[3] != types for other in rivals):
+            best.setdefault(id(query), ((-query.priority,), plugin, (query, flipped)))
+    query, flipped = _winner(best.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
+    return _flipped(query) if flipped else query
+
+
+def _within(narrow: tuple[type, type], wide: tuple[type, type]) -> bool:
+    return issubclass(narrow[0], wide[0]) and issubclass(narrow[1], wide[1])
+
+
+def _flipped(query: Query) -> Query:
+    def run(a: Shape, b: Shape, options: Any, **parameters: Any) -> Any:
+        return query.run(b, a, options, **parameters).swapped()
+
+    formulate = query.formulate
+    return replace(
+        query, a=query.b, b=query.a, run=run, formulate=formulate and (lambda a, b: formulate(b, a))
+    )
+
+
+def _winner(claims: Iterable[tuple[tuple[int, ...], str, Any]], subject: str) -> Any:
+    """The claim of least rank. The order in which plugins were found never decides."""
+    ranked = sorted(claims, key=lambda claim: claim[:2])
+    if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+        raise PluginError(
+            f"the plugins {ranked[0][1]!r} and {ranked[1][1]!r} both claim {subject} with equal priority; "
+            "raise the priority of one, or remove one with unregister_plugin()"
+        )
+    return ranked[0][2]
+
+
+def _unsupported(kind: str, a: type, b: type, kinds: set[str]) -> str:
+    pairs = {f"{_name(q.a)} with {_name(q.b)}" for _, q in REGISTRY.provided("queries") if q.kind == kind}
+    message = f"no plugin answers {kind!r} between {_name(a)} and {_name(b)}. "
+    message += f"Kinds available for these two: {', '.join(sorted(kinds)) or 'none'}"
+    if pairs:
+        message += f". Pairs available for {kind!r}: {', '.join(sorted(pairs))}"
+    return message + _failures()
+
+
+def _name(cls: type) -> str:
+    return cls._type_name() if issubclass(cls, Shape) else cls.__name__
+
+
+def _failures() -> str:
+    failed = [plugin.name for plugin in REGISTRY.plugins() if plugin.error]
+    return f". These plugins failed to load (see list_plugins()): {', '.join(failed)}" if failed else ""

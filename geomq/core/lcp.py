@@ -1,0 +1,106 @@
+"""`solve_lcp`: runs a backend on a complementarity problem, and checks what it claims."""
+
+import dataclasses
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, frozen
+from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
+from geomq.core.dispatch import find_solver
+from geomq.core.options import TOLERANCE, read_flag, read_tolerance
+from geomq.errors import GeomqError, PluginWarning
+from geomq.programs.answer import Answer, Status
+from geomq.programs.complementarity import ComplementarityProblem
+from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.lemke import backend as lemke
+
+
+@dataclass(frozen=True, eq=False)
+class ComplementaritySolution:
+    """The outcome of `solve_lcp`.
+
+    `z` and `w` are a solution under "solved", the last iterate under "limit", and otherwise None.
+    Under "infeasible", `certificate` is a u ≥ 0 with Mᵀu ≤ 0 and qᵀu < 0, in fractions.
+    `solver` ends in "+exact" if the backend's answer failed its check and exact Lemke answered.
+    """
+
+    status: Status
+    z: Array | None
+    w: Array | None
+    iterations: int
+    residual: float
+    certificate: Array | None
+    solver: str
+
+
+def solve_lcp(
+    M: Any,
+    q: Any,
+    *,
+    free: Any = None,
+    z0: Any = None,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> ComplementaritySolution:
+    """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0.
+
+    `free` marks unconstrained variables, whose w is zero, and `z0` is a start for backends that use one.
+    A solution in floats is exact for some q within `tolerance`·max|q| of the one given.
+
+    >>> solve_lcp([[2, 1], [1, 2]], [-1, -1], exact=True).z.tolist()
+    [Fraction(1, 3), Fraction(1, 3)]
+    """
+    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit)
+    problem, tolerance = ComplementarityProblem(M, q, free, z0), read_tolerance(tolerance)
+    backend = find_solver("lemke" if solver is None else solver, "solve_lcp")
+    name = backend.name
+    answer = _ask(backend, problem, dataclasses.replace(settings, exact=exact and backend.exact))
+    # Only exact Lemke's own "undecided" is final: in floats, a ray may be rounding.
+    settled = exact and name == "lemke" and answer.status == Status.UNDECIDED
+    if not (settled or _holds(problem, answer, exact, tolerance)):
+        spent, name = answer.iterations, f"{name}+exact"
+        answer = lemke.solve_lcp(problem, dataclasses.replace(settings.after(spent), exact=True))
+        answer = dataclasses.replace(answer, iterations=answer.iterations + spent)
+    status = Status(answer.status)
+    if status in (Status.SOLVED, Status.LIMIT) and answer.x is not None:
+        z = rationals(answer.x) if exact else floats(answer.x)
+        with np.errstate(all="ignore"):
+            w = problem.slack(z)
+        residual = nearest_float(problem.residual(z, w))
+        z, w = (frozen(fractions(v) if exact else v) for v in (z, w))
+        return ComplementaritySolution(status, z, w, answer.iterations, residual, None, name)
+    certificate = frozen(fractions(answer.ray)) if status == Status.INFEASIBLE else None
+    return ComplementaritySolution(status, None, None, answer.iterations, np.inf, certificate, name)
+
+
+def _ask(backend: Solver, problem: ComplementarityProblem, settings: Settings) -> Answer:
+    """The backend's answer with finite vectors of the right length, or "undecided"."""
+    assert backend.solve_lcp is not None
+    try:
+        answer = backend.solve_lcp(problem, settings)
+    except GeomqError:
+        raise
+    except Exception as error:
+        warnings.warn(f"solver {backend.name!r} failed with {error!r}", PluginWarning, stacklevel=3)
+        return Answer(Status.UNDECIDED)
+    try:
+        x, ray = (
+            v if v is None else as_numbers(v, "z").reshape(len(problem.q)) for v in (answer.x, answer.ray)
+        )
+        return Answer(Status(answer.status), x, ray=ray, iterations=int(answer.iterations))
+    except (AttributeError, TypeError, ValueError):
+        return Answer(Status.UNDECIDED)
+
+
+def _holds(problem: ComplementarityProblem, answer: Answer, exact: bool, tolerance: float) -> bool:
+    if answer.status == Status.SOLVED and answer.x is not None:
+        return problem.is_solved_by(rationals(answer.x) if exact else floats(answer.x), tolerance)
+    if answer.status == Status.INFEASIBLE and answer.ray is not None:
+        return problem.is_refuted_by(answer.ray)
+    return answer.status == Status.LIMIT

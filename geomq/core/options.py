@@ -1,0 +1,59 @@
+"""The keywords that every query takes, checked once."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_count, as_scalar
+from geomq.arithmetic.rational import float_below, rational
+from geomq.errors import InvalidTypeError, InvalidValueError
+
+TOLERANCE = 1e-9
+# Bounds are floats, so they cannot always be closer than a few of their own roundings.
+_LEAST_TOLERANCE = 1e-15
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """What the caller asked for. Under `value_only`, only the value that a shorthand returns will be read."""
+
+    solver: str | None = None
+    exact: bool = False
+    tolerance: float = TOLERANCE
+    workers: int | None = None
+    value_only: bool = False
+
+
+def read_options(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:
+    """Check a caller's keywords."""
+    try:
+        return _checked(solver, exact, tolerance, workers, value_only)
+    except TypeError:  # perhaps only unhashable
+        return _checked.__wrapped__(solver, exact, tolerance, workers, value_only)
+
+
+def read_flag(value: Any, name: str) -> bool:
+    """Check a keyword that is True or False."""
+    if not isinstance(value, int | np.bool_):
+        raise InvalidTypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def read_tolerance(value: Any) -> float:
+    """Check a relative tolerance."""
+    tolerance = as_scalar(value, "tolerance")
+    if tolerance < _LEAST_TOLERANCE:
+        raise InvalidValueError(
+            f"tolerance must be at least {_LEAST_TOLERANCE}, not {value}; for no error at all, use exact=True"
+        )
+    return float_below(rational(tolerance))
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _checked(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:
+    if not (solver is None or isinstance(solver, str)):
+        raise InvalidTypeError(f"solver must be a backend's name, not {solver!r}")
+    workers = None if workers is None else as_count(workers, "workers", 1)
+    return Options(solver, read_flag(exact, "exact"), read_tolerance(tolerance), workers, value_only)

@@ -1,0 +1,55 @@
+"""Solves one pair in Python, with any backend, and proves the answer in rationals."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.rational import rational
+from geomq.errors import PluginWarning
+from geomq.programs.bracket import Bracket, check
+from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
+from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.wolfe.exact import solve_factored
+
+
+def solve_pair(
+    program: DistanceProgram,
+    solver: Solver | None,
+    exact: bool,
+    enough: Callable[[DistanceProgram, Bracket], bool],
+) -> tuple[Bracket, bool]:
+    """A bracket that is `enough`, and whether exact Wolfe had to give it. With no solver, it always does."""
+    reduced = program.factored().eliminate_free()
+    if solver is not None:
+        try:
+            x = _ask(solver, reduced, Settings(exact=exact and solver.exact))
+        except Exception as error:
+            message = f"solver {solver.name!r} failed with {error!r}; exact wolfe answered instead"
+            warnings.warn(message, PluginWarning, stacklevel=2)
+        else:
+            if x is not None and enough(program, bracket := check(reduced, x)):
+                return bracket, False
+    bracket = check(reduced, solve_factored(reduced, Settings(exact=True)).x)
+    if not bracket.tight:
+        raise AssertionError("exact wolfe gave an answer that its certificate rejects")
+    return bracket, True
+
+
+def _ask(solver: Solver, program: FactoredProgram, settings: Settings) -> Weights | None:
+    """The backend's x, whatever status it claims. Nothing that it returns is trusted."""
+    if solver.solve_factored is not None:
+        return _weights(solver.solve_factored(program.copy(), settings).x, program.size)
+    assert solver.solve_qp is not None
+    quadratic, factors = program.to_scaled_quadratic()
+    x = _weights(solver.solve_qp(quadratic, settings).x, len(quadratic.q))
+    return None if x is None else {j: value * factors[j] for j, value in x.items() if j < program.size}
+
+
+def _weights(x: Any, size: int) -> Weights | None:
+    if x is None:
+        return None
+    if isinstance(x, Mapping):
+        return {int(j): rational(value) for j, value in x.items()}
+    values = as_numbers(x, "x").reshape(size).tolist()
+    return {j: rational(value) for j, value in enumerate(values) if value}

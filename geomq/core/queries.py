@@ -1,0 +1,116 @@
+"""`query`, and the shorthands that return a plain value."""
+
+from typing import Any
+
+from geomq.core.conversion import adapt
+from geomq.core.dispatch import find_query
+from geomq.core.hooks import Query
+from geomq.core.options import TOLERANCE, Options, read_options
+from geomq.core.registry import REGISTRY
+from geomq.errors import InvalidTypeError, UnsupportedQueryError
+
+_ROUTES = REGISTRY.lookups
+_DEFAULTS = Options()
+
+
+def query(
+    a: Any,
+    b: Any,
+    kind: str = "distance",
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+    **parameters: Any,
+) -> Any:
+    """Ask one kind of question about two shapes, or about two batches that broadcast.
+
+    `solver` names the backend, `exact` asks for rational arithmetic, `tolerance` limits the relative width
+    of the bounds, and `workers` the threads for a large batch. A kind may take further keywords.
+
+    >>> import geomq as gq
+    >>> result = gq.query(gq.Box([0, 0, 0], [1, 1, 1]), gq.Triangle([[3, 0, 0], [5, 1, 0], [5, 0, 1]]))
+    >>> result.distance, result.point_b.tolist(), result.intersects
+    (2.0, [3.0, 0.0, 0.0], False)
+    """
+    if solver is None and exact is False and tolerance is TOLERANCE and workers is None:
+        options = _DEFAULTS
+    else:
+        options = read_options(solver, exact, tolerance, workers, False)
+    # The body of _run stands here again, because a call is a twentieth of a single query's time.
+    route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
+    if route is None or parameters:
+        return _run(kind, a, b, options, parameters)
+    return route.run(a, b, options)
+
+
+def distance(
+    a: Any,
+    b: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Any:
+    """The distance, as a float or an array. It is zero where the shapes meet.
+
+    >>> import geomq as gq
+    >>> gq.distance(gq.Sphere([0, 0], 1), gq.Point([[3, 4], [0, 0]])).tolist()
+    [4.0, 0.0]
+    """
+    return _run("distance", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
+
+
+def intersects(
+    a: Any,
+    b: Any,
+    margin: Any = 0,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Any:
+    """Whether the shapes are within `margin` of each other, decided exactly. Touching counts.
+
+    >>> import geomq as gq
+    >>> gq.intersects(gq.Box.from_bounds([0, 0], [1, 1]), gq.Segment([1, 1], [2, 3]))
+    True
+    """
+    parameters = {} if type(margin) is int and margin == 0 else {"margin": margin}
+    return _run(
+        "intersection", a, b, read_options(solver, exact, tolerance, workers, True), parameters
+    ).intersects
+
+
+def formulate(a: Any, b: Any, kind: str = "distance") -> Any:
+    """The program that the plugin builds for this query.
+
+    >>> import geomq as gq
+    >>> gq.formulate(gq.Line([0, 0], [1, 0]), gq.Segment([0, 1], [1, 2])).factored()
+    <FactoredProgram: 2D over free(1) × simplex(2)>
+    """
+    route, a, b = _route(kind, a, b)
+    if route.formulate is None:
+        raise UnsupportedQueryError(
+            f"the plugin for {kind!r} between {a._type_name()} and {b._type_name()} builds no single program"
+        )
+    return route.formulate(a, b)
+
+
+def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
+    a, b = adapt(a, "a"), adapt(b, "b")
+    return find_query(kind, type(a), type(b)), a, b
+
+
+def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
+    route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
+    if route is None:
+        route, a, b = _route(kind, a, b)
+    for name in parameters:
+        if name not in route.parameters:
+            taken = ", ".join(route.parameters) or "no further keywords"
+            raise InvalidTypeError(f"a query of kind {kind!r} does not take {name!r}; it takes {taken}")
+    return route.run(a, b, options, **parameters)

@@ -1,0 +1,198 @@
+"""The results of distance and intersection queries.
+
+A field is a plain value for one pair and a read-only array for a batch. Fields are read from the solver's
+record when they are asked for.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, fraction, fractions
+from geomq.core.pairwise import solve_pair
+from geomq.programs.bracket import Bracket
+from geomq.programs.factored import DistanceProgram
+from geomq.programs.layout import DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """How the pairs of a result were answered. The arrays are flat."""
+
+    verdicts: Array
+    solver: str
+    fallbacks: Array  # the pairs that exact wolfe had to answer
+    brackets: list[Bracket] | None  # one a pair, under exact=True
+
+
+class _PairResult:
+    """One pair from the compiled path has a tuple for its record, with the verdict last, and no evidence."""
+
+    __slots__ = ("_evidence", "_flipped", "_program", "_record")
+    _shown: tuple[str, ...]
+
+    def __init__(self, program: DistanceProgram, record: Any, evidence: Evidence | None = None) -> None:
+        self._program = program
+        self._record = record
+        self._evidence = evidence
+        self._flipped = False
+
+    @property
+    def intersects(self) -> Any:
+        """Whether the shapes meet, exactly. Reading it settles the pairs whose bounds left that open."""
+        if self._evidence is None and self._record[-1] != UNDECIDED:
+            return self._record[-1] == MEET
+        verdicts = self._full_evidence().verdicts
+        for flat in np.flatnonzero(verdicts == UNDECIDED).tolist():
+            verdicts[flat] = solve_pair(self._program.pair(flat), None, True, lambda *_: True)[0].verdict()
+        return self._shaped(verdicts == MEET)
+
+    @property
+    def certain(self) -> Any:
+        """Whether `intersects` is proven."""
+        return self._shaped(np.ones(len(self._full_evidence().verdicts), dtype=bool))
+
+    @property
+    def solver(self) -> str:
+        """The backend that ran, followed by "+exact" if exact wolfe had to answer any pair."""
+        evidence = self._full_evidence()
+        return evidence.solver + ("+exact" if len(evidence.fallbacks) else "")
+
+    @property
+    def fallback(self) -> Any:
+        """Whether the backend's answer failed the certificate, so that exact wolfe answered instead."""
+        evidence = self._full_evidence()
+        mask = np.zeros(len(evidence.verdicts), dtype=bool)
+        mask[evidence.fallbacks] = True
+        return self._shaped(mask)
+
+    def swapped(self) -> Self:
+        """The result for the other argument order."""
+        other = type(self)(self._program, self._record, self._evidence)
+        other._flipped = not self._flipped
+        return other
+
+    def _full_evidence(self) -> Evidence:
+        if self._evidence is None:
+            verdicts = np.array(self._record[-1:], dtype=np.int8)
+            self._evidence = Evidence(verdicts, "wolfe", np.empty(0, dtype=np.intp), None)
+        return self._evidence
+
+    def _shaped(self, flat: Array) -> Any:
+        batch = self._program.batch_shape
+        return frozen(flat.reshape(batch)) if batch else flat.item()
+
+    def _number(self, at: int) -> Any:
+        if type(self._record) is tuple:
+            return self._record[at]
+        return frozen(self._record[..., at]) if self._record.ndim > 1 else self._record.item(at)
+
+    def _vector(self, which: int) -> Array:
+        dim = self._program.a.dim
+        start = POINTS + which * padded(dim)
+        if type(self._record) is tuple:
+            return frozen(np.array(self._record[start : start + dim]))
+        return frozen(self._record[..., start : start + dim])
+
+    def _normal(self) -> Array:
+        return frozen(0.0 - self._vector(2)) if self._flipped else self._vector(2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._program, self._record, self._evidence), (None, {"_flipped": self._flipped})
+
+    def __repr__(self) -> str:
+        if batch := self._program.batch_shape:
+            return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
+        fields = ((name, getattr(self, name)) for name in self._shown)
+        shown = (
+            f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}" for name, value in fields
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class DistanceResult(_PairResult):
+    """How far apart two shapes are, and where."""
+
+    __slots__ = ()
+    _shown = ("distance", "lower", "upper", "point_a", "point_b", "solver")
+
+    @property
+    def distance(self) -> Any:
+        """The distance. It is within the bounds, and zero wherever `lower` is."""
+        record = self._record
+        return record[DISTANCE] if type(record) is tuple else self._number(DISTANCE)
+
+    @property
+    def lower(self) -> Any:
+        """A proven lower bound on the distance."""
+        return self._number(LOWER)
+
+    @property
+    def upper(self) -> Any:
+        """A proven upper bound on the distance."""
+        return self._number(UPPER)
+
+    @property
+    def squared_distance(self) -> Any:
+        """The square of the distance. Under `exact=True` it is a `Fraction`, unless it is irrational."""
+        with np.errstate(over="ignore", under="ignore"):
+            squares = np.square(np.ravel(self.distance))
+        brackets = self._full_evidence().brackets
+        if brackets is not None:
+            squares = squares.astype(object)
+            for flat, bracket in enumerate(brackets):
+                if (square := bracket.squared_distance()) is not None:
+                    squares[flat] = fraction(square)
+        return self._shaped(squares)
+
+    @property
+    def point_a(self) -> Array:
+        """A closest point of a, in world coordinates."""
+        return self._vector(self._flipped)
+
+    @property
+    def point_b(self) -> Array:
+        """A closest point of b, in world coordinates."""
+        return self._vector(not self._flipped)
+
+    @property
+    def normal(self) -> Array:
+        """The unit direction from a to b. It is zero where no gap is proven."""
+        return self._normal()
+
+    @property
+    def exact_points(self) -> tuple[Array, Array] | None:
+        """`point_a` and `point_b` as fractions, under `exact=True` and if no shape has a radius."""
+        brackets = self._full_evidence().brackets
+        if brackets is None or any(any(bracket.radii) for bracket in brackets):
+            return None
+
+        def gathered(point: Callable[[Bracket], Any]) -> Array:
+            shape = (*self._program.batch_shape, self._program.a.dim)
+            return frozen(fractions([point(bracket) for bracket in brackets]).reshape(shape))
+
+        first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)
+        return (second, first) if self._flipped else (first, second)
+
+
+class IntersectionResult(_PairResult):
+    """Whether two shapes are within a margin of each other, with a point or a direction to show it."""
+
+    __slots__ = ()
+    _shown = ("intersects", "point", "direction", "solver")
+
+    @property
+    def point(self) -> Array:
+        """A common point, or one within half the margin of both shapes. NaN where they are apart."""
+        first, second = self._vector(0), self._vector(1)
+        with np.errstate(invalid="ignore"):
+            middle = np.where(first == second, first, first / 2 + second / 2)
+        return frozen(np.where(np.asarray(self.intersects)[..., None], middle, np.nan))
+
+    @property
+    def direction(self) -> Array:
+        """A unit direction from a to b, along which they are more than the margin apart. NaN where they meet."""
+        return frozen(np.where(np.asarray(self.intersects)[..., None], np.nan, self._normal()))

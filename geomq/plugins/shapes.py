@@ -1,0 +1,26 @@
+"""The built-in shapes, by name."""
+
+from geomq.core.hooks import hookimpl
+from geomq.primitives.box import Box
+from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.round import Capsule, Sphere
+from geomq.primitives.shape import Shape
+from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
+
+
+@hookimpl
+def geomq_shapes() -> list[type[Shape]]:
+    return [
+        Point,
+        Line,
+        Ray,
+        Segment,
+        Plane,
+        HalfSpace,
+        Triangle,
+        Tetrahedron,
+        Box,
+        ConvexHull,
+        Sphere,
+        Capsule,
+    ]

@@ -1,0 +1,105 @@
+"""Homogeneous matrices and rotations, as shapes accept them."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.rational import Array, floats, fractions
+from geomq.errors import InvalidValueError
+
+# How far RᵀR may be from the identity. Six typed digits leave up to √d·1e-6.
+_SKEW = 2e-5
+# A matrix that was inverted in floats has a last row that is off by a few roundings.
+_PERSPECTIVE = 1e-12
+
+
+def as_rotation(rotation: Any) -> Any:
+    """A SciPy `Rotation` as its matrices. Anything else is passed on."""
+    return rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
+
+
+def is_skewed(matrix: Array) -> Array:
+    """Where a stack of matrices is not orthonormal."""
+    near = floats(matrix)
+    with np.errstate(all="ignore"):
+        defect = np.abs(near.swapaxes(-1, -2) @ near - np.eye(near.shape[-1]))
+    return ~(defect <= _SKEW).all(axis=(-1, -2))
+
+
+def check_rotation(rotation: Array) -> None:
+    """Refuse a rotation that scales or shears."""
+    refuse(is_skewed(rotation), "rotation", "is scaled or sheared: its columns must be orthonormal")
+
+
+class Motion:
+    """The map x → linear·x + shift. Its results are exact if the matrix or the shape holds fractions."""
+
+    def __init__(self, matrix: Any, dim: int, exact: bool) -> None:
+        matrix = as_numbers(as_rotation(matrix), "matrix")
+        if matrix.shape[-2:] != (dim + 1, dim + 1):
+            raise InvalidValueError(
+                f"matrix must have shape (..., {dim + 1}, {dim + 1}) for a {dim}D shape, not {matrix.shape}"
+            )
+        askew = np.abs(floats(matrix[..., dim, :]) - np.eye(dim + 1)[dim]) > _PERSPECTIVE
+        refuse(askew.any(axis=-1), "matrix", "must have the last row 0, …, 0, 1")
+        self.number: Any = fractions if exact or matrix.dtype == object else np.asarray
+        self.batch_shape = matrix.shape[:-2]
+        self.linear, self.shift = self.number(matrix[..., :dim, :dim]), self.number(matrix[..., :dim, dim])
+
+    def direction(self, vector: Array) -> Array:
+        """A direction, (..., d), after the motion."""
+        return (self.linear @ self.number(vector)[..., None])[..., 0]
+
+    def point(self, point: Array) -> Array:
+        """A point, (..., d), after the motion."""
+        return self.direction(point) + self.shift
+
+    def points(self, points: Array) -> Array:
+        """Points, (..., m, d), after the motion."""
+        return self.number(points) @ self.linear.swapaxes(-1, -2) + self.shift[..., None, :]
+
+    def planes(self, normals: Array, offsets: Array) -> tuple[Array, Array]:
+        """Planes, (..., m, d) and (..., m), after the motion."""
+        moved = self.number(normals) @ self._inverse()
+        return moved, self.number(offsets) + (moved @ self.shift[..., None])[..., 0]
+
+    def length(self, length: Array, axes: int = 0) -> Array:
+        """A length with `axes` trailing axes, after a motion that keeps angles."""
+        return self.number(length) * self._scale[(..., *(None,) * axes)]
+
+    def frame(self, rotation: Array) -> Array:
+        """A rotation after a motion that keeps angles."""
+        turned = self.linear / self._scale[..., None, None] @ self.number(rotation)
+        drifted = is_skewed(turned)
+        if drifted.any():  # many rounded rotations in a row
+            left, _, right = np.linalg.svd(floats(turned))
+            turned = np.where(drifted[..., None, None], left @ right, turned)
+        return turned
+
+    @functools.cached_property
+    def _scale(self) -> Array:
+        near = floats(self.linear)
+        scale = np.hypot.reduce(np.abs(near[..., 0]), axis=-1)
+        complaint = "stretches, shears or flattens, which this shape cannot follow"
+        refuse(is_skewed(near / scale[..., None, None]), "matrix", complaint)
+        return self.number(np.where(is_skewed(near), scale, 1.0))
+
+    def _inverse(self) -> Array:
+        dim = self.linear.shape[-1]
+        if self.linear.dtype != object:
+            refuse(np.linalg.slogdet(self.linear)[0] == 0, "matrix", "is singular")
+            return np.linalg.inv(self.linear)
+        inverse = np.empty_like(self.linear)
+        for index in np.ndindex(self.batch_shape):
+            table = np.hstack([self.linear[index], fractions(np.eye(dim))])
+            for j in range(dim):
+                pivot = j + np.argmax(table[j:, j] != 0)
+                refuse(table[pivot, j] == 0, "matrix", "is singular")
+                table[[j, pivot]] = table[[pivot, j]]
+                row = table[j] / table[j, j]
+                table -= np.outer(table[:, j], row)
+                table[j] = row
+            inverse[index] = table[:, dim:]
+        return inverse

@@ -1,0 +1,213 @@
+"""What every shape has: checked and frozen fields, batches, and a plain-data form."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, refuse
+from geomq.arithmetic.rational import Array
+from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives.motion import Motion
+from geomq.programs.description import Description, take
+
+
+class Field:
+    """One argument of a shape, declared in its class.
+
+    `axes` is the shape of one value: "d" is the dimension, an integer is a fixed length, and any other
+    letter is a length of at least one. Axes before these make a batch.
+    """
+
+    def __init__(self, *axes: str | int, nonnegative: bool = False, nonzero: bool = False) -> None:
+        self.axes, self.nonnegative, self.nonzero = axes, nonnegative, nonzero
+
+    def _read(self, value: Any, name: str, lengths: dict[str, tuple[int, str]]) -> Array:
+        """Check one value, and note in `lengths` what it makes of each letter."""
+        array = as_numbers(value, name)
+        own = array.shape[array.ndim - len(self.axes) :]
+        if array.ndim < len(self.axes) or any(
+            n == 0 if isinstance(axis, str) else n != axis for axis, n in zip(self.axes, own, strict=True)
+        ):
+            wanted = ", ".join(["...", *map(str, self.axes)])
+            empty = " is empty: it" if array.size == 0 else ""
+            raise InvalidValueError(f"{name}{empty} must have shape ({wanted}), not {array.shape}")
+        for axis, n in zip(self.axes, own, strict=True):
+            if isinstance(axis, str):
+                known, source = lengths.setdefault(axis, (n, name))
+                if n != known:
+                    raise InvalidValueError(
+                        f"mixed dimensions: {name} has shape {array.shape}, but {source} makes {axis} = {known}"
+                    )
+        if self.nonnegative:
+            refuse(array < 0, name, "is negative")
+        if self.nonzero:
+            refuse(~(array != 0).any(axis=-1), name, "is zero")
+        return array
+
+    if TYPE_CHECKING:
+
+        def __get__(self, shape: object, owner: type | None = None) -> Array: ...
+
+
+class Shape:
+    """An immutable set of points, or a batch of such sets.
+
+    A subclass declares its arguments as `Field`s and passes them to this constructor by name.
+    """
+
+    _fields: ClassVar[dict[str, Field]] = {}
+    dim: int
+    batch_shape: tuple[int, ...]
+
+    def __init_subclass__(cls) -> None:
+        own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
+        cls._fields = own or cls._fields
+
+    def __init__(self, **values: Any) -> None:
+        if values.keys() != self._fields.keys():
+            raise InvalidTypeError(
+                f"{type(self).__name__} has the fields {list(self._fields)}, not {list(values)}"
+            )
+        lengths: dict[str, tuple[int, str]] = {}
+        batches = {}
+        for name, field in self._fields.items():
+            array = vars(self)[name] = field._read(values[name], name, lengths)
+            batches[name] = array.shape[: array.ndim - len(field.axes)]
+        vars(self)["batch_shape"] = broadcast_batches(batches)
+        if "d" in lengths:
+            vars(self)["dim"] = lengths["d"][0]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable: make a new one, or use transformed()")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def transformed(self, matrix: Any) -> "Shape":
+        """This shape moved by a homogeneous matrix, or the batch of it moved by a stack of them.
+
+        The new shape's numbers are rounded to floats, unless the shape or the matrix holds fractions.
+        """
+        motion = Motion(matrix, self.dim, any(a.dtype == object for a in self._arguments().values()))
+        broadcast_batches({"the shape": self.batch_shape, "matrix": motion.batch_shape})
+        with np.errstate(all="ignore"):  # the constructor reports an overflow
+            return self._moved(motion)
+
+    def _moved(self, motion: Motion) -> "Shape":
+        raise InvalidTypeError(f"{type(self).__name__} does not define transformed()")
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._fields}
+
+    @classmethod
+    def _type_name(cls) -> str:
+        return cls.__name__
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> "Shape":
+        return cls(**arguments)
+
+    def to_dict(self) -> dict[str, Any]:
+        """`{"type": ..., <the constructor's arguments>}`, ready for JSON. A fraction becomes "p/q"."""
+        return {"type": self._type_name()} | {
+            name: _plain(value) for name, value in self._arguments().items()
+        }
+
+    def __len__(self) -> int:
+        if not self.batch_shape:
+            raise InvalidTypeError(f"a single {self._type_name()} has no length")
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Self]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: Any) -> Self:
+        """Index the batch axes, as in NumPy."""
+        batch = take(np.zeros((), dtype=bool), 0, self.batch_shape, index).shape
+        taken = object.__new__(type(self))
+        vars(taken).update(vars(self), batch_shape=batch)
+        for name, field in self._fields.items():
+            vars(taken)[name] = take(vars(self)[name], len(field.axes), self.batch_shape, index)
+        return taken
+
+    # Without this, NumPy would walk a batch as a nested sequence whenever one meets an array.
+    __array_ufunc__ = None
+
+    def _identity(self) -> tuple[Any, ...]:
+        arrays = (
+            take(vars(self)[name], len(f.axes), self.batch_shape, ...) for name, f in self._fields.items()
+        )
+        return type(self), *((array.shape, tuple(array.ravel().tolist())) for array in arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shape) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (type(self), self._arguments())
+
+    def __repr__(self) -> str:
+        if self.batch_shape:
+            return f"<{self._type_name()} batch {self.batch_shape}, {self.dim}D>"
+        arguments = (
+            f"{name}={_plain(value) if value.size <= 36 else f'<array {value.shape}>'}".replace("'", "")
+            for name, value in self._arguments().items()
+        )
+        return f"{self._type_name()}({', '.join(arguments)})"
+
+
+class ConvexShape(Shape):
+    """A shape that describes itself, and so works against every other convex shape.
+
+    >>> import geomq as gq
+    >>> class Slot(gq.ConvexShape):
+    ...     ends = gq.Field(2, "d")
+    ...     def __init__(self, ends):
+    ...         super().__init__(ends=ends)
+    ...     def describe(self):
+    ...         return gq.Description([gq.Simplex(self.ends)], radius=0.5)
+    >>> gq.distance(Slot([[0, 0], [4, 0]]), gq.Point([1, 2]))
+    1.5
+    """
+
+    description: Description
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        description = self.describe()
+        if not isinstance(description, Description) or description.batch_shape != self.batch_shape:
+            raise InvalidTypeError(
+                f"{type(self).__name__}.describe() must return a Description of batch shape {self.batch_shape}"
+            )
+        description.rows  # noqa: B018  Packed now, so that the first query costs no more than any other.
+        vars(self).update(description=description, dim=description.dim)
+
+    def describe(self) -> Description:
+        """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
+        raise NotImplementedError(f"{type(self).__name__} must define describe()")
+
+    def __getitem__(self, index: Any) -> Self:
+        taken = super().__getitem__(index)
+        vars(taken)["description"] = self.description[index]
+        return taken
+
+
+def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
+    return cls._from_arguments(arguments)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.dtype != object else _plain(value.tolist())
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Fraction):
+        return value.numerator if value.denominator == 1 else str(value)
+    return value

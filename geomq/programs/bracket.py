@@ -1,0 +1,120 @@
+"""The exact check of any backend's answer to a distance program.
+
+Whatever x is given, it is first made feasible, so its two points bound the distance from above. Whatever
+direction they differ by, pricing it bounds the distance from below. A wrong x gives a wide bracket,
+never a wrong one.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from geomq.arithmetic.rational import (
+    ONE,
+    ZERO,
+    Rational,
+    dot,
+    float_above,
+    float_below,
+    nearest_float,
+    rational,
+    root_bounds,
+)
+from geomq.programs import layout
+from geomq.programs.factored import Exact, FactoredProgram, Weights, combine
+from geomq.programs.schur import Span
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """What is proven about two sets. The squares and the points leave the radii out."""
+
+    lower_square: Rational
+    upper_square: Rational
+    point_a: Exact
+    point_b: Exact
+    direction: Exact  # from b to a; it separates the sets if lower_square > 0
+    radii: list[Rational]
+
+    @property
+    def tight(self) -> bool:
+        """Whether the distance is known exactly."""
+        return bool(self.lower_square == self.upper_square or self.verdict() == layout.MEET)
+
+    def verdict(self, margin: Rational = ZERO) -> int:
+        """Whether the sets are within `margin`, as a code of `layout`."""
+        reach = (sum(self.radii) + margin) ** 2
+        if self.upper_square <= reach:
+            return layout.MEET
+        return layout.APART if self.lower_square > reach else layout.UNDECIDED
+
+    def record(self) -> list[float]:
+        """The answer in floats, laid out as the compiled backend writes it."""
+        lower, upper = self._gap(self.lower_square)[0], self._gap(self.upper_square)[1]
+        normal = [ZERO] * len(self.direction)
+        if lower:
+            length = root_bounds(dot(self.direction, self.direction))[0]
+            normal = [-x / length for x in self.direction]
+        padding = [0.0] * (layout.padded(len(normal)) - len(normal))
+        record = [nearest_float(upper) if lower else 0.0, float_below(lower), float_above(upper)]
+        for vector in (*self.surface_points(), normal):
+            record += [nearest_float(x) for x in vector] + padding
+        return record
+
+    def surface_points(self) -> tuple[Exact, Exact]:
+        """The points moved out by the radii, or one common point. A radius may round them by 2⁻¹²⁸."""
+        total = sum(self.radii)
+        if not total:
+            return self.point_a, self.point_b
+        chord = combine(self.point_b, [(-ONE, self.point_a)])
+        length = max(root_bounds(self.upper_square)[1], total)
+        return (
+            combine(self.point_a, [(self.radii[0] / length, chord)]),
+            combine(self.point_b, [(-self.radii[1] / length, chord)]),
+        )
+
+    def squared_distance(self) -> Rational | None:
+        """The squared distance of a tight bracket, or None where it is irrational."""
+        if not any(self.radii):
+            return self.upper_square
+        below, above = self._gap(self.upper_square)
+        return above**2 if below == above else None
+
+    def _gap(self, square: Rational) -> tuple[Rational, Rational]:
+        """Bounds on max(0, √square − radii), free of cancellation."""
+        total = sum(self.radii)
+        excess = square - total**2
+        if excess <= 0:
+            return ZERO, ZERO
+        below, above = root_bounds(square)
+        return excess / (above + total), excess / (below + total)
+
+
+def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
+    """Bracket the optimum of a program that has no free variables, given any finite x."""
+    feasible = _made_feasible(program, x)
+    residual = program.residual(feasible)
+    rays = program.indices("orthant")
+    # A rounded x leaves the residual slightly askew to the rays in use, and no askew direction separates.
+    direction = Span([program.column(j) for j in rays if j in feasible]).reject(residual)
+    lower_square = ZERO
+    if any(direction) and all(dot(direction, program.column(j)) >= 0 for j in rays):
+        reach = dot(direction, program.residual(program.price(direction)))
+        if reach > 0:
+            lower_square = reach**2 / dot(direction, direction)
+    points = program.closest_points(feasible)
+    return Bracket(lower_square, dot(residual, residual), *points, direction, program.radii)
+
+
+def _made_feasible(program: FactoredProgram, x: Mapping[int, Any]) -> Weights:
+    feasible: Weights = {}
+    for block in program.blocks:
+        part = {j: rational(value) for j, value in x.items() if j in block.indices and value > 0}
+        if block.kind == "simplex":
+            part = part or {block.indices.start: ONE}
+            total = sum(part.values())
+            part = {j: value / total for j, value in part.items()}
+        elif block.kind == "interval":
+            part = {j: min(value, ONE) for j, value in part.items()}
+        feasible |= part
+    return feasible

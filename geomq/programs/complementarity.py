@@ -1,0 +1,81 @@
+"""The linear complementarity problem, and the checks of a claimed answer."""
+
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import ZERO, Array, dot, rationals
+from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.programs.matrix import Matrix, Vector
+
+
+class ComplementarityProblem:
+    """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0. Where `free` is set, z is unconstrained and w is zero.
+
+    `M` and `q` are the nearest floats, and `exact_M` and `exact_q` are unrounded.
+    """
+
+    def __init__(self, M: Any, q: Any, free: Any = None, z0: Any = None) -> None:
+        self.exact_q = Vector.parse(q, "q")
+        self.exact_M = Matrix.parse(M, "M")
+        n = len(self.exact_q)
+        if self.exact_M.shape != (n, n):
+            raise InvalidValueError(f"M has shape {self.exact_M.shape}, but q has {n} entries")
+        self.M, self.q = self.exact_M.floats, self.exact_q.floats
+        self.free = frozen(_mask(free, n))
+        self.z0 = None if z0 is None else Vector.parse(z0, "z0", n).floats
+
+    def slack(self, z: Array) -> Array:
+        """w, exactly if z is an array of rationals."""
+        if z.dtype != object:
+            return self.M @ z + self.q
+        products = (sum((x * z[j] for j, x in row.items()), ZERO) for row in self.exact_M)
+        return np.array([p + q for p, q in zip(products, self.exact_q, strict=True)], dtype=object)
+
+    def residual(self, z: Array, w: Array) -> Any:
+        """The largest |min(zᵢ, wᵢ)|, or |wᵢ| at a free variable."""
+        return np.abs(np.where(self.free, w, np.minimum(z, w))).max(initial=0)
+
+    def is_solved_by(self, z: Array, tolerance: float) -> bool:
+        """Whether rational z is a solution, or float z is one for a q moved by tolerance·max|q|."""
+        if z.dtype == object:
+            return bool(self.residual(z, self.slack(z)) == 0)
+        if not len(z):
+            return True
+        with np.errstate(all="ignore"):
+            w, sizes = self.slack(z), abs(self.M) @ np.abs(z) + np.abs(self.q)
+            terms = (self.M != 0).sum(axis=1) + 3
+            miss = np.where(self.free | (z > 0), np.abs(w), -w) + terms * 2.0**-52 * sizes
+            allowed = tolerance * np.abs(self.q).max()
+        return bool((z[~self.free] >= 0).all() and np.isfinite(allowed) and (miss <= allowed).all())
+
+    def is_refuted_by(self, ray: Array) -> bool:
+        """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""
+        u = rationals(ray)
+        sums = [ZERO] * len(u)
+        for i in np.flatnonzero(u != 0).tolist():
+            for j, x in self.exact_M[i].items():
+                sums[j] += u[i] * x
+        signs = zip(self.free, sums, u, strict=True)
+        return dot(u, self.exact_q) < 0 and all(s == 0 if free else s <= 0 <= x for free, s, x in signs)
+
+    def __repr__(self) -> str:
+        return f"<ComplementarityProblem: {len(self.q)} variables, {self.free.sum()} free>"
+
+
+def _mask(free: Any, n: int) -> Array:
+    """A mask of the free variables, given as a mask or as indices."""
+    mask = np.zeros(n, dtype=bool)
+    given = np.asarray([] if free is None else free)
+    if given.dtype == bool:
+        if given.shape != (n,):
+            raise InvalidValueError(f"free has shape {given.shape}, but there are {n} variables")
+        return given.copy()
+    if given.size:
+        if given.dtype.kind not in "iu":
+            raise InvalidTypeError("free must be a boolean mask or a list of indices")
+        if given.min() < 0 or given.max() >= n or len(np.unique(given)) != given.size:
+            raise InvalidValueError(f"free must be a boolean mask, or distinct indices from 0 to {n - 1}")
+        mask[given] = True
+    return mask

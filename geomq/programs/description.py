@@ -1,0 +1,192 @@
+"""How a convex set describes itself: an origin, plus a sum of blocks, grown by a radius.
+
+Every array may have leading batch axes. The set is exactly what the numbers say, so a description
+should pass a shape's own numbers on, not numbers rounded from them.
+"""
+
+import functools
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
+from geomq.arithmetic.rational import Array
+from geomq.errors import InvalidTypeError, InvalidValueError
+
+
+class Parts:
+    """Named arrays that share leading batch axes. `_axes` counts the trailing axes of each."""
+
+    _axes: dict[str, int]
+
+    def _store(self, **values: Any) -> None:
+        for name, value in values.items():
+            if value is not None:
+                if not (type(value) is np.ndarray and value.dtype == float and not value.flags.writeable):
+                    value = as_numbers(value, name)
+                if value.ndim < self._axes[name]:
+                    raise InvalidValueError(
+                        f"{name} of {type(self).__name__} needs {self._axes[name]} axes, "
+                        f"but has shape {value.shape}"
+                    )
+            setattr(self, name, value)
+
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that are present, by name."""
+        return {name: array for name in self._axes if (array := getattr(self, name)) is not None}
+
+    def _batches(self) -> dict[str, tuple[int, ...]]:
+        return {name: array.shape[: array.ndim - self._axes[name]] for name, array in self.arrays().items()}
+
+    def _taken(self, batch: tuple[int, ...], index: Any) -> Self:
+        taken = object.__new__(type(self))
+        vars(taken).update(vars(self))
+        for name, array in self.arrays().items():
+            setattr(taken, name, take(array, self._axes[name], batch, index))
+        return taken
+
+
+def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:
+    """Index the batch axes of an array that has `axes` further ones and broadcasts to `batch`."""
+    shape = batch + array.shape[array.ndim - axes :]
+    if array.shape != shape:
+        array = np.broadcast_to(array, shape)
+    index = index if isinstance(index, tuple) else (index,)
+    # A trailing axis keeps a scalar in its array, and stops an index from reaching past the batch.
+    return frozen(array[..., None][(*index, *(slice(None),) * (axes + 1))][..., 0])
+
+
+class Block(Parts):
+    """One term of a description."""
+
+    dim: int
+
+
+class Simplex(Block):
+    """The convex hull of `points`, (..., m, d): weights that are nonnegative and sum to one."""
+
+    _axes = {"points": 2}
+    points: Array
+
+    def __init__(self, points: Any) -> None:
+        self._store(points=points)
+        if self.points.shape[-2] == 0:
+            raise InvalidValueError("points is empty, but a simplex block needs at least one")
+        self.dim = self.points.shape[-1]
+
+
+class Interval(Block):
+    """The sums Σ xⱼ·directions[j] with lower ≤ x ≤ upper. Without `directions`, the coordinate axes."""
+
+    _axes = {"lower": 1, "upper": 1, "directions": 2}
+    lower: Array
+    upper: Array
+    directions: Array | None
+
+    def __init__(self, lower: Any, upper: Any, directions: Any = None) -> None:
+        self._store(lower=lower, upper=upper, directions=directions)
+        count = self.lower.shape[-1]
+        if self.upper.shape[-1] != count or (directions is not None and self.directions.shape[-2] != count):  # type: ignore[union-attr]
+            raise InvalidValueError("an interval block needs as many lower and upper bounds as directions")
+        broadcast_batches(self._batches())
+        refuse(self.lower > self.upper, "lower", "is above upper")
+        self.dim = count if self.directions is None else self.directions.shape[-1]
+
+
+class Directions(Block):
+    """A block with no bound on the size of its weights."""
+
+    _axes = {"directions": 2}
+    directions: Array
+
+    def __init__(self, directions: Any) -> None:
+        self._store(directions=directions)
+        self.dim = self.directions.shape[-1]
+
+
+class Orthant(Directions):
+    """The sums of `directions`, (..., k, d), with nonnegative weights."""
+
+
+class Free(Directions):
+    """The sums of `directions`, (..., k, d), with any weights."""
+
+
+class Hyperplane(Block):
+    """The points with normal·x = offset, or with normal·x ≤ offset if `solid`.
+
+    It stands for a point and free directions that no floats could hold, and is its description's only block.
+    """
+
+    _axes = {"normal": 1, "offset": 0}
+    normal: Array
+    offset: Array
+
+    def __init__(self, normal: Any, offset: Any, solid: bool = False) -> None:
+        self._store(normal=normal, offset=offset)
+        refuse(~(self.normal != 0).any(axis=-1), "normal", "is zero")
+        self.solid = solid
+        self.dim = self.normal.shape[-1]
+
+
+class Description(Parts):
+    """The points within `radius` of origin + (a point of each block).
+
+    >>> import geomq as gq
+    >>> rounded_square = gq.Description([gq.Interval([0, 0], [1, 1])], radius=0.25)
+    >>> rounded_square.dim
+    2
+    """
+
+    _axes = {"origin": 1, "radius": 0}
+    origin: Array | None
+    radius: Array | None
+
+    def __init__(self, blocks: Iterable[Block] = (), *, origin: Any = None, radius: Any = None) -> None:
+        self.blocks = tuple(blocks)
+        self._store(origin=origin, radius=radius)
+        batches = self._batches()
+        dims = set() if self.origin is None else {self.origin.shape[-1]}
+        for number, block in enumerate(self.blocks):
+            if not isinstance(block, Block):
+                raise InvalidTypeError(f"blocks[{number}] is a {type(block).__name__}, not a block")
+            dims.add(block.dim)
+            batches.update({f"blocks[{number}].{name}": shape for name, shape in block._batches().items()})
+        if len(dims) != 1 or 0 in dims:
+            raise InvalidValueError(f"a description needs one dimension of at least 1, not {sorted(dims)}")
+        self.is_hyperplane = any(isinstance(block, Hyperplane) for block in self.blocks)
+        if self.is_hyperplane and (len(self.blocks) > 1 or origin is not None):
+            raise InvalidValueError("a Hyperplane block takes no origin and no other block")
+        if self.radius is not None:
+            refuse(self.radius < 0, "radius", "is negative")
+        self.dim: int = dims.pop()
+        self.batch_shape = broadcast_batches(batches)
+        self.bounded = not any(isinstance(block, Directions | Hyperplane) for block in self.blocks)
+        self._note_route()
+
+    def _note_route(self) -> None:
+        # One attribute to read in the shortest call: the dimension if that call applies, else 0.
+        self.quick = self.dim if self.bounded and self.dim <= 3 and not self.batch_shape else 0
+
+    @functools.cached_property
+    def rows(self) -> Array:
+        """The description as the compiled backend reads it."""
+        from geomq.programs.packing import pack
+
+        return frozen(pack(self))
+
+    def __getitem__(self, index: Any) -> "Description":
+        taken = self._taken(self.batch_shape, index)
+        taken.blocks = tuple(block._taken(self.batch_shape, index) for block in self.blocks)
+        taken.rows = take(self.rows, 1, self.batch_shape, index)
+        taken.batch_shape = taken.rows.shape[:-1]
+        taken._note_route()
+        return taken
+
+    def element(self, index: tuple[int, ...]) -> "Description":
+        """The one set at `index` of a batch that this description broadcasts to."""
+        if not self.batch_shape:
+            return self
+        own = index[len(index) - len(self.batch_shape) :]
+        return self[tuple(i if extent > 1 else 0 for i, extent in zip(own, self.batch_shape, strict=True))]

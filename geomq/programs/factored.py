@@ -1,0 +1,325 @@
+"""The distance program in factored form, in exact arithmetic.
+
+    minimize ½‖Gx + d‖²  with x in a product of blocks,
+
+where Gx + d is a point of the first set minus a point of the second. Columns are made when asked for, so
+a hull of a million points costs only the columns that a solver touches.
+"""
+
+import copy
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.rational import (
+    ONE,
+    ZERO,
+    Array,
+    Rational,
+    binary_exponent,
+    dot,
+    floats,
+    fractions,
+    rational,
+    rationals,
+)
+from geomq.errors import InvalidValueError
+from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, Simplex
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.schur import Span
+
+Exact: TypeAlias = list[Rational]
+Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x
+Kind: TypeAlias = Literal["simplex", "interval", "orthant", "free"]
+
+# From this many points on, floats rule most of them out before any is priced exactly.
+_FILTER_FROM = 24
+
+
+class DistanceProgram:
+    """The least distance between two described sets, or between two batches of them."""
+
+    __slots__ = ("a", "b")
+
+    def __init__(self, a: Description, b: Description) -> None:
+        if a.dim != b.dim:
+            raise InvalidValueError(
+                f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional"
+            )
+        self.a = a
+        self.b = b
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape that the two batches broadcast to."""
+        return broadcast_batches({"a": self.a.batch_shape, "b": self.b.batch_shape})
+
+    def __getitem__(self, index: int | tuple[int, ...]) -> "DistanceProgram":
+        """The program of one pair of the batch."""
+        full = index if isinstance(index, tuple) else (index,)
+        batch = self.batch_shape
+        if len(full) != len(batch) or any(not -n <= i < n for i, n in zip(full, batch, strict=True)):
+            raise IndexError(f"{index} is not the index of a pair in a batch of shape {batch}")
+        return DistanceProgram(self.a.element(full), self.b.element(full))
+
+    def pair(self, flat: int) -> "DistanceProgram":
+        """The program of the pair at this position of the flattened batch."""
+        return self[tuple(map(int, np.unravel_index(flat, self.batch_shape)))]
+
+    def factored(self) -> "FactoredProgram":
+        """The exact factored form. The radii are not part of it: they come off the distance afterwards."""
+        if self.batch_shape:
+            raise InvalidValueError(f"this is a batch of shape {self.batch_shape}: index one pair first")
+        return FactoredProgram(self.a, self.b)
+
+    def to_quadratic(self) -> QuadraticProgram:
+        """The same program as an ordinary quadratic program."""
+        return self.factored().to_quadratic()
+
+    def __repr__(self) -> str:
+        batch = f", batch {self.batch_shape}" if self.batch_shape else ""
+        return f"<DistanceProgram: {self.a.dim}D{batch}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """A run of variables: weights that sum to one, each in [0, 1], each nonnegative, or each free."""
+
+    kind: Kind
+    indices: range
+    side: int  # 0 for the first set, 1 for the second
+    _vectors: Any  # the points of a simplex block, as given; otherwise the exact columns
+
+    @functools.cached_property
+    def _local_points(self) -> tuple[Array, float]:
+        """Float points measured from the first, and a bound on their 1-norms."""
+        local = self._vectors - self._vectors[0]
+        return local, local.shape[1] * float(np.abs(local).max())
+
+
+class FactoredProgram:
+    """Minimize ½‖Gx + d‖² over the product of `blocks`."""
+
+    def __init__(self, a: Description, b: Description) -> None:
+        self.dim = a.dim
+        self._sets = a, b
+        self.blocks: list[Variables] = []
+        self.radii = [ZERO if side.radius is None else rational(side.radius.item()) for side in (a, b)]
+        self._origins = [self._add_set(a, 0), self._add_set(b, 1)]
+        self.offset: Exact = [p - q for p, q in zip(*self._origins, strict=True)]
+        self._columns: dict[int, Exact] = {}
+        self._span = Span([])
+        # After elimination: the program that this one came from, and the variables of it that are left.
+        self._whole = self
+        self._kept: list[int] = []
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return self.blocks[-1].indices.stop if self.blocks else 0
+
+    @property
+    def G(self) -> Array:
+        """The columns, as a (dim, size) array of fractions."""
+        return fractions([self.column(j) for j in range(self.size)]).reshape(self.size, self.dim).T
+
+    @property
+    def d(self) -> Array:
+        """The offset, as an array of fractions."""
+        return fractions(self.offset)
+
+    def column(self, index: int) -> Exact:
+        """One column of G."""
+        column = self._columns.get(index)
+        if column is None:
+            if self._whole is not self:
+                column = self._span.reject(self._whole.column(self._kept[index]))
+            else:
+                block = self.block_of(index)
+                column = block._vectors[index - block.indices.start]
+                if block.kind == "simplex":
+                    pairs = zip(column.tolist(), block._vectors[0].tolist(), strict=True)
+                    column = [rational(p) - rational(first) for p, first in pairs]
+                column = [-x for x in column] if block.side else list(column)
+            self._columns[index] = column
+        return column
+
+    def block_of(self, index: int) -> Variables:
+        """The block that holds a variable."""
+        return next(block for block in self.blocks if index in block.indices)
+
+    def indices(self, kind: Kind) -> list[int]:
+        """The variables of one kind."""
+        return [j for block in self.blocks if block.kind == kind for j in block.indices]
+
+    def residual(self, x: Mapping[int, Rational]) -> Exact:
+        """Gx + d."""
+        return combine(self.offset, ((weight, self.column(j)) for j, weight in x.items()))
+
+    def price(self, direction: Exact) -> Weights:
+        """The x that minimizes direction·Gx over the bounded blocks."""
+        x: Weights = {}
+        for block in self.blocks:
+            if block.kind == "simplex":
+                x[min(self._contenders(block, direction), key=lambda j: dot(direction, self.column(j)))] = ONE
+            elif block.kind == "interval":
+                x.update({j: ONE for j in block.indices if dot(direction, self.column(j)) < 0})
+        return x
+
+    def copy(self) -> "FactoredProgram":
+        """The same program, built anew, for a backend that might change what it is given."""
+        fresh = FactoredProgram(*self._sets)
+        return fresh if self._whole is self else fresh.eliminate_free()
+
+    def eliminate_free(self) -> "FactoredProgram":
+        """The program that is left when every free variable takes its best value.
+
+        With F the free columns, its Hessian is the Schur complement of FᵀF, singular or not.
+        """
+        free = self.indices("free")
+        if not free:
+            return self
+        reduced = copy.copy(self)
+        reduced._span = Span([self.column(j) for j in free])
+        reduced._columns = {}
+        reduced._kept = np.delete(np.arange(self.size), free).tolist()
+        reduced.offset = reduced._span.reject(self.offset)
+        reduced.blocks = []
+        for block in self.blocks:
+            if block.kind != "free":
+                reduced._add_block(block.kind, block.side, block._vectors)
+        return reduced
+
+    def closest_points(self, x: Mapping[int, Rational]) -> tuple[Exact, Exact]:
+        """The two points that x stands for, with any eliminated variables at their best values."""
+        whole = self._whole
+        if whole is not self:
+            x = {self._kept[j]: weight for j, weight in x.items()}
+            best = self._span.coefficients(whole.residual(x))
+            x = x | {j: -weight for j, weight in zip(whole.indices("free"), best, strict=True)}
+        terms: tuple[list[tuple[Rational, Exact]], ...] = ([], [])
+        for j, weight in x.items():
+            side = whole.block_of(j).side
+            terms[side].append((-weight if side else weight, whole.column(j)))
+        return combine(self._origins[0], terms[0]), combine(self._origins[1], terms[1])
+
+    def to_quadratic(self) -> QuadraticProgram:
+        """The same program with P = GᵀG and q = Gᵀd, exactly."""
+        return self._expand([ONE] * self.size, ONE)
+
+    def to_scaled_quadratic(self) -> tuple[QuadraticProgram, Exact]:
+        """A quadratic program with entries near 1, and the factors that turn its solution into x."""
+        exponents = [_exponent(self.column(j)) for j in range(self.size)]
+        unbounded = {*self.indices("orthant"), *self.indices("free")}
+        lengths = [e for j, e in enumerate(exponents) if j not in unbounded] + [_exponent(self.offset)]
+        scene = max((e for e in lengths if e is not None), default=0)
+        factors = [
+            rational(2) ** (scene - e) if j in unbounded and e is not None else ONE
+            for j, e in enumerate(exponents)
+        ]
+        return self._expand(factors, rational(2) ** -scene), factors
+
+    def _expand(self, factors: Exact, scale: Rational) -> QuadraticProgram:
+        # Two points leave no variable, so one that is fixed at zero stands in.
+        columns = [[scale * f * g for g in self.column(j)] for j, f in enumerate(factors)] or [
+            [ZERO] * self.dim
+        ]
+        offset = [scale * x for x in self.offset]
+        n = len(columns)
+        lower, upper, sums = np.zeros(n), np.full(n, np.inf if self.size else 0.0), []
+        for block in self.blocks:
+            span = slice(block.indices.start, block.indices.stop)
+            if block.kind == "simplex":
+                sums.append(np.zeros(n))
+                sums[-1][span] = 1.0
+            elif block.kind == "interval":
+                upper[span] = 1.0
+            elif block.kind == "free":
+                lower[span] = -np.inf
+        return QuadraticProgram(
+            [[dot(left, right) for right in columns] for left in columns],
+            [dot(column, offset) for column in columns],
+            A=np.reshape(sums, (len(sums), n)),
+            b=np.ones(len(sums)),
+            lb=lower,
+            ub=upper,
+            constant=dot(offset, offset) / 2,
+        )
+
+    def _add_block(self, kind: Kind, side: int, vectors: Array | Sequence[Exact]) -> None:
+        if len(vectors):
+            self.blocks.append(Variables(kind, range(self.size, self.size + len(vectors)), side, vectors))
+
+    def _add_set(self, description: Description, side: int) -> Exact:
+        """Add one set's blocks, each shifted to start at zero, and return the point that they start from."""
+        origin = [ZERO] * self.dim if description.origin is None else rationals(description.origin).tolist()
+        for block in description.blocks:
+            if isinstance(block, Simplex):
+                origin = combine(origin, [(ONE, rationals(block.points[0]).tolist())])
+                self._add_block("simplex", side, block.points)
+            elif isinstance(block, Interval):
+                axes = rationals(np.eye(self.dim) if block.directions is None else block.directions).tolist()
+                lower, upper = rationals(block.lower).tolist(), rationals(block.upper).tolist()
+                origin = combine(origin, zip(lower, axes, strict=True))
+                edges = [
+                    [(hi - lo) * x for x in axis] for lo, hi, axis in zip(lower, upper, axes, strict=True)
+                ]
+                self._add_block("interval", side, edges)
+            elif isinstance(block, Directions):
+                kind: Kind = "free" if isinstance(block, Free) else "orthant"
+                self._add_block(kind, side, rationals(block.directions).tolist())
+            elif isinstance(block, Hyperplane):
+                origin = self._add_hyperplane(block, side)
+        return origin
+
+    def _add_hyperplane(self, block: Hyperplane, side: int) -> Exact:
+        normal = rationals(block.normal).tolist()
+        pivot = max(range(self.dim), key=lambda i: abs(normal[i]))
+        tangents = []
+        for i in range(self.dim):
+            if i != pivot:
+                tangents.append([ZERO] * self.dim)
+                tangents[-1][i], tangents[-1][pivot] = normal[pivot], -normal[i]
+        self._add_block("free", side, tangents)
+        self._add_block("orthant", side, [[-x for x in normal]] if block.solid else [])
+        height = rational(block.offset.item()) / dot(normal, normal)
+        return [height * x for x in normal]
+
+    def _contenders(self, block: Variables, direction: Exact) -> Iterable[int]:
+        """The points of a simplex block that may minimize direction·column."""
+        points = block._vectors
+        if len(points) < _FILTER_FROM or points.dtype == object:
+            return block.indices
+        direction = self._span.reject(direction)
+        largest = max(map(abs, direction))
+        if not largest:
+            return block.indices[:1]
+        unit = floats([x / (-largest if block.side else largest) for x in direction])
+        with np.errstate(all="ignore"):
+            local, reach = block._local_points
+            values = local @ unit
+            # Each value is off by at most (d + 2)·2⁻⁵³·reach, in any order of summation, plus underflow.
+            cutoff = values.min() + (self.dim + 4) * (2.0**-51 * reach + 2.0**-1000)
+        if not np.isfinite(cutoff):
+            return block.indices
+        return (block.indices.start + np.flatnonzero(values <= cutoff)).tolist()
+
+    def __repr__(self) -> str:
+        blocks = " × ".join(f"{block.kind}({len(block.indices)})" for block in self.blocks)
+        return f"<FactoredProgram: {self.dim}D over {blocks or 'a point'}>"
+
+
+def combine(start: Exact, terms: Iterable[tuple[Rational, Exact]]) -> Exact:
+    """start + Σ weight·vector."""
+    for weight, vector in terms:
+        if weight:
+            start = [s + weight * x for s, x in zip(start, vector, strict=True)]
+    return start
+
+
+def _exponent(vector: Exact) -> int | None:
+    return binary_exponent(max(map(abs, vector))) if any(vector) else None

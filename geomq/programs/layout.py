@@ -1,0 +1,33 @@
+"""Where things stand in the rows that compiled code reads, and in the records that it writes."""
+
+# A row is one convex set: this header, an anchor point, the vertices, the generators, and then each
+# unbounded direction followed by 1 if it is a line and 0 if it is a ray. The set is
+#     anchor + hull(vertices) + Σ [−1, 1]·generator + unbounded directions + ball(radius).
+SIZE = 0  # at least the 1-norm of every sum that packing or pricing forms from the anchor
+DIAMETER = 1  # at most the diameter; zero if unbounded
+RADIUS = 2
+VERTICES = 3
+GENERATORS = 4
+UNBOUNDED = 5
+HEADER = 6
+
+# In place of a count of unbounded directions. The normal then stands in for the anchor, and the offset follows.
+PLANE = -1
+HALF_SPACE = -2
+
+# A record is one answer: these numbers, then point_a, point_b and the normal.
+DISTANCE = 0
+LOWER = 1
+UPPER = 2
+POINTS = 3
+
+# The verdict that comes with a record.
+APART = 0  # further apart than the margin
+MEET = 1  # within the margin
+UNDECIDED = 2  # the bounds hold, but include the margin
+FAILED = 3  # the record says nothing
+
+
+def padded(dim: int) -> int:
+    """The length of a vector in rows and records. Lines and planes are padded, to share the 3D kernel."""
+    return max(dim, 3)
