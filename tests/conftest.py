@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import geomq as gq
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
@@ -13,3 +15,17 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("GEOMQ_TEST_DATA", ROOT.parent / "shared" / "data"))
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no test data: set GEOMQ_TEST_DATA to its folder")
+
+
+@pytest.fixture
+def plug():
+    """Registers a plugin for one test, from what its hooks return: plug(solvers=[...])."""
+    names = []
+
+    def register(name="test", **provided):
+        hooks = {f"geomq_{what}": gq.hookimpl(lambda items=items: items) for what, items in provided.items()}
+        names.append(gq.register_plugin(type("Plugin", (), {k: staticmethod(v) for k, v in hooks.items()}), name))
+
+    yield register
+    for name in names:
+        gq.unregister_plugin(name)

@@ -26,9 +26,7 @@ INTERSECTION_FIELDS = ("intersects", "certain", "point", "direction")
 
 every_family = pytest.mark.parametrize(("family", "other"), list(product(families.FAMILIES, families.OTHERS)))
 every_type_pair = pytest.mark.parametrize(("first", "second"), list(product(families.TYPES, repeat=2)))
-slow_paths = pytest.mark.parametrize(
-    "options", [{"solver": "lemke"}, {"exact": True}], ids=["lemke", "exact"]
-)
+slow_paths = pytest.mark.parametrize("options", [{"solver": "lemke"}, {"exact": True}], ids=["lemke", "exact"])
 
 
 class Case:

@@ -24,7 +24,7 @@ def as_numbers(value: Any, name: str, *, infinite: bool = False, copy: bool = Tr
         nearest = np.array([x if isinstance(x, float) else 0.0 for x in array.flat]).reshape(array.shape)
     else:
         nearest = array
-    if not np.isfinite(nearest).all():
+    if np.count_nonzero(np.isfinite(nearest)) != nearest.size:
         refuse(np.isnan(nearest), name, "is NaN")
         if not infinite:
             refuse(np.isinf(nearest), name, "is infinite")
@@ -58,8 +58,8 @@ def frozen(array: Array) -> Array:
 
 def refuse(wrong: Any, name: str, complaint: str) -> None:
     """Raise an error that names the first entry of `name` at which `wrong` is true, if there is one."""
-    wrong = np.asarray(wrong, dtype=bool)
-    if wrong.any():
+    if np.count_nonzero(wrong):
+        wrong = np.asarray(wrong, dtype=bool)
         index = ", ".join(str(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
         raise InvalidValueError(f"{name}[{index}] {complaint}" if index else f"{name} {complaint}")
 
@@ -77,7 +77,9 @@ def broadcast_batches(batches: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def _convert(value: Any, name: str, copy: bool) -> Array:
-    if type(value) is not np.ndarray and hasattr(value, "mask") and hasattr(value, "filled"):
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value.copy() if copy else value
+    if hasattr(value, "mask") and hasattr(value, "filled"):
         refuse(value.mask, name, "is masked")
     try:
         array = np.asarray(value)
@@ -96,8 +98,8 @@ def _convert(value: Any, name: str, copy: bool) -> Array:
 
 
 def _has_large(array: Array) -> bool:
-    magnitudes = np.abs(array)
-    return bool(((magnitudes >= _LARGEST_SAFE_INTEGER) & (magnitudes < np.inf)).any())
+    large = np.abs(array) >= _LARGEST_SAFE_INTEGER
+    return bool(np.count_nonzero(large) and np.isfinite(array[large]).any())
 
 
 def _convert_each(items: Array, name: str) -> Array:
@@ -113,9 +115,7 @@ def _convert_each(items: Array, name: str) -> Array:
             exact[index] = math.nan if isinstance(item, Decimal) and item.is_nan() else float(item)
             continue
         except AttributeError:
-            raise InvalidTypeError(
-                f"{name} holds a {type(item).__name__}, which has no exact value"
-            ) from None
+            raise InvalidTypeError(f"{name} holds a {type(item).__name__}, which has no exact value") from None
         near = nearest_float(exact[index])
         all_floats = all_floats and math.isfinite(near) and rational(near) == exact[index]
     return floats(exact) if all_floats else exact

@@ -25,14 +25,10 @@ def adapt(obj: Any, name: str) -> Shape:
     if adapter is None:
         is_numbers = isinstance(obj, list | tuple) or hasattr(obj, "__array__")
         hint = "; say what the numbers are, as in Point(...) or Triangle(...)" if is_numbers else ""
-        raise InvalidTypeError(
-            f"{name} is a {type(obj).__name__}, which is no shape and has no adapter{hint}"
-        )
+        raise InvalidTypeError(f"{name} is a {type(obj).__name__}, which is no shape and has no adapter{hint}")
     shape = adapter.convert(obj)
     if not isinstance(shape, Shape):
-        raise PluginError(
-            f"the adapter for {type(obj).__name__} returned a {type(shape).__name__}, not a shape"
-        )
+        raise PluginError(f"the adapter for {type(obj).__name__} returned a {type(shape).__name__}, not a shape")
     return shape
 
 

@@ -95,9 +95,7 @@ def _flipped(query: Query) -> Query:
         return query.run(b, a, options, **parameters).swapped()
 
     formulate = query.formulate
-    return replace(
-        query, a=query.b, b=query.a, run=run, formulate=formulate and (lambda a, b: formulate(b, a))
-    )
+    return replace(query, a=query.b, b=query.a, run=run, formulate=formulate and (lambda a, b: formulate(b, a)))
 
 
 def _winner(claims: Iterable[tuple[tuple[int, ...], str, Any]], subject: str) -> Any:

@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Rational, float_above, float_below, ration
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
 from geomq.core.pairwise import solve_pair
-from geomq.core.results import DistanceResult, Evidence, IntersectionResult
+from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
 from geomq.programs.bracket import Bracket
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import DIAMETER, FAILED, LOWER, POINTS, UNDECIDED, UPPER, padded
@@ -32,47 +32,56 @@ def _load_single(*arguments: Any) -> Any:
 _solve_single: Callable[..., Any] = _load_single
 
 
-def solve_distance(program: DistanceProgram, options: Options = _DEFAULTS) -> DistanceResult:
-    """The certified distance and closest points of a program."""
-    a, b = program.a, program.b
-    if a.quick and b.quick and options.solver is None and not options.exact:
-        record = _solve_single(a.rows, b.rows, a.quick, options.tolerance, 0.0)
-        if record[-1] != FAILED:
-            return DistanceResult(program, record)
+def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
+    """The certified distance and closest points of two convex shapes or descriptions."""
+    dim = a._quick
+    if dim is not None and dim is b._quick and options.compiled:
+        record = _solve_single(a._rows, b._rows, dim, options.tolerance, 0.0)
+        if record[12] != FAILED:
+            result = DistanceResult()
+            result._a, result._b, result._record = a, b, record
+            return result
+    return _distances(DistanceProgram(a.description, b.description), options)
 
+
+def _distances(program: DistanceProgram, options: Options) -> DistanceResult:
     def enough(pair: DistanceProgram, bracket: Bracket) -> bool:
         if bracket.tight or options.exact:
             return bracket.tight
         record = bracket.record()
-        diameter = max(float(pair.a.rows[DIAMETER]), float(pair.b.rows[DIAMETER]))
+        diameter = max(float(pair.a._rows[DIAMETER]), float(pair.b._rows[DIAMETER]))
         if not math.isfinite(record[UPPER] + diameter):
             return False
         lower, upper = rational(record[LOWER]), rational(record[UPPER])
         return bool(upper - lower <= rational(options.tolerance) * (lower + rational(diameter)))
 
-    kept = 1 if options.value_only else POINTS + 3 * padded(a.dim)
-    return DistanceResult(program, *_solve(program, options, options.tolerance, 0.0, kept, FAILED, enough))
+    kept = 1 if options.value_only else POINTS + 3 * padded(program.a.dim)
+    return DistanceResult._of(program, *_solve(program, options, options.tolerance, 0.0, kept, FAILED, enough))
 
 
-def solve_intersection(
-    program: DistanceProgram, options: Options = _DEFAULTS, margin: Any = 0.0
-) -> IntersectionResult:
-    """Whether a program's distance is at most `margin`, decided exactly."""
+def solve_intersection(a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = 0.0) -> IntersectionResult:
+    """Whether two convex shapes or descriptions are at most `margin` apart, decided exactly."""
     margin = as_scalar(margin, "margin")
     if margin < 0:
         refuse(True, "margin", "is negative")
-    a, b = program.a, program.b
-    if a.quick and b.quick and options.solver is None and not options.exact and type(margin) is float:
-        record = _solve_single(a.rows, b.rows, a.quick, math.inf, margin)
-        if record[-1] < UNDECIDED:
-            return IntersectionResult(program, record)
+    dim = a._quick
+    if dim is not None and dim is b._quick and options.compiled and type(margin) is float:
+        record = _solve_single(a._rows, b._rows, dim, math.inf, margin)
+        if record[12] < UNDECIDED:
+            result = IntersectionResult()
+            result._a, result._b, result._record = a, b, record
+            return result
+    return _intersections(DistanceProgram(a.description, b.description), options, margin)
+
+
+def _intersections(program: DistanceProgram, options: Options, margin: Any) -> IntersectionResult:
     limit = rational(margin)
 
     def enough(pair: DistanceProgram, bracket: Bracket) -> bool:
         return bracket.verdict(limit) != UNDECIDED
 
-    kept = 0 if options.value_only else POINTS + 3 * padded(a.dim)
-    return IntersectionResult(program, *_solve(program, options, math.inf, limit, kept, UNDECIDED, enough))
+    kept = 0 if options.value_only else POINTS + 3 * padded(program.a.dim)
+    return IntersectionResult._of(program, *_solve(program, options, math.inf, limit, kept, UNDECIDED, enough))
 
 
 def _solve(
@@ -88,8 +97,7 @@ def _solve(
     name, batch, margin = options.solver or "wolfe", program.batch_shape, rational(margin)
     total = math.prod(batch)
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
-    compiled = solver is None and not options.exact
-    if compiled:
+    if options.compiled:
         from geomq.solvers.wolfe.batch import solve_batch
 
         goal = tolerance, float_below(margin), float_above(margin)
@@ -103,11 +111,9 @@ def _solve(
         if kept:
             records[flat] = bracket.record()[:kept]
         verdicts[flat] = bracket.verdict(margin)
-        if fell_back and (compiled or solver is not None):
+        if fell_back and (options.compiled or solver is not None):
             fallbacks.append(flat)
         if options.exact and not options.value_only:
             brackets.append(bracket)
-    evidence = Evidence(
-        verdicts, name, np.array(fallbacks, dtype=np.intp), brackets if options.exact else None
-    )
+    evidence = Evidence(verdicts, name, np.array(fallbacks, dtype=np.intp), brackets if options.exact else None)
     return frozen(records).reshape(*batch, kept), evidence

@@ -90,9 +90,7 @@ def _ask(backend: Solver, problem: ComplementarityProblem, settings: Settings) -
         warnings.warn(f"solver {backend.name!r} failed with {error!r}", PluginWarning, stacklevel=3)
         return Answer(Status.UNDECIDED)
     try:
-        x, ray = (
-            v if v is None else as_numbers(v, "z").reshape(len(problem.q)) for v in (answer.x, answer.ray)
-        )
+        x, ray = (v if v is None else as_numbers(v, "z").reshape(len(problem.q)) for v in (answer.x, answer.ray))
         return Answer(Status(answer.status), x, ray=ray, iterations=int(answer.iterations))
     except (AttributeError, TypeError, ValueError):
         return Answer(Status.UNDECIDED)

@@ -11,6 +11,7 @@ from geomq.errors import InvalidTypeError, UnsupportedQueryError
 
 _ROUTES = REGISTRY.lookups
 _DEFAULTS = Options()
+_VALUE_ONLY = Options(value_only=True)
 
 
 def query(
@@ -60,7 +61,9 @@ def distance(
     >>> gq.distance(gq.Sphere([0, 0], 1), gq.Point([[3, 4], [0, 0]])).tolist()
     [4.0, 0.0]
     """
-    return _run("distance", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
+    plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
+    options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
+    return _run("distance", a, b, options, {}).distance
 
 
 def intersects(
@@ -80,9 +83,9 @@ def intersects(
     True
     """
     parameters = {} if type(margin) is int and margin == 0 else {"margin": margin}
-    return _run(
-        "intersection", a, b, read_options(solver, exact, tolerance, workers, True), parameters
-    ).intersects
+    plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
+    options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
+    return _run("intersection", a, b, options, parameters).intersects
 
 
 def formulate(a: Any, b: Any, kind: str = "distance") -> Any:

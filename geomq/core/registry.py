@@ -120,9 +120,7 @@ def _inspect(plugin: object, name: str, source: str) -> PluginInfo:
         manager.check_pending()
     except pluggy.PluginValidationError as error:
         raise PluginError(f"plugin {name!r} is not valid: {error}") from error
-    if not any(
-        getattr(manager.hook, hook).get_hookimpls() for hook in vars(Hooks) if hook.startswith("geomq_")
-    ):
+    if not any(getattr(manager.hook, hook).get_hookimpls() for hook in vars(Hooks) if hook.startswith("geomq_")):
         raise PluginError(f"plugin {name!r} implements no hook: mark each with @geomq.hookimpl")
 
     def collect(what: str, wanted: str, valid: Callable[[Any], bool]) -> tuple[Any, ...]:
@@ -145,19 +143,12 @@ def _inspect(plugin: object, name: str, source: str) -> PluginInfo:
         queries=collect("queries", "Query records of two classes", _is_query),
         solvers=collect("solvers", "Solver records not named wolfe", is_solver),
         adapters=collect("adapters", "Adapter records", lambda item: isinstance(item, Adapter)),
-        shapes=collect(
-            "shapes", "Shape classes", lambda item: isinstance(item, type) and issubclass(item, Shape)
-        ),
+        shapes=collect("shapes", "Shape classes", lambda item: isinstance(item, type) and issubclass(item, Shape)),
     )
 
 
 def _is_query(item: Any) -> bool:
-    return (
-        isinstance(item, Query)
-        and isinstance(item.a, type)
-        and isinstance(item.b, type)
-        and callable(item.run)
-    )
+    return isinstance(item, Query) and isinstance(item.a, type) and isinstance(item.b, type) and callable(item.run)
 
 
 REGISTRY = Registry()

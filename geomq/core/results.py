@@ -4,18 +4,24 @@ A field is a plain value for one pair and a read-only array for a batch. Fields 
 record when they are asked for.
 """
 
+import copy
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.pairwise import solve_pair
+from geomq.primitives.shape import ConvexShape
 from geomq.programs.bracket import Bracket
+from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+
+Convex: TypeAlias = ConvexShape | Description
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,23 @@ class Evidence:
 class _PairResult:
     """One pair from the compiled path has a tuple for its record, with the verdict last, and no evidence."""
 
-    __slots__ = ("_evidence", "_flipped", "_program", "_record")
+    # There is no constructor: running one would add a tenth to the time of a single query.
+    _a: Convex
+    _b: Convex
+    _record: Any
+    _evidence: Evidence | None = None
+    _flipped = False
     _shown: tuple[str, ...]
 
-    def __init__(self, program: DistanceProgram, record: Any, evidence: Evidence | None = None) -> None:
-        self._program = program
-        self._record = record
-        self._evidence = evidence
-        self._flipped = False
+    @classmethod
+    def _of(cls, program: DistanceProgram, record: Array, evidence: Evidence) -> Self:
+        result = cls()
+        result._a, result._b, result._record, result._evidence = program.a, program.b, record, evidence
+        return result
+
+    @functools.cached_property
+    def _program(self) -> DistanceProgram:
+        return DistanceProgram(self._a.description, self._b.description)
 
     @property
     def intersects(self) -> Any:
@@ -71,7 +86,7 @@ class _PairResult:
 
     def swapped(self) -> Self:
         """The result for the other argument order."""
-        other = type(self)(self._program, self._record, self._evidence)
+        other = copy.copy(self)
         other._flipped = not self._flipped
         return other
 
@@ -100,23 +115,21 @@ class _PairResult:
     def _normal(self) -> Array:
         return frozen(0.0 - self._vector(2)) if self._flipped else self._vector(2)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._program, self._record, self._evidence), (None, {"_flipped": self._flipped})
+    def __getstate__(self) -> dict[str, Any]:
+        # Descriptions stand in for the shapes, whose classes the reader may not have.
+        return vars(self) | {"_a": self._a.description, "_b": self._b.description}
 
     def __repr__(self) -> str:
         if batch := self._program.batch_shape:
             return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
         fields = ((name, getattr(self, name)) for name in self._shown)
-        shown = (
-            f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}" for name, value in fields
-        )
+        shown = (f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}" for name, value in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
 class DistanceResult(_PairResult):
     """How far apart two shapes are, and where."""
 
-    __slots__ = ()
     _shown = ("distance", "lower", "upper", "point_a", "point_b", "solver")
 
     @property
@@ -181,7 +194,6 @@ class DistanceResult(_PairResult):
 class IntersectionResult(_PairResult):
     """Whether two shapes are within a margin of each other, with a point or a direction to show it."""
 
-    __slots__ = ()
     _shown = ("intersects", "point", "direction", "solver")
 
     @property

@@ -11,9 +11,7 @@ from geomq.solvers.backend import Settings, Solver
 
 def _backend(name: str, module: str, *methods: str, exact: bool = False) -> Solver:
     def deferred(method: str) -> Callable[[Any, Settings], Answer]:
-        return lambda program, settings: getattr(import_module(f"geomq.solvers.{module}"), method)(
-            program, settings
-        )
+        return lambda program, settings: getattr(import_module(f"geomq.solvers.{module}"), method)(program, settings)
 
     return Solver(name, exact=exact, **{method: deferred(method) for method in methods})  # type: ignore[arg-type]
 

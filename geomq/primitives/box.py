@@ -42,9 +42,7 @@ class Box(ConvexShape):
         return Description([sides], origin=self.center)
 
     def _moved(self, motion: Motion) -> "Box":
-        return Box(
-            motion.point(self.center), motion.length(self.half_extents, 1), motion.frame(self.rotation)
-        )
+        return Box(motion.point(self.center), motion.length(self.half_extents, 1), motion.frame(self.rotation))
 
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Shape:

@@ -95,7 +95,7 @@ class Motion:
         for index in np.ndindex(self.batch_shape):
             table = np.hstack([self.linear[index], fractions(np.eye(dim))])
             for j in range(dim):
-                pivot = j + np.argmax(table[j:, j] != 0)
+                pivot = j + int(np.argmax(table[j:, j] != 0))
                 refuse(table[pivot, j] == 0, "matrix", "is singular")
                 table[[j, pivot]] = table[[pivot, j]]
                 row = table[j] / table[j, j]

@@ -67,9 +67,7 @@ class Shape:
 
     def __init__(self, **values: Any) -> None:
         if values.keys() != self._fields.keys():
-            raise InvalidTypeError(
-                f"{type(self).__name__} has the fields {list(self._fields)}, not {list(values)}"
-            )
+            raise InvalidTypeError(f"{type(self).__name__} has the fields {list(self._fields)}, not {list(values)}")
         lengths: dict[str, tuple[int, str]] = {}
         batches = {}
         for name, field in self._fields.items():
@@ -111,9 +109,7 @@ class Shape:
 
     def to_dict(self) -> dict[str, Any]:
         """`{"type": ..., <the constructor's arguments>}`, ready for JSON. A fraction becomes "p/q"."""
-        return {"type": self._type_name()} | {
-            name: _plain(value) for name, value in self._arguments().items()
-        }
+        return {"type": self._type_name()} | {name: _plain(value) for name, value in self._arguments().items()}
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -128,7 +124,10 @@ class Shape:
 
     def __getitem__(self, index: Any) -> Self:
         """Index the batch axes, as in NumPy."""
-        batch = take(np.zeros((), dtype=bool), 0, self.batch_shape, index).shape
+        if type(index) is int and self.batch_shape:
+            batch = self.batch_shape[1:]
+        else:
+            batch = take(np.zeros((), dtype=bool), 0, self.batch_shape, index).shape
         taken = object.__new__(type(self))
         vars(taken).update(vars(self), batch_shape=batch)
         for name, field in self._fields.items():
@@ -139,9 +138,7 @@ class Shape:
     __array_ufunc__ = None
 
     def _identity(self) -> tuple[Any, ...]:
-        arrays = (
-            take(vars(self)[name], len(f.axes), self.batch_shape, ...) for name, f in self._fields.items()
-        )
+        arrays = (take(vars(self)[name], len(f.axes), self.batch_shape, ...) for name, f in self._fields.items())
         return type(self), *((array.shape, tuple(array.ravel().tolist())) for array in arrays)
 
     def __eq__(self, other: object) -> bool:
@@ -178,6 +175,8 @@ class ConvexShape(Shape):
     """
 
     description: Description
+    _rows: Array
+    _quick: int | None
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
@@ -186,8 +185,12 @@ class ConvexShape(Shape):
             raise InvalidTypeError(
                 f"{type(self).__name__}.describe() must return a Description of batch shape {self.batch_shape}"
             )
-        description.rows  # noqa: B018  Packed now, so that the first query costs no more than any other.
-        vars(self).update(description=description, dim=description.dim)
+        self._adopt(description)
+
+    def _adopt(self, description: Description) -> None:
+        # The rows stand on the shape too, since a single query feels each step that it takes to them.
+        vars(self).update(description=description, dim=description.dim, _rows=description._rows)
+        vars(self)["_quick"] = description._quick
 
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
@@ -195,7 +198,7 @@ class ConvexShape(Shape):
 
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
-        vars(taken)["description"] = self.description[index]
+        taken._adopt(self.description[index])
         return taken
 
 

@@ -5,7 +5,7 @@ should pass a shape's own numbers on, not numbers rounded from them.
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -19,16 +19,17 @@ class Parts:
     """Named arrays that share leading batch axes. `_axes` counts the trailing axes of each."""
 
     _axes: dict[str, int]
+    _rational = False
 
     def _store(self, **values: Any) -> None:
         for name, value in values.items():
             if value is not None:
                 if not (type(value) is np.ndarray and value.dtype == float and not value.flags.writeable):
                     value = as_numbers(value, name)
+                    self._rational |= value.dtype == object
                 if value.ndim < self._axes[name]:
                     raise InvalidValueError(
-                        f"{name} of {type(self).__name__} needs {self._axes[name]} axes, "
-                        f"but has shape {value.shape}"
+                        f"{name} of {type(self).__name__} needs {self._axes[name]} axes, but has shape {value.shape}"
                     )
             setattr(self, name, value)
 
@@ -37,7 +38,12 @@ class Parts:
         return {name: array for name in self._axes if (array := getattr(self, name)) is not None}
 
     def _batches(self) -> dict[str, tuple[int, ...]]:
-        return {name: array.shape[: array.ndim - self._axes[name]] for name, array in self.arrays().items()}
+        arrays = vars(self)
+        return {
+            name: array.shape[: array.ndim - axes]
+            for name, axes in self._axes.items()
+            if (array := arrays[name]) is not None and array.ndim > axes
+        }
 
     def _taken(self, batch: tuple[int, ...], index: Any) -> Self:
         taken = object.__new__(type(self))
@@ -52,9 +58,19 @@ def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:
     shape = batch + array.shape[array.ndim - axes :]
     if array.shape != shape:
         array = np.broadcast_to(array, shape)
+    if type(index) is int and batch:
+        return array[index, ...]
     index = index if isinstance(index, tuple) else (index,)
     # A trailing axis keeps a scalar in its array, and stops an index from reaching past the batch.
     return frozen(array[..., None][(*index, *(slice(None),) * (axes + 1))][..., 0])
+
+
+@functools.cache
+def _packer() -> Callable[["Description"], Array]:
+    # Imported on first use, so that importing geomq does not import numba.
+    from geomq.programs.packing import pack
+
+    return pack
 
 
 class Block(Parts):
@@ -163,25 +179,25 @@ class Description(Parts):
         self.dim: int = dims.pop()
         self.batch_shape = broadcast_batches(batches)
         self.bounded = not any(isinstance(block, Directions | Hyperplane) for block in self.blocks)
-        self._note_route()
+        self.is_rational = any(part._rational for part in (self, *self.blocks))
+        self._keep_rows(_packer()(self))
 
-    def _note_route(self) -> None:
-        # One attribute to read in the shortest call: the dimension if that call applies, else 0.
-        self.quick = self.dim if self.bounded and self.dim <= 3 and not self.batch_shape else 0
+    def _keep_rows(self, rows: Array) -> None:
+        """Keep the description as the compiled backend reads it."""
+        self._rows = frozen(rows)
+        self.batch_shape = rows.shape[:-1]
+        # The dimension, if the shortest compiled call applies.
+        self._quick = self.dim if self.bounded and self.dim <= 3 and rows.ndim == 1 else None
 
-    @functools.cached_property
-    def rows(self) -> Array:
-        """The description as the compiled backend reads it."""
-        from geomq.programs.packing import pack
-
-        return frozen(pack(self))
+    @property
+    def description(self) -> "Description":
+        """Itself, so that a description goes wherever a convex shape does."""
+        return self
 
     def __getitem__(self, index: Any) -> "Description":
         taken = self._taken(self.batch_shape, index)
         taken.blocks = tuple(block._taken(self.batch_shape, index) for block in self.blocks)
-        taken.rows = take(self.rows, 1, self.batch_shape, index)
-        taken.batch_shape = taken.rows.shape[:-1]
-        taken._note_route()
+        taken._keep_rows(take(self._rows, 1, self.batch_shape, index))
         return taken
 
     def element(self, index: tuple[int, ...]) -> "Description":

@@ -47,9 +47,7 @@ class DistanceProgram:
 
     def __init__(self, a: Description, b: Description) -> None:
         if a.dim != b.dim:
-            raise InvalidValueError(
-                f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional"
-            )
+            raise InvalidValueError(f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional")
         self.a = a
         self.b = b
 
@@ -218,16 +216,13 @@ class FactoredProgram:
         lengths = [e for j, e in enumerate(exponents) if j not in unbounded] + [_exponent(self.offset)]
         scene = max((e for e in lengths if e is not None), default=0)
         factors = [
-            rational(2) ** (scene - e) if j in unbounded and e is not None else ONE
-            for j, e in enumerate(exponents)
+            rational(2) ** (scene - e) if j in unbounded and e is not None else ONE for j, e in enumerate(exponents)
         ]
         return self._expand(factors, rational(2) ** -scene), factors
 
     def _expand(self, factors: Exact, scale: Rational) -> QuadraticProgram:
         # Two points leave no variable, so one that is fixed at zero stands in.
-        columns = [[scale * f * g for g in self.column(j)] for j, f in enumerate(factors)] or [
-            [ZERO] * self.dim
-        ]
+        columns = [[scale * f * g for g in self.column(j)] for j, f in enumerate(factors)] or [[ZERO] * self.dim]
         offset = [scale * x for x in self.offset]
         n = len(columns)
         lower, upper, sums = np.zeros(n), np.full(n, np.inf if self.size else 0.0), []
@@ -265,9 +260,7 @@ class FactoredProgram:
                 axes = rationals(np.eye(self.dim) if block.directions is None else block.directions).tolist()
                 lower, upper = rationals(block.lower).tolist(), rationals(block.upper).tolist()
                 origin = combine(origin, zip(lower, axes, strict=True))
-                edges = [
-                    [(hi - lo) * x for x in axis] for lo, hi, axis in zip(lower, upper, axes, strict=True)
-                ]
+                edges = [[(hi - lo) * x for x in axis] for lo, hi, axis in zip(lower, upper, axes, strict=True)]
                 self._add_block("interval", side, edges)
             elif isinstance(block, Directions):
                 kind: Kind = "free" if isinstance(block, Free) else "orthant"

@@ -18,6 +18,7 @@ from geomq.programs.layout import (
     LOWER,
     MEET,
     RADIUS,
+    UNBOUNDED,
     UNDECIDED,
     UPPER,
 )
@@ -42,6 +43,17 @@ def in_range(value: float) -> bool:
 def error_bound(a: Pointer, b: Pointer, width: int, size: float) -> float:
     """E: at least twice the rounding error of any length computed for this pair."""
     return (4.0 * (a[GENERATORS] + b[GENERATORS]) + 8.0 * width + 32.0) * UNIT * size
+
+
+@jit
+def decisive_reach(a: Pointer, b: Pointer, goal: Goal, scale: float, error: float) -> float:
+    """The gap along a direction at which a solver may stop early, if only the verdict is wanted.
+
+    Not for a line or ray that was cut short: only the best direction separates the whole of it.
+    """
+    if goal[0] < math.inf or a[UNBOUNDED] + b[UNBOUNDED] > 0.0:
+        return math.inf
+    return (a[RADIUS] + b[RADIUS] + goal[2]) * scale + 2.0 * error
 
 
 @jit

@@ -112,9 +112,7 @@ class Matrix:
                 entries: Any = enumerate(self.floats[index].tolist())
             else:
                 span = slice(self.floats.indptr[index], self.floats.indptr[index + 1])
-                entries = zip(
-                    self.floats.indices[span].tolist(), self.floats.data[span].tolist(), strict=True
-                )
+                entries = zip(self.floats.indices[span].tolist(), self.floats.data[span].tolist(), strict=True)
             row = self._rows[index] = {j: mpq(x) for j, x in entries if x}
         return row
 

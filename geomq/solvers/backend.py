@@ -40,9 +40,7 @@ class Settings:
 
     def exhausted(self, iterations: int) -> bool:
         """Whether a backend that has taken this many iterations must stop with the status "limit"."""
-        return (
-            self.max_iterations is not None and iterations >= self.max_iterations
-        ) or not self.seconds_left()
+        return (self.max_iterations is not None and iterations >= self.max_iterations) or not self.seconds_left()
 
 
 @dataclass(frozen=True)

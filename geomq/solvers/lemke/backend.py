@@ -51,9 +51,7 @@ class _Conditions:
 
         def finite(vector: Any) -> tuple[Array, Array]:
             present = np.abs(vector.values) != np.inf
-            return present, self.number(
-                np.where(present, vector.values if settings.exact else vector.floats, 0)
-            )
+            return present, self.number(np.where(present, vector.values if settings.exact else vector.floats, 0))
 
         (below, lower), (above, upper), (self.limited, h) = finite(data.lb), finite(data.ub), finite(data.h)
         self.P, self.q = _dense(data.P, settings), finite(data.q)[1]
@@ -72,9 +70,7 @@ class _Conditions:
         answer = self._run(self.P, self.P @ self.shift + self.q, self.settings)
         if answer.status == Status.SOLVED:
             x = self.shift + self.sign * answer.x[:n]
-            return self._with_multipliers(
-                Status.OPTIMAL, x, self.P @ x + self.q, answer.x[n:], answer.iterations
-            )
+            return self._with_multipliers(Status.OPTIMAL, x, self.P @ x + self.q, answer.x[n:], answer.iterations)
         if answer.ray is None:
             return Answer(answer.status, iterations=answer.iterations)
         nothing = self.q - self.q

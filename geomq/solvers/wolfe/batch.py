@@ -104,14 +104,14 @@ def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | 
     records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
     if total == 0:
         return records, verdicts
-    flat_a, steps_a = _flattened(a.rows, batch)
-    flat_b, steps_b = _flattened(b.rows, batch)
+    flat_a, steps_a = _flattened(a._rows, batch)
+    flat_b, steps_b = _flattened(b._rows, batch)
     axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
     shared = flat_a, flat_b, np.array(axes, dtype=np.int64), a.dim, np.array(goal)
 
     bounded, width = a.bounded and b.bounded, padded(a.dim)
     run = _HYPERPLANE if a.is_hyperplane or b.is_hyperplane else _KERNELS[a.dim <= 3, bounded]
-    lengths = a.rows.shape[-1] + b.rows.shape[-1]
+    lengths = a._rows.shape[-1] + b._rows.shape[-1]
     room = POINTS + 3 * width + workspace(width) + (0 if bounded else lengths)
     chunk = max(1, _CHUNK_FLOATS // (lengths * (1 if a.dim <= 3 else a.dim)))
     run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)

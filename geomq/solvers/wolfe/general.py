@@ -9,8 +9,8 @@ import math
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance, binade
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
-from geomq.programs.filter import Goal, conclude, encloses, error_bound, in_range
-from geomq.programs.layout import FAILED, HEADER, POINTS, RADIUS, SIZE
+from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range
+from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
 from geomq.solvers.wolfe.witness import finish_points, support
 
 # A gap this small, against a scene of size one, is rounding noise.
@@ -35,9 +35,7 @@ def _reject(vector: Pointer, basis: Pointer, count: int, dim: int, shares: Point
 
 
 @jit(inline=False)
-def _minimize(
-    members: Pointer, count: int, valid: int, dim: int, basis: Pointer, v: Pointer, target: Pointer
-) -> None:
+def _minimize(members: Pointer, count: int, valid: int, dim: int, basis: Pointer, v: Pointer, target: Pointer) -> None:
     """The point v of the members' affine hull that is nearest the origin, and its weights.
 
     The first `valid` edges are factored already. The triangular factor follows the basis, by columns.
@@ -105,7 +103,7 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
         return FAILED
     unit, scale = binade(extent)
     error = error_bound(a, b, dim, extent * scale)
-    enough = (a[RADIUS] + b[RADIUS] + goal[2]) * scale + 2.0 * error if goal[0] == math.inf else math.inf
+    enough = decisive_reach(a, b, goal, scale, error)
 
     assign(v, scale, offset, dim)
     count = stalls = 0

@@ -14,13 +14,14 @@ from geomq.arithmetic.vectors import Vec, add, along, clear, cross, dot, load, s
 from geomq.programs.filter import (
     Goal,
     conclude,
+    decisive_reach,
     encloses_1d,
     encloses_2d,
     encloses_3d,
     error_bound,
     in_range,
 )
-from geomq.programs.layout import FAILED, GENERATORS, HEADER, MEET, POINTS, RADIUS, SIZE, VERTICES
+from geomq.programs.layout import FAILED, GENERATORS, HEADER, MEET, POINTS, SIZE, VERTICES
 from geomq.solvers.wolfe.witness import finish_points
 
 # A point of the difference, and the step that found it.
@@ -106,8 +107,7 @@ def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
     unit, scale = binade(extent)
     size = extent * scale
     error = error_bound(a, b, 3, size)
-    # With only a verdict to give, any direction that clears the margin will do.
-    enough = (a[RADIUS] + b[RADIUS] + goal[2]) * scale + 2.0 * error if goal[0] == math.inf else math.inf
+    enough = decisive_reach(a, b, goal, scale, error)
 
     history = stack(_HISTORY)
     v = times(offset, scale)
@@ -172,9 +172,7 @@ def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
         return FAILED
     share = 1.0 / total
     weights = s * share, t * share, last * share
-    chord = along(
-        along(along(times(w[0], own * share), weights[0], p[0]), weights[1], q[0]), weights[2], r[0]
-    )
+    chord = along(along(along(times(w[0], own * share), weights[0], p[0]), weights[1], q[0]), weights[2], r[0])
     length = math.sqrt(dot(chord, chord))
 
     reach, bound = 0.0, length

@@ -1,0 +1,1 @@
+"""geomq beside its peers. Run `python -m benchmarks`, with the `bench` extra installed."""

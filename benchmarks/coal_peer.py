@@ -1,0 +1,52 @@
+"""geomq's shapes as coal's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import coal
+import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
+
+import geomq as gq
+
+
+def placed(shape: gq.Shape) -> tuple[Any, Any]:
+    """A geometry and its pose."""
+    if isinstance(shape, gq.Box):
+        return coal.Box(*(2 * shape.half_extents)), pose(shape.rotation, shape.center)
+    if isinstance(shape, gq.Capsule):
+        axis = shape.end - shape.start
+        return coal.Capsule(float(shape.radius), np.linalg.norm(axis)), pose(z_to(axis), shape.start + axis / 2)
+    if isinstance(shape, gq.Triangle):
+        return convex(shape.vertices, [[0, 1, 2], [0, 2, 1]])
+    return convex(shape.points, ConvexHull(shape.points).simplices.tolist())
+
+
+def pose(rotation: np.ndarray, position: np.ndarray) -> Any:
+    return coal.Transform3s(np.array(rotation), np.array(position))
+
+
+def z_to(axis: np.ndarray) -> np.ndarray:
+    return Rotation.align_vectors(np.array(axis), [0, 0, 1])[0].as_matrix()
+
+
+def convex(points: np.ndarray, faces: list[list[int]]) -> tuple[Any, Any]:
+    vertices, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+    vertices.extend(np.array(point) for point in points)
+    for face in faces:
+        triangles.append(coal.Triangle(*face))
+    return coal.Convex(vertices, triangles), coal.Transform3s()
+
+
+def distances(a: gq.Shape, b: gq.Shape, signed: bool = False) -> Callable[[], list[float]]:
+    """A run that asks coal for the distance of each pair."""
+    pairs = [(*placed(first), *placed(second)) for first, second in zip(a, b, strict=True)]
+    request, result = coal.DistanceRequest(), coal.DistanceResult()
+    request.enable_signed_distance = signed
+    distance, clear = coal.distance, result.clear
+
+    def run() -> list[float]:
+        return [clear() or distance(g, g_pose, h, h_pose, request, result) for g, g_pose, h, h_pose in pairs]
+
+    return run

@@ -1,0 +1,75 @@
+"""Distance between convex pairs
+
+Random poses, with sizes near 1 and centres in a cube of side 8. Objects are built beforehand on both sides.
+geomq gives certified bounds at its default tolerance, and closest points. coal is called once a pair through
+its Python binding, at its default tolerance of 1e-6 and with signed distance off. Times are per pair.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import geomq as gq
+from benchmarks import coal_peer
+from benchmarks.measure import Row, in_new_process, peak_bytes, race, seconds, versus
+from benchmarks.shapes import boxes, capsules, hulls, triangles
+
+BATCH, SINGLES = 200_000, 5_000
+
+FIRST_QUERY = """
+import time
+start = time.perf_counter()
+import geomq as gq
+gq.query(gq.Box([0, 0, 0], [1, 1, 1]), gq.Triangle([[[3, 0, 0], [5, 1, 0], [5, 0, 1]]] * 2)).distance
+print(time.perf_counter() - start)
+"""
+
+
+def against_coal(
+    name: str,
+    first: Callable[..., Any],
+    second: Callable[..., Any],
+    count: int = BATCH,
+    kind: str = "distance",
+) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    a, b = first(rng, count), second(rng, count)
+    peer = coal_peer.distances(a[:SINGLES], b[:SINGLES], signed=kind == "penetration")
+    difference = np.abs(
+        np.maximum(peer(), 0 if kind == "distance" else -np.inf) - gq.query(a[:SINGLES], b[:SINGLES], kind).distance
+    )
+    assert np.quantile(difference, 0.99) < 1e-4, "the two sides answer different questions"
+    ours, theirs = race(lambda: gq.query(a, b, kind, workers=1), peer)
+    yield versus(f"{name}, batch on one thread", ours / count, "coal", theirs / SINGLES)
+
+
+def main_job() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    a, b = boxes(rng, BATCH), triangles(rng, BATCH)
+    singles = list(zip(a[:SINGLES], b[:SINGLES], strict=True))
+    single, theirs, one, two = race(
+        lambda: [gq.query(box, triangle).distance for box, triangle in singles],
+        coal_peer.distances(a[:SINGLES], b[:SINGLES]),
+        lambda: gq.query(a, b, workers=1),
+        lambda: gq.query(a, b, workers=2),
+        rounds=15,
+    )
+    yield versus("box–triangle, single call", single / SINGLES, "coal", theirs / SINGLES)
+    yield versus("box–triangle, batch on two threads", two / BATCH, "one thread", one / BATCH)
+    rows, columns = a[:1000, None], b[:10_000]
+    extra = peak_bytes(lambda: gq.query(rows, columns)) - 10**7 * 12 * 8
+    yield Row("10⁷ broadcast pairs: memory beyond inputs and outputs", f"{extra / 1e6:.0f} MB")
+
+
+def run() -> Iterator[Row]:
+    yield from against_coal("box–triangle", boxes, triangles)
+    yield from main_job()
+    yield from against_coal("box–box", boxes, boxes)
+    yield from against_coal("capsule–capsule", capsules, capsules)
+    yield from against_coal("64-vertex hulls", hulls, hulls, count=20_000)
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (float(in_new_process(FIRST_QUERY, NUMBA_CACHE_DIR=cache)) for _ in range(4))
+    yield Row("import and first query, cold cache", seconds(cold))
+    yield Row("import and first query, warm cache", seconds(min(warm)))

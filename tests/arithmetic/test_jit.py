@@ -1,0 +1,59 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from geomq.arithmetic import jit
+from geomq.arithmetic.threads import run_chunks
+
+PROGRAM = """
+import geomq as gq
+from geomq.programs.packing import _measure
+gq.Point([1, 2])
+print(sum(_measure._dispatcher.stats.cache_hits.values()))
+"""
+
+
+def cache_hits(folder):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    return int(subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment))
+
+
+def test_the_cache_is_used_and_survives_damage(tmp_path):
+    assert [cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 1]
+    for path in tmp_path.rglob("*.nb?"):
+        path.write_bytes(b"damaged")
+    assert [cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 1]
+
+
+def test_the_cache_key_follows_imports(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "_PACKAGE_PARENT", tmp_path)
+    (tmp_path / "geomq").mkdir()
+    top, middle, bottom = (tmp_path / "geomq" / f"{name}.py" for name in ("top", "middle", "bottom"))
+    top.write_text("from geomq.middle import f\n")
+    middle.write_text("from geomq.bottom import g\n")
+    keys = set()
+    for text in ("g = 1\n", "g = 2\n"):
+        bottom.write_text(text)
+        keys.add(jit._source_key.__wrapped__(top))
+    assert len(keys) == 2
+
+
+def test_a_kernel_runs_where_nothing_can_be_cached():
+    namespace = {}
+    exec("def twice(x):\n    return 2 * x", namespace)
+    assert jit.kernel(jit.FLOAT)(namespace["twice"])(4.0) == 8.0
+
+
+def test_importing_geomq_does_not_import_numba():
+    check = "import sys, geomq; print({'numba', 'scipy', 'trimesh'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
+
+
+def test_chunks_cover_the_range_once_and_pass_errors_on():
+    seen = []
+    run_chunks(lambda start, stop: seen.extend(range(start, stop)), 1000, 7, 4)
+    assert sorted(seen) == list(range(1000))
+    with pytest.raises(ZeroDivisionError):
+        run_chunks(lambda start, stop: 1 / (start - 700), 1000, 7, 4)

@@ -1,0 +1,36 @@
+"""Every Python block of the docs runs, and each print shows what its comment says."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import DATA, ROOT, needs_data
+
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    exec(compile(code, page.name, "exec"), {"__name__": "docs"})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^\s*print\(.*\)  # (.*)$", code, re.MULTILINE)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@needs_data
+def test_the_main_job_runs_on_a_scanned_mesh():
+    command = [sys.executable, ROOT / "examples" / "clearance.py", DATA / "meshes" / "mustard_bottle.obj"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "by wolfe\n" in output
+    lower, upper = map(float, re.search(r"\[(\S+), (\S+)\]", output).groups())
+    assert 0 < lower <= upper < lower * (1 + 1e-9)
