@@ -1,0 +1,124 @@
+"""A file's model, restated as a quadratic program."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import ZERO, Array
+from geomq.errors import InvalidValueError
+from geomq.programs.matrix import Matrix, Row
+from geomq.programs.mps.faults import Fault
+from geomq.programs.mps.model import Model
+from geomq.programs.mps.numbers import Limit, is_infinite
+from geomq.programs.mps.sections import split_sections
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.text import FilePath, path_name, read_text
+
+
+class NamedProgram(QuadraticProgram):
+    """A quadratic program with a name, and one for each variable, each row of G and each row of A."""
+
+    def __init__(
+        self,
+        *parts: Any,
+        constant: Any,
+        maximize: bool,
+        name: str,
+        variable_names: Sequence[str],
+        inequality_names: Sequence[str],
+        equality_names: Sequence[str],
+    ) -> None:
+        super().__init__(*parts, constant=constant)
+        self.maximize = maximize
+        self.name = name
+        self.variable_names = tuple(variable_names)
+        self.inequality_names = tuple(inequality_names)
+        self.equality_names = tuple(equality_names)
+
+
+def read_mps(path: FilePath) -> NamedProgram:
+    """The linear or quadratic program in an MPS or QPS file, of fixed or free form, gzipped or not.
+
+    Decimals keep their exact values. E rows become rows of A. L rows and negated G rows become rows
+    of G, and a ranged row becomes two: its upper limit, then its lower one. The objective of a
+    maximization is stored negated, with `maximize` set.
+    """
+    text = read_text(path)
+    try:
+        model = Model(split_sections(text))
+    except Fault as fault:
+        raise InvalidValueError(f"{path_name(path)}, line {fault.line}: {fault.complaint}") from None
+    return _restate(model)
+
+
+def _restate(model: Model) -> NamedProgram:
+    n = len(model.columns)
+    inequalities: list[tuple[str, Row, Limit]] = []
+    equalities: list[tuple[str, Row, Limit]] = []
+    for name, kind in model.kinds.items():
+        if kind == "N":
+            continue
+        row = model.rows[name]
+        low, high = _interval(kind, model.sides.get(name, ZERO), model.ranges.get(name))
+        if low == high:
+            equalities.append((name, row, high))
+            continue
+        if not is_infinite(high):
+            inequalities.append((name, row, high))
+        if not is_infinite(low):
+            inequalities.append((name, _negated(row), -low))
+
+    cost = model.rows.get(model.objective, {})
+    if model.maximize:
+        cost = _negated(cost)
+    return NamedProgram(
+        _hessian(model),
+        _dense(cost, n, ZERO),
+        *_constraints(inequalities, n),
+        *_constraints(equalities, n),
+        _dense(model.lower, n, ZERO),
+        _dense(model.upper, n, math.inf),
+        constant=-model.constant if model.maximize else model.constant,
+        maximize=model.maximize,
+        name=model.name,
+        variable_names=list(model.columns),
+        inequality_names=[name for name, _, _ in inequalities],
+        equality_names=[name for name, _, _ in equalities],
+    )
+
+
+def _interval(kind: str, side: Limit, width: Limit | None) -> tuple[Limit, Limit]:
+    """The least and the greatest value that a row may take."""
+    if width is None:
+        width = ZERO if kind == "E" else math.inf
+    if kind == "L" or (kind == "E" and width < 0):
+        return -math.inf if is_infinite(width) else side - abs(width), side
+    return side, math.inf if is_infinite(width) else side + abs(width)
+
+
+def _constraints(constraints: list[tuple[str, Row, Limit]], n: int) -> tuple[Matrix, Array]:
+    return Matrix.from_rows([row for _, row, _ in constraints], n), _vector([side for _, _, side in constraints])
+
+
+def _hessian(model: Model) -> Matrix | None:
+    if not model.hessian:
+        return None
+    rows: list[Row] = [{} for _ in model.columns]
+    for (i, j), value in model.hessian.items():
+        if value:
+            rows[i][j] = -value if model.maximize else value
+    return Matrix.from_rows(rows, len(rows))
+
+
+def _negated(row: Row) -> Row:
+    return {j: -value for j, value in row.items()}
+
+
+def _dense(entries: dict[int, Limit], n: int, default: Limit) -> Array:
+    return _vector([entries.get(j, default) for j in range(n)])
+
+
+def _vector(values: list[Limit]) -> Array:
+    return np.fromiter(values, dtype=object, count=len(values))
