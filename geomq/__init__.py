@@ -7,6 +7,7 @@ from geomq.core.conversion import as_shape, shape_from_dict
 from geomq.core.distances import solve_distance, solve_intersection
 from geomq.core.hooks import Adapter, Query, hookimpl
 from geomq.core.lcp import ComplementaritySolution, solve_lcp
+from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
 from geomq.core.options import Options
 from geomq.core.queries import distance, formulate, intersects, query
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
@@ -25,9 +26,11 @@ from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.programs.answer import Answer, Status
+from geomq.programs.certificate import Certificate
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.description import Description, Free, Hyperplane, Interval, Orthant, Simplex
 from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.mps import read_mps
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
 
@@ -38,6 +41,7 @@ __all__ = [
     "Answer",
     "Box",
     "Capsule",
+    "Certificate",
     "ComplementarityProblem",
     "ComplementaritySolution",
     "ConvexHull",
@@ -69,6 +73,7 @@ __all__ = [
     "Settings",
     "Shape",
     "Simplex",
+    "Solution",
     "Solver",
     "Sphere",
     "Status",
@@ -82,10 +87,14 @@ __all__ = [
     "intersects",
     "list_plugins",
     "query",
+    "read_mps",
     "register_plugin",
     "shape_from_dict",
+    "solve",
     "solve_distance",
     "solve_intersection",
     "solve_lcp",
+    "solve_lp",
+    "solve_qp",
     "unregister_plugin",
 ]

@@ -93,7 +93,10 @@ def dot(left: Iterable[Rational], right: Iterable[Rational]) -> Rational:
 def _mapped(convert: Callable[[Any], Any], values: Any, dtype: type) -> Array:
     source = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
     result: Array = np.empty(source.size, dtype=dtype)
-    result[:] = [convert(value) for value in source.ravel().tolist()]
+    # Zeros are most of a long vector of multipliers.
+    used = slice(None) if source.size < 64 else np.flatnonzero(source)
+    result[:] = convert(0)
+    result[used] = [convert(value) for value in source.ravel()[used].tolist()]
     return result.reshape(source.shape)
 
 

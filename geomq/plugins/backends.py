@@ -21,4 +21,7 @@ def geomq_solvers() -> list[Solver]:
     return [
         _backend("wolfe", "wolfe.exact", "solve_factored", exact=True),
         _backend("lemke", "lemke.backend", "solve_qp", "solve_lcp", exact=True),
+        _backend("simplex", "simplex.pivoting", "solve_qp", exact=True),
+        _backend("highs", "highs", "solve_qp"),
+        _backend("piqp", "piqp", "solve_qp"),
     ]

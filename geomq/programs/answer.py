@@ -30,6 +30,9 @@ class Answer:
     - "infeasible": multipliers with Gᵀz + Aᵀy + z_box = 0 whose right-hand sides sum to less than zero.
     - "unbounded": a feasible x, and a feasible `ray` with P·ray = 0 and q·ray < 0.
 
+    `basis` is optional: masks of the basic variables, and of the active rows of G stacked on A. An exact proof
+    starts from it.
+
     For a complementarity problem, x is the solution z, and "infeasible" comes with a `ray` u for which
     u ≥ 0, Mᵀu ≤ 0 and qᵀu < 0. At a free variable, u may be negative and Mᵀu is zero.
     """
@@ -41,3 +44,4 @@ class Answer:
     z_box: Any = None
     ray: Any = None
     iterations: int = 0
+    basis: tuple[Any, Any] | None = None

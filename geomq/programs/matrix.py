@@ -4,6 +4,7 @@ Exact entries are made when asked for, so a program with a million float rows pa
 that an exact solver reads.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -33,6 +34,14 @@ class Vector:
         if length is not None and array.size != length:
             raise InvalidValueError(f"{name} has {array.size} entries, but {length} are needed")
         return cls(array.reshape(-1))
+
+    @functools.cached_property
+    def finite(self) -> Array:
+        """Which entries are finite. One that is too large for a float is."""
+        finite = np.isfinite(self.floats)
+        if self.values.dtype == object:
+            finite[~finite] = [not isinstance(x, float) for x in self.values[~finite]]
+        return finite
 
     def __len__(self) -> int:
         return len(self.values)

@@ -7,6 +7,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
 from geomq.arithmetic.rational import ZERO, Array, Rational, nearest_float, rational
 from geomq.errors import InvalidValueError
+from geomq.programs.convexity import is_semidefinite
 from geomq.programs.matrix import Matrix, Row, Vector
 
 # Products such as AᵀDA come out unsymmetric by a few roundings. More than this share of the largest
@@ -35,6 +36,9 @@ class QuadraticProgram:
     same names give the nearest floats, with no part missing: an absent G has no rows, and an absent
     bound is infinite. `P` is None for a linear program. `exact` gives the numbers unrounded.
     """
+
+    # Set on a program that was a maximization. Its objective is stored negated, and reported with its own sign.
+    maximize = False
 
     def __init__(
         self,
@@ -68,7 +72,48 @@ class QuadraticProgram:
         self.is_linear = P is None or not any(self.exact.P)
         self.P = None if self.is_linear else self.exact.P.floats
         self.q, self.G, self.h, self.A, self.b, self.lb, self.ub = (part.floats for part in self.exact[1:8])
+        self._convex: dict[bool, bool] = {}
         self.constant = nearest_float(self.exact.constant)
+
+    def constraint_matrix(self) -> Any:
+        """G stacked on A, in floats."""
+        if not (len(self.h) and len(self.b)):
+            return self.G if len(self.h) else self.A
+        if isinstance(self.G, np.ndarray) and isinstance(self.A, np.ndarray):
+            return np.vstack([self.G, self.A])
+        from scipy import sparse
+
+        return sparse.vstack([sparse.csr_array(self.G), sparse.csr_array(self.A)], format="csr")
+
+    def objective(self, x: Array) -> Any:
+        """½xᵀPx + qᵀx + constant: exactly if x is an array of rationals, and otherwise in floats."""
+        if x.dtype != object:
+            return float(x @ (self.q if self.P is None else self.q + self.P @ x / 2) + self.constant)
+        used = {j: rational(x[j]) for j in np.flatnonzero(x).tolist()}
+        total = self.exact.constant
+        for j, value in used.items():
+            curve = sum((entry * used[k] for k, entry in self.exact.P[j].items() if k in used), ZERO)
+            total += value * (curve / 2 + self.exact.q[j])
+        return total
+
+    def is_convex(self, exactly: bool = True) -> bool:
+        """Whether P is positive semidefinite, or if not `exactly`, is so up to the rounding of its entries."""
+        if exactly not in self._convex:
+            self._convex[exactly] = self.is_linear or is_semidefinite(self.exact.P, exactly)
+        return self._convex[exactly]
+
+    def require_convex(self, exactly: bool) -> None:
+        """Raise an error unless the program is convex."""
+        if not self.is_convex(exactly):
+            cause = "P is not negative semidefinite" if self.maximize else "P is not positive semidefinite"
+            if self.is_convex(exactly=False):
+                cause += ", though only by rounding; form it in fractions, or add a small multiple of the identity"
+            raise InvalidValueError(f"the program is not convex: {cause}")
+
+    def has_crossed_bounds(self) -> bool:
+        """Whether some lb is above its ub."""
+        close = np.flatnonzero(self.lb >= self.ub)
+        return bool((self.exact.lb.values[close] > self.exact.ub.values[close]).any())
 
     def __repr__(self) -> str:
         kind = "linear" if self.is_linear else "quadratic"

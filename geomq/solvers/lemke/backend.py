@@ -50,7 +50,7 @@ class _Conditions:
         self.number: Any = rationals if settings.exact else (lambda values: np.asarray(values, dtype=float))
 
         def finite(vector: Any) -> tuple[Array, Array]:
-            present = np.abs(vector.values) != np.inf
+            present = vector.finite
             return present, self.number(np.where(present, vector.values if settings.exact else vector.floats, 0))
 
         (below, lower), (above, upper), (self.limited, h) = finite(data.lb), finite(data.ub), finite(data.h)

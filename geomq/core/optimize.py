@@ -1,0 +1,135 @@
+"""`solve`, `solve_qp` and `solve_lp`: run a backend on a convex program, and prove what it claims."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float
+from geomq.core.dispatch import find_solver
+from geomq.core.options import read_flag
+from geomq.errors import InvalidTypeError
+from geomq.programs.answer import Status
+from geomq.programs.certificate import Certificate
+from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.matrix import Vector
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.solvers.backend import Settings
+from geomq.solvers.proving import FLOAT_TOLERANCE, prove
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The outcome of a convex program. Numbers are fractions under `exact=True`, and otherwise floats.
+
+    At an optimum, Px + q + Gᵀz + Aᵀy + z_box = 0, with z ≥ 0, and z_box negative at a lower bound and positive at
+    an upper one. `solver` ends in "+exact" if the exact simplex had to pivot on from the backend's answer.
+    """
+
+    status: Status
+    x: Array | None
+    objective: Any
+    y: Array | None = field(repr=False)
+    z: Array | None = field(repr=False)
+    z_box: Array | None = field(repr=False)
+    certificate: Certificate | None = field(repr=False)
+    solver: str
+    iterations: int
+    exact: bool = field(repr=False)
+    program: QuadraticProgram = field(repr=False)
+
+    def verify(self) -> bool:
+        """Whether the certificate proves the status, and the other fields agree with it.
+
+        The check is exact, except for an optimum that a backend found in floats, which gets a relative 1e-6.
+        """
+        proof = self.certificate
+        if proof is None or proof.status != self.status:
+            return False
+        if proof.failure(self.program) and (self.exact or proof.failure(self.program, FLOAT_TOLERANCE)):
+            return False
+        shown = _shown(proof, self.program, self.exact)
+        return all(np.array_equal(getattr(self, name), value) for name, value in shown.items())
+
+
+def solve(
+    program: QuadraticProgram | DistanceProgram | FactoredProgram,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Solve a program from `QuadraticProgram`, `read_mps` or `formulate`.
+
+    By default HiGHS solves a linear program and PIQP a quadratic one. Under `exact=True`, their basis is then
+    proven in rationals. `time_limit` is in seconds.
+    """
+    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit)
+    if isinstance(program, DistanceProgram | FactoredProgram):
+        program = program.to_quadratic()
+    if not isinstance(program, QuadraticProgram):
+        raise InvalidTypeError(f"program must be a QuadraticProgram, not a {type(program).__name__}")
+    backend = find_solver(("highs" if program.is_linear else "piqp") if solver is None else solver, "solve_qp")
+    program.require_convex(exactly=settings.exact)
+    proof, iterations, pivoted = prove(program, backend, settings)
+    name = backend.name + "+exact" * pivoted
+    if proof is None:
+        return Solution(Status.LIMIT, None, None, None, None, None, None, name, iterations, settings.exact, program)
+    vectors = {part.name: getattr(proof, part.name) for part in dataclasses.fields(proof)[1:]}
+    proof = Certificate(proof.status, **{key: _kept(vector) for key, vector in vectors.items()})
+    shown = _shown(proof, program, settings.exact)
+    return Solution(
+        proof.status, **shown, certificate=proof, solver=name, iterations=iterations, exact=settings.exact, program=program
+    )
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    **keywords: Any,
+) -> Solution:
+    """Minimize ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. The keywords are those of `solve`.
+
+    >>> solve_qp([[2, 0], [0, 4]], [0, 0], A=[[1, 1]], b=[1], exact=True).x.tolist()
+    [Fraction(2, 3), Fraction(1, 3)]
+    """
+    return solve(QuadraticProgram(P, q, G, h, A, b, lb, ub), **keywords)
+
+
+def solve_lp(
+    c: Any, G: Any = None, h: Any = None, A: Any = None, b: Any = None, lb: Any = None, ub: Any = None, **keywords: Any
+) -> Solution:
+    """Minimize cᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. Variables are free unless they are given bounds.
+
+    >>> solve_lp([-1, -1], [[2, 1], [1, 2]], [1, 1], exact=True).objective
+    Fraction(-2, 3)
+    """
+    return solve(QuadraticProgram(None, Vector.parse(c, "c").values, G, h, A, b, lb, ub), **keywords)
+
+
+def _kept(vector: Array | None) -> Array | None:
+    return None if vector is None else frozen(fractions(vector) if vector.dtype == object else vector)
+
+
+def _shown(proof: Certificate, program: QuadraticProgram, exact: bool) -> dict[str, Any]:
+    """The fields of a solution that its certificate determines."""
+    sign = -1 if program.maximize else 1
+    if proof.status != Status.OPTIMAL or proof.x is None:
+        endless = sign * (np.inf if proof.status == Status.INFEASIBLE else -np.inf)
+        return {"x": None, "objective": endless, "y": None, "z": None, "z_box": None}
+    number: Callable[[Any], Any] = fraction if exact else nearest_float
+    shown = {"objective": number(sign * program.objective(np.asarray(proof.x)))}
+    for name in ("x", "y", "z", "z_box"):
+        vector = np.asarray(getattr(proof, name))
+        shown[name] = frozen((vector if vector.dtype == object else fractions(vector)) if exact else floats(vector))
+    return shown

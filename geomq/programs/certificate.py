@@ -1,0 +1,179 @@
+"""Certificates of a quadratic program's status, and their check. It shares no code with any solver.
+
+With multipliers z ≥ 0, y and z_box, write s = Gᵀz + Aᵀy + z_box, and r for the same combination of the right-hand
+sides, where z_box takes ub if positive and lb if negative. Every feasible x has s·x ≤ r. So:
+
+    optimal      x is feasible, Px + q + s = 0, and s·x = r
+    infeasible   s = 0 and r < 0
+    unbounded    x is feasible, the ray keeps it so, P·ray = 0 and q·ray < 0
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.rational import ZERO, Array, Rational, floats, rational
+from geomq.errors import GeomqError
+from geomq.programs.answer import Status
+from geomq.programs.matrix import Matrix, Row, Vector
+from geomq.programs.quadratic import QuadraticProgram
+
+# A sum may miss by the tolerance times its own terms, plus this share of that for the largest terms it could have.
+_NORMWISE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray)."""
+
+    status: Status
+    x: Array | None = None
+    y: Array | None = None
+    z: Array | None = None
+    z_box: Array | None = None
+    ray: Array | None = None
+
+    def failure(self, program: QuadraticProgram, tolerance: float = 0.0) -> str | None:
+        """The first condition that does not hold, or None if the certificate proves its status.
+
+        With no tolerance the check is exact. A relative tolerance applies only to "optimal".
+        """
+        try:
+            with np.errstate(all="ignore"):
+                if self.status == Status.OPTIMAL:
+                    _require(program.is_convex(exactly=not tolerance), "P is not positive semidefinite")
+                    _nearly_optimal(self, program, tolerance) if tolerance else _optimal(self, program)
+                elif self.status == Status.INFEASIBLE:
+                    _infeasible(self, program)
+                elif self.status == Status.UNBOUNDED:
+                    _unbounded(self, program)
+                else:
+                    return f"the status {self.status!r} has no certificate"
+        except _Refuted as refutation:
+            return str(refutation)
+        return None
+
+
+class _Refuted(Exception):
+    pass
+
+
+def _require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise _Refuted(complaint)
+
+
+def _sparse(certificate: Certificate, name: str, length: int) -> Row:
+    values = getattr(certificate, name)
+    _require(values is not None and np.shape(values) == (length,), f"{name} must have {length} entries")
+    values = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
+    try:
+        return {j: rational(values[j]) for j in np.flatnonzero(values != 0 if values.dtype != object else values).tolist()}
+    except (AttributeError, OverflowError, TypeError, ValueError):
+        raise _Refuted(f"{name} must hold finite numbers") from None
+
+
+def _times(row: Row, x: Row) -> Rational:
+    short, long = (row, x) if len(row) < len(x) else (x, row)
+    return sum([value * long[j] for j, value in short.items() if j in long], ZERO)
+
+
+def _open_rows(matrix: Matrix, x: Row, limits: Array) -> list[int]:
+    """The rows that floats cannot show to be strictly below their limits."""
+    rounded = np.zeros(matrix.shape[1])
+    rounded[list(x)] = floats(list(x.values()))
+    # Each product carries three roundings and the sum one for each term, in any order. 2⁻⁵⁰⁰ covers underflow.
+    sizes = abs(matrix.floats) @ (np.abs(rounded) + 2.0**-500) + np.abs(limits) + 2.0**-500 * (1 + np.abs(rounded).sum())
+    return np.flatnonzero(~(matrix.floats @ rounded + (len(rounded) + 8) * 2.0**-50 * sizes < limits)).tolist()
+
+
+def _feasible(program: QuadraticProgram, x: Row, is_ray: bool) -> None:
+    data, name = program.exact, "the ray" if is_ray else "x"
+
+    def limit(bounds: Vector, i: int) -> Rational | None:
+        return ZERO if is_ray and bounds.finite[i] else bounds[i]
+
+    for i in _open_rows(data.G, x, np.zeros(len(data.h)) if is_ray else program.h):
+        _require((h := limit(data.h, i)) is None or _times(data.G[i], x) <= h, f"{name} violates row {i} of G")
+    for i, row in enumerate(data.A):
+        _require(_times(row, x) == limit(data.b, i), f"{name} violates row {i} of A")
+    excludes_zero = () if is_ray else np.flatnonzero((data.lb.values > 0) | (data.ub.values < 0)).tolist()
+    for j in {*x, *excludes_zero}:
+        lower, upper, value = limit(data.lb, j), limit(data.ub, j), x.get(j, ZERO)
+        _require(lower is None or lower <= value, f"{name} violates lb[{j}]")
+        _require(upper is None or value <= upper, f"{name} violates ub[{j}]")
+
+
+def _combination(certificate: Certificate, program: QuadraticProgram) -> tuple[list[Rational], Rational]:
+    """s and r."""
+    data, n = program.exact, len(program.q)
+    s, r = [ZERO] * n, ZERO
+    for name, matrix, sides in (("z", data.G, data.h), ("y", data.A, data.b)):
+        for i, weight in _sparse(certificate, name, len(sides)).items():
+            _require(name == "y" or weight > 0, f"z[{i}] is negative")
+            _require(sides.finite[i], f"z[{i}] belongs to no constraint")
+            r += weight * sides[i]
+            for j, value in matrix[i].items():
+                s[j] += weight * value
+    for j, weight in _sparse(certificate, "z_box", n).items():
+        bound = (data.ub if weight > 0 else data.lb)[j]
+        _require(bound is not None, f"z_box[{j}] belongs to no bound")
+        r += weight * bound
+        s[j] += weight
+    return s, r
+
+
+def _optimal(certificate: Certificate, program: QuadraticProgram) -> None:
+    data, x = program.exact, _sparse(certificate, "x", len(program.q))
+    _feasible(program, x, False)
+    s, r = _combination(certificate, program)
+    for j, (row, cost) in enumerate(zip(data.P, data.q, strict=True)):
+        _require((_times(row, x) if row else ZERO) + cost + s[j] == 0, f"the gradient is not balanced at variable {j}")
+    _require(sum(s[j] * value for j, value in x.items()) == r, "a slack constraint has a multiplier")
+
+
+def _infeasible(certificate: Certificate, program: QuadraticProgram) -> None:
+    if not (program.exact.lb.values > program.exact.ub.values).any():
+        s, r = _combination(certificate, program)
+        _require(not any(s), "the multipliers do not cancel the variables")
+        _require(r < 0, "the multipliers leave no contradiction")
+
+
+def _unbounded(certificate: Certificate, program: QuadraticProgram) -> None:
+    data, n = program.exact, len(program.q)
+    ray = _sparse(certificate, "ray", n)
+    _feasible(program, _sparse(certificate, "x", n), False)
+    _feasible(program, ray, True)
+    _require(not any(_times(row, ray) for row in data.P), "the objective is curved along the ray")
+    _require(sum(value * data.q[j] for j, value in ray.items()) < 0, "the objective does not fall along the ray")
+
+
+def _nearly_optimal(certificate: Certificate, program: QuadraticProgram, tolerance: float) -> None:
+    p, n = program, len(program.q)
+    try:
+        lengths = {"x": n, "z": len(p.h), "y": len(p.b), "z_box": n}
+        x, z, y, z_box = (floats(as_numbers(getattr(certificate, k), k)).reshape(m) for k, m in lengths.items())
+    except (GeomqError, ValueError):
+        raise _Refuted("x, y, z and z_box must be finite vectors of the right lengths") from None
+
+    def within(miss: Any, terms: Any, complaint: str) -> None:
+        _require(np.all(miss <= tolerance * terms) and not np.any(np.isinf(terms) & (miss > -np.inf)), complaint)
+
+    sizes = np.abs(x) + _NORMWISE * np.abs(x).max()
+    within(p.G @ x - p.h, abs(p.G) @ sizes + np.abs(p.h), "x violates Gx ≤ h")
+    within(np.abs(p.A @ x - p.b), abs(p.A) @ sizes + np.abs(p.b), "x violates Ax = b")
+    within(np.maximum(p.lb - x, x - p.ub), sizes, "x violates a bound")
+    # Multipliers that belong to no constraint are dropped, so that they can balance nothing.
+    z = np.where(np.isfinite(p.h), np.maximum(z, 0), 0)
+    bounds = np.where(z_box > 0, p.ub, p.lb)
+    z_box = np.where(np.isfinite(bounds), z_box, 0)
+    curve, curve_terms = (0 * x, 0 * x) if p.P is None else (p.P @ x, abs(p.P) @ sizes)
+    # Multipliers are left out of the scale, since huge ones that cancel would excuse any miss.
+    terms = np.abs(p.q) + curve_terms
+    scale = terms + _NORMWISE * terms.max() + _NORMWISE**2 * (z @ abs(p.G) + np.abs(y) @ abs(p.A))
+    residual = np.abs(curve + p.q + z @ p.G + y @ p.A + z_box)
+    within(residual, scale, "the gradient is not balanced")
+    slack = z @ np.where(z > 0, p.h - p.G @ x, 0) + y @ (p.b - p.A @ x) + z_box @ np.where(z_box != 0, bounds - x, 0)
+    within(abs(slack) + residual @ np.abs(x), terms @ sizes, "the duality gap is open")

@@ -1,0 +1,59 @@
+"""Decides whether a symmetric matrix is positive semidefinite."""
+
+import numpy as np
+
+from geomq.arithmetic.rational import ZERO, Array
+from geomq.programs.matrix import Matrix, Row
+
+# A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of the largest.
+_ROUNDING = 1e-11
+_DENSE_UP_TO = 3000
+
+
+def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
+    """Whether the matrix is positive semidefinite, or if not `exactly`, is so up to the rounding of its entries."""
+    used = [i for i, row in enumerate(matrix) if row]
+    if all(2 * matrix[i].get(i, ZERO) >= sum(map(abs, matrix[i].values())) for i in used):
+        return True
+    if len(used) <= _DENSE_UP_TO:
+        part = matrix.floats[used][:, used]
+        dense, n = part if isinstance(part, np.ndarray) else part.toarray(), len(used)
+        with np.errstate(all="ignore"):
+            unit = dense / np.abs(dense).max()
+        if 2.0**-500 < np.abs(dense).max() < 2.0**500:
+            # If Cholesky's method ends on A − cI, then RᵀR is within (n + 1)·u·trace(A) of it in the 2-norm, in any
+            # order of summation (Higham, Accuracy and Stability, theorem 10.5). This c is several times that.
+            if _has_cholesky(unit - 4 * (n + 4) * n * 2.0**-53 * np.eye(n)):
+                return True
+            nearly = _has_cholesky(unit + _ROUNDING * np.eye(n))
+            if not exactly and nearly:
+                return True
+    return _eliminates({i: dict(matrix[i]) for i in used})
+
+
+def _has_cholesky(matrix: Array) -> bool:
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _eliminates(rows: dict[int, Row]) -> bool:
+    """Exact symmetric elimination, sparsest row first. A pivot must be positive, or zero along with its row."""
+    while rows:
+        _, i = min(zip(map(len, rows.values()), rows, strict=True))
+        row = rows.pop(i)
+        pivot = row.pop(i, ZERO)
+        if pivot < 0 or (row and not pivot):
+            return False
+        entries = list(row.items())
+        for at, (j, x) in enumerate(entries):
+            share, other = x / pivot, rows[j]
+            del other[i]
+            for k, y in entries[at:]:
+                if value := other.get(k, ZERO) - share * y:
+                    other[k] = rows[k][j] = value
+                else:
+                    del other[k]
+                    rows[k].pop(j, None)
+    return True
