@@ -52,7 +52,7 @@ def read_text(path: FilePath, *, max_bytes: int = MAX_BYTES) -> str:
     data = _read_bytes(name, max_bytes)
     for kind, magic in _OTHER_ARCHIVES.items():
         if re.match(magic, data):
-            raise InvalidValueError(f"{name} is a {kind} archive: unpack it, or compress it with gzip")
+            raise InvalidValueError(f"{name} is an archive in {kind} format: unpack it, or compress it with gzip")
     # DOS ends a file with Ctrl-Z, and a tool that adds a mark may leave the old one.
     text = _decode(data, name).lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text or _CONTROL.search(text, 0, _SAMPLE):

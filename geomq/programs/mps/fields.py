@@ -60,6 +60,8 @@ class Fields:
 
 
 def _fixed_fields(line: str, filled: re.Pattern[str]) -> list[str] | None:
+    if "'MARKER'" in line:  # refused later, whichever fields its writer chose
+        return ["", *line.split()]
     match = _FIXED.fullmatch(line.ljust(_WIDTH))
     if match is None or "\t" in line.rstrip():
         return None

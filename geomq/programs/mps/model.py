@@ -111,7 +111,8 @@ class Model:
         # Nearly all of a file passes through this loop, so it is unrolled and leaves diagnosis to `_add_entries`.
         rows, columns, coefficients = self.rows, self.columns, self._coefficients
         current, j = None, 0
-        for self._line, fields in self._fields.of("COLUMNS"):
+        for line, fields in self._fields.of("COLUMNS"):
+            self._line = line
             if len(fields) == 5 and fields[0] == current:
                 _, first, x, second, y = fields
                 one, other = rows.get(first), rows.get(second)
@@ -245,8 +246,9 @@ class Model:
                 raise Fault(f"QMATRIX is not symmetric: the entry for {other}, {one} is missing or differs", line)
 
     def _records(self, keyword: str) -> Iterator[list[str]]:
-        for self._line, fields in self._fields.of(keyword):
+        for line, fields in self._fields.of(keyword):
             if fields:
+                self._line = line
                 yield fields
 
     def _pairs(self, fields: list[str], expected: str) -> list[tuple[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array
+from geomq.arithmetic.rational import ZERO, Array, nearest_float
 from geomq.errors import InvalidValueError
 from geomq.programs.matrix import Matrix, Row
 from geomq.programs.mps.faults import Fault
@@ -121,4 +121,12 @@ def _dense(entries: dict[int, Limit], n: int, default: Limit) -> Array:
 
 
 def _vector(values: list[Limit]) -> Array:
-    return np.fromiter(values, dtype=object, count=len(values))
+    """An array of floats if floats hold the values, since a program takes those far faster than rationals."""
+    # Equal words were parsed to one object, and an identity is quicker to hash than a rational.
+    distinct = dict(zip(map(id, values), values, strict=True))
+    nearest = {}
+    for key, value in distinct.items():
+        nearest[key] = nearest_float(value)
+        if nearest[key] != value:
+            return np.fromiter(values, dtype=object, count=len(values))
+    return np.array([nearest[id(value)] for value in values], dtype=np.float64)
