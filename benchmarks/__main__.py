@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT
 
-SUITES = ["pairs"]
+SUITES = ["pairs", "programs"]
 PAGE = ROOT / "docs" / "benchmarks.md"
 
 

@@ -16,19 +16,21 @@ from geomq.errors import (
     GeomqError,
     InvalidTypeError,
     InvalidValueError,
+    MissingFileError,
     PluginError,
     PluginWarning,
     UnsupportedQueryError,
 )
 from geomq.primitives.box import Box
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.complementarity import ComplementarityProblem
-from geomq.programs.description import Description, Free, Hyperplane, Interval, Orthant, Simplex
+from geomq.programs.description import Description, Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.mps import read_mps
 from geomq.programs.quadratic import QuadraticProgram
@@ -55,17 +57,20 @@ __all__ = [
     "GeomqError",
     "HalfSpace",
     "Hyperplane",
+    "Inequalities",
     "IntersectionResult",
     "Interval",
     "InvalidTypeError",
     "InvalidValueError",
     "Line",
+    "MissingFileError",
     "Options",
     "Orthant",
     "Plane",
     "PluginError",
     "PluginWarning",
     "Point",
+    "Polytope",
     "QuadraticProgram",
     "Query",
     "Ray",

@@ -17,6 +17,10 @@ class UnsupportedQueryError(GeomqError, TypeError):
     """No plugin answers this kind of query for these shapes."""
 
 
+class MissingFileError(GeomqError, FileNotFoundError):
+    """There is no file at a path."""
+
+
 class PluginError(GeomqError, ValueError):
     """A plugin cannot be registered, or two plugins claim the same thing."""
 

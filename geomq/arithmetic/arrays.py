@@ -3,11 +3,12 @@
 import math
 import numbers
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, floats, fraction, nearest_float, rational
+from geomq.arithmetic.rational import Array, floats, fraction, nearest_float
 from geomq.errors import InvalidTypeError, InvalidValueError
 
 _LARGEST_SAFE_INTEGER = 2.0**53
@@ -102,20 +103,29 @@ def _has_large(array: Array) -> bool:
     return bool(np.count_nonzero(large) and np.isfinite(array[large]).any())
 
 
+def _is_float(value: Fraction) -> bool:
+    return value.denominator.bit_count() == 1 and nearest_float(value) == value
+
+
+def _convert_one(item: Any, name: str, at: int, shape: tuple[int, ...]) -> Fraction | float:
+    try:
+        return fraction(item)
+    except (ValueError, OverflowError):  # NaN or infinity, for the caller to judge
+        return math.nan if isinstance(item, Decimal) and item.is_nan() else float(item)
+    except (AttributeError, TypeError):
+        where = f"{name}[{', '.join(map(str, np.unravel_index(at, shape)))}]" if shape else name
+        raise InvalidTypeError(f"{where} must be a real number, not {type(item).__name__}") from None
+
+
 def _convert_each(items: Array, name: str) -> Array:
     exact = np.empty(items.shape, dtype=object)
     all_floats = True
-    for index, item in np.ndenumerate(items):
-        if not isinstance(item, numbers.Real | Decimal | np.bool_):
-            where = f"{name}[{', '.join(map(str, index))}]" if index else name
-            raise InvalidTypeError(f"{where} must be a real number, not {type(item).__name__}")
-        try:
-            exact[index] = fraction(item)
-        except (ValueError, OverflowError):  # NaN or infinity, for the caller to judge
-            exact[index] = math.nan if isinstance(item, Decimal) and item.is_nan() else float(item)
-            continue
-        except AttributeError:
-            raise InvalidTypeError(f"{name} holds a {type(item).__name__}, which has no exact value") from None
-        near = nearest_float(exact[index])
-        all_floats = all_floats and math.isfinite(near) and rational(near) == exact[index]
+    # Long lists repeat a few objects, such as zero and infinity.
+    known: dict[int, Any] = {}
+    for at, item in enumerate(items.ravel().tolist()):
+        if id(item) not in known:
+            value = _convert_one(item, name, at, items.shape)
+            known[id(item)] = value
+            all_floats = all_floats and (isinstance(value, float) or _is_float(value))
+        exact.flat[at] = known[id(item)]
     return floats(exact) if all_floats else exact

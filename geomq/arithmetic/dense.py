@@ -23,7 +23,7 @@ class DenseSolver:
         import flint
 
         self._flint, self._n = flint, len(rows)
-        self._matrix = flint.fmpz_mat(self._n, self._n)
+        self._matrix: Any = flint.fmpz_mat(self._n, self._n)
         for i, row in enumerate(rows):
             for j, x in row.items():
                 self._matrix[i, j] = int(x)

@@ -11,7 +11,7 @@ exact and nothing outgrows a determinant. An entry that a step only rescales is 
 diLU as published also stores the two inverse factors. They are dense where L and U are sparse, so here they are
 applied by substitution, which gives the same integers.
 
-Source: Brise, thesis on Clarkson's algorithm for violator spaces and integral LU factorization, chapter 4.
+Source: chapter 4 of the thesis that docs/solvers.md names.
 """
 
 import heapq

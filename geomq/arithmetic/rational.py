@@ -7,12 +7,12 @@ rounds without a word.
 import math
 import numbers
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
-from gmpy2 import is_square, isqrt, mpq, mpz
+from gmpy2 import is_square, isqrt, lcm, mpq, mpz
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -27,7 +27,12 @@ _ROOT_BITS = 128
 
 def rational(value: Any) -> Rational:
     """The exact value of a finite float, integer, fraction or decimal."""
-    if isinstance(value, float | int | mpq | mpz):
+    kind = type(value)
+    if kind is mpq:
+        return value
+    if kind is Fraction:
+        return mpq(int(value.numerator), int(value.denominator))
+    if isinstance(value, float | int | mpz):
         return mpq(value)
     if isinstance(value, np.integer | np.bool_):
         return mpq(int(value))
@@ -46,7 +51,7 @@ def nearest_float(value: Any) -> float:
     """The nearest float, or an infinity beyond their range."""
     if isinstance(value, float):
         return float(value)
-    exact = rational(value)
+    exact = value if type(value) in (mpq, Fraction) else rational(value)
     try:
         # Python's integer division rounds correctly, subnormal results included.
         return int(exact.numerator) / int(exact.denominator)
@@ -88,6 +93,17 @@ def dot(left: Iterable[Rational], right: Iterable[Rational]) -> Rational:
     for a, b in zip(left, right, strict=True):
         total += a * b
     return total
+
+
+def integers(vector: Mapping[int, Rational]) -> tuple[dict[int, Any], Any]:
+    """A sparse vector times its common denominator, and that denominator.
+
+    Sums of such integers are several times faster than sums of rationals, which reduce after every step.
+    """
+    denominators = {x.denominator for x in vector.values()}
+    scale = lcm(*denominators)
+    factors = {denominator: scale // denominator for denominator in denominators}
+    return {j: x.numerator * factors[x.denominator] for j, x in vector.items() if x}, scale
 
 
 def _mapped(convert: Callable[[Any], Any], values: Any, dtype: type) -> Array:

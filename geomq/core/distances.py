@@ -17,6 +17,8 @@ from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import DIAMETER, FAILED, LOWER, POINTS, UNDECIDED, UPPER, padded
 
 _DEFAULTS = Options()
+# Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
+_FACES_PER_PAIR = 8
 
 
 def _load_single(*arguments: Any) -> Any:
@@ -84,6 +86,14 @@ def _intersections(program: DistanceProgram, options: Options, margin: Any) -> I
     return IntersectionResult._of(program, *_solve(program, options, math.inf, limit, kept, UNDECIDED, enough))
 
 
+def _default_solver(program: DistanceProgram, pairs: int) -> str:
+    """wolfe, unless finding a polytope's vertices would cost more than solving each pair without them."""
+    for side in (program.a, program.b):
+        if side.is_implicit and (side.dim > 3 or side.blocks[0].arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
+            return "simplex"
+    return "wolfe"
+
+
 def _solve(
     program: DistanceProgram,
     options: Options,
@@ -94,10 +104,14 @@ def _solve(
     enough: Callable[[DistanceProgram, Bracket], bool],
 ) -> tuple[Any, Evidence]:
     """The records of all pairs. Those that the compiled path leaves at `retry_from` or worse are solved here."""
-    name, batch, margin = options.solver or "wolfe", program.batch_shape, rational(margin)
+    batch, margin = program.batch_shape, rational(margin)
     total = math.prod(batch)
+    name = options.solver or _default_solver(program, total)
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
-    if options.compiled:
+    if solver is None or solver.solve_qp is None:
+        program = DistanceProgram(program.a.explicit, program.b.explicit)
+    compiled = solver is None and not options.exact
+    if compiled:
         from geomq.solvers.wolfe.batch import solve_batch
 
         goal = tolerance, float_below(margin), float_above(margin)
@@ -111,7 +125,7 @@ def _solve(
         if kept:
             records[flat] = bracket.record()[:kept]
         verdicts[flat] = bracket.verdict(margin)
-        if fell_back and (options.compiled or solver is not None):
+        if fell_back and (compiled or solver is not None):
             fallbacks.append(flat)
         if options.exact and not options.value_only:
             brackets.append(bracket)

@@ -1,21 +1,22 @@
 """`solve_lcp`: runs a backend on a complementarity problem, and checks what it claims."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import TOLERANCE, read_flag, read_tolerance
-from geomq.errors import GeomqError, PluginWarning
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
-from geomq.solvers.backend import Settings, Solver
+from geomq.programs.matrix import Matrix
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.solvers.backend import Settings
 from geomq.solvers.lemke import backend as lemke
+from geomq.solvers.proving import ask, prove
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,16 @@ def solve_lcp(
     problem, tolerance = ComplementarityProblem(M, q, free, z0), read_tolerance(tolerance)
     backend = find_solver("lemke" if solver is None else solver, "solve_lcp")
     name = backend.name
-    answer = _ask(backend, problem, dataclasses.replace(settings, exact=exact and backend.exact))
+    assert backend.solve_lcp is not None
+    answer = ask(name, backend.solve_lcp, problem, dataclasses.replace(settings, exact=exact and backend.exact))
     # Only exact Lemke's own "undecided" is final: in floats, a ray may be rounding.
     settled = exact and name == "lemke" and answer.status == Status.UNDECIDED
     if not (settled or _holds(problem, answer, exact, tolerance)):
         spent, name = answer.iterations, f"{name}+exact"
         answer = lemke.solve_lcp(problem, dataclasses.replace(settings.after(spent), exact=True))
         answer = dataclasses.replace(answer, iterations=answer.iterations + spent)
+    if answer.status == Status.UNDECIDED:
+        answer = _refutation(problem, answer, settings)
     status = Status(answer.status)
     if status in (Status.SOLVED, Status.LIMIT) and answer.x is not None:
         z = rationals(answer.x) if exact else floats(answer.x)
@@ -79,24 +83,25 @@ def solve_lcp(
     return ComplementaritySolution(status, None, None, answer.iterations, np.inf, certificate, name)
 
 
-def _ask(backend: Solver, problem: ComplementarityProblem, settings: Settings) -> Answer:
-    """The backend's answer with finite vectors of the right length, or "undecided"."""
-    assert backend.solve_lcp is not None
-    try:
-        answer = backend.solve_lcp(problem, settings)
-    except GeomqError:
-        raise
-    except Exception as error:
-        warnings.warn(f"solver {backend.name!r} failed with {error!r}", PluginWarning, stacklevel=3)
-        return Answer(Status.UNDECIDED)
-    try:
-        x, ray = (v if v is None else as_numbers(v, "z").reshape(len(problem.q)) for v in (answer.x, answer.ray))
-        return Answer(Status(answer.status), x, ray=ray, iterations=int(answer.iterations))
-    except (AttributeError, TypeError, ValueError):
-        return Answer(Status.UNDECIDED)
+def _refutation(problem: ComplementarityProblem, answer: Answer, settings: Settings) -> Answer:
+    """ "infeasible" if a linear program shows that no z ≥ 0 has w ≥ 0, and otherwise the same answer."""
+    n, free = len(problem.q), problem.free
+    parts: list[Any] = []
+    for rows in (np.flatnonzero(~free).tolist(), np.flatnonzero(free).tolist()):
+        negated = [{j: -x for j, x in problem.exact_M[i].items()} for i in rows]
+        parts += [Matrix.from_rows(negated, n), problem.exact_q.values[rows]]
+    program = QuadraticProgram(None, np.zeros(n), *parts, lb=np.where(free, -np.inf, 0.0))  # type: ignore[misc]
+    proof = prove(program, find_solver("highs", "solve_qp"), dataclasses.replace(settings, exact=True))[0]
+    if proof is None or proof.status != Status.INFEASIBLE:
+        return answer
+    ray = np.empty(n, dtype=object)
+    ray[~free], ray[free] = proof.z, proof.y
+    return dataclasses.replace(answer, status=Status.INFEASIBLE, ray=ray) if problem.is_refuted_by(ray) else answer
 
 
 def _holds(problem: ComplementarityProblem, answer: Answer, exact: bool, tolerance: float) -> bool:
+    if any(vector is not None and len(vector) != len(problem.q) for vector in (answer.x, answer.ray)):
+        return False
     if answer.status == Status.SOLVED and answer.x is not None:
         return problem.is_solved_by(rationals(answer.x) if exact else floats(answer.x), tolerance)
     if answer.status == Status.INFEASIBLE and answer.ray is not None:

@@ -83,7 +83,13 @@ def solve(
     proof = Certificate(proof.status, **{key: _kept(vector) for key, vector in vectors.items()})
     shown = _shown(proof, program, settings.exact)
     return Solution(
-        proof.status, **shown, certificate=proof, solver=name, iterations=iterations, exact=settings.exact, program=program
+        proof.status,
+        **shown,
+        certificate=proof,
+        solver=name,
+        iterations=iterations,
+        exact=settings.exact,
+        program=program,
     )
 
 
@@ -96,25 +102,52 @@ def solve_qp(
     b: Any = None,
     lb: Any = None,
     ub: Any = None,
-    **keywords: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Minimize ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. The keywords are those of `solve`.
 
     >>> solve_qp([[2, 0], [0, 4]], [0, 0], A=[[1, 1]], b=[1], exact=True).x.tolist()
     [Fraction(2, 3), Fraction(1, 3)]
     """
-    return solve(QuadraticProgram(P, q, G, h, A, b, lb, ub), **keywords)
+    return solve(
+        QuadraticProgram(P, q, G, h, A, b, lb, ub),
+        solver=solver,
+        exact=exact,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+    )
 
 
 def solve_lp(
-    c: Any, G: Any = None, h: Any = None, A: Any = None, b: Any = None, lb: Any = None, ub: Any = None, **keywords: Any
+    c: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
 ) -> Solution:
     """Minimize cᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. Variables are free unless they are given bounds.
 
     >>> solve_lp([-1, -1], [[2, 1], [1, 2]], [1, 1], exact=True).objective
     Fraction(-2, 3)
     """
-    return solve(QuadraticProgram(None, Vector.parse(c, "c").values, G, h, A, b, lb, ub), **keywords)
+    return solve(
+        QuadraticProgram(None, Vector.parse(c, "c"), G, h, A, b, lb, ub),
+        solver=solver,
+        exact=exact,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+    )
 
 
 def _kept(vector: Array | None) -> Array | None:

@@ -5,11 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import rational
-from geomq.errors import PluginWarning
+from geomq.arithmetic.rational import dot, rational
+from geomq.core.dispatch import find_solver
+from geomq.errors import InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
+from geomq.programs.description import EMPTY
+from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
 from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.proving import prove
 from geomq.solvers.wolfe.exact import solve_factored
 
 
@@ -21,6 +25,8 @@ def solve_pair(
 ) -> tuple[Bracket, bool]:
     """A bracket that is `enough`, and whether exact Wolfe had to give it. With no solver, it always does."""
     reduced = program.factored().eliminate_free()
+    if program.a.is_implicit or program.b.is_implicit:
+        return _solve_constrained(reduced, solver or find_solver("simplex", "solve_qp"))
     if solver is not None:
         try:
             x = _ask(solver, reduced, Settings(exact=exact and solver.exact))
@@ -36,12 +42,26 @@ def solve_pair(
     return bracket, True
 
 
+def _solve_constrained(program: FactoredProgram, solver: Solver) -> tuple[Bracket, bool]:
+    """Inequalities cannot be priced, so the proof is that of the quadratic program, and always exact."""
+    quadratic, factors = expand_scaled(program)
+    proof, _, pivoted = prove(quadratic, solver, Settings(exact=True))
+    if proof is None:  # a limit that nobody set
+        proof, pivoted = prove(quadratic, find_solver("simplex", "solve_qp"), Settings(exact=True))[0], True
+    if proof is None or proof.x is None:
+        raise InvalidValueError(f"the polytope {EMPTY}")
+    x = {j: factor * rational(proof.x[j]) for j, factor in enumerate(factors) if proof.x[j]}
+    residual = program.residual(x)
+    square = dot(residual, residual)
+    return Bracket(square, square, *program.closest_points(x), residual, program.radii), pivoted
+
+
 def _ask(solver: Solver, program: FactoredProgram, settings: Settings) -> Weights | None:
     """The backend's x, whatever status it claims. Nothing that it returns is trusted."""
     if solver.solve_factored is not None:
         return _weights(solver.solve_factored(program.copy(), settings).x, program.size)
     assert solver.solve_qp is not None
-    quadratic, factors = program.to_scaled_quadratic()
+    quadratic, factors = expand_scaled(program)
     x = _weights(solver.solve_qp(quadratic, settings).x, len(quadratic.q))
     return None if x is None else {j: value * factors[j] for j, value in x.items() if j < program.size}
 

@@ -3,6 +3,7 @@
 from geomq.core.hooks import hookimpl
 from geomq.primitives.box import Box
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
@@ -21,6 +22,7 @@ def geomq_shapes() -> list[type[Shape]]:
         Tetrahedron,
         Box,
         ConvexHull,
+        Polytope,
         Sphere,
         Capsule,
     ]

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import ZERO, Array, Rational, floats, rational
+from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status
 from geomq.programs.matrix import Matrix, Row, Vector
@@ -70,14 +71,11 @@ def _sparse(certificate: Certificate, name: str, length: int) -> Row:
     _require(values is not None and np.shape(values) == (length,), f"{name} must have {length} entries")
     values = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
     try:
-        return {j: rational(values[j]) for j in np.flatnonzero(values != 0 if values.dtype != object else values).tolist()}
+        return {
+            j: rational(values[j]) for j in np.flatnonzero(values != 0 if values.dtype != object else values).tolist()
+        }
     except (AttributeError, OverflowError, TypeError, ValueError):
         raise _Refuted(f"{name} must hold finite numbers") from None
-
-
-def _times(row: Row, x: Row) -> Rational:
-    short, long = (row, x) if len(row) < len(x) else (x, row)
-    return sum([value * long[j] for j, value in short.items() if j in long], ZERO)
 
 
 def _open_rows(matrix: Matrix, x: Row, limits: Array) -> list[int]:
@@ -85,20 +83,23 @@ def _open_rows(matrix: Matrix, x: Row, limits: Array) -> list[int]:
     rounded = np.zeros(matrix.shape[1])
     rounded[list(x)] = floats(list(x.values()))
     # Each product carries three roundings and the sum one for each term, in any order. 2⁻⁵⁰⁰ covers underflow.
-    sizes = abs(matrix.floats) @ (np.abs(rounded) + 2.0**-500) + np.abs(limits) + 2.0**-500 * (1 + np.abs(rounded).sum())
+    sizes = (
+        abs(matrix.floats) @ (np.abs(rounded) + 2.0**-500) + np.abs(limits) + 2.0**-500 * (1 + np.abs(rounded).sum())
+    )
     return np.flatnonzero(~(matrix.floats @ rounded + (len(rounded) + 8) * 2.0**-50 * sizes < limits)).tolist()
 
 
 def _feasible(program: QuadraticProgram, x: Row, is_ray: bool) -> None:
     data, name = program.exact, "the ray" if is_ray else "x"
+    scaled = integers(x)
 
     def limit(bounds: Vector, i: int) -> Rational | None:
         return ZERO if is_ray and bounds.finite[i] else bounds[i]
 
     for i in _open_rows(data.G, x, np.zeros(len(data.h)) if is_ray else program.h):
-        _require((h := limit(data.h, i)) is None or _times(data.G[i], x) <= h, f"{name} violates row {i} of G")
-    for i, row in enumerate(data.A):
-        _require(_times(row, x) == limit(data.b, i), f"{name} violates row {i} of A")
+        _require((h := limit(data.h, i)) is None or data.G.row_times(i, scaled) <= h, f"{name} violates row {i} of G")
+    for i in range(len(data.A)):
+        _require(data.A.row_times(i, scaled) == limit(data.b, i), f"{name} violates row {i} of A")
     excludes_zero = () if is_ray else np.flatnonzero((data.lb.values > 0) | (data.ub.values < 0)).tolist()
     for j in {*x, *excludes_zero}:
         lower, upper, value = limit(data.lb, j), limit(data.ub, j), x.get(j, ZERO)
@@ -109,14 +110,21 @@ def _feasible(program: QuadraticProgram, x: Row, is_ray: bool) -> None:
 def _combination(certificate: Certificate, program: QuadraticProgram) -> tuple[list[Rational], Rational]:
     """s and r."""
     data, n = program.exact, len(program.q)
-    s, r = [ZERO] * n, ZERO
+    r, rows, weights = ZERO, [], []
     for name, matrix, sides in (("z", data.G, data.h), ("y", data.A, data.b)):
         for i, weight in _sparse(certificate, name, len(sides)).items():
             _require(name == "y" or weight > 0, f"z[{i}] is negative")
             _require(sides.finite[i], f"z[{i}] belongs to no constraint")
             r += weight * sides[i]
-            for j, value in matrix[i].items():
-                s[j] += weight * value
+            row, scale = matrix.integral_row(i)
+            rows.append(row)
+            weights.append(weight / scale)
+    whole, denominator = integers(dict(enumerate(weights)))
+    sums = [0] * n
+    for at, weight in whole.items():
+        for j, value in rows[at].items():
+            sums[j] += weight * value
+    s = [mpq(total, denominator) for total in sums]
     for j, weight in _sparse(certificate, "z_box", n).items():
         bound = (data.ub if weight > 0 else data.lb)[j]
         _require(bound is not None, f"z_box[{j}] belongs to no bound")
@@ -129,8 +137,10 @@ def _optimal(certificate: Certificate, program: QuadraticProgram) -> None:
     data, x = program.exact, _sparse(certificate, "x", len(program.q))
     _feasible(program, x, False)
     s, r = _combination(certificate, program)
-    for j, (row, cost) in enumerate(zip(data.P, data.q, strict=True)):
-        _require((_times(row, x) if row else ZERO) + cost + s[j] == 0, f"the gradient is not balanced at variable {j}")
+    scaled = integers(x)
+    for j, cost in enumerate(data.q):
+        if cost + s[j] + (ZERO if program.is_linear else data.P.row_times(j, scaled)):
+            raise _Refuted(f"the gradient is not balanced at variable {j}")
     _require(sum(s[j] * value for j, value in x.items()) == r, "a slack constraint has a multiplier")
 
 
@@ -146,7 +156,8 @@ def _unbounded(certificate: Certificate, program: QuadraticProgram) -> None:
     ray = _sparse(certificate, "ray", n)
     _feasible(program, _sparse(certificate, "x", n), False)
     _feasible(program, ray, True)
-    _require(not any(_times(row, ray) for row in data.P), "the objective is curved along the ray")
+    scaled = integers(ray)
+    _require(not any(data.P.row_times(j, scaled) for j in range(n)), "the objective is curved along the ray")
     _require(sum(value * data.q[j] for j, value in ray.items()) < 0, "the objective does not fall along the ray")
 
 
@@ -165,15 +176,16 @@ def _nearly_optimal(certificate: Certificate, program: QuadraticProgram, toleran
     within(p.G @ x - p.h, abs(p.G) @ sizes + np.abs(p.h), "x violates Gx ≤ h")
     within(np.abs(p.A @ x - p.b), abs(p.A) @ sizes + np.abs(p.b), "x violates Ax = b")
     within(np.maximum(p.lb - x, x - p.ub), sizes, "x violates a bound")
-    # Multipliers that belong to no constraint are dropped, so that they can balance nothing.
-    z = np.where(np.isfinite(p.h), np.maximum(z, 0), 0)
+    # A multiplier that belongs to no constraint balances nothing, and counts as a miss.
     bounds = np.where(z_box > 0, p.ub, p.lb)
-    z_box = np.where(np.isfinite(bounds), z_box, 0)
+    proper, proper_box = np.isfinite(p.h) & (z > 0), np.isfinite(bounds)
+    stray = np.abs(z * ~proper) @ abs(p.G) + np.abs(z_box * ~proper_box)
+    z, z_box = z * proper, z_box * proper_box
     curve, curve_terms = (0 * x, 0 * x) if p.P is None else (p.P @ x, abs(p.P) @ sizes)
     # Multipliers are left out of the scale, since huge ones that cancel would excuse any miss.
     terms = np.abs(p.q) + curve_terms
     scale = terms + _NORMWISE * terms.max() + _NORMWISE**2 * (z @ abs(p.G) + np.abs(y) @ abs(p.A))
     residual = np.abs(curve + p.q + z @ p.G + y @ p.A + z_box)
-    within(residual, scale, "the gradient is not balanced")
+    within(residual + stray, scale, "the gradient is not balanced")
     slack = z @ np.where(z > 0, p.h - p.G @ x, 0) + y @ (p.b - p.A @ x) + z_box @ np.where(z_box != 0, bounds - x, 0)
     within(abs(slack) + residual @ np.abs(x), terms @ sizes, "the duality gap is open")

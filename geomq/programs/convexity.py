@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array
+from geomq.arithmetic.rational import ZERO, Array, Rational, floats
 from geomq.programs.matrix import Matrix, Row
 
-# A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of the largest.
+# A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of its diagonal.
 _ROUNDING = 1e-11
 _DENSE_UP_TO = 3000
 
@@ -13,21 +13,22 @@ _DENSE_UP_TO = 3000
 def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
     """Whether the matrix is positive semidefinite, or if not `exactly`, is so up to the rounding of its entries."""
     used = [i for i, row in enumerate(matrix) if row]
-    if all(2 * matrix[i].get(i, ZERO) >= sum(map(abs, matrix[i].values())) for i in used):
+    diagonal: list[Rational] = [matrix[i].get(i, ZERO) for i in used]
+    if any(x <= 0 for x in diagonal):
+        return False
+    if all(2 * x >= sum(abs(y) for y in matrix[i].values()) for i, x in zip(used, diagonal, strict=True)):
         return True
-    if len(used) <= _DENSE_UP_TO:
+    roots, n = np.sqrt(floats(diagonal)), len(used)
+    if n <= _DENSE_UP_TO and roots.min() > 2.0**-200 and roots.max() < 2.0**200:
         part = matrix.floats[used][:, used]
-        dense, n = part if isinstance(part, np.ndarray) else part.toarray(), len(used)
         with np.errstate(all="ignore"):
-            unit = dense / np.abs(dense).max()
-        if 2.0**-500 < np.abs(dense).max() < 2.0**500:
-            # If Cholesky's method ends on A − cI, then RᵀR is within (n + 1)·u·trace(A) of it in the 2-norm, in any
-            # order of summation (Higham, Accuracy and Stability, theorem 10.5). This c is several times that.
-            if _has_cholesky(unit - 4 * (n + 4) * n * 2.0**-53 * np.eye(n)):
-                return True
-            nearly = _has_cholesky(unit + _ROUNDING * np.eye(n))
-            if not exactly and nearly:
-                return True
+            unit = (part if isinstance(part, np.ndarray) else part.toarray()) / roots / roots[:, None]
+        # If Cholesky's method ends on A − cI, then RᵀR is within (n + 1)·u·trace(A) of that in the 2-norm, in any
+        # order of summation. Rounding and scaling move A by 4n·u more. This c is over twice their sum.
+        if _has_cholesky(unit - 4 * (n + 4) * n * 2.0**-53 * np.eye(n)):
+            return True
+        if not exactly and _has_cholesky(unit + _ROUNDING * np.eye(n)):
+            return True
     return _eliminates({i: dict(matrix[i]) for i in used})
 
 

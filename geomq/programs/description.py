@@ -13,6 +13,9 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.programs.vertices import generators
+
+EMPTY = "is empty: no point satisfies all of its inequalities"
 
 
 class Parts:
@@ -146,6 +149,20 @@ class Hyperplane(Block):
         self.dim = self.normal.shape[-1]
 
 
+class Inequalities(Block):
+    """The points with normals·x ≤ offsets. It is its description's only block."""
+
+    _axes = {"normals": 2, "offsets": 1}
+    normals: Array
+    offsets: Array
+
+    def __init__(self, normals: Any, offsets: Any) -> None:
+        self._store(normals=normals, offsets=offsets)
+        if self.normals.shape[-2] != self.offsets.shape[-1]:
+            raise InvalidValueError("inequalities need as many offsets as normals")
+        self.dim = self.normals.shape[-1]
+
+
 class Description(Parts):
     """The points within `radius` of origin + (a point of each block).
 
@@ -172,13 +189,14 @@ class Description(Parts):
         if len(dims) != 1 or 0 in dims:
             raise InvalidValueError(f"a description needs one dimension of at least 1, not {sorted(dims)}")
         self.is_hyperplane = any(isinstance(block, Hyperplane) for block in self.blocks)
-        if self.is_hyperplane and (len(self.blocks) > 1 or origin is not None):
-            raise InvalidValueError("a Hyperplane block takes no origin and no other block")
+        self.is_implicit = any(isinstance(block, Inequalities) for block in self.blocks)
+        if (self.is_hyperplane or self.is_implicit) and (len(self.blocks) > 1 or origin is not None):
+            raise InvalidValueError("a Hyperplane or Inequalities block takes no origin and no other block")
         if self.radius is not None:
             refuse(self.radius < 0, "radius", "is negative")
         self.dim: int = dims.pop()
         self.batch_shape = broadcast_batches(batches)
-        self.bounded = not any(isinstance(block, Directions | Hyperplane) for block in self.blocks)
+        self.bounded = not any(isinstance(block, Directions | Hyperplane | Inequalities) for block in self.blocks)
         self.is_rational = any(part._rational for part in (self, *self.blocks))
         self._keep_rows(_packer()(self))
 
@@ -194,8 +212,25 @@ class Description(Parts):
         """Itself, so that a description goes wherever a convex shape does."""
         return self
 
+    @functools.cached_property
+    def explicit(self) -> "Description":
+        """The same set by its vertices, rays and lines, if it is given by inequalities."""
+        if not self.is_implicit:
+            return self
+        found = [generators(**self.element(i).blocks[0].arrays()) for i in np.ndindex(self.batch_shape)]
+        refuse(np.reshape([not one.vertices for one in found], self.batch_shape), "the polytope", EMPTY)
+        blocks = []
+        for part, kind in enumerate((Simplex, Orthant, Free)):
+            # A batch needs equal counts. Repeats change no set, and nor does a zero direction.
+            lists = [one[part] for one in found]
+            if count := max(map(len, lists), default=int(kind is Simplex)):
+                filled = [own + (own[:1] or [[0] * self.dim]) * (count - len(own)) for own in lists]
+                blocks.append(kind(np.array(filled, dtype=object).reshape(*self.batch_shape, count, self.dim)))
+        return Description(blocks, radius=self.radius)
+
     def __getitem__(self, index: Any) -> "Description":
         taken = self._taken(self.batch_shape, index)
+        vars(taken).pop("explicit", None)
         taken.blocks = tuple(block._taken(self.batch_shape, index) for block in self.blocks)
         taken._keep_rows(take(self._rows, 1, self.batch_shape, index))
         return taken

@@ -20,7 +20,6 @@ from geomq.arithmetic.rational import (
     ZERO,
     Array,
     Rational,
-    binary_exponent,
     dot,
     floats,
     fractions,
@@ -28,13 +27,14 @@ from geomq.arithmetic.rational import (
     rationals,
 )
 from geomq.errors import InvalidValueError
-from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, Simplex
+from geomq.programs.description import Description, Directions, Free, Hyperplane, Inequalities, Interval, Simplex
+from geomq.programs.expansion import expand
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.schur import Span
 
 Exact: TypeAlias = list[Rational]
 Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x
-Kind: TypeAlias = Literal["simplex", "interval", "orthant", "free"]
+Kind: TypeAlias = Literal["simplex", "interval", "orthant", "free", "polyhedron"]
 
 # From this many points on, floats rule most of them out before any is priced exactly.
 _FILTER_FROM = 24
@@ -85,12 +85,14 @@ class DistanceProgram:
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """A run of variables: weights that sum to one, each in [0, 1], each nonnegative, or each free."""
+    """A run of variables: weights that sum to one, each in [0, 1], each nonnegative, each free, or a point
+    within `limits`, which are normals and offsets."""
 
     kind: Kind
     indices: range
     side: int  # 0 for the first set, 1 for the second
     _vectors: Any  # the points of a simplex block, as given; otherwise the exact columns
+    limits: tuple[Array, Array] | None = None
 
     @functools.cached_property
     def _local_points(self) -> tuple[Array, float]:
@@ -189,7 +191,7 @@ class FactoredProgram:
         reduced.blocks = []
         for block in self.blocks:
             if block.kind != "free":
-                reduced._add_block(block.kind, block.side, block._vectors)
+                reduced._add_block(block.kind, block.side, block._vectors, block.limits)
         return reduced
 
     def closest_points(self, x: Mapping[int, Rational]) -> tuple[Exact, Exact]:
@@ -207,47 +209,11 @@ class FactoredProgram:
 
     def to_quadratic(self) -> QuadraticProgram:
         """The same program with P = GᵀG and q = Gᵀd, exactly."""
-        return self._expand([ONE] * self.size, ONE)
+        return expand(self)
 
-    def to_scaled_quadratic(self) -> tuple[QuadraticProgram, Exact]:
-        """A quadratic program with entries near 1, and the factors that turn its solution into x."""
-        exponents = [_exponent(self.column(j)) for j in range(self.size)]
-        unbounded = {*self.indices("orthant"), *self.indices("free")}
-        lengths = [e for j, e in enumerate(exponents) if j not in unbounded] + [_exponent(self.offset)]
-        scene = max((e for e in lengths if e is not None), default=0)
-        factors = [
-            rational(2) ** (scene - e) if j in unbounded and e is not None else ONE for j, e in enumerate(exponents)
-        ]
-        return self._expand(factors, rational(2) ** -scene), factors
-
-    def _expand(self, factors: Exact, scale: Rational) -> QuadraticProgram:
-        # Two points leave no variable, so one that is fixed at zero stands in.
-        columns = [[scale * f * g for g in self.column(j)] for j, f in enumerate(factors)] or [[ZERO] * self.dim]
-        offset = [scale * x for x in self.offset]
-        n = len(columns)
-        lower, upper, sums = np.zeros(n), np.full(n, np.inf if self.size else 0.0), []
-        for block in self.blocks:
-            span = slice(block.indices.start, block.indices.stop)
-            if block.kind == "simplex":
-                sums.append(np.zeros(n))
-                sums[-1][span] = 1.0
-            elif block.kind == "interval":
-                upper[span] = 1.0
-            elif block.kind == "free":
-                lower[span] = -np.inf
-        return QuadraticProgram(
-            [[dot(left, right) for right in columns] for left in columns],
-            [dot(column, offset) for column in columns],
-            A=np.reshape(sums, (len(sums), n)),
-            b=np.ones(len(sums)),
-            lb=lower,
-            ub=upper,
-            constant=dot(offset, offset) / 2,
-        )
-
-    def _add_block(self, kind: Kind, side: int, vectors: Array | Sequence[Exact]) -> None:
+    def _add_block(self, kind: Kind, side: int, vectors: Array | Sequence[Exact], limits: Any = None) -> None:
         if len(vectors):
-            self.blocks.append(Variables(kind, range(self.size, self.size + len(vectors)), side, vectors))
+            self.blocks.append(Variables(kind, range(self.size, self.size + len(vectors)), side, vectors, limits))
 
     def _add_set(self, description: Description, side: int) -> Exact:
         """Add one set's blocks, each shifted to start at zero, and return the point that they start from."""
@@ -267,6 +233,10 @@ class FactoredProgram:
                 self._add_block(kind, side, rationals(block.directions).tolist())
             elif isinstance(block, Hyperplane):
                 origin = self._add_hyperplane(block, side)
+            elif isinstance(block, Inequalities):
+                self._add_block(
+                    "polyhedron", side, rationals(np.eye(self.dim)).tolist(), (block.normals, block.offsets)
+                )
         return origin
 
     def _add_hyperplane(self, block: Hyperplane, side: int) -> Exact:
@@ -312,7 +282,3 @@ def combine(start: Exact, terms: Iterable[tuple[Rational, Exact]]) -> Exact:
         if weight:
             start = [s + weight * x for s, x in zip(start, vector, strict=True)]
     return start
-
-
-def _exponent(vector: Exact) -> int | None:
-    return binary_exponent(max(map(abs, vector))) if any(vector) else None

@@ -12,10 +12,11 @@ import numpy as np
 from gmpy2 import mpq
 
 from geomq.arithmetic.arrays import as_numbers, frozen
-from geomq.arithmetic.rational import ZERO, Array, Rational, floats, nearest_float, rational
+from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
 
 Row: TypeAlias = dict[int, Rational]  # column to nonzero value
+Scaled: TypeAlias = tuple[dict[int, Any], Any]  # the same as integers, and their denominator
 
 
 class Vector:
@@ -23,11 +24,14 @@ class Vector:
 
     def __init__(self, values: Array) -> None:
         self.values = values
+        self._exact: dict[int, Rational | None] = {}
         self.floats = frozen(floats(values).view())
 
     @classmethod
     def parse(cls, value: Any, name: str, length: int | None = None, infinite: bool = False) -> "Vector":
         """Read a caller's vector. A single row or column also does."""
+        if isinstance(value, Vector):
+            return value
         array = as_numbers(value, name, infinite=infinite)
         if sum(extent != 1 for extent in array.shape) > 1:
             raise InvalidValueError(f"{name} must be a vector, not an array of shape {array.shape}")
@@ -47,8 +51,9 @@ class Vector:
         return len(self.values)
 
     def __getitem__(self, index: int) -> Rational | None:
-        value = self.values[index]
-        return None if isinstance(value, float) and abs(value) == np.inf else rational(value)
+        if index not in self._exact:
+            self._exact[index] = rational(self.values[index]) if self.finite[index] else None
+        return self._exact[index]
 
     def __iter__(self) -> Iterator[Rational | None]:
         return (self[i] for i in range(len(self)))
@@ -61,6 +66,7 @@ class Matrix:
         self.floats = nearest
         self.shape: tuple[int, int] = nearest.shape
         self._rows: dict[int, Row] = {} if rows is None else dict(enumerate(rows))
+        self._integral: dict[int, Scaled] = {}
 
     @classmethod
     def parse(cls, value: Any, name: str) -> "Matrix":
@@ -86,7 +92,10 @@ class Matrix:
 
         starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
         indices = np.array([j for row in rows for j in row], dtype=np.int32)
-        data = np.array([nearest_float(x) for row in rows for x in row.values()], dtype=np.float64)
+        # A file's equal numbers are one object, and so are converted once.
+        distinct = {id(x): x for row in rows for x in row.values()}
+        rounded = {key: nearest_float(x) for key, x in distinct.items()}
+        data = np.array([rounded[id(x)] for row in rows for x in row.values()], dtype=np.float64)
         nearest = csr_array((data, indices, starts), shape=(len(rows), columns))
         nearest.sort_indices()
         return cls(nearest, rows)
@@ -127,6 +136,19 @@ class Matrix:
 
     def __iter__(self) -> Iterator[Row]:
         return (self[i] for i in range(len(self)))
+
+    def integral_row(self, index: int) -> Scaled:
+        """A row as integers over a common denominator."""
+        if index not in self._integral:
+            self._integral[index] = integers(self[index])
+        return self._integral[index]
+
+    def row_times(self, index: int, x: Scaled) -> Rational:
+        """The exact product of a row and a vector."""
+        row, scale = self.integral_row(index)
+        short, long = (row, x[0]) if len(row) < len(x[0]) else (x[0], row)
+        total = sum([value * long[j] for j, value in short.items() if j in long])
+        return mpq(total, scale * x[1]) if total else ZERO
 
     def dense_floats(self) -> Array:
         """The nearest floats, as a dense array."""

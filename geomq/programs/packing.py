@@ -46,6 +46,10 @@ def pack(description: Description) -> Array:
     blocks, width = description.blocks, padded(description.dim)
     if blocks and isinstance(blocks[0], Hyperplane):
         return _hyperplane_rows(description, blocks[0])
+    if description.is_implicit:  # compiled code reads `explicit` instead
+        rows = np.zeros((*description.batch_shape, HEADER + 2 * width))
+        rows[..., SIZE], rows[..., VERTICES] = math.inf, 1
+        return rows
     simplices = [block for block in blocks if isinstance(block, Simplex)]
     intervals = [block for block in blocks if isinstance(block, Interval)]
     unbounded = [block for block in blocks if isinstance(block, Directions)]

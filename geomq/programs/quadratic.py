@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
-from geomq.arithmetic.rational import ZERO, Array, Rational, nearest_float, rational
+from geomq.arithmetic.rational import ZERO, Array, Rational, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
 from geomq.programs.convexity import is_semidefinite
 from geomq.programs.matrix import Matrix, Row, Vector
@@ -90,11 +90,8 @@ class QuadraticProgram:
         if x.dtype != object:
             return float(x @ (self.q if self.P is None else self.q + self.P @ x / 2) + self.constant)
         used = {j: rational(x[j]) for j in np.flatnonzero(x).tolist()}
-        total = self.exact.constant
-        for j, value in used.items():
-            curve = sum((entry * used[k] for k, entry in self.exact.P[j].items() if k in used), ZERO)
-            total += value * (curve / 2 + self.exact.q[j])
-        return total
+        scaled, P, q = integers(used), self.exact.P, self.exact.q
+        return self.exact.constant + sum(value * (P.row_times(j, scaled) / 2 + q[j]) for j, value in used.items())
 
     def is_convex(self, exactly: bool = True) -> bool:
         """Whether P is positive semidefinite, or if not `exactly`, is so up to the rounding of its entries."""
@@ -137,6 +134,8 @@ def _constraints(
 
 
 def _bounds(value: Any, name: str, n: int, absent: float) -> Vector:
+    if isinstance(value, Vector):
+        return value
     if isinstance(value, list | tuple):
         value = [absent if entry is None else entry for entry in value]
     array: Array = as_numbers(absent if value is None else value, name, infinite=True)

@@ -9,7 +9,7 @@ import zlib
 from io import BufferedIOBase
 from typing import TypeAlias
 
-from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
+from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, MissingFileError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -40,10 +40,6 @@ _ZERO_BYTES = {
     "utf-16-be": (True, False),
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-
-
-class MissingFileError(GeomqError, FileNotFoundError):
-    """There is no file at this path."""
 
 
 def read_text(path: FilePath, *, max_bytes: int = MAX_BYTES) -> str:

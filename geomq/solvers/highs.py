@@ -23,7 +23,7 @@ _STATUSES = {
 # HiGHS's method for quadratic programs can stall. It gets this many iterations for each variable and row.
 _PATIENCE = 50
 # Relative gaps below this are noise, whatever their multipliers.
-_NOISE = 1e-14
+_NOISE = 1e-12
 
 
 def solve_qp(program: QuadraticProgram, settings: Settings) -> Answer:
@@ -38,7 +38,7 @@ def crossover(program: QuadraticProgram, x: Array | None, settings: Settings) ->
     on independent rows, which no rounding of x could. What that basis holds but x leaves slack is let loose.
     """
     if x is None:
-        return _solve(program, settings, None, 0 * program.q, program.lb, program.ub)
+        return _solve(program, settings, None, np.zeros(len(program.q)), program.lb, program.ub)
     with np.errstate(all="ignore"):
         x = np.clip(x, program.lb, program.ub)
         gradient = program.q if program.P is None else program.q + program.P @ x
@@ -60,7 +60,8 @@ def crossover(program: QuadraticProgram, x: Array | None, settings: Settings) ->
 
 
 def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: Array, ub: Array) -> Answer:
-    highs, m, n = highspy.Highs(), len(program.h), len(q)
+    highs: Any = highspy.Highs()
+    m, n = len(program.h), len(q)
     options: dict[str, Any] = {"output_flag": False, "infinite_bound": math.inf, "infinite_cost": math.inf}
     options |= {"small_matrix_value": 1e-12, "large_matrix_value": math.inf, "time_limit": settings.seconds_left()}
     options["qp_iteration_limit"] = _PATIENCE * (n + m + len(program.b))
@@ -76,7 +77,11 @@ def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: 
     if not all(np.isfinite(part).all() for part in (q, rows.data, hessian.data, program.b)):
         return Answer(Status.UNDECIDED)
     sizes = n, rows.shape[0], rows.nnz, hessian.nnz
-    formats = int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular), int(highspy.ObjSense.kMinimize)
+    formats = (
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.HessianFormat.kTriangular),
+        int(highspy.ObjSense.kMinimize),
+    )
     matrices = [part for matrix in (rows, hessian) for part in (matrix.indptr, matrix.indices, matrix.data)]
     passed = highs.passModel(*sizes, *formats, 0.0, q, lb, ub, row_lower, row_upper, *matrices, np.zeros(n, np.int32))
     if passed == highspy.HighsStatus.kError:

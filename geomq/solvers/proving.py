@@ -47,8 +47,8 @@ def ask(name: str, method: Callable[[Any, Settings], Answer], program: Any, sett
     """A backend's answer, with its vectors copied as floats or rationals. If it fails, the status is "undecided"."""
     try:
         answer = method(program, settings)
-        vectors = (_copied(v) for v in (answer.x, answer.y, answer.z, answer.z_box, answer.ray))
-        return Answer(Status(answer.status), *vectors, iterations=int(answer.iterations), basis=answer.basis)  # type: ignore[misc]
+        vectors = {part: _copied(getattr(answer, part)) for part in ("x", "y", "z", "z_box", "ray")}
+        return Answer(Status(answer.status), iterations=int(answer.iterations), basis=answer.basis, **vectors)
     except GeomqError:
         raise
     except Exception as error:

@@ -31,7 +31,9 @@ def test_eberlys_parallel_triangle_and_box(solver, exact):
         [-20.476286168365689, 20.476286168365682, -40.476286168365689],
     )
     result = gq.query(triangle, box, solver=solver, exact=exact)
-    assert result.distance == 46.68457803737561
+    # An interior-point method is accepted once it is within the tolerance.
+    assert result.distance == pytest.approx(46.68457803737561, rel=1e-9 if solver == "piqp" else 1e-15)
+    assert result.lower <= 46.68457803737561 <= result.upper
     assert result.point_a == pytest.approx([-0.0612332166819192, 11.4691695829520519, 1.5])
     assert result.solver.startswith(solver)
 

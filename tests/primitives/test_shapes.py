@@ -22,6 +22,7 @@ SHAPES = [
     gq.Box.from_bounds([0.1, 0.2, 0.3], [0.7, 0.8, 2]),
     gq.ConvexHull(np.arange(15).reshape(5, 3) ** 2 % 7),
     gq.Sphere([1, 2, 3], 0.5),
+    gq.Polytope([[1, 2, 0], [0, 1, 3], [1, 0, 0]], [1, 2, 3]),
     gq.Capsule([1, 0, 0], [1, 2, 3], 0.5),
 ]
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: type(shape).__name__)

@@ -63,7 +63,7 @@ def test_public_problems(name, exact):
     if expected["solvable"]:
         w = exactly(M) @ exactly(solution.z) + exactly(q)
         assert np.abs(np.minimum(solution.z, w)).max() <= (0 if exact else 1e-9 * np.abs(q).max())
-    if expected["z_known_unique"]:
+    if expected.get("z_known_unique"):
         assert solution.z.astype(float) == pytest.approx(expected["z"], rel=1e-8, abs=1e-12)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array, nearest_float
+from geomq.arithmetic.rational import ZERO, nearest_float
 from geomq.errors import InvalidValueError
-from geomq.programs.matrix import Matrix, Row
+from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.programs.mps.faults import Fault
 from geomq.programs.mps.model import Model
 from geomq.programs.mps.numbers import Limit, is_infinite
@@ -98,7 +98,7 @@ def _interval(kind: str, side: Limit, width: Limit | None) -> tuple[Limit, Limit
     return side, math.inf if is_infinite(width) else side + abs(width)
 
 
-def _constraints(constraints: list[tuple[str, Row, Limit]], n: int) -> tuple[Matrix, Array]:
+def _constraints(constraints: list[tuple[str, Row, Limit]], n: int) -> tuple[Matrix, Vector]:
     return Matrix.from_rows([row for _, row, _ in constraints], n), _vector([side for _, _, side in constraints])
 
 
@@ -116,17 +116,17 @@ def _negated(row: Row) -> Row:
     return {j: -value for j, value in row.items()}
 
 
-def _dense(entries: dict[int, Limit], n: int, default: Limit) -> Array:
+def _dense(entries: dict[int, Limit], n: int, default: Limit) -> Vector:
     return _vector([entries.get(j, default) for j in range(n)])
 
 
-def _vector(values: list[Limit]) -> Array:
-    """An array of floats if floats hold the values, since a program takes those far faster than rationals."""
+def _vector(values: list[Limit]) -> Vector:
+    """Floats if floats hold the values, since a program takes those far faster than rationals."""
     # Equal words were parsed to one object, and an identity is quicker to hash than a rational.
     distinct = dict(zip(map(id, values), values, strict=True))
     nearest = {}
     for key, value in distinct.items():
         nearest[key] = nearest_float(value)
         if nearest[key] != value:
-            return np.fromiter(values, dtype=object, count=len(values))
-    return np.array([nearest[id(value)] for value in values], dtype=np.float64)
+            return Vector(np.fromiter(values, dtype=object, count=len(values)))
+    return Vector(np.array([nearest[id(value)] for value in values], dtype=np.float64))

@@ -15,9 +15,9 @@ from gmpy2 import mpq
 
 from geomq.arithmetic.dense import DenseSolver, is_worthwhile
 from geomq.arithmetic.integral_lu import IntegralLU, SingularError, Sparse
-from geomq.arithmetic.rational import Rational
+from geomq.arithmetic.rational import Rational, integers
 from geomq.programs.matrix import Row
-from geomq.solvers.simplex.model import Model, integers, shared
+from geomq.solvers.simplex.model import Model, shared
 
 # Below this size, factoring costs no more than an update.
 _UPDATE_FROM = 6
@@ -56,7 +56,9 @@ class Basis:
         n, scale = self.model.n, self.model.integral_hessian[1] if self.symmetric else 1
         top = {j: x * scale for j, x in stationary.items()}
         bottom = {k: x * self.model.integral_row(k)[1] for k, x in moves.items()}
-        both = self._solve(top | bottom, False) if self.symmetric else self._solve(bottom, False) | self._solve(top, True)
+        both = (
+            self._solve(top | bottom, False) if self.symmetric else self._solve(bottom, False) | self._solve(top, True)
+        )
         multipliers = {k: x * self.model.integral_row(k)[1] / scale for k, x in both.items() if k >= n}
         return {j: x for j, x in both.items() if j < n}, multipliers
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from gmpy2 import lcm, mpz
+from gmpy2 import lcm
 
 from geomq.arithmetic.integral_lu import Sparse
 from geomq.arithmetic.rational import ONE, ZERO, Array, Rational
@@ -37,7 +37,6 @@ class Model:
             np.concatenate([data.ub.finite, data.h.finite, data.b.finite]),
         )
         self.row_norms = self.magnitudes @ np.ones(self.n)
-        self._integral: dict[int, tuple[Sparse, Any]] = {}
 
     def row(self, k: int) -> Row:
         """The coefficients of a quantity."""
@@ -63,15 +62,15 @@ class Model:
 
     def integral_row(self, k: int) -> tuple[Sparse, Any]:
         """A row as integers, and the factor that made it so."""
-        if k not in self._integral:
-            self._integral[k] = integers(self.row(k))
-        return self._integral[k]
+        i = k - self.n
+        return self.data.G.integral_row(i) if i < self.inequalities else self.data.A.integral_row(i - self.inequalities)
 
     @functools.cached_property
     def integral_hessian(self) -> tuple[list[Sparse], Any]:
         """P as integers, and the factor that made it so."""
-        scale = lcm(*{x.denominator for row in self.data.P for x in row.values()})
-        return [{j: mpz(x * scale) for j, x in row.items()} for row in self.data.P], scale
+        rows = [self.data.P.integral_row(j) for j in range(self.n)]
+        scale = lcm(*{own for _, own in rows})
+        return [row if own == scale else {j: x * (scale // own) for j, x in row.items()} for row, own in rows], scale
 
     @functools.cached_property
     def lengths(self) -> Array:
@@ -116,9 +115,3 @@ def shared(row: Mapping[int, Any], keys: Collection[int]) -> Iterator[tuple[int,
 def product(left: Mapping[int, Rational], right: Mapping[int, Rational]) -> Rational:
     """The inner product of two sparse vectors."""
     return sum([x * right[j] for j, x in shared(left, right)], ZERO)
-
-
-def integers(vector: Mapping[int, Rational]) -> tuple[Sparse, Any]:
-    """A sparse vector times its common denominator, and that denominator."""
-    scale = lcm(*{x.denominator for x in vector.values()})
-    return {j: mpz(x * scale) for j, x in vector.items() if x}, scale

@@ -16,9 +16,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 
 from geomq.arithmetic.integral_lu import SingularError
-from geomq.arithmetic.rational import ONE, ZERO, Array, Rational, nearest_float, rational, rationals
+from geomq.arithmetic.rational import ONE, ZERO, Array, Rational, integers, nearest_float, rational, rationals
 from geomq.programs.answer import Answer, Status
 from geomq.programs.matrix import Row
 from geomq.programs.quadratic import QuadraticProgram
@@ -101,7 +102,9 @@ class _Simplex:
                 if length is None or best < length:
                     length, blocker = best, None
         if length is None:
-            return Answer(Status.UNBOUNDED, _dense(self.x, model.n), ray=_dense(direction, model.n), iterations=self.iterations)
+            return Answer(
+                Status.UNBOUNDED, _dense(self.x, model.n), ray=_dense(direction, model.n), iterations=self.iterations
+            )
         self.iterations += 1
         self.stalled = 0 if length else self.stalled + 1
         if length:
@@ -202,14 +205,16 @@ class _Simplex:
 
     def _answer(self, status: Status, cost: Cost, multipliers: Row) -> Answer:
         model = self.model
-        z_box = cost.dense()
-        for k, weight in multipliers.items():
-            for j, x in model.row(k).items():
-                z_box[j] += weight * x
+        weights, denominator = integers({k: x / model.integral_row(k)[1] for k, x in multipliers.items()})
+        pull = [0] * model.n
+        for k, weight in weights.items():
+            for j, x in model.integral_row(k)[0].items():
+                pull[j] += weight * x
+        z_box = [-cost.exact(j) - mpq(x, denominator) for j, x in enumerate(pull)]
         rows = _dense({k - model.n: x for k, x in multipliers.items()}, model.size - model.n)
         x = _dense(self.x, model.n) if status == Status.OPTIMAL else None
         z, y = rows[: model.inequalities], rows[model.inequalities :]
-        return Answer(status, x, y, z, -np.array(z_box, dtype=object), iterations=self.iterations)
+        return Answer(status, x, y, z, np.array(z_box, dtype=object), iterations=self.iterations)
 
 
 def _dense(vector: Mapping[int, Any], length: int) -> Array:

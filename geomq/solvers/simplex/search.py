@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array, Rational, binary_exponent, floats, rational
-from geomq.programs.matrix import Row
-from geomq.solvers.simplex.model import Model, product, rounding, shared
+from geomq.arithmetic.rational import ZERO, Array, Rational, binary_exponent, floats, integers, rational
+from geomq.programs.matrix import Row, Scaled
+from geomq.solvers.simplex.model import Model, rounding, shared
 
 _TINY = 2.0**-1000
 
@@ -18,7 +18,7 @@ _TINY = 2.0**-1000
 class Cost:
     """The linear function that a phase lowers: as floats with error bounds, and exactly on request."""
 
-    def __init__(self, model: Model, known: Row, x: Row | None = None) -> None:
+    def __init__(self, model: Model, known: Row, x: Scaled | None = None) -> None:
         self._model, self._known, self._x = model, known, x
         self.values = np.zeros(model.n)
         self.values[list(known)] = floats(list(known.values()))
@@ -27,7 +27,11 @@ class Cost:
     @classmethod
     def gradient(cls, model: Model, x: Row, rounded: Array) -> "Cost":
         """Px + q."""
-        cost, P, q = cls(model, {}, dict(x)), model.program.P, model.program.q
+        cost, P, q = (
+            cls(model, {}, ({}, 1) if model.program.is_linear else integers(x)),
+            model.program.P,
+            model.program.q,
+        )
         cost.values, cost.errors = q, rounding(0) * np.abs(q) + _TINY
         if P is not None:
             sizes = np.abs(rounded)
@@ -38,11 +42,8 @@ class Cost:
 
     def exact(self, j: int) -> Rational:
         if self._x is not None and j not in self._known:
-            self._known[j] = self._model.data.q[j] + product(self._model.data.P[j], self._x)
+            self._known[j] = self._model.data.q[j] + self._model.data.P.row_times(j, self._x)
         return self._known.get(j, ZERO)
-
-    def dense(self) -> list[Rational]:
-        return [self.exact(j) for j in range(self._model.n)]
 
 
 def most_violated(model: Model, x: Row, rounded: Array, basic: set[int], active: set[int]) -> tuple[int, int] | None:

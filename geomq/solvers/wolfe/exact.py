@@ -3,8 +3,6 @@
 The corral is a set of points and rays whose nearest combination to the origin uses all of them. A major
 step adds the point or ray that pricing finds; minor steps drop members until the set is a corral again.
 The norm falls strictly with each major step, so no corral recurs and the method ends.
-
-Source: Wolfe, "Finding the nearest point in a polytope".
 """
 
 from typing import NamedTuple
