@@ -9,6 +9,14 @@ from geomq.core.hooks import Adapter, Query, hookimpl
 from geomq.core.lcp import ComplementaritySolution, solve_lcp
 from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
 from geomq.core.options import Options
+from geomq.core.pointsets import (
+    PointSolution,
+    enclosing_ball,
+    extreme_points,
+    min_annulus,
+    polytope_distance,
+    solve_points,
+)
 from geomq.core.queries import distance, formulate, intersects, query
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.results import DistanceResult, IntersectionResult
@@ -23,6 +31,7 @@ from geomq.errors import (
 )
 from geomq.primitives.box import Box
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.pointset import PointSet
 from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Field, Shape
@@ -33,8 +42,10 @@ from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.description import Description, Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.mps import read_mps
+from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
 
 __version__ = "0.1.0"
 
@@ -44,6 +55,7 @@ __all__ = [
     "Box",
     "Capsule",
     "Certificate",
+    "ClarksonResult",
     "ComplementarityProblem",
     "ComplementaritySolution",
     "ConvexHull",
@@ -51,6 +63,7 @@ __all__ = [
     "Description",
     "DistanceProgram",
     "DistanceResult",
+    "EachPoint",
     "FactoredProgram",
     "Field",
     "Free",
@@ -70,6 +83,9 @@ __all__ = [
     "PluginError",
     "PluginWarning",
     "Point",
+    "PointProgram",
+    "PointSet",
+    "PointSolution",
     "Polytope",
     "QuadraticProgram",
     "Query",
@@ -85,12 +101,19 @@ __all__ = [
     "Tetrahedron",
     "Triangle",
     "UnsupportedQueryError",
+    "ViolatorSpace",
     "as_shape",
+    "brute_force",
     "distance",
+    "enclosing_ball",
+    "extreme_points",
     "formulate",
+    "german",
     "hookimpl",
     "intersects",
     "list_plugins",
+    "min_annulus",
+    "polytope_distance",
     "query",
     "read_mps",
     "register_plugin",
@@ -100,6 +123,8 @@ __all__ = [
     "solve_intersection",
     "solve_lcp",
     "solve_lp",
+    "solve_points",
     "solve_qp",
+    "swiss",
     "unregister_plugin",
 ]

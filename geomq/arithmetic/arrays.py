@@ -51,6 +51,11 @@ def as_count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
+def is_dask(value: Any) -> bool:
+    """Whether a value is a Dask array."""
+    return type(value).__module__.startswith("dask.array")
+
+
 def frozen(array: Array) -> Array:
     """The same array, made read-only."""
     array.setflags(write=False)

@@ -59,3 +59,13 @@ def binade(typing: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, powers)
 
     return types.UniTuple(types.float64, 2)(types.float64), build
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding, on any processor."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), build

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer
+from geomq.arithmetic.machine import Pointer, advance
 
 Vec: TypeAlias = tuple[float, float, float]
 
@@ -75,3 +75,14 @@ def assign(target: Pointer, s: float, source: Pointer, count: int) -> None:
 def clear(target: Pointer, count: int) -> None:
     for i in range(count):
         target[i] = 0.0
+
+
+@jit(inline=False)
+def reject(vector: Pointer, basis: Pointer, count: int, dim: int, shares: Pointer) -> None:
+    """Take the first `count` orthonormal vectors out of `vector`, twice over, and note how much of each."""
+    clear(shares, count)
+    for _ in range(2):
+        for k in range(count):
+            share = inner(advance(basis, k * dim), vector, dim)
+            accumulate(vector, -share, advance(basis, k * dim), dim)
+            shares[k] += share

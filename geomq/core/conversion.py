@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from geomq.arithmetic.arrays import is_dask
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
+from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
@@ -30,6 +32,20 @@ def adapt(obj: Any, name: str) -> Shape:
     if not isinstance(shape, Shape):
         raise PluginError(f"the adapter for {type(obj).__name__} returned a {type(shape).__name__}, not a shape")
     return shape
+
+
+def adapt_points(obj: Any, name: str) -> PointSet:
+    """An array of points, or the points that a shape or a foreign object is made of."""
+    if isinstance(obj, PointSet):
+        return obj
+    if isinstance(obj, Shape) or (not is_dask(obj) and has_adapter(obj)):
+        obj = adapt(obj, name)._corners()
+    return PointSet(obj, name)
+
+
+def has_adapter(obj: Any) -> bool:
+    """Whether an adapter takes this object."""
+    return find_adapter(type(obj)) is not None
 
 
 def shape_from_dict(data: Mapping[str, Any]) -> Shape:

@@ -7,6 +7,7 @@ from typing import Any
 from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
+from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 from geomq.solvers.backend import Solver
 
@@ -15,9 +16,18 @@ _PROGRAMS = {"solve_qp": "quadratic programs", "solve_lcp": "complementarity pro
 
 def find_query(kind: str, a: type, b: type) -> Query:
     """The query that serves these types, in this order."""
+    return REGISTRY.remember((kind, a, b), lambda: _match_query(kind, a, b))
+
+
+def takes_point_sets(kind: str) -> bool:
+    """Whether a kind of query is about point sets, not shapes."""
     if not isinstance(kind, str):
         raise InvalidTypeError(f"kind must be a string, not {kind!r}")
-    return REGISTRY.remember((kind, a, b), lambda: _match_query(kind, a, b))
+
+    def match() -> bool:
+        return any(query.kind == kind and query.a is PointSet for _, query in REGISTRY.provided("queries"))
+
+    return REGISTRY.remember(("point sets", kind), match)
 
 
 def find_solver(name: str, *methods: str) -> Solver:
@@ -29,6 +39,9 @@ def find_solver(name: str, *methods: str) -> Solver:
         return any(getattr(solver, method) for method in methods)
 
     def match() -> Solver:
+        if ":" in name:
+            outer, inner = (find_solver(part, *methods) for part in name.split(":", 1))
+            return _wrapped(outer, inner)
         solvers = list(REGISTRY.provided("solvers"))
         claims = [((-s.priority,), plugin, s) for plugin, s in solvers if s.name == name]
         if claims and able(solver := _winner(claims, f"the solver name {name!r}")):
@@ -64,6 +77,17 @@ def find_shape(name: str) -> type[Shape]:
         known = ", ".join(sorted(shape._type_name() for shape in shapes))
         raise InvalidValueError(f"there is no shape type {name!r}; choose from {known}{_failures()}")
     return _winner(claims, f"the shape name {name!r}")
+
+
+def _wrapped(outer: Solver, inner: Solver) -> Solver:
+    if not outer.wraps:
+        raise InvalidValueError(f"solver {outer.name!r} takes no inner solver")
+
+    def bound(method: Any) -> Any:
+        return method and (lambda program, settings: method(program, replace(settings, inner=inner)))
+
+    methods = {name: bound(getattr(outer, name)) for name in ("solve_qp", "solve_lcp", "solve_factored")}
+    return replace(outer, name=f"{outer.name}:{inner.name}", **methods)
 
 
 def _match_query(kind: str, a: type, b: type) -> Query:

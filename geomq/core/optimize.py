@@ -20,6 +20,10 @@ from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 from geomq.solvers.proving import FLOAT_TOLERANCE, prove
 
+# With at most this many variables, and this many inequalities for each, sampling beats reading them all.
+_FEW_VARIABLES = 10
+_MANY_ROWS = 5000
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -38,6 +42,7 @@ class Solution:
     certificate: Certificate | None = field(repr=False)
     solver: str
     iterations: int
+    working_set_sizes: tuple[int, ...] = field(repr=False)  # one for each round of "german" or "swiss"
     exact: bool = field(repr=False)
     program: QuadraticProgram = field(repr=False)
 
@@ -62,35 +67,36 @@ def solve(
     exact: bool = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    seed: int = 0,
 ) -> Solution:
     """Solve a program from `QuadraticProgram`, `read_mps` or `formulate`.
 
-    By default HiGHS solves a linear program and PIQP a quadratic one. Under `exact=True`, their basis is then
+    By default HiGHS solves a linear program and PIQP a quadratic one, or "german" if it has very many rows.
+    Under `exact=True`, their basis is then
     proven in rationals. `time_limit` is in seconds.
     """
-    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit)
+    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit, seed)
     if isinstance(program, DistanceProgram | FactoredProgram):
         program = program.to_quadratic()
     if not isinstance(program, QuadraticProgram):
         raise InvalidTypeError(f"program must be a QuadraticProgram, not a {type(program).__name__}")
-    backend = find_solver(("highs" if program.is_linear else "piqp") if solver is None else solver, "solve_qp")
+    backend = find_solver(_default_solver(program) if solver is None else solver, "solve_qp")
     program.require_convex(exactly=settings.exact)
-    proof, iterations, pivoted = prove(program, backend, settings)
-    name = backend.name + "+exact" * pivoted
+    proof, answer, pivoted = prove(program, backend, settings)
+    run = backend.name + "+exact" * pivoted, answer.iterations, answer.working_set_sizes, settings.exact, program
     if proof is None:
-        return Solution(Status.LIMIT, None, None, None, None, None, None, name, iterations, settings.exact, program)
+        return Solution(Status.LIMIT, None, None, None, None, None, None, *run)
     vectors = {part.name: getattr(proof, part.name) for part in dataclasses.fields(proof)[1:]}
     proof = Certificate(proof.status, **{key: _kept(vector) for key, vector in vectors.items()})
     shown = _shown(proof, program, settings.exact)
-    return Solution(
-        proof.status,
-        **shown,
-        certificate=proof,
-        solver=name,
-        iterations=iterations,
-        exact=settings.exact,
-        program=program,
-    )
+    return Solution(proof.status, shown["x"], shown["objective"], shown["y"], shown["z"], shown["z_box"], proof, *run)
+
+
+def _default_solver(program: QuadraticProgram) -> str:
+    n, m = len(program.q), len(program.h)
+    if n <= _FEW_VARIABLES and m >= _MANY_ROWS * n:
+        return "german"
+    return "highs" if program.is_linear else "piqp"
 
 
 def solve_qp(
@@ -107,6 +113,7 @@ def solve_qp(
     exact: bool = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    seed: int = 0,
 ) -> Solution:
     """Minimize ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. The keywords are those of `solve`.
 
@@ -119,6 +126,7 @@ def solve_qp(
         exact=exact,
         max_iterations=max_iterations,
         time_limit=time_limit,
+        seed=seed,
     )
 
 
@@ -135,6 +143,7 @@ def solve_lp(
     exact: bool = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    seed: int = 0,
 ) -> Solution:
     """Minimize cᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. Variables are free unless they are given bounds.
 
@@ -147,6 +156,7 @@ def solve_lp(
         exact=exact,
         max_iterations=max_iterations,
         time_limit=time_limit,
+        seed=seed,
     )
 
 

@@ -1,13 +1,17 @@
 """`query`, and the shorthands that return a plain value."""
 
+import dataclasses
+import functools
 from typing import Any
 
-from geomq.core.conversion import adapt
-from geomq.core.dispatch import find_query
+from geomq.core.conversion import adapt, adapt_points
+from geomq.core.deferred import defer
+from geomq.core.dispatch import find_query, takes_point_sets
 from geomq.core.hooks import Query
 from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
+from geomq.primitives.deferred import Deferred
 
 _ROUTES = REGISTRY.lookups
 _DEFAULTS = Options()
@@ -88,7 +92,7 @@ def intersects(
     return _run("intersection", a, b, options, parameters).intersects
 
 
-def formulate(a: Any, b: Any, kind: str = "distance") -> Any:
+def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:
     """The program that the plugin builds for this query.
 
     >>> import geomq as gq
@@ -97,20 +101,25 @@ def formulate(a: Any, b: Any, kind: str = "distance") -> Any:
     """
     route, a, b = _route(kind, a, b)
     if route.formulate is None:
-        raise UnsupportedQueryError(
-            f"the plugin for {kind!r} between {a._type_name()} and {b._type_name()} builds no single program"
-        )
+        raise UnsupportedQueryError(f"the plugin for {kind!r} builds no single program for {a!r} and {b!r}")
     return route.formulate(a, b)
 
 
 def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
-    a, b = adapt(a, "a"), adapt(b, "b")
+    if takes_point_sets(kind):
+        a, b = (adapt_points(a, "points"), None) if b is None else (adapt_points(a, "p"), adapt_points(b, "q"))
+    else:
+        a, b = adapt(a, "a"), adapt(b, "b")
     return find_query(kind, type(a), type(b)), a, b
 
 
 def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
     route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
     if route is None:
+        if isinstance(a, Deferred) or isinstance(b, Deferred):
+            a, b = (x if isinstance(x, Deferred) else adapt(x, name) for x, name in ((a, "a"), (b, "b")))
+            options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
+            return defer(functools.partial(_run, kind, options=options, parameters=parameters), a, b)
         route, a, b = _route(kind, a, b)
     for name in parameters:
         if name not in route.parameters:

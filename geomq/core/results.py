@@ -7,7 +7,7 @@ record when they are asked for.
 import copy
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -43,6 +43,7 @@ class _PairResult:
     _record: Any
     _evidence: Evidence | None = None
     _flipped = False
+    _fields: dict[str, Any] = {}
     _shown: tuple[str, ...]
 
     @classmethod
@@ -88,6 +89,20 @@ class _PairResult:
         """The result for the other argument order."""
         other = copy.copy(self)
         other._flipped = not self._flipped
+        partners = {"_a": "_b", "_b": "_a"}
+        other._fields = {name[:-2] + partners.get(name[-2:], name[-2:]): v for name, v in self._fields.items()}
+        return other
+
+    def extended(self, *, solver: str | None = None, exact: bool = True, **fields: Any) -> Self:
+        """A copy with further fields, for a plugin that builds on it. Those named …_a and …_b swap with the shapes.
+
+        `solver` replaces the backend's name, and `exact=False` drops the rationals.
+        """
+        other, evidence = copy.copy(self), self._full_evidence()
+        other.__class__ = _restored(type(self), bool(fields)).__class__
+        brackets = evidence.brackets if exact else None
+        other._evidence = replace(evidence, solver=solver or evidence.solver, brackets=brackets)
+        other._fields = self._fields | {n: frozen(v) if isinstance(v, np.ndarray) else v for n, v in fields.items()}
         return other
 
     def _full_evidence(self) -> Evidence:
@@ -115,16 +130,33 @@ class _PairResult:
     def _normal(self) -> Array:
         return frozen(0.0 - self._vector(2)) if self._flipped else self._vector(2)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         # Descriptions stand in for the shapes, whose classes the reader may not have.
-        return vars(self) | {"_a": self._a.description, "_b": self._b.description}
+        state = vars(self) | {"_a": self._a.description, "_b": self._b.description}
+        return _restored, (getattr(type(self), "_plain", type(self)), bool(self._fields)), state
 
     def __repr__(self) -> str:
         if batch := self._program.batch_shape:
             return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
-        fields = ((name, getattr(self, name)) for name in self._shown)
+        fields = ((name, getattr(self, name)) for name in (*self._shown, *self._fields))
         shown = (f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}" for name, value in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@functools.cache
+def _with_fields(cls: Any) -> Any:
+    """A subclass that also reads `_fields`. On the class itself, `__getattr__` would slow every single query."""
+
+    def read(self: _PairResult, name: str) -> Any:
+        if name not in self._fields:
+            raise AttributeError(f"this {cls.__name__} has no field {name!r}")
+        return self._fields[name]
+
+    return cls if hasattr(cls, "_plain") else type(cls.__name__, (cls,), {"__getattr__": read, "_plain": cls})
+
+
+def _restored(cls: Any, has_fields: bool) -> Any:
+    return (_with_fields(cls) if has_fields else cls)()
 
 
 class DistanceResult(_PairResult):
@@ -189,6 +221,15 @@ class DistanceResult(_PairResult):
 
         first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)
         return (second, first) if self._flipped else (first, second)
+
+    @property
+    def exact_weights(self) -> Any:
+        """For one pair under `exact=True`: each shape's closest point as weights on its own points, by index."""
+        brackets = self._full_evidence().brackets
+        if brackets is None or self._program.batch_shape:
+            return None
+        weights = tuple({j: fraction(w) for j, w in side.items()} for side in brackets[0].weights)
+        return weights[::-1] if self._flipped else weights
 
 
 class IntersectionResult(_PairResult):

@@ -9,11 +9,12 @@ from geomq.programs.answer import Answer
 from geomq.solvers.backend import Settings, Solver
 
 
-def _backend(name: str, module: str, *methods: str, exact: bool = False) -> Solver:
+def _backend(name: str, module: str, *methods: str, exact: bool = False, **keywords: Any) -> Solver:
     def deferred(method: str) -> Callable[[Any, Settings], Answer]:
-        return lambda program, settings: getattr(import_module(f"geomq.solvers.{module}"), method)(program, settings)
+        return lambda *arguments: getattr(import_module(f"geomq.solvers.{module}"), method)(*arguments, **keywords)
 
-    return Solver(name, exact=exact, **{method: deferred(method) for method in methods})  # type: ignore[arg-type]
+    deferrals: dict[str, Any] = {method: deferred(method) for method in methods}
+    return Solver(name, exact=exact, wraps="algorithm" in keywords, **deferrals)
 
 
 @hookimpl
@@ -22,6 +23,8 @@ def geomq_solvers() -> list[Solver]:
         _backend("wolfe", "wolfe.exact", "solve_factored", exact=True),
         _backend("lemke", "lemke.backend", "solve_qp", "solve_lcp", exact=True),
         _backend("simplex", "simplex.pivoting", "solve_qp", exact=True),
+        _backend("german", "clarkson.backend", "solve_qp", "solve_factored", exact=True, algorithm="german"),
+        _backend("swiss", "clarkson.backend", "solve_qp", "solve_factored", exact=True, algorithm="swiss"),
         _backend("highs", "highs", "solve_qp"),
         _backend("piqp", "piqp", "solve_qp"),
     ]

@@ -1,16 +1,19 @@
 """What every shape has: checked and frozen fields, batches, and a plain-data form."""
 
+import inspect
+import sys
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, broadcast_batches, refuse
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask, refuse
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
-from geomq.programs.description import Description, take
+from geomq.programs.description import Description, Simplex, take
 
 
 class Field:
@@ -65,6 +68,12 @@ class Shape:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
         cls._fields = own or cls._fields
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):
+            named = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments
+            return Deferred(cls, dict(list(named.items())[1:]))
+        return super().__new__(cls)
+
     def __init__(self, **values: Any) -> None:
         if values.keys() != self._fields.keys():
             raise InvalidTypeError(f"{type(self).__name__} has the fields {list(self._fields)}, not {list(values)}")
@@ -95,6 +104,10 @@ class Shape:
 
     def _moved(self, motion: Motion) -> "Shape":
         raise InvalidTypeError(f"{type(self).__name__} does not define transformed()")
+
+    def _corners(self) -> Array:
+        """The points that the whole batch is the hull of, as (n, d)."""
+        raise InvalidTypeError(f"a {self._type_name()} is not a set of points")
 
     def _arguments(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in self._fields}
@@ -195,6 +208,14 @@ class ConvexShape(Shape):
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
         raise NotImplementedError(f"{type(self).__name__} must define describe()")
+
+    def _corners(self) -> Array:
+        description = self.description
+        blocks = [block.points for block in description.blocks if isinstance(block, Simplex)]
+        parts = blocks if description.origin is None else [description.origin, *blocks]
+        if len(parts) != 1 or len(blocks) != len(description.blocks) or description.radius is not None:
+            return super()._corners()
+        return parts[0].reshape(-1, self.dim)
 
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)

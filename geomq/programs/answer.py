@@ -45,3 +45,4 @@ class Answer:
     ray: Any = None
     iterations: int = 0
     basis: tuple[Any, Any] | None = None
+    working_set_sizes: tuple[int, ...] = ()

@@ -35,6 +35,7 @@ class Bracket:
     point_b: Exact
     direction: Exact  # from b to a; it separates the sets if lower_square > 0
     radii: list[Rational]
+    weights: tuple[Weights, Weights] = ({}, {})  # of the points of each set's simplex block
 
     @property
     def tight(self) -> bool:
@@ -103,7 +104,11 @@ def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
         if reach > 0:
             lower_square = reach**2 / dot(direction, direction)
     points = program.closest_points(feasible)
-    return Bracket(lower_square, dot(residual, residual), *points, direction, program.radii)
+    weights: tuple[Weights, Weights] = ({}, {})
+    for j, weight in feasible.items():
+        if (block := program.block_of(j)).kind == "simplex":
+            weights[block.side][j - block.indices.start] = weight
+    return Bracket(lower_square, dot(residual, residual), *points, direction, program.radii, weights)
 
 
 def _made_feasible(program: FactoredProgram, x: Mapping[int, Any]) -> Weights:

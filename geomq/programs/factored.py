@@ -94,6 +94,11 @@ class Variables:
     _vectors: Any  # the points of a simplex block, as given; otherwise the exact columns
     limits: tuple[Array, Array] | None = None
 
+    @property
+    def points(self) -> Array:
+        """The points of a simplex block."""
+        return self._vectors
+
     @functools.cached_property
     def _local_points(self) -> tuple[Array, float]:
         """Float points measured from the first, and a bound on their 1-norms."""
@@ -174,6 +179,18 @@ class FactoredProgram:
         """The same program, built anew, for a backend that might change what it is given."""
         fresh = FactoredProgram(*self._sets)
         return fresh if self._whole is self else fresh.eliminate_free()
+
+    def restricted(self, choices: Sequence[Array]) -> tuple["FactoredProgram", list[int]]:
+        """The program with the first and the chosen points of each simplex block, and its variables' indices here."""
+        part, chosen = copy.copy(self), iter(choices)
+        names: list[int] = []
+        part.blocks, part._whole = [], part
+        for block in self.blocks:
+            kept = np.union1d(next(chosen), [0]) if block.kind == "simplex" else np.arange(len(block.indices))
+            part._add_block(block.kind, block.side, block.points[kept] if block.kind == "simplex" else block._vectors)
+            names += (block.indices.start + kept).tolist()
+        part._columns = {j: self.column(name) for j, name in enumerate(names)}
+        return part, names
 
     def eliminate_free(self) -> "FactoredProgram":
         """The program that is left when every free variable takes its best value.

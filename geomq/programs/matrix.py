@@ -137,6 +137,12 @@ class Matrix:
     def __iter__(self) -> Iterator[Row]:
         return (self[i] for i in range(len(self)))
 
+    def take(self, indices: Array) -> "Matrix":
+        """The matrix of some rows."""
+        taken = Matrix(self.floats[indices])
+        taken._rows = {at: self._rows[i] for at, i in enumerate(indices.tolist()) if i in self._rows}
+        return taken
+
     def integral_row(self, index: int) -> Scaled:
         """A row as integers over a common denominator."""
         if index not in self._integral:

@@ -25,6 +25,10 @@ class Span:
                 weights[index] = ONE
                 self._basis.append((rest, dot(rest, rest), weights))
 
+    @property
+    def rank(self) -> int:
+        return len(self._basis)
+
     def reject(self, vector: list[Rational]) -> list[Rational]:
         """The part of `vector` that is orthogonal to the subspace."""
         for axis, square, _ in self._basis:

@@ -18,9 +18,12 @@ class Settings:
     exact: bool = False
     max_iterations: int | None = None
     time_limit: float | None = None
+    seed: int = 0
+    inner: "Solver | None" = None  # for a backend that wraps another
     _started: float = field(default_factory=time.monotonic, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        as_count(self.seed, "seed", 0)
         if self.max_iterations is not None:
             as_count(self.max_iterations, "max_iterations", 0)
         if self.time_limit not in (None, math.inf) and as_scalar(self.time_limit, "time_limit") < 0:
@@ -49,7 +52,7 @@ class Solver:
 
     It fills in the methods that it has. Each takes a program and `Settings`, and returns an `Answer`,
     which geomq checks. A backend with `solve_qp` alone serves distance queries too. `exact` says that
-    it can answer in rationals.
+    it can answer in rationals, and `wraps` that "name:other" runs it with the other as `Settings.inner`.
     """
 
     name: str
@@ -58,4 +61,5 @@ class Solver:
     solve_lcp: Callable[[Any, Settings], Answer] | None = None
     solve_factored: Callable[[Any, Settings], Answer] | None = None
     exact: bool = False
+    wraps: bool = False
     priority: int = 0

@@ -19,36 +19,36 @@ from geomq.solvers.simplex import pivoting
 FLOAT_TOLERANCE = 1e-6
 
 
-def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tuple[Certificate | None, int, bool]:
-    """The certificate, or None at a limit; the iterations; and whether the exact simplex had to pivot on."""
+def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tuple[Certificate | None, Answer, bool]:
+    """The certificate, or None at a limit; the backend's answer, with all iterations counted; and whether the exact simplex had to pivot on."""
     assert backend.solve_qp is not None
     own = dataclasses.replace(settings, exact=settings.exact and backend.exact)
     answer = ask(backend.name, backend.solve_qp, program, own)
     if answer.status == Status.LIMIT:
-        return None, answer.iterations, False
+        return None, answer, False
     proof = _certificate(answer)
     if _holds(proof, program, settings.exact):
-        return proof, answer.iterations, False
+        return proof, answer, False
 
     rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
     final = pivoting.solve_qp(program, rest, _start(program, answer, rest))
-    iterations = answer.iterations + final.iterations
+    answer = dataclasses.replace(answer, iterations=answer.iterations + final.iterations)
     pivoted = final.iterations > 0 or final.status != answer.status or not settings.exact
     if final.status == Status.LIMIT:
-        return None, iterations, pivoted
+        return None, answer, pivoted
     proof = _certificate(final)
     if not _holds(proof, program, settings.exact):
         program.require_convex(exactly=True)
         raise AssertionError(f"the exact simplex's certificate is wrong: {proof.failure(program)}")
-    return proof, iterations, pivoted
+    return proof, answer, pivoted
 
 
 def ask(name: str, method: Callable[[Any, Settings], Answer], program: Any, settings: Settings) -> Answer:
     """A backend's answer, with its vectors copied as floats or rationals. If it fails, the status is "undecided"."""
     try:
         answer = method(program, settings)
-        vectors = {part: _copied(getattr(answer, part)) for part in ("x", "y", "z", "z_box", "ray")}
-        return Answer(Status(answer.status), iterations=int(answer.iterations), basis=answer.basis, **vectors)
+        vectors: Any = {part: _copied(getattr(answer, part)) for part in ("x", "y", "z", "z_box", "ray")}
+        return dataclasses.replace(answer, status=Status(answer.status), iterations=int(answer.iterations), **vectors)
     except GeomqError:
         raise
     except Exception as error:

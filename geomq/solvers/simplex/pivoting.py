@@ -28,8 +28,8 @@ from geomq.solvers.simplex.basis import Basis
 from geomq.solvers.simplex.model import Model, product, shared
 from geomq.solvers.simplex.search import Cost, first_blocker, most_violated, price
 
-# Steps of length zero in a row before Bland's rule, which is safe but slow, takes over.
-_STALL = 40
+# Steps of length zero in a row, for each active row, before Bland's rule takes over. It is safe but slow.
+_STALL = 10
 
 
 def solve_qp(program: QuadraticProgram, settings: Settings, start: Answer | None = None) -> Answer:
@@ -60,7 +60,7 @@ class _Simplex:
             cost = Cost.gradient(self.model, self.x, self.rounded)
             self._select(curved=not self.model.program.is_linear)
             multipliers = self._multipliers(cost)[1]
-            entering = price(self.model, cost, multipliers, self.may_rise, self.may_fall, self.stalled > _STALL)
+            entering = price(self.model, cost, multipliers, self.may_rise, self.may_fall, self._is_stalled())
             if entering is None:
                 return self._answer(Status.OPTIMAL, cost, multipliers)
             if (end := self._step(*entering, cost, None)) is not None:
@@ -78,7 +78,7 @@ class _Simplex:
             if drift:  # the target moves with the loose quantities alone, so it can be held and driven
                 self._hold(target)
                 continue
-            entering = price(model, cost, multipliers, self.may_rise, self.may_fall, self.stalled > _STALL)
+            entering = price(model, cost, multipliers, self.may_rise, self.may_fall, self._is_stalled())
             if entering is None:
                 if target < model.n:
                     return self._answer(Status.INFEASIBLE, Cost(model, {}), multipliers)
@@ -116,6 +116,9 @@ class _Simplex:
         if blocker is not None:
             self._hold(blocker)
         return None
+
+    def _is_stalled(self) -> bool:
+        return self.stalled > _STALL * (min(self.model.n, self.model.size - self.model.n) + 1)
 
     def _direction(self, entering: int, sign: int) -> Row:
         """How x moves when one held quantity moves by `sign`, and the loose ones stay optimal."""

@@ -8,7 +8,7 @@ import math
 
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance, binade
-from geomq.arithmetic.vectors import accumulate, assign, clear, inner
+from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
 from geomq.solvers.wolfe.witness import finish_points, support
@@ -24,17 +24,6 @@ def workspace(dim: int) -> int:
 
 
 @jit(inline=False)
-def _reject(vector: Pointer, basis: Pointer, count: int, dim: int, shares: Pointer) -> None:
-    """Take the first `count` basis vectors out of `vector`, and note how much of each."""
-    clear(shares, count)
-    for _ in range(2):
-        for k in range(count):
-            share = inner(advance(basis, k * dim), vector, dim)
-            accumulate(vector, -share, advance(basis, k * dim), dim)
-            shares[k] += share
-
-
-@jit(inline=False)
 def _minimize(members: Pointer, count: int, valid: int, dim: int, basis: Pointer, v: Pointer, target: Pointer) -> None:
     """The point v of the members' affine hull that is nearest the origin, and its weights.
 
@@ -45,12 +34,12 @@ def _minimize(members: Pointer, count: int, valid: int, dim: int, basis: Pointer
         edge, column = advance(basis, k * dim), advance(factor, k * dim)
         assign(edge, 1.0, advance(members, 3 * dim * (k + 1)), dim)
         accumulate(edge, -1.0, members, dim)
-        _reject(edge, basis, k, dim, column)
+        reject(edge, basis, k, dim, column)
         column[k] = math.sqrt(inner(edge, edge, dim))
         assign(edge, 1.0 / column[k], edge, dim)
     assign(v, -1.0, members, dim)
     shares = advance(target, 1)
-    _reject(v, basis, count - 1, dim, shares)
+    reject(v, basis, count - 1, dim, shares)
     assign(v, -1.0, v, dim)
     target[0] = 1.0
     for k in range(count - 2, -1, -1):
@@ -60,7 +49,7 @@ def _minimize(members: Pointer, count: int, valid: int, dim: int, basis: Pointer
 
 
 @jit(inline=False)
-def _restore(
+def restore_corral(
     members: Pointer, count: int, dim: int, basis: Pointer, v: Pointer, weights: Pointer, target: Pointer
 ) -> int:
     """Wolfe's minor cycle, after a member has joined. Returns how many are left."""
@@ -120,7 +109,7 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
             if norm - reach <= _NOISE or reach > enough or stalls > _STALLS:
                 break
         weights[count] = 0.0
-        count = _restore(members, count + 1, dim, basis, v, weights, target)
+        count = restore_corral(members, count + 1, dim, basis, v, weights, target)
         previous, square, reach = square, inner(v, v, dim), 0.0
         stalls += square >= previous
         if count > dim or not (square > _NOISE * _NOISE and in_range(square)):

@@ -1,0 +1,135 @@
+"""The entry points for point sets, and the solving of their programs."""
+
+import dataclasses
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, fraction, fractions
+from geomq.core.dispatch import find_solver
+from geomq.core.options import Options
+from geomq.core.queries import query
+from geomq.errors import InvalidValueError
+from geomq.programs.answer import Status
+from geomq.programs.pointwise import PointProgram
+from geomq.progress import reporting
+from geomq.solvers.backend import Settings
+from geomq.solvers.clarkson.algorithms import ALGORITHMS
+from geomq.solvers.clarkson.canonical import solve_canonically
+
+_DEFAULTS = Options()
+
+
+@dataclass(frozen=True, eq=False)
+class PointSolution:
+    """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index."""
+
+    x: Array
+    multipliers: tuple[dict[int, Fraction], ...]
+    solver: str
+    working_set_sizes: tuple[int, ...]
+
+
+def solve_points(
+    program: PointProgram, options: Options = _DEFAULTS, seed: int = 0, progress: Any = False
+) -> PointSolution:
+    """Solve a point program exactly: by "german" unless another solver is named. It must have an optimum."""
+    from geomq.solvers.clarkson.points import Optimum, PointSpace
+
+    name = options.solver or "german"
+    backend, (outer, _, inner) = find_solver(name, "solve_qp"), name.partition(":")
+    settings = Settings(exact=True, seed=seed)
+    if outer in ALGORITHMS:
+        settings = dataclasses.replace(settings, inner=find_solver(inner, "solve_qp") if inner else None)
+        with reporting(progress) as report:
+            optimum, sizes = ALGORITHMS[outer](PointSpace(program, settings, options.workers, report), seed)
+    else:
+        proof = solve_canonically(program.to_quadratic(), dataclasses.replace(settings, inner=backend))
+        optimum, sizes = Optimum.of(proof, np.arange(len(program))), (len(program),)
+    if optimum.status != Status.OPTIMAL:
+        raise InvalidValueError("the point program has no optimum")
+    starts = program.starts.tolist()
+    multipliers = tuple(
+        {k - start: fraction(z) for k, z in sorted(optimum.multipliers.items()) if start <= k < stop}
+        for start, stop in zip(starts, starts[1:], strict=False)  # noqa: RUF007
+    )
+    return PointSolution(frozen(fractions(optimum.x)), multipliers, name, sizes)
+
+
+def enclosing_ball(
+    points: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Any = False,
+) -> Any:
+    """The smallest ball that holds the points.
+
+    >>> ball = enclosing_ball([[-5, 0], [5, 0], [0, 1]])
+    >>> ball.center.tolist(), ball.radius, ball.support.tolist()
+    ([0.0, 0.0], 5.0, [0, 1])
+    """
+    return query(
+        points, None, "enclosing_ball", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress
+    )
+
+
+def min_annulus(
+    points: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Any = False,
+) -> Any:
+    """The annulus of least R² − r² that holds the points.
+
+    >>> ring = min_annulus([[2, 0], [-2, 0], [0, 1], [0, -1]])
+    >>> ring.inner_radius, ring.outer_radius
+    (1.0, 2.0)
+    """
+    return query(points, None, "min_annulus", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress)
+
+
+def polytope_distance(
+    p: Any,
+    q: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Any = False,
+) -> Any:
+    """The distance between the convex hulls of two point sets, with the points that decide it.
+
+    >>> gap = polytope_distance([[0, 0], [-1, 0]], [[2, 1], [9, 0], [2, -1]])
+    >>> gap.distance, gap.support_a.tolist(), gap.support_b.tolist()
+    (2.0, [0], [0, 2])
+    """
+    return query(p, q, "polytope_distance", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress)
+
+
+def extreme_points(
+    points: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Any = False,
+) -> Any:
+    """The sorted indices of the points that are not in the hull of the others; of equal points, the first.
+
+    >>> extreme_points([[0, 0], [1, 0], [2, 0], [0, 2], [0, 0]]).tolist()
+    [0, 2, 3]
+    """
+    return query(
+        points, None, "extreme_points", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress
+    )

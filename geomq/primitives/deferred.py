@@ -1,0 +1,46 @@
+"""A batch of shapes whose numbers are Dask arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import broadcast_batches, is_dask
+from geomq.errors import InvalidValueError
+
+
+class Deferred:
+    """What a shape's constructor returns if an argument is a Dask array. Each chunk is built and checked where it is."""
+
+    def __init__(self, kind: Any, arguments: dict[str, Any]) -> None:
+        import dask.array as da
+
+        self.kind = kind
+        self.axes = {name: len(kind._fields[name].axes) for name, value in arguments.items() if value is not None}
+        self.arrays = {}
+        for name, axes in self.axes.items():
+            value = arguments[name]
+            value = value.as_matrix() if hasattr(value, "as_matrix") else value
+            array = value if is_dask(value) else da.from_array(np.array(value))
+            if array.ndim < axes or np.isnan(sum(array.shape)):
+                raise InvalidValueError(f"{name} needs at least {axes} axes of known length, not shape {array.shape}")
+            self.arrays[name] = array.rechunk(dict.fromkeys(range(array.ndim - axes, array.ndim), -1))
+        self.batch_shape = broadcast_batches({n: a.shape[: a.ndim - self.axes[n]] for n, a in self.arrays.items()})
+
+    def __len__(self) -> int:
+        return self.batch_shape[0]
+
+    def __getitem__(self, index: Any) -> "Deferred":
+        import dask.array as da
+
+        index, taken = index if isinstance(index, tuple) else (index,), {}
+        for name, array in self.arrays.items():
+            own = array.shape[array.ndim - self.axes[name] :]
+            taken[name] = da.broadcast_to(array, self.batch_shape + own)[(*index, *(slice(None),) * len(own))]
+        return Deferred(self.kind, taken)
+
+    def compute(self) -> Any:
+        """The same batch, in memory."""
+        return self.kind(**{name: np.asarray(array) for name, array in self.arrays.items()})
+
+    def __repr__(self) -> str:
+        return f"<{self.kind._type_name()} batch {self.batch_shape}, in Dask arrays>"

@@ -1,0 +1,120 @@
+"""A convex program with few variables, and one constraint for each point of a set.
+
+Its rows are never all written down. Points are measured from one of them, in a unit near their spread, so that
+the program's numbers are near 1 wherever the points lie.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, fraction, fractions, rational, rationals
+from geomq.errors import InvalidValueError
+from geomq.programs.matrix import Matrix, Row
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.source import Source
+
+_PROBES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class EachPoint:
+    """square·‖z‖² + zᵀ·coupling·x + row·x ≤ 0 for each point z. `square` is −1, 0 or 1, and `coupling` is (d, n)."""
+
+    points: Source
+    square: int
+    coupling: Any
+    row: Any
+
+
+class PointProgram:
+    """Minimize ½xᵀPx + qᵀx subject to families of constraints, where a point p counts as z = (p − origin)/unit.
+
+    Constraints are numbered through the families in order. `P` is given by its diagonal.
+    """
+
+    def __init__(self, diagonal: Any, q: Any, families: Sequence[EachPoint]) -> None:
+        self.diagonal, self.q, self.families = np.array(diagonal, dtype=float), np.array(q, dtype=float), families
+        sources = list({id(family.points): family.points for family in families}.values())
+        if len({source.dim for source in sources}) > 1:
+            listed = " and ".join(f"{source.name} is {source.dim}-dimensional" for source in sources)
+            raise InvalidValueError(f"mixed dimensions: {listed}")
+        self.starts = np.cumsum([0, *(len(family.points) for family in families)])
+        probes = [source.take(np.arange(0, len(source), -(-len(source) // _PROBES))) for source in sources]
+        halves = np.nan_to_num(floats(np.concatenate(probes))) / 2
+        self.origin: Array = np.nan_to_num(floats(probes[0][0]))
+        self.unit = 2.0 ** min(max(math.frexp(np.abs(halves - halves[0]).max())[1], -1000), 1000)
+        self._exact_origin = rationals(self.origin).tolist()
+        # Each family's coupling as sparse columns, and its row.
+        self._terms = [
+            (
+                [(i, j, rational(x)) for (i, j), x in _entries(f.coupling)],
+                [(j, rational(x)) for (j,), x in _entries(f.row)],
+            )
+            for f in families
+        ]
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def position(self, z: Any) -> Array:
+        """The point, in fractions, whose local coordinates are z."""
+        return fractions(self.origin) + fraction(self.unit) * fractions(z)
+
+    def to_quadratic(self) -> QuadraticProgram:
+        """The whole program, written out."""
+        return self.restricted(self.gather(np.arange(len(self))))
+
+    def gather(self, constraints: Array) -> list[Array]:
+        """The points of increasing constraint numbers, family by family."""
+        parts = np.split(constraints, np.searchsorted(constraints, self.starts[1:-1]))
+        return [f.points.take(part - at) for f, part, at in zip(self.families, parts, self.starts, strict=False)]
+
+    def rounded_rows(self, points: list[Array]) -> tuple[Array, Array]:
+        """G and h for gathered points, to about the precision of floats."""
+        rows, sides = [], []
+        for family, chosen in zip(self.families, points, strict=True):
+            z = (floats(chosen) - self.origin) / self.unit
+            rows.append(z @ family.coupling + family.row)
+            sides.append(-family.square * np.einsum("kd,kd->k", z, z))
+        return np.concatenate(rows), np.concatenate(sides)
+
+    def exact_rows(self, points: list[Array]) -> Iterator[tuple[Row, Rational]]:
+        """The rows of G and the entries of h for gathered points."""
+        unit = rational(self.unit)
+        for family, (coupling, constant), chosen in zip(self.families, self._terms, points, strict=True):
+            for point in chosen.tolist():
+                z = [(rational(x) - start) / unit for x, start in zip(point, self._exact_origin, strict=True)]
+                row = dict(constant)
+                for i, j, x in coupling:
+                    row[j] = row.get(j, ZERO) + x * z[i]
+                yield {j: x for j, x in row.items() if x}, -family.square * dot(z, z) if family.square else ZERO
+
+    def restricted(self, points: list[Array]) -> QuadraticProgram:
+        """The program with the constraints of gathered points alone."""
+        rows, sides = zip(*self.exact_rows(points), strict=True)
+        return QuadraticProgram(np.diag(self.diagonal), self.q, Matrix.from_rows(rows, len(self.q)), sides)
+
+    def tests(self, x: Sequence[Rational], is_ray: bool = False) -> list[Any]:
+        """For each family, the scan for the constraints that x violates, or that a ray leaves."""
+        from geomq.programs.scan import Quadric
+
+        tests = []
+        for family, (coupling, constant) in zip(self.families, self._terms, strict=True):
+            linear = [ZERO] * len(self.origin)
+            for i, j, value in coupling:
+                linear[i] += value * x[j]
+            level = sum((value * x[j] for j, value in constant), ZERO)
+            tests.append(Quadric(self.origin, self.unit, 0 if is_ray else family.square, linear, level))
+        return tests
+
+    def __repr__(self) -> str:
+        return f"<PointProgram: {len(self.q)} variables, {len(self)} constraints>"
+
+
+def _entries(values: Any) -> list[tuple[list[int], float]]:
+    array = np.asarray(values, dtype=float)
+    return list(zip(np.argwhere(array).tolist(), array[array != 0].tolist(), strict=True))
