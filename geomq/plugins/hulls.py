@@ -7,6 +7,7 @@ Extreme:   variables v in [−1, 1]ᵈ and α;  minimize α − v·x  with v·p 
 """
 
 import dataclasses
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -55,7 +56,10 @@ def distance(p: PointSet, q: PointSet, options: Options, **keywords: Any) -> Dis
 
 def _combined(points: PointSet, weights: dict[int, Fraction]) -> Description:
     exact = np.frompyfunc(Fraction, 1, 1)(points.take(np.array(list(weights))))
-    return Description(origin=np.array(list(weights.values())) @ exact)
+    # Over a common denominator, the sum meets only small ones.
+    scale = math.lcm(*(weight.denominator for weight in weights.values()))
+    whole = [weight.numerator * (scale // weight.denominator) for weight in weights.values()]
+    return Description(origin=np.array(whole, dtype=object) @ exact / scale)
 
 
 def extreme(points: PointSet, _: None, options: Options, **keywords: Any) -> Any:

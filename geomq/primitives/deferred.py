@@ -9,7 +9,7 @@ from geomq.errors import InvalidValueError
 
 
 class Deferred:
-    """What a shape's constructor returns if an argument is a Dask array. Each chunk is built and checked where it is."""
+    """What a shape's constructor returns if an argument is a Dask array. Chunks are checked where they are."""
 
     def __init__(self, kind: Any, arguments: dict[str, Any]) -> None:
         import dask.array as da

@@ -11,8 +11,9 @@ import numpy as np
 
 from geomq.arithmetic.doubles import add, multiply, two_sum
 from geomq.arithmetic.jit import FLOAT, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer
-from geomq.arithmetic.rational import Array, Rational, nearest_float, rational
+from geomq.arithmetic.machine import Pointer, advance, pointer, stack
+from geomq.arithmetic.rational import Array, Rational, integers, nearest_float, rational
+from geomq.arithmetic.vectors import assign
 
 _UNIT = 2.0**-53
 # Added to each coefficient's size, for its own underflow and that of its products.
@@ -35,7 +36,7 @@ class Quadric:
         self._table = np.array([[*origin.tolist(), 0.0], high, low, [abs(h) + _TINY for h in high]])
 
     def __call__(self, points: Array) -> Array:
-        """The indices of the points that violate it. A point that is not finite raises a ValueError or OverflowError."""
+        """The indices of the points that violate it. One that is not finite raises ValueError or OverflowError."""
         marks = np.empty(len(points), dtype=np.int8)
         if points.dtype == object:
             marks[:] = _OPEN
@@ -45,16 +46,20 @@ class Quadric:
         open_ = found[marks[found] == _OPEN]
         if len(open_):
             origin, unit = [rational(x) for x in self._origin.tolist()], rational(self._unit)
-            marks[open_] = [self._is_violated(point, origin, unit) for point in points[open_].tolist()]
+            whole = integers(dict(enumerate([*self._coefficients, rational(self._square)])))[0]
+            terms = [whole.get(i, 0) for i in range(len(origin) + 2)]
+            marks[open_] = [_is_violated(point, origin, unit, terms) for point in points[open_].tolist()]
             found = found[marks[found] != _INSIDE]
         return found
 
-    def _is_violated(self, point: list[Any], origin: list[Rational], unit: Rational) -> bool:
-        total = self._coefficients[-1]
-        for x, start, slope in zip(point, origin, self._coefficients, strict=False):
-            z = (rational(x) - start) / unit
-            total += z * (self._square * z + slope)
-        return bool(total > 0)
+
+def _is_violated(point: list[Any], origin: list[Rational], unit: Rational, terms: list[Any]) -> bool:
+    """The exact test. `terms` are a, b and s over a common denominator."""
+    total, square = terms[-2:]
+    for x, start, slope in zip(point, origin, terms, strict=False):
+        z = (rational(x) - start) / unit
+        total += z * (square * z + slope)
+    return bool(total > 0)
 
 
 @jit
@@ -74,10 +79,14 @@ def _mark(points: Pointer, count: int, dim: int, table: Pointer, scale: float, s
 @kernel(reads(ndim=2), reads(ndim=2), FLOAT, FLOAT, writes("int8"))
 def _scan(points: Array, table: Array, scale: float, square: float, marks: Array) -> None:
     count, dim = points.shape
+    # In a copy on the stack, which no mark can overwrite, the table stays in registers.
+    own = stack(16)
     if dim == 3:
-        _mark(pointer(points), count, 3, pointer(table), scale, square, pointer(marks))
+        assign(own, 1.0, pointer(table), 16)
+        _mark(pointer(points), count, 3, own, scale, square, pointer(marks))
     elif dim == 2:
-        _mark(pointer(points), count, 2, pointer(table), scale, square, pointer(marks))
+        assign(own, 1.0, pointer(table), 12)
+        _mark(pointer(points), count, 2, own, scale, square, pointer(marks))
     else:
         _mark(pointer(points), count, dim, pointer(table), scale, square, pointer(marks))
     for start in range(0, count, 256):

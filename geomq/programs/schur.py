@@ -19,6 +19,8 @@ class Span:
         # Each orthogonal vector, its squared length, and its weights on the given vectors.
         self._basis: list[tuple[list[Rational], Rational, list[Rational]]] = []
         for index, vector in enumerate(vectors):
+            if self.rank == len(vector):
+                break
             rest = self.reject(vector)
             if any(rest):
                 weights = [-weight for weight in self.coefficients(vector)]

@@ -14,7 +14,9 @@ from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
 # Gives the indices of some of a chunk's points. It must fail if one is not finite, since nothing else looks.
 Test: TypeAlias = Callable[[Array], Array]
 
-_CHUNK_NUMBERS = 3 * 2**16
+# Numbers in a chunk: enough that threads seldom meet at the interpreter's lock, and fewer if they must be copied.
+_CHUNK = 3 * 2**18
+_COPIED_CHUNK = 3 * 2**15
 
 
 class Source:
@@ -65,7 +67,8 @@ class Source:
             report(total, total)
             return np.concatenate(parts)
         found: dict[int, Array] = {}
-        chunk, turn = max(1, _CHUNK_NUMBERS // self.dim), threading.Lock()
+        is_copied = self._points.dtype != np.float64 or not self._points.flags.c_contiguous
+        chunk, turn = max(1, (_COPIED_CHUNK if is_copied else _CHUNK) // self.dim), threading.Lock()
 
         def task(start: int, stop: int) -> None:
             part = _scan_block(test, self._points[start:stop], start, self.name)

@@ -150,6 +150,11 @@ def test_the_annulus_is_highs_optimum():
     assert ring.squared_outer_radius - ring.squared_inner_radius == pytest.approx(expected)
 
 
+def test_hulls_that_overlap_in_many_dimensions():
+    p, q = np.random.default_rng(0).normal(size=(2, 400, 40))
+    assert gq.polytope_distance(p, q).intersects and gq.polytope_distance(p, p).intersects
+
+
 def test_distance_in_a_hundred_dimensions():
     p, q = np.random.default_rng(0).normal(size=(2, 1000, 100))
     result, reference = gq.polytope_distance(p, q + 1), gq.query(gq.ConvexHull(p), gq.ConvexHull(q + 1))

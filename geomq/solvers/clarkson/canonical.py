@@ -18,7 +18,8 @@ from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
 from geomq.solvers.simplex.pivoting import solve_qp
 
-SIMPLEX = Solver("simplex", solve_qp=solve_qp, exact=True)
+# With more variables than this, the exact simplex is better started from a basis found in floats.
+_FEW_VARIABLES = 12
 
 
 class OutOfBudgetError(Exception):
@@ -26,12 +27,20 @@ class OutOfBudgetError(Exception):
 
 
 def solve_exactly(program: QuadraticProgram, settings: Settings) -> Certificate:
-    """A proven answer by the inner backend, which by default is the exact simplex."""
+    """A proven answer by the inner backend, by default the exact simplex."""
     own = dataclasses.replace(settings, exact=True, max_iterations=None)
-    proof = prove(program, settings.inner or SIMPLEX, dataclasses.replace(own, inner=None))[0]
+    proof = prove(program, settings.inner or _default(program), dataclasses.replace(own, inner=None))[0]
     if proof is None:
         raise OutOfBudgetError
     return proof
+
+
+def _default(program: QuadraticProgram) -> Solver:
+    if len(program.q) <= _FEW_VARIABLES:
+        return Solver("simplex", solve_qp=solve_qp, exact=True)
+    from geomq.solvers import highs, piqp
+
+    return Solver("highs", solve_qp=highs.solve_qp) if program.is_linear else Solver("piqp", solve_qp=piqp.solve_qp)
 
 
 def solve_canonically(program: QuadraticProgram, settings: Settings) -> Certificate:

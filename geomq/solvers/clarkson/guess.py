@@ -13,16 +13,22 @@ from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 
-# Small enough to leave the active set alone, and large enough that q/ε keeps eight digits.
-_CURVATURE = 2.0**-26
-_NOISE = 2.0**-46
+# The curvature moves the optimum by about itself, and the method sees violations down to 2⁻⁵⁰ over it.
+_CURVATURE = 2.0**-16
+_NOISE = 2.0**-50
+# With more variables than this, a wrong guess is costly enough to take a second, centred on the first.
+_CHEAP_TO_MEND = 8
 
 
 def active_rows(diagonal: Array, q: Array, G: Array, h: Array) -> Array:
     """The rows that seem active at the minimum of ½xᵀ·diag·x + qᵀx subject to Gx ≤ h."""
     n, roots = len(q), np.sqrt(np.maximum(diagonal, _CURVATURE))
-    active = np.empty(n + 1, dtype=np.int64)
-    count = _shortest(G / roots, h + G @ (q / roots**2), active, np.empty((2 * n + 5) * (n + 1)))
+    active, work = np.empty(n + 1, dtype=np.int64), np.empty((2 * n + 5) * (n + 1))
+    M, x = G / roots, np.zeros(n)
+    for _ in range(1 if n <= _CHEAP_TO_MEND else 2):
+        shift = (q - (roots**2 - diagonal) * x) / roots**2
+        count = _shortest(M, h + G @ shift, active, work)
+        x = work[:n] / roots - shift
     return np.sort(active[:count])
 
 
@@ -58,7 +64,7 @@ def _shortest(M: Array, b: Array, active: Array, work: Array) -> int:
             for k in range(count - 1, -1, -1):
                 shares[k] /= factor[k * (n + 1) + k]
                 accumulate(shares, -shares[k], advance(factor, k * (n + 1)), k)
-            rest = column[count] if count < n and column[count] ** 2 > _NOISE**2 * inner(row, row, n) else 0.0
+            rest = column[count] if count < n and column[count] ** 2 > _NOISE**1.5 * inner(row, row, n) else 0.0
             step, leaving = (inner(row, y, n) - b[entering]) / (rest * rest) if rest > 0.0 else math.inf, -1
             for k in range(count):
                 if shares[k] > 0.0 and weights[k] / shares[k] < step:

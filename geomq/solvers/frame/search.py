@@ -35,12 +35,23 @@ def extreme_points(
 
 
 def _sifted(source: Source, seed: int, workers: int | None, report: Report) -> Array:
-    test: Callable[[Array], Array] = _chunk_candidates
-    if source.dim <= 3:
-        sample = source.take(np.sort(np.random.default_rng(seed).choice(len(source), _SAMPLE, replace=False)))
-        if sample.dtype != object and (sieve := Sieve(sample, 16)).usable:
-            test = sieve
-    return source.scan(test, workers, lambda done, total: report("discarding inner points", done, total))
+    """Indices that include the extreme points'."""
+    rng = np.random.default_rng(seed)
+    sieve = _sieve(source, rng, 16)
+    kept = source.scan(sieve or _chunk_candidates, workers, lambda *at: report("discarding inner points", *at))
+    if sieve and len(kept) > 2 * _SAMPLE:
+        # The survivors are near the boundary, so a sample of them has a much closer hull.
+        survivors = Source(source.take(kept), source.name)
+        if finer := _sieve(survivors, rng, 20):
+            return kept[survivors.scan(finer, workers, lambda *at: report("discarding more points", *at))]
+    return kept
+
+
+def _sieve(source: Source, rng: np.random.Generator, cells: int) -> Sieve | None:
+    if source.dim > 3:
+        return None
+    sample = source.take(np.sort(rng.choice(len(source), _SAMPLE, replace=False)))
+    return sieve if sample.dtype != object and (sieve := Sieve(sample, cells)).usable else None
 
 
 def _chunk_candidates(points: Array) -> Array:
