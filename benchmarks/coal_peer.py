@@ -18,6 +18,13 @@ def placed(shape: gq.Shape) -> tuple[Any, Any]:
     if isinstance(shape, gq.Capsule):
         axis = shape.end - shape.start
         return coal.Capsule(float(shape.radius), np.linalg.norm(axis)), pose(z_to(axis), shape.start + axis / 2)
+    if isinstance(shape, gq.Cylinder):
+        return coal.Cylinder(float(shape.radius), float(shape.height)), pose(z_to(shape.axis), shape.center)
+    if isinstance(shape, gq.Cone):
+        axis = shape.apex - shape.base_center
+        return coal.Cone(float(shape.radius), np.linalg.norm(axis)), pose(z_to(axis), shape.apex - axis / 2)
+    if isinstance(shape, gq.Ellipsoid):
+        return coal.Ellipsoid(*shape.radii), pose(shape.rotation, shape.center)
     if isinstance(shape, gq.Triangle):
         return convex(shape.vertices, [[0, 1, 2], [0, 2, 1]])
     return convex(shape.points, ConvexHull(shape.points).simplices.tolist())

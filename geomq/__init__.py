@@ -3,9 +3,12 @@
 The names listed here are the public API. The modules that they come from are private.
 """
 
+from geomq.arithmetic.surd import Surd
+from geomq.core.containment import ContainmentResult, solve_containment
 from geomq.core.conversion import as_shape, shape_from_dict
-from geomq.core.distances import solve_distance, solve_intersection
+from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
 from geomq.core.hooks import Adapter, Query, hookimpl
+from geomq.core.impact import ImpactResult, solve_impact
 from geomq.core.lcp import ComplementaritySolution, solve_lcp
 from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
 from geomq.core.options import Options
@@ -17,7 +20,7 @@ from geomq.core.pointsets import (
     polytope_distance,
     solve_points,
 )
-from geomq.core.queries import distance, formulate, intersects, query
+from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.errors import (
@@ -30,6 +33,7 @@ from geomq.errors import (
     UnsupportedQueryError,
 )
 from geomq.primitives.box import Box
+from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.polytope import Polytope
@@ -39,6 +43,7 @@ from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.curved import Elliptic
 from geomq.programs.description import Description, Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.mps import read_mps
@@ -58,18 +63,24 @@ __all__ = [
     "ClarksonResult",
     "ComplementarityProblem",
     "ComplementaritySolution",
+    "Cone",
+    "ContainmentResult",
     "ConvexHull",
     "ConvexShape",
+    "Cylinder",
     "Description",
     "DistanceProgram",
     "DistanceResult",
     "EachPoint",
+    "Ellipsoid",
+    "Elliptic",
     "FactoredProgram",
     "Field",
     "Free",
     "GeomqError",
     "HalfSpace",
     "Hyperplane",
+    "ImpactResult",
     "Inequalities",
     "IntersectionResult",
     "Interval",
@@ -98,12 +109,15 @@ __all__ = [
     "Solver",
     "Sphere",
     "Status",
+    "SupportShape",
+    "Surd",
     "Tetrahedron",
     "Triangle",
     "UnsupportedQueryError",
     "ViolatorSpace",
     "as_shape",
     "brute_force",
+    "contains",
     "distance",
     "enclosing_ball",
     "extreme_points",
@@ -118,13 +132,18 @@ __all__ = [
     "read_mps",
     "register_plugin",
     "shape_from_dict",
+    "signed_distance",
     "solve",
+    "solve_containment",
     "solve_distance",
+    "solve_impact",
     "solve_intersection",
     "solve_lcp",
     "solve_lp",
+    "solve_penetration",
     "solve_points",
     "solve_qp",
     "swiss",
+    "time_of_impact",
     "unregister_plugin",
 ]

@@ -33,6 +33,16 @@ def advance(typing: Any, start: Any, count: Any) -> Any:
     return start(start, types.int64), build
 
 
+@intrinsic
+def as_integers(typing: Any, start: Any) -> Any:
+    """The same address, as that of 64-bit integers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.int64)(start), build
+
+
 @intrinsic(prefer_literal=True)
 def stack(typing: Any, count: Any) -> Any:
     """Room for a constant number of floats, which lasts until the caller returns."""

@@ -1,24 +1,27 @@
 """Solves distance programs: in floats where the certificate allows, and exactly for the pairs that are left."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_scalar, frozen, refuse
-from geomq.arithmetic.rational import Rational, float_above, float_below, rational
+from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.rational import Array, floats, rational
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
-from geomq.core.pairwise import solve_pair
+from geomq.core.pairwise import FINEST, Question, decide, solve_pair
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
-from geomq.programs.bracket import Bracket
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import DIAMETER, FAILED, LOWER, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.layout import APART, FAILED, LOWER, POINTS, UNDECIDED, UPPER, padded
+from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()
 # Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
 _FACES_PER_PAIR = 8
+# A support function that works in floats is taken to be right within this share of its points' size.
+_USERS_ROUNDING = 2.0**-49
 
 
 def _load_single(*arguments: Any) -> Any:
@@ -43,91 +46,94 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
             result = DistanceResult()
             result._a, result._b, result._record = a, b, record
             return result
-    return _distances(DistanceProgram(a.description, b.description), options)
+    return _distances(a, b, options, False)
 
 
-def _distances(program: DistanceProgram, options: Options) -> DistanceResult:
-    def enough(pair: DistanceProgram, bracket: Bracket) -> bool:
-        if bracket.tight or options.exact:
-            return bracket.tight
-        record = bracket.record()
-        diameter = max(float(pair.a._rows[DIAMETER]), float(pair.b._rows[DIAMETER]))
-        if not math.isfinite(record[UPPER] + diameter):
-            return False
-        lower, upper = rational(record[LOWER]), rational(record[UPPER])
-        return bool(upper - lower <= rational(options.tolerance) * (lower + rational(diameter)))
+def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
+    """The same, but negative on overlap: minus the length of the shortest translation that separates."""
+    return _distances(a, b, options, True)
 
-    kept = 1 if options.value_only else POINTS + 3 * padded(program.a.dim)
-    return DistanceResult._of(program, *_solve(program, options, options.tolerance, 0.0, kept, FAILED, enough))
+
+def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> DistanceResult:
+    program, question = (
+        DistanceProgram(a.description, b.description),
+        Question(options.tolerance, signed=signed, exact=options.exact),
+    )
+    records, evidence = _solve(program, options, question, 1 if options.value_only else None)
+    return DistanceResult._of(program, records, evidence)
 
 
 def solve_intersection(a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = 0.0) -> IntersectionResult:
-    """Whether two convex shapes or descriptions are at most `margin` apart, decided exactly."""
+    """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
     margin = as_scalar(margin, "margin")
-    if margin < 0:
-        refuse(True, "margin", "is negative")
     dim = a._quick
-    if dim is not None and dim is b._quick and options.compiled and type(margin) is float:
+    if dim is not None and dim is b._quick and options.compiled and type(margin) is float and margin >= 0:
         record = _solve_single(a._rows, b._rows, dim, math.inf, margin)
         if record[12] < UNDECIDED:
             result = IntersectionResult()
             result._a, result._b, result._record = a, b, record
             return result
-    return _intersections(DistanceProgram(a.description, b.description), options, margin)
+    program = DistanceProgram(a.description, b.description)
+    question = Question(margin=rational(margin), signed=margin < 0, exact=options.exact)
+    records, evidence = _solve(program, options, question, 0 if options.value_only else None)
+    if question.signed and not options.value_only:  # the ends of a penetration need not be common points
+        points = slice(POINTS, POINTS + 2 * padded(program.a.dim))
+        records = records.copy()
+        records[..., points] = _solve(program, options, Question(exact=options.exact), None)[0][..., points]
+    return IntersectionResult._of(program, frozen(records), evidence)
 
 
-def _intersections(program: DistanceProgram, options: Options, margin: Any) -> IntersectionResult:
-    limit = rational(margin)
-
-    def enough(pair: DistanceProgram, bracket: Bracket) -> bool:
-        return bracket.verdict(limit) != UNDECIDED
-
-    kept = 0 if options.value_only else POINTS + 3 * padded(program.a.dim)
-    return IntersectionResult._of(program, *_solve(program, options, math.inf, limit, kept, UNDECIDED, enough))
-
-
-def _default_solver(program: DistanceProgram, pairs: int) -> str:
-    """wolfe, unless finding a polytope's vertices would cost more than solving each pair without them."""
-    for side in (program.a, program.b):
+def choose_solver(
+    program: DistanceProgram, options: Options, priced: bool
+) -> tuple[str, Solver | None, DistanceProgram]:
+    """The backend's name, the backend unless it is wolfe, and the program with vertices where they are needed."""
+    name, pairs = options.solver or "wolfe", math.prod(program.batch_shape)
+    priced = priced or program.a.is_curved or program.b.is_curved
+    for side in (program.a, program.b) if options.solver is None and not priced else ():
+        # Finding a polytope's vertices may cost more than solving each pair without them.
         if side.is_implicit and (side.dim > 3 or side.blocks[0].arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
-            return "simplex"
-    return "wolfe"
-
-
-def _solve(
-    program: DistanceProgram,
-    options: Options,
-    tolerance: float,
-    margin: Rational,
-    kept: int,
-    retry_from: int,
-    enough: Callable[[DistanceProgram, Bracket], bool],
-) -> tuple[Any, Evidence]:
-    """The records of all pairs. Those that the compiled path leaves at `retry_from` or worse are solved here."""
-    batch, margin = program.batch_shape, rational(margin)
-    total = math.prod(batch)
-    name = options.solver or _default_solver(program, total)
+            name = "simplex"
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
-    if solver is None or solver.solve_qp is None:
+    if solver is None or solver.solve_qp is None or priced:
         program = DistanceProgram(program.a.explicit, program.b.explicit)
-    compiled = solver is None and not options.exact
+    return name, solver, program
+
+
+def _solve(program: DistanceProgram, options: Options, question: Question, kept: int | None) -> tuple[Array, Evidence]:
+    """The records of all pairs: whole, or cut to `kept` numbers."""
+    batch, width = program.batch_shape, padded(program.a.dim)
+    total, kept = math.prod(batch), POINTS + 3 * width if kept is None else kept
+    name, solver, program = choose_solver(program, options, question.signed)
+    assumed = bool(program.assumptions)
+    compiled = solver is None and not (options.exact or assumed or (question.signed and width > 3))
     if compiled:
         from geomq.solvers.wolfe.batch import solve_batch
 
-        goal = tolerance, float_below(margin), float_above(margin)
-        records, verdicts = solve_batch(program, goal, kept, options.workers)
+        records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
     else:
         records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
-    fallbacks, brackets = [], []
-    for flat in np.flatnonzero(verdicts >= retry_from).tolist():
-        pair = program.pair(flat)
-        bracket, fell_back = solve_pair(pair, solver, options.exact, enough)
-        if kept:
-            records[flat] = bracket.record()[:kept]
-        verdicts[flat] = bracket.verdict(margin)
+    fallbacks, unfinished, brackets = [], [], []
+    only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
+    for flat in np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED)).tolist():
+        pair, fell_back = program.pair(flat), True
+        if verdicts[flat] == FAILED or (kept and not is_curved):
+            bracket, fell_back, answered = solve_pair(pair, solver, question)
+            records[flat], verdicts[flat] = bracket.record()[:kept], bracket.verdict(question.margin)
+            if not (answered or only_verdict):
+                unfinished.append(flat)
+            if options.exact and not options.value_only:
+                brackets.append(bracket)
+        if only_verdict and verdicts[flat] == UNDECIDED:
+            verdicts[flat] = decide(pair, question.margin)
+            if kept and verdicts[flat] == APART:  # by less than floats could show a direction for
+                found = solve_pair(pair, None, dataclasses.replace(question, tolerance=FINEST))[0]
+                records[flat, -width:][: pair.a.dim] = floats(found.normal())
         if fell_back and (compiled or solver is not None):
             fallbacks.append(flat)
-        if options.exact and not options.value_only:
-            brackets.append(bracket)
-    evidence = Evidence(verdicts, name, np.array(fallbacks, dtype=np.intp), brackets if options.exact else None)
+    if assumed and kept > 1:
+        slack = _USERS_ROUNDING * np.abs(records[:, POINTS : POINTS + 2 * width]).max(axis=1)
+        records[:, LOWER] = np.maximum(records[:, LOWER] - slack, -np.inf if question.signed else 0.0)
+        records[:, UPPER] += slack * (records[:, UPPER] != 0)
+    lists = (np.array(indices, dtype=np.intp) for indices in (fallbacks, unfinished))
+    evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)  # type: ignore[call-arg,arg-type]
     return frozen(records).reshape(*batch, kept), evidence

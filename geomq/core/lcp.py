@@ -8,14 +8,17 @@ import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
+from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
 from geomq.core.options import TOLERANCE, read_flag, read_tolerance
+from geomq.errors import InvalidValueError
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.matrix import Matrix
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 from geomq.solvers.lemke import backend as lemke
+from geomq.solvers.lemke.pivoting import lemke as follow_path
 from geomq.solvers.proving import ask, prove
 
 
@@ -58,6 +61,8 @@ def solve_lcp(
     [Fraction(1, 3), Fraction(1, 3)]
     """
     settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit)
+    if any(isinstance(x, Surd) for part in (M, q) if not hasattr(part, "tocoo") for x in _objects(part)):
+        return _in_surds(M, q, free, solver, settings)
     problem, tolerance = ComplementarityProblem(M, q, free, z0), read_tolerance(tolerance)
     backend = find_solver("lemke" if solver is None else solver, "solve_lcp")
     name = backend.name
@@ -81,6 +86,31 @@ def solve_lcp(
         return ComplementaritySolution(status, z, w, answer.iterations, residual, None, name)
     certificate = frozen(fractions(answer.ray)) if status == Status.INFEASIBLE else None
     return ComplementaritySolution(status, None, None, answer.iterations, np.inf, certificate, name)
+
+
+def _objects(values: Any) -> Any:
+    return () if getattr(values, "dtype", object) != np.dtype(object) else np.array(values, dtype=object).flat
+
+
+def _in_surds(M: Any, q: Any, free: Any, solver: str | None, settings: Settings) -> ComplementaritySolution:
+    """Exact Lemke on numbers of Q(√d)."""
+    if solver not in (None, "lemke"):
+        raise InvalidValueError(f"only lemke solves problems that hold surds, not {solver!r}")
+    rough = np.frompyfunc(lambda x: float(x) if isinstance(x, Surd) else x, 1, 1)
+    problem = ComplementarityProblem(rough(np.array(M, dtype=object)), rough(np.array(q, dtype=object)), free)
+    exact = np.frompyfunc(lambda x: x if isinstance(x, Surd) else Surd(x, 0, 0), 1, 1)
+    M, q = exact(np.array(M, dtype=object)).reshape(problem.M.shape), exact(np.array(q, dtype=object)).ravel()
+    answer = follow_path(M, q, settings, problem.free)
+    if answer.x is not None:
+        w = M @ answer.x + q
+        residual = float(problem.residual(answer.x, w))
+        return ComplementaritySolution(
+            Status(answer.status), frozen(answer.x), frozen(w), answer.iterations, residual, None, "lemke"
+        )
+    signs = zip(problem.free, answer.ray @ M, answer.ray, strict=True)
+    refuted = answer.ray @ q < 0 and all(s == 0 if is_free else s <= 0 <= u for is_free, s, u in signs)
+    status, certificate = (Status.INFEASIBLE, frozen(answer.ray)) if refuted else (Status.UNDECIDED, None)
+    return ComplementaritySolution(status, None, None, answer.iterations, np.inf, certificate, "lemke")
 
 
 def _refutation(problem: ComplementarityProblem, answer: Answer, settings: Settings) -> Answer:

@@ -1,45 +1,132 @@
 """Solves one pair in Python, with any backend, and proves the answer in rationals."""
 
+import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import dot, rational
+from geomq.arithmetic.rational import ZERO, Rational, dot, float_above, float_below, rational
 from geomq.core.dispatch import find_solver
 from geomq.errors import InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.description import EMPTY
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
+from geomq.programs.layout import DIAMETER, GUESSED, MEET, UNDECIDED
+from geomq.programs.membership import membership
 from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.depth.exact import deepest
+from geomq.solvers.lemke.backend import meets
 from geomq.solvers.proving import prove
 from geomq.solvers.wolfe.exact import solve_factored
 
+# Curved sets are refined for this many rounds at most. Each gains a bit or more.
+_ROUNDS = 150
+# How closely they are bracketed under exact=True, and before a verdict is given up on.
+FINEST = 1e-15
 
-def solve_pair(
-    program: DistanceProgram,
-    solver: Solver | None,
-    exact: bool,
-    enough: Callable[[DistanceProgram, Bracket], bool],
-) -> tuple[Bracket, bool]:
-    """A bracket that is `enough`, and whether exact Wolfe had to give it. With no solver, it always does."""
-    reduced = program.factored().eliminate_free()
-    if program.a.is_implicit or program.b.is_implicit:
-        return _solve_constrained(reduced, solver or find_solver("simplex", "solve_qp"))
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked of a pair: bounds within a tolerance, or with an infinite one, only the verdict on a margin."""
+
+    tolerance: float = math.inf
+    margin: Rational = ZERO
+    signed: bool = False
+    exact: bool = False
+
+    def goal(self) -> tuple[float, ...]:
+        """The same, for compiled code."""
+        precision = self.tolerance / 2 if self.tolerance < math.inf else 0.0
+        return self.tolerance, float_below(self.margin), float_above(self.margin), float(self.signed), precision
+
+    def is_answered(self, program: FactoredProgram, bracket: Bracket) -> bool:
+        if self.tolerance == math.inf and bracket.verdict(self.margin) != UNDECIDED:
+            return True
+        if self.tolerance == math.inf or self.exact:
+            return bracket.is_within(FINEST, diameter(program)) if program.is_curved else bracket.tight
+        return bracket.is_within(self.tolerance, diameter(program))
+
+
+def diameter(program: FactoredProgram) -> Rational:
+    """A lower bound on the diameter of the larger bounded set."""
+    return max(program.sampled_diameter, *(rational(float(side._rows[DIAMETER])) for side in program.sets))
+
+
+def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool, bool]:
+    """The bracket, whether exact Wolfe had to give it, and whether it answers the question."""
+    program = pair.factored()
+    if pair.a.is_implicit or pair.b.is_implicit:
+        return *_solve_constrained(program.eliminate_free(), solver or find_solver("simplex", "solve_qp")), True
+    if not question.signed:
+        bracket, fell_back = nearest(program, solver, question)
+        return bracket, fell_back, question.is_answered(program, bracket)
+    # The cores come first. Their distance may exceed the signed one by a diameter, which the tolerance allows for.
+    rough = question.tolerance < math.inf and not question.exact
+    cores = Question(question.tolerance / 4 if rough else FINEST, exact=not rough)
+    bracket, fell_back = nearest(program.without_radii(), solver, cores)
+    bracket = dataclasses.replace(bracket, radii=program.radii, signed=True)
+    if not bracket.lower_square:
+        if bracket.upper_square and not program.is_curved:
+            return solve_pair(pair, None, dataclasses.replace(question, exact=True))[0], True, True
+        bracket = deepest(program, bracket, lambda found: question.is_answered(program, found))
+    return bracket, fell_back, question.is_answered(program, bracket)
+
+
+def nearest(program: FactoredProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool]:
+    """A bracket of the distance, and whether exact Wolfe had to give it. With no solver, it always does."""
+
+    def enough(bracket: Bracket) -> bool:
+        return question.is_answered(program, bracket)
+
     if solver is not None:
-        try:
-            x = _ask(solver, reduced, Settings(exact=exact and solver.exact))
-        except Exception as error:
-            message = f"solver {solver.name!r} failed with {error!r}; exact wolfe answered instead"
-            warnings.warn(message, PluginWarning, stacklevel=2)
-        else:
-            if x is not None and enough(program, bracket := check(reduced, x)):
-                return bracket, False
-    bracket = check(reduced, solve_factored(reduced, Settings(exact=True)).x)
-    if not bracket.tight:
+        settings = Settings(exact=question.exact and solver.exact)
+        bracket = _refined(program, lambda reduced: _ask(solver, reduced, settings), enough)
+        if bracket is not None and enough(bracket):
+            return bracket, False
+    bracket = _refined(program, lambda reduced: solve_factored(reduced, Settings(exact=True)).x, enough)
+    if bracket is None or not (bracket.tight or program.is_curved):
         raise AssertionError("exact wolfe gave an answer that its certificate rejects")
     return bracket, True
+
+
+def decide(pair: DistanceProgram, margin: Rational = ZERO) -> int:
+    """The verdict on a pair whose bounds include the margin: exact where it can be, and otherwise GUESSED."""
+    if margin >= 0 and pair.a.dim <= 3 and pair.a.bounded and pair.b.bounded:
+        from geomq.solvers.wolfe.batch import solve_batch
+
+        # A symmetric overlap leaves the origin on a face of Wolfe's simplex, but inside a larger polytope.
+        if solve_batch(pair, Question(margin=margin, signed=True).goal(), 0, 1)[1][0] == MEET:
+            return MEET
+    if not (pair.a.is_curved or pair.b.is_curved):
+        return solve_pair(pair, None, Question(margin=margin, signed=margin < 0, exact=True))[0].verdict(margin)
+    program = None if margin else membership(pair)
+    return GUESSED if program is None else meets(program)
+
+
+def _refined(
+    program: FactoredProgram, solve: Callable[[FactoredProgram], Weights | None], enough: Callable[[Bracket], bool]
+) -> Bracket | None:
+    """Solve and check. A curved set is the hull of some of its points, and gains the one that pricing finds."""
+    best = None
+    for _ in range(_ROUNDS if program.is_curved else 1):
+        reduced = program.eliminate_free()
+        if (x := solve(reduced)) is None:
+            break
+        bracket = check(reduced, x)
+        if best is not None and bracket.upper_square >= best.upper_square and bracket.lower_square <= best.lower_square:
+            break
+        if best is not None and best.lower_square > bracket.lower_square:
+            best = dataclasses.replace(bracket, lower_square=best.lower_square, direction=best.direction)
+        else:
+            best = bracket
+        if enough(best):
+            break
+        program = program.sampled(bracket.direction, bracket.weights)
+    return best
 
 
 def _solve_constrained(program: FactoredProgram, solver: Solver) -> tuple[Bracket, bool]:
@@ -58,11 +145,16 @@ def _solve_constrained(program: FactoredProgram, solver: Solver) -> tuple[Bracke
 
 def _ask(solver: Solver, program: FactoredProgram, settings: Settings) -> Weights | None:
     """The backend's x, whatever status it claims. Nothing that it returns is trusted."""
-    if solver.solve_factored is not None:
-        return _weights(solver.solve_factored(program.copy(), settings).x, program.size)
-    assert solver.solve_qp is not None
-    quadratic, factors = expand_scaled(program)
-    x = _weights(solver.solve_qp(quadratic, settings).x, len(quadratic.q))
+    try:
+        if solver.solve_factored is not None:
+            return _weights(solver.solve_factored(program.copy(), settings).x, program.size)
+        assert solver.solve_qp is not None
+        quadratic, factors = expand_scaled(program)
+        x = _weights(solver.solve_qp(quadratic, settings).x, len(quadratic.q))
+    except Exception as error:
+        message = f"solver {solver.name!r} failed with {error!r}; exact wolfe answered instead"
+        warnings.warn(message, PluginWarning, stacklevel=2)
+        return None
     return None if x is None else {j: value * factors[j] for j, value in x.items() if j < program.size}
 
 

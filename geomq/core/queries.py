@@ -80,7 +80,7 @@ def intersects(
     tolerance: float = TOLERANCE,
     workers: int | None = None,
 ) -> Any:
-    """Whether the shapes are within `margin` of each other, decided exactly. Touching counts.
+    """Whether the signed distance is at most `margin`. Touching counts, unless the margin is negative.
 
     >>> import geomq as gq
     >>> gq.intersects(gq.Box.from_bounds([0, 0], [1, 1]), gq.Segment([1, 1], [2, 3]))
@@ -90,6 +90,61 @@ def intersects(
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
     return _run("intersection", a, b, options, parameters).intersects
+
+
+def signed_distance(
+    a: Any,
+    b: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Any:
+    """The distance, or on overlap, minus the length of the shortest translation that separates the shapes.
+
+    >>> import geomq as gq
+    >>> gq.signed_distance(gq.Box([0, 0], [2, 1]), gq.Point([0, 0.25]))
+    -0.75
+    """
+    return _run("penetration", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
+
+
+def contains(
+    a: Any,
+    b: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Any:
+    """Whether every point of b is in a.
+
+    >>> import geomq as gq
+    >>> gq.contains(gq.Sphere([0, 0], 5), gq.Box([0, 0], [3, 4]))
+    True
+    """
+    return _run("containment", a, b, read_options(solver, exact, tolerance, workers, True), {}).contains
+
+
+def time_of_impact(
+    a: Any,
+    b: Any,
+    velocity: Any,
+    *,
+    solver: str | None = None,
+    exact: bool = False,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Any:
+    """When b, moving by `velocity` in each unit of time, first touches a: never late, and inf if it does not.
+
+    >>> import geomq as gq
+    >>> round(gq.time_of_impact(gq.Sphere([0, 0], 1), gq.Point([7, 0]), [-2, 0]), 9)
+    3.0
+    """
+    return _run("impact", a, b, read_options(solver, exact, tolerance, workers, True), {"velocity": velocity}).time
 
 
 def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:

@@ -8,18 +8,20 @@ import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
-from geomq.arithmetic.rational import Array, fraction, fractions
-from geomq.core.pairwise import solve_pair
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
+from geomq.arithmetic.rational import Array, floats, fraction, fractions
+from geomq.core.pairwise import decide
+from geomq.errors import InvalidValueError
 from geomq.primitives.shape import ConvexShape
+from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 
 Convex: TypeAlias = ConvexShape | Description
 
@@ -31,7 +33,17 @@ class Evidence:
     verdicts: Array
     solver: str
     fallbacks: Array  # the pairs that exact wolfe had to answer
+    unfinished: Array  # the pairs whose bounds are wider than asked
     brackets: list[Bracket] | None  # one a pair, under exact=True
+
+
+class Gradient(NamedTuple):
+    """The derivatives of a distance by the motion of each shape, in world axes."""
+
+    translation_a: Array
+    rotation_a: Any
+    translation_b: Array
+    rotation_b: Any
 
 
 class _PairResult:
@@ -58,18 +70,31 @@ class _PairResult:
 
     @property
     def intersects(self) -> Any:
-        """Whether the shapes meet, exactly. Reading it settles the pairs whose bounds left that open."""
+        """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
         if self._evidence is None and self._record[-1] != UNDECIDED:
             return self._record[-1] == MEET
-        verdicts = self._full_evidence().verdicts
-        for flat in np.flatnonzero(verdicts == UNDECIDED).tolist():
-            verdicts[flat] = solve_pair(self._program.pair(flat), None, True, lambda *_: True)[0].verdict()
-        return self._shaped(verdicts == MEET)
+        return self._shaped(self._settled() != APART)
 
     @property
     def certain(self) -> Any:
-        """Whether `intersects` is proven."""
-        return self._shaped(np.ones(len(self._full_evidence().verdicts), dtype=bool))
+        """Whether `intersects` is proven. It is not for some curved shapes whose bounds include zero."""
+        return self._shaped(self._settled() != GUESSED)
+
+    @property
+    def status(self) -> Status:
+        """ "optimal", or "limit" if a budget ran out and left some pair's bounds wider than the tolerance."""
+        return Status.LIMIT if len(self._full_evidence().unfinished) else Status.OPTIMAL
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the bounds rest on, beyond the shapes' numbers: a user's support function."""
+        return self._program.assumptions
+
+    def _settled(self) -> Array:
+        verdicts = self._full_evidence().verdicts
+        for flat in np.flatnonzero(verdicts == UNDECIDED).tolist():
+            verdicts[flat] = decide(self._program.pair(flat))
+        return verdicts
 
     @property
     def solver(self) -> str:
@@ -108,7 +133,7 @@ class _PairResult:
     def _full_evidence(self) -> Evidence:
         if self._evidence is None:
             verdicts = np.array(self._record[-1:], dtype=np.int8)
-            self._evidence = Evidence(verdicts, "wolfe", np.empty(0, dtype=np.intp), None)
+            self._evidence = Evidence(verdicts, "wolfe", *np.empty((2, 0), dtype=np.intp), None)  # type: ignore[call-arg]
         return self._evidence
 
     def _shaped(self, flat: Array) -> Any:
@@ -166,7 +191,7 @@ class DistanceResult(_PairResult):
 
     @property
     def distance(self) -> Any:
-        """The distance. It is within the bounds, and zero wherever `lower` is."""
+        """The distance. It is within the bounds, and zero wherever they include zero."""
         record = self._record
         return record[DISTANCE] if type(record) is tuple else self._number(DISTANCE)
 
@@ -205,14 +230,14 @@ class DistanceResult(_PairResult):
 
     @property
     def normal(self) -> Array:
-        """The unit direction from a to b. It is zero where no gap is proven."""
+        """The unit direction from a to b. Unless the distance is signed, it is zero where no gap is proven."""
         return self._normal()
 
     @property
     def exact_points(self) -> tuple[Array, Array] | None:
         """`point_a` and `point_b` as fractions, under `exact=True` and if no shape has a radius."""
         brackets = self._full_evidence().brackets
-        if brackets is None or any(any(bracket.radii) for bracket in brackets):
+        if brackets is None or any(any(bracket.radii) or not bracket.tight for bracket in brackets):
             return None
 
         def gathered(point: Callable[[Bracket], Any]) -> Array:
@@ -221,6 +246,24 @@ class DistanceResult(_PairResult):
 
         first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)
         return (second, first) if self._flipped else (first, second)
+
+    def gradient(self, pivot_a: Any = None, pivot_b: Any = None) -> "Gradient":
+        """The derivatives of `distance` by each shape's translation, and by its rotation about a pivot.
+
+        The pivots are the origin unless they are given. A rotation is an angle in 2D, a rotation vector in 3D, and
+        otherwise a matrix whose entry (i, j) belongs to the angle that turns axis i towards axis j.
+        """
+        normal, torques = self.normal, []
+        for name, pivot, point, sign in (("pivot_a", pivot_a, self.point_a, -1), ("pivot_b", pivot_b, self.point_b, 1)):
+            pivot = floats(as_numbers(0.0 if pivot is None else pivot, name))
+            if pivot.ndim and pivot.shape[-1] != point.shape[-1]:
+                raise InvalidValueError(f"{name} must have shape (..., {point.shape[-1]}), not {pivot.shape}")
+            broadcast_batches({name: pivot.shape[:-1], "the result": point.shape[:-1]})
+            moment = sign * (point - pivot)[..., :, None] * normal[..., None, :]
+            moment = moment - moment.swapaxes(-1, -2)
+            planes: Any = {2: (0, 1), 3: ([1, 2, 0], [2, 0, 1])}.get(point.shape[-1], ())
+            torques.append(moment[(..., *planes)][()])
+        return Gradient(0.0 - normal, torques[0], normal, torques[1])
 
     @property
     def exact_weights(self) -> Any:

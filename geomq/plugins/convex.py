@@ -1,4 +1,4 @@
-"""Distance and intersection between any two convex shapes.
+"""Every kind of query between any two convex shapes.
 
 Variables:    the weights x of both shapes' blocks.
 Objective:    ½‖Gx + d‖², where Gx + d is a point of a minus a point of b.
@@ -6,10 +6,13 @@ Constraints:  each block's own: a simplex, an interval, an orthant, or none.
 
 The radii come off the root of the optimum, and the shapes intersect if that leaves at most the margin.
 Flat simplices, zero lengths and parallel directions only make G singular, which every backend accepts.
+A curved block joins as the hull of the points that pricing finds. The other kinds build on the same program.
 """
 
-from geomq.core.distances import solve_distance, solve_intersection
+from geomq.core.containment import solve_containment
+from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
 from geomq.core.hooks import Query, hookimpl
+from geomq.core.impact import solve_impact
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.factored import DistanceProgram
 
@@ -30,4 +33,7 @@ def geomq_queries() -> list[Query]:
             formulate=formulate,
             parameters=("margin",),
         ),
+        Query("penetration", ConvexShape, ConvexShape, solve_penetration, formulate=formulate),
+        Query("containment", ConvexShape, ConvexShape, solve_containment, symmetric=False),
+        Query("impact", ConvexShape, ConvexShape, solve_impact, parameters=("velocity",), symmetric=False),
     ]

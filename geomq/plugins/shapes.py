@@ -2,6 +2,7 @@
 
 from geomq.core.hooks import hookimpl
 from geomq.primitives.box import Box
+from geomq.primitives.curved import Cone, Cylinder, Ellipsoid
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
@@ -25,4 +26,7 @@ def geomq_shapes() -> list[type[Shape]]:
         Polytope,
         Sphere,
         Capsule,
+        Cylinder,
+        Cone,
+        Ellipsoid,
     ]

@@ -5,6 +5,7 @@ direction they differ by, pricing it bounds the distance from below. A wrong x g
 never a wrong one.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,14 +21,17 @@ from geomq.arithmetic.rational import (
     rational,
     root_bounds,
 )
-from geomq.programs import layout
 from geomq.programs.factored import Exact, FactoredProgram, Weights, combine
+from geomq.programs.layout import APART, MEET, UNDECIDED, padded
 from geomq.programs.schur import Span
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """What is proven about two sets. The squares and the points leave the radii out."""
+    """What is proven about two sets. The squares and the points leave the radii out.
+
+    If `signed`, a negative square stands for minus a depth of penetration. If `endless`, no translation separates.
+    """
 
     lower_square: Rational
     upper_square: Rational
@@ -36,30 +40,46 @@ class Bracket:
     direction: Exact  # from b to a; it separates the sets if lower_square > 0
     radii: list[Rational]
     weights: tuple[Weights, Weights] = ({}, {})  # of the points of each set's simplex block
+    signed: bool = False
+    endless: bool = False
 
     @property
     def tight(self) -> bool:
         """Whether the distance is known exactly."""
-        return bool(self.lower_square == self.upper_square or self.verdict() == layout.MEET)
+        return bool(self.lower_square == self.upper_square or (not self.signed and self.verdict() == MEET))
 
     def verdict(self, margin: Rational = ZERO) -> int:
         """Whether the sets are within `margin`, as a code of `layout`."""
-        reach = (sum(self.radii) + margin) ** 2
-        if self.upper_square <= reach:
-            return layout.MEET
-        return layout.APART if self.lower_square > reach else layout.UNDECIDED
+        reach = sum(self.radii) + margin
+        if self.endless or self.upper_square <= reach * abs(reach):
+            return MEET
+        return APART if self.lower_square > reach * abs(reach) else UNDECIDED
+
+    def bounds(self) -> tuple[Rational, Rational]:
+        """Bounds on the distance, with the radii."""
+        return self._gap(self.lower_square)[0], self._gap(self.upper_square)[1]
+
+    def is_within(self, tolerance: float, diameter: Rational) -> bool:
+        """Whether the bounds, rounded outwards, are as close as the tolerance asks."""
+        if self.tight:
+            return True
+        lower, upper = self.bounds()
+        allowed = rational(tolerance) * (max(lower, -upper, ZERO) + diameter)
+        return bool(upper - lower + (abs(lower) + abs(upper)) / 2**52 <= allowed)
+
+    def normal(self) -> Exact:
+        """The unit vector from a to b, or zero if there is none."""
+        length = root_bounds(dot(self.direction, self.direction))[0]
+        return [-x / length if x else ZERO for x in self.direction]
 
     def record(self) -> list[float]:
         """The answer in floats, laid out as the compiled backend writes it."""
-        lower, upper = self._gap(self.lower_square)[0], self._gap(self.upper_square)[1]
-        normal = [ZERO] * len(self.direction)
-        if lower:
-            length = root_bounds(dot(self.direction, self.direction))[0]
-            normal = [-x / length for x in self.direction]
-        padding = [0.0] * (layout.padded(len(normal)) - len(normal))
-        record = [nearest_float(upper) if lower else 0.0, float_below(lower), float_above(upper)]
-        for vector in (*self.surface_points(), normal):
-            record += [nearest_float(x) for x in vector] + padding
+        lower, upper = self.bounds()
+        estimate = upper if lower > 0 else lower if upper < 0 else ZERO
+        record = [-math.inf] * 3 if self.endless else [nearest_float(estimate), float_below(lower), float_above(upper)]
+        dim = len(self.direction)
+        for vector in (*self.surface_points(), self.normal() if lower or self.signed else [ZERO] * dim):
+            record += [nearest_float(x) for x in vector] + [0.0] * (padded(dim) - dim)
         return record
 
     def surface_points(self) -> tuple[Exact, Exact]:
@@ -67,28 +87,33 @@ class Bracket:
         total = sum(self.radii)
         if not total:
             return self.point_a, self.point_b
-        chord = combine(self.point_b, [(-ONE, self.point_a)])
-        length = max(root_bounds(self.upper_square)[1], total)
+        if self.signed:
+            chord, length = self.normal(), ONE
+        else:
+            chord, length = combine(self.point_b, [(-ONE, self.point_a)]), max(root_bounds(self.upper_square)[1], total)
         return (
             combine(self.point_a, [(self.radii[0] / length, chord)]),
             combine(self.point_b, [(-self.radii[1] / length, chord)]),
         )
 
     def squared_distance(self) -> Rational | None:
-        """The squared distance of a tight bracket, or None where it is irrational."""
+        """The squared distance, or None where it is irrational or not known exactly."""
+        if self.endless or not self.tight:
+            return None
         if not any(self.radii):
-            return self.upper_square
+            return abs(self.upper_square)
         below, above = self._gap(self.upper_square)
         return above**2 if below == above else None
 
     def _gap(self, square: Rational) -> tuple[Rational, Rational]:
-        """Bounds on max(0, √square − radii), free of cancellation."""
+        """Bounds on the signed root less the radii, free of cancellation. They stop at zero unless `signed`."""
         total = sum(self.radii)
-        excess = square - total**2
-        if excess <= 0:
-            return ZERO, ZERO
-        below, above = root_bounds(square)
-        return excess / (above + total), excess / (below + total)
+        below, above = root_bounds(abs(square))
+        if square <= 0:
+            bounds = [-above - total, -below - total]
+        else:
+            bounds = sorted((square - total**2) / (root + total) for root in (below, above))
+        return (bounds[0], bounds[1]) if self.signed else (max(bounds[0], ZERO), max(bounds[1], ZERO))
 
 
 def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
@@ -100,7 +125,7 @@ def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
     direction = Span([program.column(j) for j in rays if j in feasible]).reject(residual)
     lower_square = ZERO
     if any(direction) and all(dot(direction, program.column(j)) >= 0 for j in rays):
-        reach = dot(direction, program.residual(program.price(direction)))
+        reach = dot(direction, program.residual(program.price(direction))) - program.unsampled(direction)
         if reach > 0:
             lower_square = reach**2 / dot(direction, direction)
     points = program.closest_points(feasible)

@@ -5,7 +5,8 @@ should pass a shape's own numbers on, not numbers rounded from them.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+import importlib
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -69,17 +70,17 @@ def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:
 
 
 @functools.cache
-def _packer() -> Callable[["Description"], Array]:
+def _packer() -> Any:
     # Imported on first use, so that importing geomq does not import numba.
-    from geomq.programs.packing import pack
-
-    return pack
+    return importlib.import_module("geomq.programs.packing")
 
 
 class Block(Parts):
     """One term of a description."""
 
     dim: int
+    is_curved = False
+    assumption: str | None = None  # what bounds rest on, beyond the numbers
 
 
 class Simplex(Block):
@@ -192,13 +193,16 @@ class Description(Parts):
         self.is_implicit = any(isinstance(block, Inequalities) for block in self.blocks)
         if (self.is_hyperplane or self.is_implicit) and (len(self.blocks) > 1 or origin is not None):
             raise InvalidValueError("a Hyperplane or Inequalities block takes no origin and no other block")
+        self.is_curved = any(block.is_curved for block in self.blocks)
+        if self.is_curved and len(self.blocks) > 1:
+            raise InvalidValueError("a curved block must be its description's only block")
         if self.radius is not None:
             refuse(self.radius < 0, "radius", "is negative")
         self.dim: int = dims.pop()
         self.batch_shape = broadcast_batches(batches)
         self.bounded = not any(isinstance(block, Directions | Hyperplane | Inequalities) for block in self.blocks)
         self.is_rational = any(part._rational for part in (self, *self.blocks))
-        self._keep_rows(_packer()(self))
+        self._keep_rows(_packer().pack(self))
 
     def _keep_rows(self, rows: Array) -> None:
         """Keep the description as the compiled backend reads it."""
@@ -234,6 +238,22 @@ class Description(Parts):
         taken.blocks = tuple(block._taken(self.batch_shape, index) for block in self.blocks)
         taken._keep_rows(take(self._rows, 1, self.batch_shape, index))
         return taken
+
+    def bounding_box(self) -> "Description | None":
+        """Axis-aligned boxes that hold a bounded batch, if floats can give them."""
+        lower, upper = _packer().bounds(self._rows, self.dim)
+        if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
+            return None
+        return Description([Interval(lower, upper)])
+
+    def is_same(self, other: "Description") -> bool:
+        """Whether two descriptions have the same numbers."""
+        mine, theirs = (self, *self.blocks), (other, *other.blocks)
+        return [type(part) for part in mine] == [type(part) for part in theirs] and all(
+            p.arrays().keys() == q.arrays().keys()
+            and all(np.array_equal(x, q.arrays()[k]) for k, x in p.arrays().items())
+            for p, q in zip(mine, theirs, strict=True)
+        )
 
     def element(self, index: tuple[int, ...]) -> "Description":
         """The one set at `index` of a batch that this description broadcasts to."""

@@ -33,6 +33,31 @@ def expand_scaled(program: "FactoredProgram") -> tuple[QuadraticProgram, list[Ra
     return build(program, columns, [scale * x for x in program.offset]), factors
 
 
+def expand_with(
+    program: "FactoredProgram", images: list[list[Rational]], limits: list[list[Rational]]
+) -> QuadraticProgram:
+    """The program with the columns and the offset replaced by their `images`, and with more inequalities last.
+
+    Each of `limits` has a coefficient for each variable and then a constant, and their sum is at most zero.
+    """
+    base = _dense(program, images[:-1], images[-1]).exact
+    rows = [*base.G, *({j: x for j, x in enumerate(limit[:-1]) if x} for limit in limits)]
+    G, h = Matrix.from_rows(rows, len(base.q)), [*base.h, *(-limit[-1] for limit in limits)]
+    return QuadraticProgram(base.P, base.q, G, h, *base[4:8], constant=base.constant)
+
+
+def expand_impact(program: "FactoredProgram", velocity: list[Rational]) -> QuadraticProgram:
+    """Minimize t ≥ 0 subject to Gx + d = t·velocity, with t after x and those equalities last."""
+    n = program.size + 1
+    sums, parts = _constraints(program, n)
+    parts["lb"][-1] = 0.0
+    columns = [*map(program.column, range(program.size)), [-v for v in velocity]]
+    A = Matrix.from_rows(sums + [{j: c[i] for j, c in enumerate(columns) if c[i]} for i in range(program.dim)], n)
+    return QuadraticProgram(
+        None, np.arange(n) == n - 1, A=A, b=[ONE] * len(sums) + [-x for x in program.offset], **parts
+    )
+
+
 def _dense(program: "FactoredProgram", columns: list[list[Rational]], offset: list[Rational]) -> QuadraticProgram:
     # Two points leave no variable, so one without effect stands in.
     columns = columns or [[ZERO] * program.dim]

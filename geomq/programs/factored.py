@@ -9,7 +9,7 @@ a hull of a million points costs only the columns that a solver touches.
 import copy
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -27,6 +27,7 @@ from geomq.arithmetic.rational import (
     rationals,
 )
 from geomq.errors import InvalidValueError
+from geomq.programs.curved import Curved
 from geomq.programs.description import Description, Directions, Free, Hyperplane, Inequalities, Interval, Simplex
 from geomq.programs.expansion import expand
 from geomq.programs.quadratic import QuadraticProgram
@@ -64,6 +65,11 @@ class DistanceProgram:
             raise IndexError(f"{index} is not the index of a pair in a batch of shape {batch}")
         return DistanceProgram(self.a.element(full), self.b.element(full))
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the bounds rest on, beyond the sets' numbers."""
+        return tuple(sorted({block.assumption for s in (self.a, self.b) for block in s.blocks if block.assumption}))
+
     def pair(self, flat: int) -> "DistanceProgram":
         """The program of the pair at this position of the flattened batch."""
         return self[tuple(map(int, np.unravel_index(flat, self.batch_shape)))]
@@ -76,6 +82,8 @@ class DistanceProgram:
 
     def to_quadratic(self) -> QuadraticProgram:
         """The same program as an ordinary quadratic program."""
+        if self.a.is_curved or self.b.is_curved:
+            raise InvalidValueError("a curved set has no quadratic program: it is solved as a sequence of them")
         return self.factored().to_quadratic()
 
     def __repr__(self) -> str:
@@ -106,15 +114,38 @@ class Variables:
         return local, local.shape[1] * float(np.abs(local).max())
 
 
-class FactoredProgram:
-    """Minimize ½‖Gx + d‖² over the product of `blocks`."""
+@dataclass(frozen=True)
+class _Changes:
+    """How a program differs from that of its two descriptions."""
 
-    def __init__(self, a: Description, b: Description) -> None:
-        self.dim = a.dim
-        self._sets = a, b
+    shift: Exact
+    samples: list[list[Exact]]
+    diameter: Rational  # a lower bound for the curved sets
+    sweeps: Sequence[Exact] = ()
+    bare: bool = False
+
+    @classmethod
+    def first(cls, a: Description, b: Description) -> "_Changes":
+        samples: list[list[Exact]] = [[], []]
+        diameter = ZERO
+        for side, block in enumerate(s.blocks[0] if s.is_curved else None for s in (a, b)):
+            for i, axis in enumerate(rationals(np.eye(a.dim)).tolist() if isinstance(block, Curved) else ()):
+                samples[side] += [block.reach(way)[0] for way in (axis, [-x for x in axis])]  # type: ignore[union-attr]
+                diameter = max(diameter, samples[side][-2][i] - samples[side][-1][i])
+        return cls([ZERO] * a.dim, samples, diameter)
+
+
+class FactoredProgram:
+    """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points."""
+
+    def __init__(self, a: Description, b: Description, changes: "_Changes | None" = None) -> None:
+        self.dim, self.sets, self.is_curved = a.dim, (a, b), a.is_curved or b.is_curved
+        self._changes = changes or _Changes.first(a, b)
+        self.sampled_diameter = self._changes.diameter
         self.blocks: list[Variables] = []
-        self.radii = [ZERO if side.radius is None else rational(side.radius.item()) for side in (a, b)]
-        self._origins = [self._add_set(a, 0), self._add_set(b, 1)]
+        self.radii = [ZERO if s.radius is None or self._changes.bare else rational(s.radius.item()) for s in (a, b)]
+        self._origins = [self._add_set(a, 0), combine(self._add_set(b, 1), [(ONE, self._changes.shift)])]
+        self._add_block("orthant", 1, self._changes.sweeps)
         self.offset: Exact = [p - q for p, q in zip(*self._origins, strict=True)]
         self._columns: dict[int, Exact] = {}
         self._span = Span([])
@@ -177,8 +208,41 @@ class FactoredProgram:
 
     def copy(self) -> "FactoredProgram":
         """The same program, built anew, for a backend that might change what it is given."""
-        fresh = FactoredProgram(*self._sets)
-        return fresh if self._whole is self else fresh.eliminate_free()
+        return self._changed() if self._whole is self else self._changed().eliminate_free()
+
+    def shifted(self, shift: Exact) -> "FactoredProgram":
+        """The program with b moved."""
+        return self._changed(shift=combine(self._changes.shift, [(ONE, shift)]))
+
+    def swept(self, direction: Exact) -> "FactoredProgram":
+        """The program with b drawn out along a ray."""
+        return self._changed(sweeps=[direction])
+
+    def without_radii(self) -> "FactoredProgram":
+        """The program of the cores."""
+        return self._changed(bare=True)
+
+    def sampled(self, direction: Exact, used: tuple[Weights, Weights] | None = None) -> "FactoredProgram":
+        """The program with the points that pricing a direction finds on curved sets, and only those `used` before."""
+        samples = list(self._changes.samples)
+        for side, point, _ in self._reached(direction):
+            samples[side] = [point, *(p for j, p in enumerate(samples[side]) if used is None or j in used[side])]
+        return self._changed(samples=samples) if self.is_curved else self
+
+    def unsampled(self, direction: Exact) -> Rational:
+        """How much lower direction·Gx may get on the curved sets themselves than on their sampled points."""
+        total = ZERO
+        for side, _, bound in self._reached(direction):
+            sign = ONE if side else -ONE
+            total += max(bound - max(sign * dot(direction, point) for point in self._changes.samples[side]), ZERO)
+        return total
+
+    def _reached(self, direction: Exact) -> list[tuple[int, Exact, Rational]]:
+        blocks = [(side, s.blocks[0]) for side, s in enumerate(self.sets) if s.blocks]
+        return [(k, *b.reach(direction if k else [-x for x in direction])) for k, b in blocks if isinstance(b, Curved)]
+
+    def _changed(self, **changes: Any) -> "FactoredProgram":
+        return FactoredProgram(*self.sets, replace(self._changes, **changes))
 
     def restricted(self, choices: Sequence[Array]) -> tuple["FactoredProgram", list[int]]:
         """The program with the first and the chosen points of each simplex block, and its variables' indices here."""
@@ -236,9 +300,10 @@ class FactoredProgram:
         """Add one set's blocks, each shifted to start at zero, and return the point that they start from."""
         origin = [ZERO] * self.dim if description.origin is None else rationals(description.origin).tolist()
         for block in description.blocks:
-            if isinstance(block, Simplex):
-                origin = combine(origin, [(ONE, rationals(block.points[0]).tolist())])
-                self._add_block("simplex", side, block.points)
+            if isinstance(block, Simplex | Curved):
+                points = block.points if isinstance(block, Simplex) else np.array(self._changes.samples[side])
+                origin = combine(origin, [(ONE, rationals(points[0]).tolist())])
+                self._add_block("simplex", side, points)
             elif isinstance(block, Interval):
                 axes = rationals(np.eye(self.dim) if block.directions is None else block.directions).tolist()
                 lower, upper = rationals(block.lower).tolist(), rationals(block.upper).tolist()

@@ -11,6 +11,8 @@ from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot
 from geomq.programs.layout import (
     APART,
+    CURVED,
+    DEEP,
     DIAMETER,
     DISTANCE,
     FAILED,
@@ -23,8 +25,10 @@ from geomq.programs.layout import (
     UPPER,
 )
 
-# The tolerance, then floats below and above the margin. An infinite tolerance asks for the verdict alone.
-Goal: TypeAlias = tuple[float, float, float]
+# The tolerance; floats below and above the margin; 1 for a signed distance; the share of the scene within which
+# curved sets need no more steps; and the corners that an expanding polytope may have.
+# An infinite tolerance asks for the verdict alone.
+Goal: TypeAlias = tuple[float, float, float, float, float, float]
 
 UNIT = 2.0**-53
 # Inside this range, underflow is far below the error bound and nothing overflows.
@@ -53,7 +57,13 @@ def decisive_reach(a: Pointer, b: Pointer, goal: Goal, scale: float, error: floa
     """
     if goal[0] < math.inf or a[UNBOUNDED] + b[UNBOUNDED] > 0.0:
         return math.inf
-    return (a[RADIUS] + b[RADIUS] + goal[2]) * scale + 2.0 * error
+    return max((a[RADIUS] + b[RADIUS] + goal[2]) * scale, 0.0) + 2.0 * error
+
+
+@jit
+def sufficient_gap(a: Pointer, b: Pointer, goal: Goal, scale: float) -> float:
+    """The gap between the bounds at which a solver may stop. Flat sets take few steps, and go on to the end."""
+    return goal[4] * max(a[DIAMETER], b[DIAMETER]) * scale if a[CURVED] + b[CURVED] else 0.0
 
 
 @jit
@@ -72,20 +82,29 @@ def conclude(
     `reach` is the gap along a direction, and `length` is the distance between two points, both before
     the radii come off. A length of −inf stands for a proven overlap.
     """
-    tolerance, margin_below, margin_above = goal
     radii = a[RADIUS] + b[RADIUS]
-    lower = max((reach - error) * unit - radii, 0.0)
-    upper = (length + error) * unit - radii
-    if not upper > 0.0:
-        if math.isnan(upper):
-            return FAILED
-        upper = 0.0
+    if math.isnan(length):
+        return FAILED
+    lower, upper = (reach - error) * unit - radii, (length + error) * unit - radii
     # The reach is the better estimate when they agree: it is exact for a gap along an axis.
     estimate = (reach if length - reach <= error else length) * unit - radii
-    record[DISTANCE] = min(estimate, upper) if lower > 0.0 else 0.0
+    if goal[3]:
+        if not reach > error:
+            record[UPPER] = (max(length, 0.0) + error) * unit
+            return DEEP
+    else:
+        lower, upper = max(lower, 0.0), max(upper, 0.0)
+    return settle(a, b, lower, estimate, upper, goal, record)
+
+
+@jit
+def settle(a: Pointer, b: Pointer, lower: float, estimate: float, upper: float, goal: Goal, record: Pointer) -> int:
+    """Write proven bounds and an estimate, which is zero if they allow it, and return the verdict."""
+    tolerance, margin_below, margin_above = goal[:3]
+    record[DISTANCE] = min(max(estimate, lower), upper) if lower > 0.0 or upper < 0.0 else 0.0
     record[LOWER] = lower
     record[UPPER] = upper
-    if upper - lower > _ROUND_DOWN * tolerance * (lower + max(a[DIAMETER], b[DIAMETER])):
+    if upper - lower > _ROUND_DOWN * tolerance * (max(max(lower, -upper), 0.0) + max(a[DIAMETER], b[DIAMETER])):
         return FAILED
     if lower > margin_above:
         return APART

@@ -9,7 +9,10 @@ RADIUS = 2
 VERTICES = 3
 GENERATORS = 4
 UNBOUNDED = 5
-HEADER = 6
+# Where the curved part starts, or 0. It is the rows of a matrix M, 1 over their size, and the radius of a ball that
+# M·(unit ball) holds. The first vertex then stands for itself plus M·(unit ball).
+CURVED = 6
+HEADER = 7
 
 # In place of a count of unbounded directions. The normal then stands in for the anchor, and the offset follows.
 PLANE = -1
@@ -26,6 +29,8 @@ APART = 0  # further apart than the margin
 MEET = 1  # within the margin
 UNDECIDED = 2  # the bounds hold, but include the margin
 FAILED = 3  # the record says nothing
+GUESSED = 4  # the bounds include the margin and nothing exact can tell, so the sets are taken to meet
+DEEP = 5  # within a kernel: the cores may overlap, and the record holds their points and an upper bound
 
 
 def padded(dim: int) -> int:

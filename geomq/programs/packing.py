@@ -5,17 +5,20 @@ not to its distance from the origin. docs/guarantees.md accounts for each roundi
 leaves a size that is infinite or NaN, which sends the pair to exact arithmetic.
 """
 
+import contextlib
 import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.jit import BOOL, INT, kernel, writes
+from geomq.arithmetic.jit import BOOL, INT, kernel, reads, writes
 from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.programs.curved import Curved, Rounded
 from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, Simplex
 from geomq.programs.layout import (
+    CURVED,
     DIAMETER,
     GENERATORS,
     HALF_SPACE,
@@ -46,14 +49,18 @@ def pack(description: Description) -> Array:
     blocks, width = description.blocks, padded(description.dim)
     if blocks and isinstance(blocks[0], Hyperplane):
         return _hyperplane_rows(description, blocks[0])
-    if description.is_implicit:  # compiled code reads `explicit` instead
+    with np.errstate(all="ignore") if description.is_curved else contextlib.nullcontext():
+        curved = blocks[0].rounded() if blocks and isinstance(blocks[0], Curved) else None
+    if description.is_implicit or (description.is_curved and curved is None):  # compiled code cannot read it
         rows = np.zeros((*description.batch_shape, HEADER + 2 * width))
         rows[..., SIZE], rows[..., VERTICES] = math.inf, 1
         return rows
     simplices = [block for block in blocks if isinstance(block, Simplex)]
     intervals = [block for block in blocks if isinstance(block, Interval)]
     unbounded = [block for block in blocks if isinstance(block, Directions)]
-    if description.is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
+    if curved is not None:
+        terms = _curved_terms(description, curved)
+    elif description.is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
         terms = _exact_terms(description, simplices, intervals)
     else:
         terms = _float_terms(description, simplices, intervals)
@@ -62,6 +69,8 @@ def pack(description: Description) -> Array:
     generators = sum([vectors.shape[-2] for vectors in terms.generators])
     directions = sum([block.directions.shape[-2] for block in unbounded])
     length = HEADER + width * (1 + vertices + generators) + (width + 1) * directions
+    if curved is not None:
+        length += width * width + 2
     rows = np.zeros((*description.batch_shape, length))
     rows[..., SIZE] = terms.hidden_size
     if description.radius is not None:
@@ -80,7 +89,32 @@ def pack(description: Description) -> Array:
         tagged[..., width] = isinstance(block, Free)
         at = _place(rows, at, tagged, width + 1)
     _measure.unchecked(rows.reshape(-1, length), width, vertices, generators, directions, terms.anchor is None)
+    if curved is not None:
+        _add_curved(rows, at, curved, width)
     return rows
+
+
+def _curved_terms(description: Description, curved: Rounded) -> _Terms:
+    plain = _exact_terms(description, [], []) if description.is_rational else _float_terms(description, [], [])
+    centre = np.zeros((1, description.dim)) if plain.vertices is None else plain.vertices
+    generators = [] if curved.generator is None else [curved.generator[..., None, :]]
+    with np.errstate(all="ignore"):
+        if curved.apex is not None:
+            centre = np.concatenate(np.broadcast_arrays(centre, centre + curved.apex[..., None, :]), axis=-2)
+        # A curved part carries more roundings than a flat one, so it counts for more.
+        hidden = 3 * sum(np.abs(vectors).sum(axis=(-1, -2)) for vectors in (curved.matrix, *generators))
+    return _Terms(
+        np.zeros(description.dim) if plain.anchor is None else plain.anchor, centre, generators, hidden + _UNDERFLOW
+    )
+
+
+def _add_curved(rows: Array, at: int, curved: Rounded, width: int) -> None:
+    _place(rows, at, curved.matrix, width)
+    with np.errstate(all="ignore"):
+        largest = np.abs(curved.matrix).max(axis=(-1, -2))
+        chord = np.nan_to_num(2 * largest - _MEASURING_ERROR * rows[..., SIZE] - _UNDERFLOW, posinf=0.0)
+        rows[..., DIAMETER] = np.maximum(rows[..., DIAMETER], chord)
+        rows[..., CURVED], rows[..., -2], rows[..., -1] = at, 1 / (largest + _UNDERFLOW), curved.inradius
 
 
 def _place(rows: Array, at: int, vectors: Array, width: int) -> int:
@@ -176,3 +210,30 @@ def _measure(rows: Array, width: int, vertices: int, generators: int, directions
         diameter = chord + 2.0 * row[RADIUS] - _MEASURING_ERROR * row[SIZE] - _UNDERFLOW
         row[DIAMETER] = diameter if 0.0 < diameter < math.inf and directions == 0 else 0.0
         row[VERTICES], row[GENERATORS], row[UNBOUNDED] = vertices, generators, directions
+
+
+def bounds(rows: Array, dim: int) -> tuple[Array, Array]:
+    """The lower and upper corners of boxes that hold bounded sets, in world coordinates. Overflow gives NaN or ±inf."""
+    flat = np.ascontiguousarray(rows).reshape(-1, rows.shape[-1])
+    boxes = np.empty((len(flat), 2, padded(dim)))
+    _bound(flat, boxes)
+    return boxes[:, 0, :dim].reshape(*rows.shape[:-1], dim), boxes[:, 1, :dim].reshape(*rows.shape[:-1], dim)
+
+
+@kernel(reads(ndim=2), writes(ndim=3))
+def _bound(rows: Array, boxes: Array) -> None:
+    width = boxes.shape[2]
+    for index in range(rows.shape[0]):
+        row = advance(pointer(rows), index * rows.shape[1])
+        vertices, generators, first = int(row[VERTICES]), int(row[GENERATORS]), advance(row, HEADER + width)
+        for i in range(width):
+            square, scale = 0.0, row[int(row[CURVED]) + width * width] if row[CURVED] else 1.0
+            for j in range(width if row[CURVED] else 0):
+                square += (row[int(row[CURVED]) + j * width + i] * scale) ** 2
+            low, high = first[i] - math.sqrt(square) / scale, first[i] + math.sqrt(square) / scale
+            for k in range(1, vertices):
+                low, high = min(low, first[k * width + i]), max(high, first[k * width + i])
+            reach = row[RADIUS] + _MEASURING_ERROR * row[SIZE] + 2.0**-51 * abs(row[HEADER + i])
+            for k in range(vertices, vertices + generators):
+                reach += abs(first[k * width + i])
+            boxes[index, 0, i], boxes[index, 1, i] = row[HEADER + i] + (low - reach), row[HEADER + i] + (high + reach)

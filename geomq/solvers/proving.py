@@ -20,7 +20,7 @@ FLOAT_TOLERANCE = 1e-6
 
 
 def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tuple[Certificate | None, Answer, bool]:
-    """The certificate, or None at a limit; the backend's answer, with all iterations; and whether the simplex went on."""
+    """The certificate, or None at a limit; the answer, with all iterations; and whether the simplex went on."""
     assert backend.solve_qp is not None
     own = dataclasses.replace(settings, exact=settings.exact and backend.exact)
     answer = ask(backend.name, backend.solve_qp, program, own)

@@ -137,7 +137,7 @@ def test_results_are_frozen_and_pickle(b, kind):
         (lambda: gq.query(UNIT, gq.Point([0, 0])), "a is 3-dimensional and b is 2-dimensional"),
         (lambda: gq.query(gq.Point(np.zeros((2, 3))), gq.Point(np.zeros((3, 3)))), "do not broadcast"),
         (lambda: gq.query(UNIT, [0, 0, 0]), r"b is a list.*Point\(...\)"),
-        (lambda: gq.query(UNIT, UNIT, "volume"), "'volume' between Box and Box.*distance, intersection"),
+        (lambda: gq.query(UNIT, UNIT, "volume"), "'volume' between Box and Box.*distance, impact, intersection"),
         (lambda: gq.query(UNIT, UNIT, ["distance"]), "kind must be a string"),
         (lambda: gq.query(UNIT, UNIT, solver="magic"), "no solver 'magic'; choose from .*lemke.*wolfe"),
         (lambda: gq.query(UNIT, UNIT, solver=[]), "solver must be"),
@@ -147,7 +147,6 @@ def test_results_are_frozen_and_pickle(b, kind):
         (lambda: gq.query(UNIT, UNIT, exact="no"), "exact must be True or False"),
         (lambda: gq.query(UNIT, UNIT, margin=1), "does not take 'margin'"),
         (lambda: gq.intersects(UNIT, UNIT, margin=math.nan), "margin is NaN"),
-        (lambda: gq.intersects(UNIT, UNIT, margin=-1), "margin is negative"),
     ],
 )
 def test_bad_queries_are_named(call, message):

@@ -16,7 +16,9 @@ import numpy as np
 from geomq.arithmetic.rational import Array, rationals
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.layout import APART, MEET
 from geomq.programs.matrix import Matrix
+from geomq.programs.membership import Membership
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 from geomq.solvers.lemke.pivoting import lemke
@@ -36,6 +38,21 @@ def solve_qp(program: QuadraticProgram, settings: Settings) -> Answer:
     """Solve a convex program."""
     with np.errstate(all="ignore"):
         return _Conditions(program, settings).solve()
+
+
+def minimize(problem: Membership) -> tuple[Array, Any] | None:
+    """The minimizer and the minimum, in the field of the program's limits, or None if it is infeasible."""
+    conditions, data = _Conditions(problem.program, Settings(exact=True)), problem.program.exact
+    for back, slack in enumerate(problem.slack, start=1):
+        conditions.e[conditions.ends[0] - back] += slack
+    x = conditions.solve().x
+    return None if x is None else (x, x @ (conditions.P @ x / 2 + conditions.q) + data.constant)
+
+
+def meets(problem: Membership) -> int:
+    """The verdict on a flat set and a cylinder or ellipsoid."""
+    found = minimize(problem)
+    return MEET if found is not None and found[1] <= problem.level else APART
 
 
 def _dense(matrix: Matrix, settings: Settings) -> Array:

@@ -5,27 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer, stack
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.threads import run_chunks
+from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.filter import Goal
-from geomq.programs.layout import FAILED, POINTS, padded
+from geomq.programs.layout import FAILED, POINTS, UNBOUNDED, padded
+from geomq.solvers.depth.spatial import solve_signed
+from geomq.solvers.depth.surface import FLOATS_PER_CORNER
 from geomq.solvers.wolfe.clipping import clip, clip_length
 from geomq.solvers.wolfe.general import solve_general, workspace
 from geomq.solvers.wolfe.hyperplane import solve_hyperplane
+from geomq.solvers.wolfe.impact import advancing
 from geomq.solvers.wolfe.spatial import solve_spatial
 
 # Floats read for one chunk: a few milliseconds of work, against the 0.1 ms that starting a thread costs.
 _CHUNK_FLOATS = 2**19
+# Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
+_CORNERS, _MANY_CORNERS = 600, 2**18
 
 
 @kernel(reads(), reads(), INT, FLOAT, FLOAT, nogil=False)
 def solve_single(a: Array, b: Array, dim: int, tolerance: float, margin: float) -> tuple[float, ...]:
     """The record of two bounded sets in up to three dimensions, followed by its verdict."""
-    r = stack(12)
-    verdict = solve_spatial(pointer(a), pointer(b), dim, (tolerance, margin, margin), r, r)
+    r, precision = stack(12), 0.5 * tolerance if tolerance < math.inf else 0.0
+    verdict = solve_spatial(pointer(a), pointer(b), dim, (tolerance, margin, margin, 0.0, precision, 0.0), r, r)
     return r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11], verdict
 
 
@@ -34,7 +41,8 @@ def _clipped(solve: Any) -> Any:
     def solve_clipped(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
         width = max(dim, 3)
         length = clip_length(a, b, width)
-        if not length > 0.0:
+        # With as many unbounded directions as dimensions, a depth may be endless.
+        if not length > 0.0 or (goal[3] and a[UNBOUNDED] + b[UNBOUNDED] >= dim):
             return FAILED
         second = clip(a, length, width, work)
         return solve(work, second, dim, goal, clip(b, length, width, second), record)
@@ -62,7 +70,7 @@ def _over_batch(name: str, solve: Any) -> Kernel:
         records: Array,
         verdicts: Array,
     ) -> None:
-        goal = limits[0], limits[1], limits[2]
+        goal = limits[0], limits[1], limits[2], limits[3], limits[4], limits[5]
         kept, full = records.shape[1], POINTS + 3 * max(dim, 3)
         last = axes.shape[0] - 1
         while start < stop:
@@ -88,32 +96,62 @@ def _over_batch(name: str, solve: Any) -> Kernel:
 
 
 _HYPERPLANE = _over_batch("hyperplane", _solve_hyperplane)
-# By whether the dimension is at most three, and whether both sets are bounded.
+# By the method, and whether both sets are bounded.
 _KERNELS = {
-    (True, True): _over_batch("spatial", solve_spatial),
-    (True, False): _over_batch("spatial_clipped", _clipped(solve_spatial)),
-    (False, True): _over_batch("general", solve_general),
-    (False, False): _over_batch("general_clipped", _clipped(solve_general)),
+    ("spatial", True): _over_batch("spatial", solve_spatial),
+    ("spatial", False): _over_batch("spatial_clipped", _clipped(solve_spatial)),
+    ("general", True): _over_batch("general", solve_general),
+    ("general", False): _over_batch("general_clipped", _clipped(solve_general)),
+    ("signed", True): _over_batch("signed", solve_signed),
+    ("signed", False): _over_batch("signed_clipped", _clipped(solve_signed)),
+}
+_IMPACTS = {
+    name: _over_batch(f"{name}_impact", advancing(solve))
+    for name, solve in (("spatial", solve_spatial), ("general", solve_general), ("hyperplane", _solve_hyperplane))
 }
 
 
-def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | None) -> tuple[Array, Array]:
+def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | None) -> tuple[Array, Array]:
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
-    a, b, batch = program.a, program.b, program.batch_shape
+    a, b, signed = program.a, program.b, goal[3]
+    is_curved = a.is_curved or b.is_curved
+    if a.is_hyperplane or b.is_hyperplane:
+        return _run(_HYPERPLANE, a._rows, b._rows, a.dim, (*goal, 0.0), kept, workers)
+    run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
+    cost = (20 if signed else 1) * (8 if is_curved else 1)
+    records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
+    for flat in np.flatnonzero(verdicts == FAILED).tolist() if signed and is_curved else ():
+        pair = program.pair(flat)
+        again = _run(run, pair.a._rows, pair.b._rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
+        records[flat], verdicts[flat] = again[0][0], again[1][0]
+    return records, verdicts
+
+
+def solve_impacts(
+    a: Description, b: Description, velocity: Array, tolerance: float, workers: int | None
+) -> tuple[Array, Array]:
+    """The same for the impact of a bounded b, which moves, on a plane or a bounded a."""
+    width, length = padded(a.dim), b._rows.shape[-1]
+    moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
+    moving[..., :length], moving[..., length : length + a.dim] = b._rows, velocity
+    run = _IMPACTS["hyperplane" if a.is_hyperplane else "spatial" if a.dim <= 3 else "general"]
+    return _run(run, a._rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20)
+
+
+def _run(
+    run: Kernel, a: Array, b: Array, dim: int, goal: Any, kept: int, workers: int | None, cost: int = 1
+) -> tuple[Array, Array]:
+    batch = broadcast_batches({"a": a.shape[:-1], "b": b.shape[:-1]})
     total = math.prod(batch)
     records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
     if total == 0:
         return records, verdicts
-    flat_a, steps_a = _flattened(a._rows, batch)
-    flat_b, steps_b = _flattened(b._rows, batch)
+    (flat_a, steps_a), (flat_b, steps_b) = _flattened(a, batch), _flattened(b, batch)
     axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
-    shared = flat_a, flat_b, np.array(axes, dtype=np.int64), a.dim, np.array(goal)
-
-    bounded, width = a.bounded and b.bounded, padded(a.dim)
-    run = _HYPERPLANE if a.is_hyperplane or b.is_hyperplane else _KERNELS[a.dim <= 3, bounded]
-    lengths = a._rows.shape[-1] + b._rows.shape[-1]
-    room = POINTS + 3 * width + workspace(width) + (0 if bounded else lengths)
-    chunk = max(1, _CHUNK_FLOATS // (lengths * (1 if a.dim <= 3 else a.dim)))
+    shared = flat_a, flat_b, np.array(axes, dtype=np.int64), dim, np.array(goal)
+    width, lengths = padded(dim), a.shape[-1] + b.shape[-1]
+    room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * int(goal[5])
+    chunk = max(1, _CHUNK_FLOATS // (cost * lengths * (1 if dim <= 3 else dim)))
     run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)
     return records, verdicts
 

@@ -3,7 +3,8 @@
 No float direction is exactly orthogonal to a line, so none proves a gap to the whole of it. But with F the
 unbounded directions of both sets, the best Fy is the projection of a bounded point onto a cone, which is
 no longer than that point. So ‖y‖ ≤ S/σ, where σ is the least singular value of F. Directions that are
-nearly dependent give no useful σ, and are left to the exact Schur complement.
+nearly dependent give no useful σ, and are left to the exact Schur complement. At 2S/σ, no way out of an overlap is
+shorter through a cut end either.
 """
 
 import math
@@ -12,8 +13,8 @@ from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, inner
 from geomq.programs.filter import UNIT
-from geomq.programs.layout import GENERATORS, HEADER, SIZE, UNBOUNDED, VERTICES
-from geomq.solvers.wolfe.witness import unbounded_part
+from geomq.programs.layout import CURVED, GENERATORS, HEADER, SIZE, UNBOUNDED, VERTICES
+from geomq.solvers.wolfe.witness import row_length, unbounded_part
 
 # Below this σ², the segments would be so long that their rounding outweighs the usual tolerance.
 _LEAST_SQUARE = 2.0**-24
@@ -45,17 +46,27 @@ def clip_length(a: Pointer, b: Pointer, width: int) -> float:
     extent = a[SIZE] + b[SIZE]
     for i in range(width):
         extent += abs(a[HEADER + i] - b[HEADER + i])
-    return 1.25 * extent / math.sqrt(square)
+    return 2.5 * extent / math.sqrt(square)
+
+
+@jit(inline=False)
+def widened(row: Pointer, extra: int, width: int, copy: Pointer) -> Pointer:
+    """Copy a row's bounded part, with room for more generators. Returns where those go."""
+    used = HEADER + width * (1 + int(row[VERTICES]) + int(row[GENERATORS]))
+    assign(copy, 1.0, row, used)
+    copy[GENERATORS] += extra
+    if row[CURVED]:
+        copy[CURVED] = used + extra * width
+        assign(advance(copy, used + extra * width), 1.0, advance(row, int(row[CURVED])), width * width + 2)
+    return advance(copy, used)
 
 
 @jit(inline=False)
 def clip(row: Pointer, length: float, width: int, clipped: Pointer) -> Pointer:
     """Copy a row, with each unbounded direction cut to `length`. Returns the end of the copy."""
-    directions = unbounded_part(row, width)
-    used = HEADER + width * (1 + int(row[VERTICES]) + int(row[GENERATORS]))
-    assign(clipped, 1.0, row, used)
+    directions, generators = unbounded_part(row, width), widened(row, int(row[UNBOUNDED]), width, clipped)
     for j in range(int(row[UNBOUNDED])):
-        direction, generator = advance(directions, j * (width + 1)), advance(clipped, used + j * width)
+        direction, generator = advance(directions, j * (width + 1)), advance(generators, j * width)
         is_line = direction[width] != 0.0
         norm = math.sqrt(inner(direction, direction, width))
         assign(generator, (length if is_line else 0.5 * length) / norm, direction, width)
@@ -64,5 +75,4 @@ def clip(row: Pointer, length: float, width: int, clipped: Pointer) -> Pointer:
         if not is_line:
             for k in range(int(row[VERTICES])):
                 accumulate(advance(clipped, HEADER + width * (1 + k)), 1.0, generator, width)
-    clipped[GENERATORS] += row[UNBOUNDED]
-    return advance(clipped, used + int(row[UNBOUNDED]) * width)
+    return advance(clipped, row_length(clipped, width))

@@ -9,7 +9,7 @@ import math
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance, binade
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
-from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range
+from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range, sufficient_gap
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
 from geomq.solvers.wolfe.witness import finish_points, support
 
@@ -94,6 +94,8 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
     error = error_bound(a, b, dim, extent * scale)
     enough = decisive_reach(a, b, goal, scale, error)
 
+    slack = max(sufficient_gap(a, b, goal, scale), _NOISE)
+
     assign(v, scale, offset, dim)
     count = stalls = 0
     square, reach = math.inf, 0.0
@@ -106,7 +108,7 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
         if count:
             norm = math.sqrt(square)
             reach = inner(v, found, dim) / norm
-            if norm - reach <= _NOISE or reach > enough or stalls > _STALLS:
+            if norm - reach <= slack or reach > enough or stalls > _STALLS:
                 break
         weights[count] = 0.0
         count = restore_corral(members, count + 1, dim, basis, v, weights, target)
@@ -132,5 +134,5 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
     overlap = count > dim and length <= error and encloses(members, 3 * dim, dim, error, basis)
     verdict = conclude(a, b, reach, -math.inf if overlap else length, error, unit, goal, record)
     assign(chord, unit, chord, dim)
-    finish_points(a, b, chord, length * unit, dim, record)
+    finish_points(a, b, chord, length * unit, dim, 0.0, verdict, record)
     return verdict

@@ -9,7 +9,7 @@ import math
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
-from geomq.programs.filter import UNIT, Goal, conclude, error_bound, in_range
+from geomq.programs.filter import UNIT, Goal, conclude, error_bound, in_range, settle
 from geomq.programs.layout import FAILED, HALF_SPACE, HEADER, LOWER, POINTS, RADIUS, SIZE, UNBOUNDED, UPPER
 from geomq.solvers.wolfe.witness import support, unbounded_part
 
@@ -19,6 +19,8 @@ def solve_hyperplane(a: Pointer, b: Pointer, width: int, goal: Goal, work: Point
     """Fill the record of a pair of which one at least is a plane or half-space, and return its verdict."""
     clear(record, POINTS + 3 * width)
     first, second = advance(record, POINTS), advance(record, POINTS + width)
+    if goal[3] and a[UNBOUNDED] != 0.0 and b[UNBOUNDED] != 0.0:
+        return FAILED  # the depth is endless, unless the two are exactly parallel
     if a[UNBOUNDED] < 0.0 and b[UNBOUNDED] < 0.0:
         verdict = _cross_planes(a, b, width, goal, record)
     elif a[UNBOUNDED] < 0.0:
@@ -83,6 +85,14 @@ def _against_set(
     side = 1.0 if solid or low + high >= 0.0 else -1.0
     height, far = (low, high) if side > 0.0 else (-high, -low)
     assign(on_set, 1.0, lowest if side > 0.0 else highest, width)
+    if goal[3]:
+        gap = height - plane[RADIUS] - row[RADIUS]
+        accumulate(on_set, -side * row[RADIUS] / norm, normal, width)
+        accumulate(on_set, 1.0, anchor, width)
+        assign(on_plane, 1.0, on_set, width)
+        accumulate(on_plane, -side * gap / norm, normal, width)
+        accumulate(advance(record, POINTS + 2 * width), order * side / norm, normal, width)
+        return settle(plane, row, gap - error, gap, gap + error, goal, record)
     reach, length = height, max(height, 0.0)
     if height < 0.0:
         if not solid:

@@ -20,9 +20,11 @@ from geomq.programs.filter import (
     encloses_3d,
     error_bound,
     in_range,
+    sufficient_gap,
 )
-from geomq.programs.layout import FAILED, GENERATORS, HEADER, MEET, POINTS, SIZE, VERTICES
-from geomq.solvers.wolfe.witness import finish_points
+from geomq.programs.layout import CURVED, FAILED, HEADER, MEET, POINTS, SIZE
+from geomq.solvers.wolfe.newton import ENTRY, polish
+from geomq.solvers.wolfe.witness import finish_points, support_3d
 
 # A point of the difference, and the step that found it.
 Corner: TypeAlias = tuple[Vec, int]
@@ -31,28 +33,15 @@ Corner: TypeAlias = tuple[Vec, int]
 Feature: TypeAlias = tuple[int, Corner, Corner, float, float, float, Vec]
 
 _STEPS = 128
-_HISTORY = 6 * _STEPS
+_HISTORY = ENTRY * (_STEPS + 4)
+# Newton's method is tried once the gap is this small, and again each time it has shrunk by the factor.
+_NEWTON_FROM, _NEWTON_AGAIN = 2.0**-8, 2.0**-5
 # A gap this small, against a scene of size one, is rounding noise.
 _NOISE = 2.0**-49
+# Where Newton's method fails, going this much further than needed costs little and keeps the digits.
+_AMPLE = 2.0**-5
 # Steps that may fail to shorten the distance. A few are allowed, since they still sharpen the direction.
 _STALLS = 3
-
-
-@jit
-def _support(row: Pointer, direction: Vec) -> Vec:
-    at = best = HEADER + 3
-    highest = dot(load(row, at), direction)
-    for _ in range(1, int(row[VERTICES])):
-        at += 3
-        height = dot(load(row, at), direction)
-        best = at if height > highest else best
-        highest = max(height, highest)
-    point = load(row, best)
-    for _ in range(int(row[GENERATORS])):
-        at += 3
-        generator = load(row, at)
-        point = along(point, math.copysign(1.0, dot(generator, direction)), generator)
-    return point
 
 
 @jit
@@ -92,13 +81,25 @@ def _mix(w: Vec, p: Vec, q: Vec, r: Vec, weights: Vec) -> Vec:
     return add(w, along(shift, weights[2], sub(r, w)))
 
 
+@jit
+def _corner(history: Pointer, step: int, offset: Vec, scale: float) -> Corner:
+    return times(add(offset, sub(load(history, ENTRY * step), load(history, ENTRY * step + 3))), scale), step
+
+
+@jit(inline=False)
+def _nearest_of(history: Pointer, first: int, count: int, offset: Vec, scale: float) -> tuple[Corner, Feature]:
+    """The first of up to three entries of the history, and their nearest feature."""
+    w, p = _corner(history, first, offset, scale), _corner(history, first + (count > 1), offset, scale)
+    return w, _nearest_on_triangle(w[0], _corner(history, first + count - 1, offset, scale), p)
+
+
 @jit(inline=False)
 def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
     """Fill the record of one pair, and return its verdict."""
     offset = sub(load(a, HEADER), load(b, HEADER))
     extent = abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE]
     if not in_range(extent):
-        if extent != 0.0:
+        if extent != 0.0 or goal[3]:
             return FAILED
         clear(record, POINTS + 9)
         store(record, POINTS, load(a, HEADER))
@@ -108,6 +109,8 @@ def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
     size = extent * scale
     error = error_bound(a, b, 3, size)
     enough = decisive_reach(a, b, goal, scale, error)
+
+    slack = max(_AMPLE * sufficient_gap(a, b, goal, scale), _NOISE)
 
     history = stack(_HISTORY)
     v = times(offset, scale)
@@ -119,19 +122,32 @@ def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
     s = t = 0.0
     total = 1.0
     inside = False
-    for step in range(_STEPS):
-        on_a, on_b = _support(a, times(v, -1.0)), _support(b, v)
+    step, trigger = 0, _NEWTON_FROM if a[CURVED] + b[CURVED] else 0.0
+    while True:
+        on_a, on_b = support_3d(a, times(v, -1.0)), support_3d(b, v)
         found = times(add(offset, sub(on_a, on_b)), scale)
         if count:
             height = dot(v, found)
             gap = square - height
-            if not gap * abs(gap) > _NOISE * _NOISE * square or stalls > _STALLS or step == _STEPS - 1:
+            if not gap * abs(gap) > slack * slack * square or stalls > _STALLS or step >= _STEPS:
                 break
             if height * abs(height) > enough * enough * square:
                 break
-        store(history, 6 * step, on_a)
-        store(history, 6 * step + 3, on_b)
+            if gap * gap < trigger * trigger * square:
+                trigger = _NEWTON_AGAIN * gap / math.sqrt(square)
+                added = polish(a, b, offset, times(v, unit), history, (w[1], p[1], q[1]), count, step)
+                if added:
+                    newest, feature = _nearest_of(history, step, added, offset, scale)
+                    step += added
+                    if dot(feature[6], feature[6]) <= square:
+                        others, p, q, s, t, total, v = feature
+                        w, count, square = newest, others + 1, dot(v, v)
+                        continue
+        store(history, ENTRY * step, on_a)
+        store(history, ENTRY * step + 3, on_b)
+        store(history, ENTRY * step + 6, v)
         p, q, r, w = w, p, q, (found, step)
+        step += 1
         if count == 0:
             feature = 0, w, w, 0.0, 0.0, 1.0, found
         elif count == 1:
@@ -191,8 +207,8 @@ def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
 
     for side in (0, 3):
         at = advance(history, side)
-        corners = load(at, 6 * w[1]), load(at, 6 * p[1]), load(at, 6 * q[1]), load(at, 6 * r[1])
+        corners = load(at, ENTRY * w[1]), load(at, ENTRY * p[1]), load(at, ENTRY * q[1]), load(at, ENTRY * r[1])
         store(record, POINTS + side, _mix(corners[0], corners[1], corners[2], corners[3], weights))
     store(history, 0, times(chord, unit))
-    finish_points(a, b, history, length * unit, 3, record)
+    finish_points(a, b, history, length * unit, 3, goal[3], verdict, record)
     return verdict
