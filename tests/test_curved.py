@@ -238,6 +238,8 @@ def test_gradients_match_finite_differences(first, second):
     rng, step = seeded(first, second), 1e-5
     for dim in [3] if "Cone" in (first, second) else (2, 3):
         shapes = [random_shape(rng, name, dim) for name in (first, second)]
+        if first == second == "Box":  # parallel faces have no gradient
+            shapes[0] = shapes[0].transformed(motion(dim, 0, [1, 2, 3] if dim == 3 else 1))
         gradient = gq.query(*shapes, "penetration", tolerance=1e-11).gradient()
         for side, (slide, turn) in enumerate((gradient[:2], gradient[2:])):
             shift, spin = rng.normal(size=dim), rng.normal(size=3 if dim == 3 else None)

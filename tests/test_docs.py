@@ -21,6 +21,11 @@ def test_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch):
     assert capsys.readouterr().out.splitlines() == re.findall(r"^\s*print\(.*\)  # (.*)$", code, re.MULTILINE)
 
 
+def test_the_coverage_page_is_what_the_registry_gives():
+    command = [sys.executable, "-X", "utf8", ROOT / "docs" / "make_coverage.py"]
+    assert subprocess.check_output(command, encoding="utf-8") == (ROOT / "docs" / "coverage.md").read_text("utf-8")
+
+
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):

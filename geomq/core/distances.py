@@ -14,7 +14,7 @@ from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, decide, solve_pair
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import APART, FAILED, LOWER, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.layout import APART, FAILED, LOWER, POINTS, SPENT, UNDECIDED, UPPER, padded
 from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()
@@ -116,7 +116,10 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
     for flat in np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED)).tolist():
         pair, fell_back = program.pair(flat), True
-        if verdicts[flat] == FAILED or (kept and not is_curved):
+        if verdicts[flat] == SPENT:  # nothing slower would get further
+            verdicts[flat], fell_back = UNDECIDED, False
+            unfinished += [] if only_verdict else [flat]
+        elif verdicts[flat] == FAILED or (kept and not is_curved):
             bracket, fell_back, answered = solve_pair(pair, solver, question)
             records[flat], verdicts[flat] = bracket.record()[:kept], bracket.verdict(question.margin)
             if not (answered or only_verdict):

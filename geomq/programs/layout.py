@@ -30,6 +30,7 @@ MEET = 1  # within the margin
 UNDECIDED = 2  # the bounds hold, but include the margin
 FAILED = 3  # the record says nothing
 GUESSED = 4  # the bounds include the margin and nothing exact can tell, so the sets are taken to meet
+SPENT = 6  # the bounds hold, but the polytope ran out of room before they were close enough
 DEEP = 5  # within a kernel: the cores may overlap, and the record holds their points and an upper bound
 
 

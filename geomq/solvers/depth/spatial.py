@@ -9,10 +9,11 @@ from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance, as_integers, binade, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
-from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, UPPER
+from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, SPENT, UNDECIDED, UPPER
 from geomq.solvers.depth.surface import (
     ACROSS,
     CORNER,
+    FACES_PER_CORNER,
     LEAST,
     LINK,
     MOST,
@@ -96,6 +97,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     stop = 0.25 * error + sufficient_gap(a, b, goal, scale)
     # With only a verdict to give, the search may end once the margin is on one side of the bounds.
     needed = -(a[RADIUS] + b[RADIUS] + goal[1]) * scale if goal[0] == math.inf else math.nan
+    is_full = False
     surface = laid_out(work, capacity)
     corners, planes, links, heap = surface
 
@@ -108,7 +110,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     on_a, on_b = add(load(a, HEADER), load(corners, 3)), add(load(b, HEADER), load(corners, 6))
     if not (inner > error and state[_BEST] - inner <= stop):
         _start(a, b, state, corners)
-        inner, on_a, on_b = -math.inf, load(record, POINTS), load(record, POINTS + 3)
+        on_a, on_b = load(record, POINTS), load(record, POINTS + 3)
         if state[_BEST] > error:
             first, second = (
                 sub(load(corners, CORNER), load(corners, 0)),
@@ -124,6 +126,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
                 links[LINK * face + ACROSS], links[LINK * face + ACROSS + 1], links[LINK * face + ACROSS + 2] = x, y, z
             faces = queued = 4
             for corner in range(4, capacity):
+                is_full = corner + 1 == capacity or faces + 64 > FACES_PER_CORNER * capacity
                 plane = advance(planes, PLANE * heap[0])
                 if plane[LEAST] == -math.inf or (plane[LEAST] > 2.0 * error and plane[LEAST] > needed + 2.0 * error):
                     break
@@ -136,7 +139,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
                 faces, queued = faces + added, drop_gone(surface, queued + added)
             least = planes[PLANE * heap[0] + LEAST]
             if least > error and winds(surface, faces, size):
-                inner = least
+                inner = max(inner, least)
                 face, weights = crossing(surface, faces, load(state, _WAY), state[_BEST] + error)
                 on_a = on_b = 0.0, 0.0, 0.0
                 for k in range(3):
@@ -153,4 +156,5 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     depth = state[_BEST] if abs(state[_BEST]) > error else 0.0
     if not state[_BEST] < math.inf:
         return FAILED
-    return settle(a, b, -(state[_BEST] + error) * unit - radii, -depth * unit - radii, upper - radii, goal, record)
+    verdict = settle(a, b, -(state[_BEST] + error) * unit - radii, -depth * unit - radii, upper - radii, goal, record)
+    return SPENT if is_full and verdict in (FAILED, UNDECIDED) else verdict

@@ -13,7 +13,7 @@ from geomq.arithmetic.threads import run_chunks
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.filter import Goal
-from geomq.programs.layout import FAILED, POINTS, UNBOUNDED, padded
+from geomq.programs.layout import FAILED, POINTS, SPENT, UNBOUNDED, padded
 from geomq.solvers.depth.spatial import solve_signed
 from geomq.solvers.depth.surface import FLOATS_PER_CORNER
 from geomq.solvers.wolfe.clipping import clip, clip_length
@@ -120,10 +120,10 @@ def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | N
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
     cost = (20 if signed else 1) * (8 if is_curved else 1)
     records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
-    for flat in np.flatnonzero(verdicts == FAILED).tolist() if signed and is_curved else ():
+    for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
         pair = program.pair(flat)
         again = _run(run, pair.a._rows, pair.b._rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
-        records[flat], verdicts[flat] = again[0][0], again[1][0]
+        records[flat], verdicts[flat] = again[0][0], again[1][0] if is_curved or again[1][0] != SPENT else FAILED
     return records, verdicts
 
 

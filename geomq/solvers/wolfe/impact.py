@@ -24,6 +24,7 @@ from geomq.programs.layout import (
     POINTS,
     SIZE,
     UNBOUNDED,
+    UPPER,
 )
 from geomq.solvers.wolfe.clipping import widened
 from geomq.solvers.wolfe.witness import row_length
@@ -65,7 +66,9 @@ def advancing(solve: Any) -> Any:
         if not (speed == 0.0 or 2.0**-300 < speed < 2.0**300):
             return FAILED
         clear(record, POINTS + 3 * width)
-        time, verdict = 0.0, FAILED
+        time, verdict, diameter = 0.0, FAILED, max(a[DIAMETER], b[DIAMETER])
+        # Curved sets are hard to bound as they touch, so the last look is from this far.
+        aside = goal[0] * diameter / 16.0 if a[CURVED] + b[CURVED] else 0.0
         for _ in range(_STEPS):
             _place(moved, b[SIZE], start, velocity, time, width)
             verdict = solve(still, moved, dim, (1e300, 0.0, 0.0, 0.0, _PRECISION, 0.0), rest, trial)
@@ -75,8 +78,11 @@ def advancing(solve: Any) -> Any:
             if closing <= 0.0:
                 return APART
             assign(advance(record, POINTS + 2 * width), 1.0, normal, width)
-            time = (time + trial[LOWER] / closing) * (1.0 - (width + 8.0) * UNIT)
-        if verdict in (APART, FAILED) or (time == 0.0 and verdict != MEET):
+            is_last = trial[LOWER] <= 2.0 * aside
+            time = (time + (trial[LOWER] - (0.0 if is_last else aside)) / closing) * (1.0 - (width + 8.0) * UNIT)
+            if is_last:
+                break
+        if verdict == FAILED or trial[UPPER] > goal[0] * (diameter + time * speed) or (time == 0.0 and verdict != MEET):
             return FAILED
         record[DISTANCE] = time
         assign(advance(record, POINTS), 1.0, advance(trial, POINTS), width)
@@ -86,7 +92,7 @@ def advancing(solve: Any) -> Any:
             return MEET
         # Two curved surfaces overlap too little, so soon after, for floats to prove it.
         share = 1.0 if a[CURVED] + b[CURVED] else 0.5 * goal[0]
-        end = time + share * (time + max(a[DIAMETER], b[DIAMETER]) / speed)
+        end = time + share * (time + diameter / speed)
         assign(widened(b, 1, width, moved), 0.5 * end, velocity, width)
         _place(moved, b[SIZE], start, velocity, 0.5 * end, width)
         return MEET if solve(still, moved, dim, (math.inf, 0.0, 0.0, 0.0, 0.0, 0.0), rest, trial) == MEET else FAILED
