@@ -15,6 +15,8 @@ def placed(shape: gq.Shape) -> tuple[Any, Any]:
     """A geometry and its pose."""
     if isinstance(shape, gq.Box):
         return coal.Box(*(2 * shape.half_extents)), pose(shape.rotation, shape.center)
+    if isinstance(shape, gq.Sphere):
+        return coal.Sphere(float(shape.radius)), pose(np.eye(3), shape.center)
     if isinstance(shape, gq.Capsule):
         axis = shape.end - shape.start
         return coal.Capsule(float(shape.radius), np.linalg.norm(axis)), pose(z_to(axis), shape.start + axis / 2)
@@ -57,3 +59,16 @@ def distances(a: gq.Shape, b: gq.Shape, signed: bool = False) -> Callable[[], li
         return [clear() or distance(g, g_pose, h, h_pose, request, result) for g, g_pose, h, h_pose in pairs]
 
     return run
+
+
+def mesh_distances(vertices: np.ndarray, faces: np.ndarray, poses: np.ndarray) -> Callable[[], list[float]]:
+    """A run that asks coal for the distance of a mesh's surface to itself at each pose."""
+    model = coal.BVHModelOBBRSS()
+    model.beginModel(len(faces), len(vertices))
+    model.addVertices(np.array(vertices))
+    model.addTriangles(np.array(faces, dtype=np.int64))
+    model.endModel()
+    still, moved = coal.Transform3s(), [pose(matrix[:3, :3], matrix[:3, 3]) for matrix in poses]
+    request, result = coal.DistanceRequest(), coal.DistanceResult()
+    request.enable_signed_distance = False
+    return lambda: [result.clear() or max(coal.distance(model, still, model, at, request, result), 0) for at in moved]

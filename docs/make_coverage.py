@@ -25,7 +25,13 @@ SAMPLES = {
     "Cylinder": [ZERO, ONES, 1, 1],
     "Cone": [ONES, ZERO, 1],
     "Ellipsoid": [ZERO, ONES],
+    "Mesh": [CORNERS, [[0, 1, 2], [0, 1, 3]]],
+    "Polyline": [CORNERS],
+    "PointCloud": [CORNERS],
+    "Compound": [[gq.Sphere(9 * ONES, 1)]],
 }
+# A polygon lies in the plane, and a mixed batch is answered element by element.
+APART = gq.Polygon, gq.ShapeArray
 
 
 def answers(a: gq.Shape, b: gq.Shape, kind: str) -> bool:
@@ -38,7 +44,9 @@ def answers(a: gq.Shape, b: gq.Shape, kind: str) -> bool:
 
 def main() -> None:
     built_in = [plugin for plugin in gq.list_plugins() if plugin.source == "geomq"]
-    shapes = {cls.__name__: cls(*SAMPLES[cls.__name__]) for plugin in built_in for cls in plugin.shapes}
+    shapes = {
+        cls.__name__: cls(*SAMPLES[cls.__name__]) for plugin in built_in for cls in plugin.shapes if cls not in APART
+    }
     kinds = sorted({query.kind for plugin in built_in for query in plugin.queries if query.a is not gq.PointSet})
     print(
         "# Coverage\n\nGenerated from the registry by `python docs/make_coverage.py`. Each pair was asked each kind.\n"
@@ -49,6 +57,7 @@ def main() -> None:
         for served, names in itertools.groupby(sorted(shapes, key=lambda name: -len(partners[name])), partners.get):
             print(f"| `{kind}` | {listed(list(names), shapes)} | {listed(served, shapes)} |")
     print(f"\nThe shapes are {', '.join(shapes)}.")
+    print("A Polygon is answered as a Mesh is. The mesh asked here is not convex; a convex one has every penetration.")
 
 
 def listed(names: list[str], shapes: dict[str, gq.Shape]) -> str:

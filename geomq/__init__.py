@@ -4,6 +4,7 @@ The names listed here are the public API. The modules that they come from are pr
 """
 
 from geomq.arithmetic.surd import Surd
+from geomq.core.composite.solving import solve_composite
 from geomq.core.containment import ContainmentResult, solve_containment
 from geomq.core.conversion import as_shape, shape_from_dict
 from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
@@ -23,6 +24,7 @@ from geomq.core.pointsets import (
 from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.results import DistanceResult, IntersectionResult
+from geomq.core.scene import Scene
 from geomq.errors import (
     GeomqError,
     InvalidTypeError,
@@ -30,11 +32,14 @@ from geomq.errors import (
     MissingFileError,
     PluginError,
     PluginWarning,
+    UnknownNameError,
     UnsupportedQueryError,
 )
 from geomq.primitives.box import Box
+from geomq.primitives.compound import Composite, Compound, ShapeArray
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
@@ -63,6 +68,8 @@ __all__ = [
     "ClarksonResult",
     "ComplementarityProblem",
     "ComplementaritySolution",
+    "Composite",
+    "Compound",
     "Cone",
     "ContainmentResult",
     "ConvexHull",
@@ -87,6 +94,7 @@ __all__ = [
     "InvalidTypeError",
     "InvalidValueError",
     "Line",
+    "Mesh",
     "MissingFileError",
     "Options",
     "Orthant",
@@ -94,16 +102,21 @@ __all__ = [
     "PluginError",
     "PluginWarning",
     "Point",
+    "PointCloud",
     "PointProgram",
     "PointSet",
     "PointSolution",
+    "Polygon",
+    "Polyline",
     "Polytope",
     "QuadraticProgram",
     "Query",
     "Ray",
+    "Scene",
     "Segment",
     "Settings",
     "Shape",
+    "ShapeArray",
     "Simplex",
     "Solution",
     "Solver",
@@ -113,6 +126,7 @@ __all__ = [
     "Surd",
     "Tetrahedron",
     "Triangle",
+    "UnknownNameError",
     "UnsupportedQueryError",
     "ViolatorSpace",
     "as_shape",
@@ -134,6 +148,7 @@ __all__ = [
     "shape_from_dict",
     "signed_distance",
     "solve",
+    "solve_composite",
     "solve_containment",
     "solve_distance",
     "solve_impact",

@@ -17,6 +17,12 @@ class UnsupportedQueryError(GeomqError, TypeError):
     """No plugin answers this kind of query for these shapes."""
 
 
+class UnknownNameError(InvalidValueError, KeyError):
+    """A scene has no shape of this name."""
+
+    __str__ = Exception.__str__
+
+
 class MissingFileError(GeomqError, FileNotFoundError):
     """There is no file at a path."""
 

@@ -304,7 +304,7 @@ def test_bad_curved_shapes_are_named(build, message):
 @needs_data
 def test_cases_from_public_bug_reports():
     cases = [case for case in json.loads((DATA.parent / "cases" / "reports.json").read_text()) if "a" in case]
-    for case in (case for case in cases if case["a"]["type"] != "Mesh"):
+    for case in cases:
         a, b, ask = gq.shape_from_dict(case["a"]), gq.shape_from_dict(case["b"]), getattr(gq, case["kind"])
         for pair in [(a, b)] if ask is gq.contains else [(a, b), (b, a)]:
             assert ask(*pair) == pytest.approx(case["expected"], abs=case["tolerance"]), case["id"]

@@ -37,6 +37,11 @@ def writes(dtype: str = "float64", ndim: int = 1) -> Any:
     return types.Array(getattr(types, dtype), ndim, "C")
 
 
+def group(*members: Any) -> Any:
+    """The type of a tuple of arguments."""
+    return types.Tuple(members)
+
+
 def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
     """Compile a function that only compiled code calls."""
     compiler = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)

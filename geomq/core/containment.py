@@ -61,8 +61,8 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
         return ContainmentResult.of(certain, points, program.assumptions)
     certain, points = np.ones(batch, dtype=bool), np.full((*batch, inner.dim), np.nan)
     unsettled = np.ones(batch, dtype=bool)
-    if (box := inner.bounding_box()) is not None and inner.dim <= 3:
-        proven, outside = _corners_outside(outer, box, options)
+    if inner.dim <= 3 and np.isfinite(box := inner.bounds()).all():
+        proven, outside = _corners_outside(outer, Description([Interval(*box)]), options)
         unsettled = ~(proven & np.isnan(outside[..., 0]))
     for index in map(tuple, np.argwhere(unsettled).tolist()):
         certain[index], points[index] = _squeeze(outer.element(index), inner.element(index), options)

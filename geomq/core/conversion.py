@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from geomq.arithmetic.arrays import is_dask
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
+from geomq.primitives.compound import Composite, ShapeArray, nested
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 
@@ -24,6 +27,9 @@ def adapt(obj: Any, name: str) -> Shape:
     if isinstance(obj, Shape):
         return obj
     adapter = find_adapter(type(obj))
+    if adapter is None and (items := _objects(obj)) is not None:
+        many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
+        return (many and many(items)) or ShapeArray(items)
     if adapter is None:
         is_numbers = isinstance(obj, list | tuple) or hasattr(obj, "__array__")
         hint = "; say what the numbers are, as in Point(...) or Triangle(...)" if is_numbers else ""
@@ -34,11 +40,25 @@ def adapt(obj: Any, name: str) -> Shape:
     return shape
 
 
+def _objects(obj: Any) -> Any:
+    """A list or array of shapes or foreign objects as an object array, and anything else as None."""
+    if not isinstance(obj, list | tuple) and getattr(obj, "dtype", None) is None:
+        return None
+    first = obj
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    if hasattr(first, "dtype") and hasattr(first, "__len__"):
+        first = None if first.dtype.kind != "O" or not first.size else np.asarray(first).flat[0]
+    if not (isinstance(first, Shape) or has_adapter(first)):
+        return None
+    return nested(obj if isinstance(obj, list | tuple) else np.asarray(obj))
+
+
 def adapt_points(obj: Any, name: str) -> PointSet:
     """An array of points, or the points that a shape or a foreign object is made of."""
     if isinstance(obj, PointSet):
         return obj
-    if isinstance(obj, Shape) or (not is_dask(obj) and has_adapter(obj)):
+    if isinstance(obj, Shape) or (not is_dask(obj) and (has_adapter(obj) or _objects(obj) is not None)):
         obj = adapt(obj, name)._corners()
     return PointSet(obj, name)
 
@@ -46,6 +66,9 @@ def adapt_points(obj: Any, name: str) -> PointSet:
 def has_adapter(obj: Any) -> bool:
     """Whether an adapter takes this object."""
     return find_adapter(type(obj)) is not None
+
+
+Composite._adapt = staticmethod(adapt)
 
 
 def shape_from_dict(data: Mapping[str, Any]) -> Shape:
@@ -69,4 +92,6 @@ def shape_from_dict(data: Mapping[str, Any]) -> Shape:
 def _revived(value: Any) -> Any:
     if isinstance(value, list):
         return [_revived(item) for item in value]
+    if isinstance(value, Mapping):
+        return shape_from_dict(value)
     return Fraction(value) if isinstance(value, str) and _FRACTION.fullmatch(value) else value

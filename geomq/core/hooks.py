@@ -38,11 +38,13 @@ class Adapter:
     """A way to turn a foreign object into a shape.
 
     `source` is a class, or its dotted name, which spares importing its library before it is used.
+    `convert_many` may turn an object array into one batch; if it returns None, each element is converted alone.
     """
 
     source: type | str
     convert: Callable[[Any], Shape]
     _: KW_ONLY
+    convert_many: Callable[[Any], Shape | None] | None = None
     priority: int = 0
 
 

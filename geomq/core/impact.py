@@ -44,7 +44,24 @@ class ImpactResult:
     certain: Any
     solver: str
     fallback: Any = field(repr=False)
+    face_a: Any = field(repr=False)  # for a mesh; otherwise −1
+    face_b: Any = field(repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
+
+    @staticmethod
+    def blank(size: int, dim: int) -> dict[str, Array]:
+        """The flat fields of pairs that never touch."""
+        vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
+        flags = {"certain": np.ones(size, dtype=bool), "fallback": np.zeros(size, dtype=bool)}
+        return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
+
+    @classmethod
+    def of(cls, batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> "ImpactResult":
+        """The result that has these flat fields."""
+        flat["face_a"], flat["face_b"] = flat.pop("face").T
+        shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
+        fields: Any = {name: values if values.ndim else values.item() for name, values in shaped.items()}
+        return cls(solver=solver + "+exact" * bool(flat["fallback"].any()), assumptions=assumptions, **fields)
 
 
 def read_velocity(velocity: Any, dim: int) -> Array:
@@ -90,16 +107,10 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
             )
     times[verdicts == APART], points[verdicts == APART], normals[verdicts == APART] = np.inf, np.nan, np.nan
 
-    def shaped(values: Array) -> Any:
-        values = frozen(values.reshape(batch + values.shape[1:]))
-        return values if values.ndim else values.item()
-
     if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):
         name = "simplex" if program.a.radius is None and program.b.radius is None else name
-    name += "+exact" * bool(fallback.any())
-    return ImpactResult(
-        shaped(times), shaped(points), shaped(normals), shaped(certain), name, shaped(fallback), program.assumptions
-    )
+    fields = {"time": times, "point": points, "normal": normals, "certain": certain, "fallback": fallback}
+    return ImpactResult.of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
 
 
 def _advance(

@@ -160,6 +160,11 @@ def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:
     return route.formulate(a, b)
 
 
+def ask(kind: str, a: Any, b: Any, options: Options, **parameters: Any) -> Any:
+    """A query with options that are checked already, for one that re-enters dispatch with its pieces."""
+    return _run(kind, a, b, options, parameters)
+
+
 def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
     if takes_point_sets(kind):
         a, b = (adapt_points(a, "points"), None) if b is None else (adapt_points(a, "p"), adapt_points(b, "q"))

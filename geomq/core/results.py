@@ -59,13 +59,13 @@ class _PairResult:
     _shown: tuple[str, ...]
 
     @classmethod
-    def _of(cls, program: DistanceProgram, record: Array, evidence: Evidence) -> Self:
+    def _of(cls, program: Any, record: Array, evidence: Evidence) -> Self:
         result = cls()
-        result._a, result._b, result._record, result._evidence = program.a, program.b, record, evidence
+        vars(result).update(_program=program, _record=record, _evidence=evidence)
         return result
 
     @functools.cached_property
-    def _program(self) -> DistanceProgram:
+    def _program(self) -> Any:
         return DistanceProgram(self._a.description, self._b.description)
 
     @property
@@ -93,7 +93,10 @@ class _PairResult:
     def _settled(self) -> Array:
         verdicts = self._full_evidence().verdicts
         for flat in np.flatnonzero(verdicts == UNDECIDED).tolist():
-            verdicts[flat] = decide(self._program.pair(flat))
+            program = self._program
+            verdicts[flat] = (
+                decide(program.pair(flat)) if isinstance(program, DistanceProgram) else program.decide(flat)
+            )
         return verdicts
 
     @property
@@ -146,7 +149,7 @@ class _PairResult:
         return frozen(self._record[..., at]) if self._record.ndim > 1 else self._record.item(at)
 
     def _vector(self, which: int) -> Array:
-        dim = self._program.a.dim
+        dim = self._program.dim
         start = POINTS + which * padded(dim)
         if type(self._record) is tuple:
             return frozen(np.array(self._record[start : start + dim]))
@@ -157,7 +160,9 @@ class _PairResult:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Descriptions stand in for the shapes, whose classes the reader may not have.
-        state = vars(self) | {"_a": self._a.description, "_b": self._b.description}
+        state = {name: value for name, value in vars(self).items() if name not in ("_a", "_b")} | {
+            "_program": self._program
+        }
         return _restored, (getattr(type(self), "_plain", type(self)), bool(self._fields)), state
 
     def __repr__(self) -> str:
@@ -241,7 +246,7 @@ class DistanceResult(_PairResult):
             return None
 
         def gathered(point: Callable[[Bracket], Any]) -> Array:
-            shape = (*self._program.batch_shape, self._program.a.dim)
+            shape = (*self._program.batch_shape, self._program.dim)
             return frozen(fractions([point(bracket) for bracket in brackets]).reshape(shape))
 
         first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)

@@ -46,6 +46,7 @@ class Motion:
         refuse(askew.any(axis=-1), "matrix", "must have the last row 0, …, 0, 1")
         self.number: Any = fractions if exact or matrix.dtype == object else np.asarray
         self.batch_shape = matrix.shape[:-2]
+        self.matrix = matrix
         self.linear, self.shift = self.number(matrix[..., :dim, :dim]), self.number(matrix[..., :dim, dim])
 
     def direction(self, vector: Array) -> Array:
@@ -59,6 +60,18 @@ class Motion:
     def points(self, points: Array) -> Array:
         """Points, (..., m, d), after the motion."""
         return self.number(points) @ self.linear.swapaxes(-1, -2) + self.shift[..., None, :]
+
+    def back(self, point: Array) -> Array:
+        """The point that the motion takes to this one."""
+        return (self._inverse() @ (self.number(point) - self.shift)[..., None])[..., 0]
+
+    def keeps_angles(self) -> bool:
+        """Whether the whole stack only rotates, reflects, shifts and scales uniformly."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._scale is not None
+        except InvalidValueError:
+            return False
 
     def planes(self, normals: Array, offsets: Array) -> tuple[Array, Array]:
         """Planes, (..., m, d) and (..., m), after the motion."""

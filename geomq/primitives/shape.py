@@ -97,7 +97,7 @@ class Shape:
 
         The new shape's numbers are rounded to floats, unless the shape or the matrix holds fractions.
         """
-        motion = Motion(matrix, self.dim, any(a.dtype == object for a in self._arguments().values()))
+        motion = Motion(matrix, self.dim, any(vars(self)[name].dtype == object for name in self._fields))
         broadcast_batches({"the shape": self.batch_shape, "matrix": motion.batch_shape})
         with np.errstate(all="ignore"):  # the constructor reports an overflow
             return self._moved(motion)
@@ -122,7 +122,23 @@ class Shape:
 
     def to_dict(self) -> dict[str, Any]:
         """`{"type": ..., <the constructor's arguments>}`, ready for JSON. A fraction becomes "p/q"."""
-        return {"type": self._type_name()} | {name: _plain(value) for name, value in self._arguments().items()}
+        return {"type": self._type_name()} | {name: plain(value) for name, value in self._arguments().items()}
+
+    def to_trimesh(self) -> Any:
+        """The nearest trimesh object: a primitive where there is one, and a scene for a batch or a compound."""
+        from geomq.primitives.export import to_trimesh
+
+        return to_trimesh(self)
+
+    def to_shapely(self) -> Any:
+        """The nearest shapely geometry, or an array of them for a batch."""
+        from geomq.primitives.export import to_shapely
+
+        return to_shapely(self)
+
+    def _bounds(self) -> tuple[Array, Array]:
+        """The corners of a box that holds each shape of the batch."""
+        return np.full((*self.batch_shape, self.dim), -np.inf), np.full((*self.batch_shape, self.dim), np.inf)
 
     def __len__(self) -> int:
         if not self.batch_shape:
@@ -167,7 +183,7 @@ class Shape:
         if self.batch_shape:
             return f"<{self._type_name()} batch {self.batch_shape}, {self.dim}D>"
         arguments = (
-            f"{name}={_plain(value) if value.size <= 36 else f'<array {value.shape}>'}".replace("'", "")
+            f"{name}={plain(value) if value.size <= 36 else f'<array {value.shape}>'}".replace("'", "")
             for name, value in self._arguments().items()
         )
         return f"{self._type_name()}({', '.join(arguments)})"
@@ -209,6 +225,9 @@ class ConvexShape(Shape):
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
         raise NotImplementedError(f"{type(self).__name__} must define describe()")
 
+    def _bounds(self) -> tuple[Array, Array]:
+        return self.description.bounds()
+
     def _corners(self) -> Array:
         description = self.description
         blocks = [block.points for block in description.blocks if isinstance(block, Simplex)]
@@ -227,11 +246,13 @@ def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
     return cls._from_arguments(arguments)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.tolist() if value.dtype != object else _plain(value.tolist())
+        return value.tolist() if value.dtype != object else plain(value.tolist())
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
+    if isinstance(value, Shape):
+        return value.to_dict()
     if isinstance(value, Fraction):
         return value.numerator if value.denominator == 1 else str(value)
     return value

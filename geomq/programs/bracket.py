@@ -7,7 +7,7 @@ never a wrong one.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from geomq.arithmetic.rational import (
@@ -66,6 +66,15 @@ class Bracket:
         lower, upper = self.bounds()
         allowed = rational(tolerance) * (max(lower, -upper, ZERO) + diameter)
         return bool(upper - lower + (abs(lower) + abs(upper)) / 2**52 <= allowed)
+
+    def rank(self) -> tuple[Rational, Rational]:
+        """A key that orders brackets by their distance."""
+        return self.bounds()[1], self.upper_square
+
+    def swapped(self) -> "Bracket":
+        """The bracket of the two sets in the other order."""
+        flipped = {"direction": [-x for x in self.direction], "radii": self.radii[::-1], "weights": self.weights[::-1]}
+        return replace(self, point_a=self.point_b, point_b=self.point_a, **flipped)  # type: ignore[arg-type]
 
     def normal(self) -> Exact:
         """The unit vector from a to b, or zero if there is none."""

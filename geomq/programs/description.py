@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
-from geomq.arithmetic.rational import Array
+from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.vertices import generators
 
@@ -94,6 +94,22 @@ class Simplex(Block):
         if self.points.shape[-2] == 0:
             raise InvalidValueError("points is empty, but a simplex block needs at least one")
         self.dim = self.points.shape[-1]
+
+
+class MappedSimplex(Simplex):
+    """The hull of matrix·point, exactly, for points and matrices that broadcast."""
+
+    _axes = {"local": 2, "matrix": 2}
+    local: Array
+    matrix: Array
+
+    def __init__(self, local: Array, matrix: Array) -> None:
+        self._store(local=local, matrix=matrix)
+        self.dim = self.local.shape[-1]
+
+    @property
+    def points(self) -> Array:  # type: ignore[override]
+        return rationals(self.local) @ rationals(self.matrix).swapaxes(-1, -2)
 
 
 class Interval(Block):
@@ -239,12 +255,22 @@ class Description(Parts):
         taken._keep_rows(take(self._rows, 1, self.batch_shape, index))
         return taken
 
-    def bounding_box(self) -> "Description | None":
-        """Axis-aligned boxes that hold a bounded batch, if floats can give them."""
-        lower, upper = _packer().bounds(self._rows, self.dim)
-        if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
-            return None
-        return Description([Interval(lower, upper)])
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper corners of boxes that hold the sets. Where floats cannot give one, it is infinite."""
+        shape, explicit = (*self.batch_shape, self.dim), self.explicit
+        if not explicit.bounded:
+            return np.full(shape, -np.inf), np.full(shape, np.inf)
+        if not any(block.assumption for block in self.blocks):
+            lower, upper = _packer().bounds(explicit._rows, self.dim)
+            is_finite = np.isfinite(lower) & np.isfinite(upper)
+            return np.where(is_finite, lower, -np.inf), np.where(is_finite, upper, np.inf)
+        ways = rationals(np.vstack([-np.eye(self.dim), np.eye(self.dim)])).tolist()
+        blocks: list[Any] = [self.element(index).blocks[0] for index in np.ndindex(self.batch_shape)]
+        reaches = floats([[block.reach(way)[1] for way in ways] for block in blocks]).reshape(
+            *self.batch_shape, 2, self.dim
+        )
+        reaches = reaches + 2.0**-40 * np.abs(reaches).max(axis=(-1, -2), keepdims=True)
+        return -reaches[..., 0, :], reaches[..., 1, :]
 
     def is_same(self, other: "Description") -> bool:
         """Whether two descriptions have the same numbers."""

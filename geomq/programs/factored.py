@@ -53,6 +53,10 @@ class DistanceProgram:
         self.b = b
 
     @property
+    def dim(self) -> int:
+        return self.a.dim
+
+    @property
     def batch_shape(self) -> tuple[int, ...]:
         """The shape that the two batches broadcast to."""
         return broadcast_batches({"a": self.a.batch_shape, "b": self.b.batch_shape})

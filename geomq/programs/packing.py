@@ -16,7 +16,7 @@ from geomq.arithmetic.jit import BOOL, INT, kernel, reads, writes
 from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.programs.curved import Curved, Rounded
-from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, Simplex
+from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
 from geomq.programs.layout import (
     CURVED,
     DIAMETER,
@@ -147,8 +147,15 @@ def _halved(block: Interval, number: Any) -> tuple[Array, Array]:
 
 
 def _float_terms(description: Description, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
-    anchor, vertices = description.origin, simplices[0].points if simplices else None
-    generators, hidden = [], _UNDERFLOW if intervals else 0.0
+    anchor, generators = description.origin, []
+    hidden: Any = _UNDERFLOW if intervals else 0.0
+    if simplices and isinstance(mapped := simplices[0], MappedSimplex):
+        with np.errstate(all="ignore"):
+            vertices: Any = mapped.local @ mapped.matrix.swapaxes(-1, -2)
+            terms = np.abs(mapped.local) @ np.abs(mapped.matrix).sum(axis=-2)[..., None]
+        hidden = _UNDERFLOW + terms.max(axis=(-1, -2))
+    else:
+        vertices = simplices[0].points if simplices else None
     for block in intervals:
         with np.errstate(all="ignore"):
             halves, shifts = _halved(block, np.asarray)

@@ -21,10 +21,10 @@ class Tree(NamedTuple):
     order: Array
 
 
-def build_tree(lower: Array, upper: Array, leaf: int) -> Tree:
-    """The tree of at least one box, with up to `leaf` of them in each leaf."""
-    count, dim = lower.shape
-    items, order = np.hstack([lower, upper]), np.arange(count, dtype=np.int32)
+def build_tree(items: Array, leaf: int) -> Tree:
+    """The tree of at least one box, with up to `leaf` in each leaf. `items`, (n, 2d), is reordered in place."""
+    count, dim = len(items), items.shape[1] // 2
+    order = np.arange(count, dtype=np.int32)
     boxes, links = np.empty((2 * count, 2 * dim)), np.empty((2 * count, 2), dtype=np.int32)
     used = _build(items, leaf, order, boxes, links, np.empty((DEPTH, 2), dtype=np.int64))
     boxes.resize((used, 2 * dim), refcheck=False)

@@ -28,7 +28,7 @@ class Cloud:
     """Points whose coordinates are at most 1, ready for support queries."""
 
     def __init__(self, points: Array) -> None:
-        self._tree = build_tree(points, points, _LEAF)
+        self._tree = build_tree(np.hstack([points, points]), _LEAF)
         self._points = points[self._tree.order]
         self._dim = points.shape[1]
         # In few dimensions the tree finds a support point faster than a long frame does.

@@ -36,7 +36,9 @@ def solve_single(a: Array, b: Array, dim: int, tolerance: float, margin: float) 
     return r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11], verdict
 
 
-def _clipped(solve: Any) -> Any:
+def clipped(solve: Any) -> Any:
+    """`solve` for sets with lines or rays, which are cut to length first."""
+
     @jit(inline=False)
     def solve_clipped(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
         width = max(dim, 3)
@@ -51,7 +53,7 @@ def _clipped(solve: Any) -> Any:
 
 
 @jit
-def _solve_hyperplane(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+def solve_plane(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
     return solve_hyperplane(a, b, max(dim, 3), goal, work, record)
 
 
@@ -95,19 +97,19 @@ def _over_batch(name: str, solve: Any) -> Kernel:
     return kernel(reads(), reads(), reads("int64", 2), INT, reads(), INT, INT, *outputs)(loop)
 
 
-_HYPERPLANE = _over_batch("hyperplane", _solve_hyperplane)
+_HYPERPLANE = _over_batch("hyperplane", solve_plane)
 # By the method, and whether both sets are bounded.
 _KERNELS = {
     ("spatial", True): _over_batch("spatial", solve_spatial),
-    ("spatial", False): _over_batch("spatial_clipped", _clipped(solve_spatial)),
+    ("spatial", False): _over_batch("spatial_clipped", clipped(solve_spatial)),
     ("general", True): _over_batch("general", solve_general),
-    ("general", False): _over_batch("general_clipped", _clipped(solve_general)),
+    ("general", False): _over_batch("general_clipped", clipped(solve_general)),
     ("signed", True): _over_batch("signed", solve_signed),
-    ("signed", False): _over_batch("signed_clipped", _clipped(solve_signed)),
+    ("signed", False): _over_batch("signed_clipped", clipped(solve_signed)),
 }
 _IMPACTS = {
     name: _over_batch(f"{name}_impact", advancing(solve))
-    for name, solve in (("spatial", solve_spatial), ("general", solve_general), ("hyperplane", _solve_hyperplane))
+    for name, solve in (("spatial", solve_spatial), ("general", solve_general), ("hyperplane", solve_plane))
 }
 
 
@@ -138,6 +140,28 @@ def solve_impacts(
     return _run(run, a._rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20)
 
 
+def solve_listed(rows: Array, starts: Array, dim: int, goal: Any, kept: int) -> tuple[Array, Array]:
+    """The same for bounded sets in up to three dimensions, by where their rows start. A start of −1 gives FAILED."""
+    records, verdicts = np.zeros((len(starts), kept)), np.empty(len(starts), dtype=np.int8)
+    limits = np.array(goal)
+    run_chunks(
+        lambda i, j: _listed(rows, starts[i:j], dim, limits, records[i:j], verdicts[i:j]), len(starts), 8192, None
+    )
+    return records, verdicts
+
+
+@kernel(reads(), reads("int64", 2), INT, reads(), writes(ndim=2), writes("int8"))
+def _listed(rows: Array, starts: Array, dim: int, limits: Array, records: Array, verdicts: Array) -> None:
+    record, goal = stack(12), (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0)
+    for k in range(len(starts)):
+        verdicts[k] = FAILED
+        if min(starts[k, 0], starts[k, 1]) >= 0:
+            a, b = advance(pointer(rows), starts[k, 0]), advance(pointer(rows), starts[k, 1])
+            verdicts[k] = solve_spatial(a, b, dim, goal, record, record)
+            for i in range(records.shape[1]):
+                records[k, i] = record[i]
+
+
 def _run(
     run: Kernel, a: Array, b: Array, dim: int, goal: Any, kept: int, workers: int | None, cost: int = 1
 ) -> tuple[Array, Array]:
@@ -146,9 +170,7 @@ def _run(
     records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
     if total == 0:
         return records, verdicts
-    (flat_a, steps_a), (flat_b, steps_b) = _flattened(a, batch), _flattened(b, batch)
-    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
-    shared = flat_a, flat_b, np.array(axes, dtype=np.int64), dim, np.array(goal)
+    shared = *flattened(a, b, batch), dim, np.array(goal)
     width, lengths = padded(dim), a.shape[-1] + b.shape[-1]
     room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * int(goal[5])
     chunk = max(1, _CHUNK_FLOATS // (cost * lengths * (1 if dim <= 3 else dim)))
@@ -156,8 +178,14 @@ def _run(
     return records, verdicts
 
 
-def _flattened(rows: Array, batch: tuple[int, ...]) -> tuple[Array, list[int]]:
-    """The rows end to end, and the step between them along each axis of the batch."""
+def flattened(a: Array, b: Array, batch: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """Two batches of rows end to end, and for each axis of their batch, its length and the step in each."""
+    (flat_a, steps_a), (flat_b, steps_b) = _end_to_end(a, batch), _end_to_end(b, batch)
+    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
+    return flat_a, flat_b, np.array(axes, dtype=np.int64)
+
+
+def _end_to_end(rows: Array, batch: tuple[int, ...]) -> tuple[Array, list[int]]:
     rows = np.ascontiguousarray(rows)
     steps = [0 if n == 1 else step // 8 for n, step in zip(rows.shape[:-1], rows.strides[:-1], strict=True)]
     return rows.reshape(-1), [0] * (len(batch) - len(steps)) + steps

@@ -1,0 +1,81 @@
+"""Meshes and scenes
+
+Points are uniform in the mesh's bounding box, enlarged by half; both sides use all cores and build their tree. Mesh
+pairs are 200 random poses of a mesh beside itself, on one thread; coal uses its OBBRSS tree. The scene has 10,000 boxes,
+spheres and capsules that are added beforehand. Both sides then build their tree and list the pairs; coal's broad phase
+gives only those whose bounding boxes overlap, and geomq also decides each of them.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import coal
+import igl
+import numpy as np
+import trimesh
+from scipy.spatial.transform import Rotation
+
+import geomq as gq
+from benchmarks import coal_peer
+from benchmarks.measure import DATA, Row, peak_bytes, race, seconds, versus
+from benchmarks.shapes import boxes, capsules
+
+MESHES = ["mustard_bottle.obj", "demosthenes.obj", "tray_bottom.stl", "featuretype.ply"]
+
+
+def points_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
+    vertices, faces = np.array(source.vertices), np.array(source.faces)
+    points = source.bounds.mean(axis=0) + rng.uniform(-0.75, 0.75, (100_000, 3)) * source.extents
+    ours, theirs = race(
+        lambda: gq.query(gq.Mesh(vertices, faces, solid=False), gq.Point(points)),
+        lambda: igl.point_mesh_squared_distance(points, vertices, faces),
+        rounds=3,
+    )
+    return versus(f"100,000 points to {name}", ours, "libigl", theirs)
+
+
+def mesh_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
+    vertices, poses = source.vertices - source.bounds.mean(axis=0), np.tile(np.eye(4), (200, 1, 1))
+    poses[:, :3, :3] = Rotation.random(200, rng).as_matrix()
+    poses[:, :3, 3] = Rotation.random(200, rng).apply([1, 0, 0]) * rng.uniform(0.8, 1.6, (200, 1)) * source.scale
+    mesh, peer = gq.Mesh(vertices, source.faces), coal_peer.mesh_distances(vertices, source.faces, poses)
+    assert np.allclose(gq.distance(mesh, mesh.transformed(poses)), peer(), atol=1e-6 * source.scale)
+    ours, theirs = race(lambda: gq.query(mesh, mesh.transformed(poses), workers=1), peer, rounds=2)
+    return versus(f"{name} to itself", ours / 200, "coal", theirs / 200)
+
+
+def scene(rng: np.random.Generator) -> Row:
+    spheres = gq.Sphere(rng.uniform(-30, 30, (3000, 3)), rng.uniform(0.3, 1.2, 3000))
+    shapes = [*boxes(rng, 4000, 30), *capsules(rng, 3000, 30), *spheres]
+    world, objects = gq.Scene(enumerate(shapes)), [coal.CollisionObject(*coal_peer.placed(shape)) for shape in shapes]
+
+    def ours() -> Any:
+        world.move(0, np.eye(4))  # so that nothing is left of the last run
+        return world.colliding_pairs()
+
+    def theirs() -> Any:
+        manager, found = coal.DynamicAABBTreeCollisionManager(), coal.CollisionCallBackCollect(10**6)
+        for item in objects:
+            manager.registerObject(item)
+        manager.setup()
+        manager.collide(found)
+        return found.numCollisionPairs()
+
+    times = race(ours, theirs)
+    return versus(f"{len(ours()):,} colliding pairs among 10,000 shapes", times[0], "coal", times[1])
+
+
+def run() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    sources = {name: trimesh.load_mesh(DATA / "meshes" / name, process=False) for name in MESHES}
+    yield from (points_to_mesh(name, source, rng) for name, source in sources.items())
+    yield from (mesh_to_mesh(name, source, rng) for name, source in sources.items())
+    yield scene(rng)
+    torus = trimesh.creation.torus(1, 0.3, 1000, 500)
+    vertices, faces = np.array(torus.vertices), np.array(torus.faces)
+    memory = peak_bytes(lambda: gq.Mesh(vertices, faces)) / len(faces)
+    time = race(lambda: gq.Mesh(vertices, faces), rounds=2, warm=False)[0]
+    yield Row("building a mesh of 10⁶ triangles", f"{seconds(time)}, at most {memory:.0f} bytes a triangle")
+    mesh, points = gq.Mesh(vertices, faces), gq.Point(rng.uniform(-1.5, 1.5, (10**6, 3)))
+    extra = peak_bytes(lambda: gq.distance(mesh, points)) - 8 * 10**6
+    yield Row("10⁶ points to it: memory beyond the output", f"{extra / 1e6:.0f} MB")

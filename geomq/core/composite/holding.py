@@ -1,0 +1,189 @@
+"""Whether a shape made of cells holds another shape, touching from inside included."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import ONE, Array, dot, floats, fractions, rationals
+from geomq.core.composite.cells import near_cells, pieces
+from geomq.core.containment import corners
+from geomq.core.distances import solve_intersection, solve_penetration
+from geomq.core.options import Options
+from geomq.core.pointsets import extreme_points
+from geomq.core.queries import ask
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Complex
+from geomq.programs.description import Description
+from geomq.programs.factored import Exact, FactoredProgram, combine
+from geomq.programs.schur import Span
+
+
+def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
+    """For two single shapes: whether the answer is proven, and a point of b outside a if there is one."""
+    options = dataclasses.replace(options, value_only=False)
+    if a == b:
+        return True, None
+    if not ask("intersection", a._surface(), b, options).intersects:
+        return True, _outside(a, _samples(b), options)
+    if (point := _outside(a, _samples(b, every=True), options)) is not None:
+        return True, point
+    if isinstance(b, Complex):
+        return True, _cells_outside(a, b, options)
+    description = b.description.explicit
+    if not description.bounded:
+        far = FactoredProgram(description, Description(origin=[0] * a.dim))
+        ray = far.column((far.indices("orthant") + far.indices("free"))[0])
+        further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
+        return True, next(p for point in further if (p := _outside(a, [point], options)) is not None)
+    if not description.is_curved and not description.radius:
+        points = _samples(b, every=True)
+        points = [points[i] for i in extreme_points(np.array(points, dtype=object))]
+        rank = Span([combine(p, [(-ONE, points[0])]) for p in points]).rank
+        if rank < a.dim:
+            cells = [[points[0], *rest] for rest in itertools.combinations(points[1:], rank)]
+            return True, _outside(a, [p for cell in cells for p in _probes(a, cell)], options)
+    return _solid_outside(a, b, options)
+
+
+def _samples(b: Any, every: bool = False) -> list[Exact]:
+    """Exact points of b: one of each connected piece, or all corners and one well inside."""
+    if isinstance(b, Complex):
+        return rationals(b._exact_points(np.unique(b._cells) if every else b._tree.parts[1:])).tolist()
+    description, zero = b.description.explicit, Description(origin=[0] * b.dim)
+    program = FactoredProgram(description, zero)
+    if description.is_curved:
+        points = [program.residual({j: ONE}) for j in range(program.size)]
+    elif every:
+        points = [
+            FactoredProgram(some[k], zero).offset
+            for some in corners(description, 1024)
+            for k in range(some.batch_shape[0])
+        ]
+    else:
+        return [program.offset]
+    return [*points, _middle(points)]
+
+
+def _middle(points: list[Exact]) -> Exact:
+    return [sum(column) / len(points) for column in zip(*points, strict=True)]
+
+
+def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
+    if not points:
+        return None
+    inside = ask("intersection", a, Point(fractions(points)), dataclasses.replace(options, value_only=True)).intersects
+    return None if inside.all() else floats(points[inside.argmin()])
+
+
+def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
+    """A convex b with an interior, one point of which is in a, is inside unless a cell of a enters that interior."""
+    cells = near_cells(a, b, 0.0)[0]
+    depths = solve_penetration(*pieces(a, b, cells), options)
+    certain = True
+    for k in np.argsort(depths.upper)[: np.count_nonzero(depths.lower < 0)].tolist():
+        cell = pieces(a, b, cells[k : k + 1])[0][0]
+        depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
+        if depth.lower < 0 <= depth.upper and b.description.is_curved:
+            certain = False
+        elif depth.lower < 0:
+            # Beside a point of the cell that is inside b, one side is outside a.
+            base = solve_intersection(cell, b, options).point
+            steps = (
+                np.vstack([np.eye(a.dim), -np.eye(a.dim)])
+                * (-depth.distance * 0.5 ** np.arange(0, 40, 4))[:, None, None]
+            )
+            tries = Point(
+                (
+                    np.stack([base, depth.point_a, depth.point_a / 2 + depth.point_b / 2])[:, None]
+                    + steps.reshape(-1, a.dim)
+                ).reshape(-1, a.dim)
+            )
+            beyond = (
+                ask("intersection", b, tries, options).intersects & ~ask("intersection", a, tries, options).intersects
+            )
+            if beyond.any() or a._tree.parts[0] == 1:
+                return True, tries.position[beyond.argmax()] if beyond.any() else base
+            certain = False  # the cell may lie within another of a's bodies
+    return certain, None
+
+
+def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:
+    """b's vertices are in a. Its cells that meet a's surface may still leave it, and its inside may hold a cavity."""
+    touching = near_cells(a, b, 0.0)[0]
+    touching = touching[solve_intersection(*pieces(a, b, touching), options).intersects]
+    for number in np.unique(touching[:, 1]).tolist():
+        cell = rationals(b._exact_points(b._cells[number])).tolist()
+        if (point := _outside(a, _probes(a, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
+            return point
+    if not b.solid or (a.solid and a._tree.parts[0] == 1):
+        return None
+    # A cavity's wall is in b, and so is a point just off that wall.
+    walls = rationals(a._exact_points(a._cells.ravel())).reshape(*a._cells.shape, -1).tolist() if a.solid else []
+    walls += rationals(b._exact_points(b._cells[:64].ravel())).reshape(-1, b._cells.shape[1], b.dim).tolist()
+    points = Point(np.array([floats(point) for wall in walls for point in _beside(wall)]))
+    beyond = ask("intersection", b, points, options).intersects & ~ask("intersection", a, points, options).intersects
+    return points.position[beyond.argmax()] if beyond.any() else None
+
+
+def _beside(cell: list[Exact]) -> Iterator[Exact]:
+    edges = [combine(p, [(-ONE, cell[0])]) for p in cell[1:]]
+    length, span = max(abs(x) for edge in edges for x in edge), Span(edges)
+    normal = max((span.reject(axis) for axis in rationals(np.eye(len(cell[0]))).tolist()), key=lambda n: dot(n, n))
+    for side in (1, -1):
+        yield combine(_middle(cell), [(side * length / 2**20, normal)])
+
+
+def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> list[Exact]:
+    """A point in each piece that a's cells cut a point, segment or triangle into. No piece crosses a's surface."""
+    from geomq.primitives.hulls import ConvexHull
+
+    if touching is None:
+        hull = ConvexHull(fractions(cell))
+        near = near_cells(a, hull, 0.0)[0]
+        touching = near[solve_intersection(*pieces(a, hull, near)).intersects, 0]
+    parts = [cell]
+    for number in touching.tolist():
+        planes, sides = _walls(rationals(a._exact_points(a._cells[number])).tolist())
+        for plane in planes:
+            parts = [half for part in parts for half in _split(part, *plane)]
+        for plane in sides:  # only a piece in the cell's own plane can run over its rim
+            flush = [all(dot(n, p) == level for n, level in planes for p in part) for part in parts]
+            parts = [
+                half
+                for part, flat in zip(parts, flush, strict=True)
+                for half in (_split(part, *plane) if flat else [part])
+            ]
+    return [_middle(part) for part in parts]
+
+
+def _walls(cell: list[Exact]) -> tuple[list[Any], list[Any]]:
+    """The hyperplanes that hold a cell, and those that end it within them."""
+
+    def edges(points: list[Exact]) -> list[Exact]:
+        return [combine(p, [(-ONE, points[0])]) for p in points[1:]]
+
+    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(edges(cell))
+    normals: list[Exact] = []
+    for axis in axes:
+        if any(normal := Span(normals).reject(span.reject(axis))):
+            normals.append(normal)
+    sides = []
+    for rim in itertools.combinations(cell, span.rank) if span.rank else ():
+        inward = (Span(edges(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
+        sides += [(normal, dot(normal, rim[0])) for normal in itertools.islice(filter(any, inward), 1)]
+    return [(normal, dot(normal, cell[0])) for normal in normals], sides
+
+
+def _split(ring: list[Exact], normal: Exact, level: Any) -> list[list[Exact]]:
+    heights = [dot(normal, point) - level for point in ring]
+    if min(heights) >= 0 or max(heights) <= 0:
+        return [ring]
+    halves: list[list[Exact]] = [[], []]
+    for p, h, q, k in zip(ring, heights, ring[1:] + ring[:1], heights[1:] + heights[:1], strict=True):
+        crossing = [combine(p, [(h / (h - k), q), (-h / (h - k), p)])] if h * k < 0 else []
+        halves[0] += [p] * bool(h <= 0) + crossing
+        halves[1] += [p] * bool(h >= 0) + crossing
+    return halves

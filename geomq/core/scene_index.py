@@ -1,0 +1,103 @@
+"""A scene's shapes in arrays, which are kept up to date as shapes come, move and go."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array
+from geomq.core.dispatch import find_query
+from geomq.core.distances import solve_distance, solve_intersection
+from geomq.core.pairwise import Question
+from geomq.primitives.shape import Shape
+
+_LEAF = 6
+_HUGE = 2.0**1000
+
+
+class Index:
+    """Shapes by number, with their bounding boxes and, where the compiled path takes them, their rows."""
+
+    def __init__(self, dim: int) -> None:
+        self.dim = dim
+        self.shapes: list[Shape] = []
+        self._boxes, self._starts, self._rows, self._used = (
+            np.empty((0, 2 * dim)),
+            np.empty(0, np.int64),
+            np.empty(0),
+            0,
+        )
+        self._types: set[type] = set()
+
+    @property
+    def boxes(self) -> Array:
+        return self._boxes[: len(self.shapes)]
+
+    @functools.cached_property
+    def tree(self) -> Any:
+        from geomq.solvers.tree import build_tree
+
+        return build_tree(self.boxes.copy(), _LEAF)
+
+    def put(self, number: int, shape: Shape) -> None:
+        """Replace a shape, or add one after the last."""
+        box, row = _box(shape), _row(shape)
+        is_new = number == len(self.shapes)
+        self._boxes, self._starts = _with_room(self._boxes, number + 1), _with_room(self._starts, number + 1)
+        if is_new or len(row) != len(_row(self.shapes[number])):
+            self._starts[number], self._used = self._used if len(row) else -1, self._used + len(row)
+            self._rows = _with_room(self._rows, self._used)
+        self._boxes[number], self._rows[self._starts[number] :][: len(row)] = box, row
+        self.shapes[number : number + 1] = [shape]
+        self._types.update([type(shape)] if len(row) else ())
+        vars(self).pop("tree", None)
+
+    def delete(self, number: int) -> None:
+        """Take a shape out. The later ones move down."""
+        start, length = self._starts[number], len(_row(self.shapes.pop(number)))
+        self._boxes, self._starts = np.delete(self._boxes, number, axis=0), np.delete(self._starts, number)
+        self._rows, self._used = np.delete(self._rows, slice(start, start + length)), self._used - length
+        self._starts[self._starts > start] -= length
+        vars(self).pop("tree", None)
+
+    def pair(self, numbers: Array) -> tuple[Shape, Shape]:
+        return self.shapes[numbers[0]], self.shapes[numbers[1]]
+
+    def solve(self, pairs: Array, question: Question, kept: int) -> tuple[Array, Array]:
+        """The records and verdicts of listed pairs. Those that the compiled path does not take have FAILED."""
+        from geomq.solvers.wolfe.batch import solve_listed
+
+        kinds = ("distance", solve_distance), ("intersection", solve_intersection)
+        # A plugin that has taken over a pair must be asked.
+        is_plain = all(
+            find_query(kind, a, b).run is run for a in self._types for b in self._types for kind, run in kinds
+        )
+        starts = self._starts[pairs] if is_plain else np.full(pairs.shape, -1)
+        return solve_listed(self._rows, starts, self.dim, question.goal(), kept)
+
+    def gaps(self, shape: Shape) -> Array:
+        """Lower bounds on the distances to another shape."""
+        return self._between(self.boxes, _box(shape))
+
+    def pair_gaps(self, pairs: Array) -> Array:
+        return self._between(self.boxes[pairs[:, 0]], self.boxes[pairs[:, 1]])
+
+    def _between(self, a: Array, b: Array) -> Array:
+        dim = self.dim
+        gaps = np.maximum(np.maximum(a[..., :dim] - b[..., dim:], b[..., :dim] - a[..., dim:]), 0.0)
+        return np.hypot.reduce(gaps, axis=-1) * (1 - (dim + 2) * 2.0**-52)
+
+
+def _box(shape: Shape) -> Array:
+    """The lower and upper corner, end to end. What is beyond ±2¹⁰⁰⁰ is drawn in, which only narrows gaps."""
+    return np.clip(np.concatenate(shape._bounds()), -_HUGE, _HUGE)
+
+
+def _row(shape: Any) -> Array:
+    return shape._rows if getattr(shape, "_quick", None) else np.empty(0)
+
+
+def _with_room(array: Array, length: int) -> Array:
+    if length <= len(array):
+        return array
+    return np.concatenate([array, np.zeros((length, *array.shape[1:]), dtype=array.dtype)])

@@ -1,0 +1,70 @@
+"""shapely geometries as shapes. One that has z coordinates is three-dimensional: z is never dropped."""
+
+from typing import Any
+
+import numpy as np
+
+from geomq.core.hooks import Adapter, hookimpl
+from geomq.errors import InvalidValueError
+from geomq.primitives.compound import Compound
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
+from geomq.primitives.shape import Shape
+
+
+def convert(geometry: Any) -> Shape:
+    import shapely
+
+    kind = geometry.geom_type
+    if geometry.is_empty:
+        raise InvalidValueError(f"the shapely {kind} is empty")
+    parts = [part for part in getattr(geometry, "geoms", [geometry]) if not part.is_empty]
+    if len({part.has_z for part in parts}) > 1:
+        raise InvalidValueError(f"mixed dimensions: only some parts of the shapely {kind} have z coordinates")
+    # Polygons that overlap would cancel under the even-odd rule.
+    if kind == "GeometryCollection" or (kind == "MultiPolygon" and (geometry.has_z or not geometry.is_valid)):
+        return Compound([convert(part) for part in parts])
+    lines = shapely.get_rings(parts) if kind.endswith("Polygon") else parts
+    points, owners = shapely.get_coordinates(lines, include_z=geometry.has_z, return_index=True)
+    if kind.endswith("Point"):
+        return Point(points[0]) if kind == "Point" else PointCloud(points)
+    edges = np.flatnonzero(np.diff(owners) == 0)[:, None] + [0, 1]
+    if not kind.endswith("Polygon"):
+        return Polyline(points, edges)
+    return _surface(points, owners, edges) if geometry.has_z else Polygon(points, edges)
+
+
+def _surface(points: Any, owners: Any, edges: Any) -> Shape:
+    """A polygon in space, cut into triangles as it is seen along its normal's largest component."""
+    import shapely
+
+    outline = Polyline(points, edges)
+    shell = points[owners == 0] - points[0]
+    normal = np.cross(shell[:-1], shell[1:]).sum(axis=0)
+    seen = np.delete(points, np.abs(normal).argmax(), axis=1)
+    flat = shapely.Polygon(seen[owners == 0], [seen[owners == k] for k in range(1, owners[-1] + 1)])
+    if not normal.any():
+        return outline
+    if not flat.is_valid:
+        raise InvalidValueError(f"the polygon with z coordinates is not valid: {shapely.is_valid_reason(flat)}")
+    numbers = {tuple(point): i for i, point in enumerate(seen.tolist())}
+    corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(flat)).reshape(-1, 4, 2)[:, :3]
+    faces = [[numbers[tuple(corner)] for corner in triangle] for triangle in corners.tolist()]
+    return Mesh(points, [*faces, *edges[:, [0, 1, 1]].tolist()], solid=False)
+
+
+def convert_many(geometries: Any) -> Shape | None:
+    """An array of points is one fast batch. Any other is left to be converted one by one."""
+    import shapely
+
+    if not shapely.is_geometry(geometries).all() or (shapely.get_type_id(geometries) != 0).any():
+        return None
+    has_z = shapely.has_z(geometries)
+    if has_z.any() != has_z.all() or shapely.is_empty(geometries).any():
+        return None
+    return Point(shapely.get_coordinates(geometries, include_z=has_z.all()).reshape(*geometries.shape, -1))
+
+
+@hookimpl
+def geomq_adapters() -> list[Adapter]:
+    return [Adapter("shapely.geometry.base.BaseGeometry", convert, convert_many=convert_many)]

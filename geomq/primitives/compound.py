@@ -1,0 +1,139 @@
+"""Shapes that are made of other shapes."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array
+from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives.motion import Motion
+from geomq.primitives.shape import Shape
+
+
+class Composite(Shape):
+    """A shape that has no convex description, and whose queries are put together from those of its pieces."""
+
+    # Set by the layer above, so that parts may be foreign objects too.
+    _adapt: Any = staticmethod(lambda part, name: part)
+
+
+class Compound(Composite):
+    """The union of shapes. A batch among the parts counts as its elements.
+
+    >>> import geomq as gq
+    >>> dumbbell = Compound([gq.Sphere([[-3, 0], [3, 0]], 1), gq.Segment([-3, 0], [3, 0])])
+    >>> found = gq.query(dumbbell, gq.Point([3, 5]))
+    >>> found.distance, found.part_a
+    (4.0, 1)
+    """
+
+    _groups: tuple[Shape, ...]
+
+    def __init__(self, parts: Iterable[Any]) -> None:
+        if not isinstance(parts, Iterable):
+            raise InvalidTypeError(f"parts must be a list of shapes, not a {type(parts).__name__}")
+        given = [parts] if isinstance(parts, Shape) else parts
+        shapes = [self._adapt(part, f"parts[{i}]") for i, part in enumerate(given)]
+        groups = tuple(shape for shape in shapes if 0 not in shape.batch_shape)
+        if not groups:
+            raise InvalidValueError("parts is empty, but a compound needs at least one")
+        vars(self).update(_groups=groups, batch_shape=(), dim=_one_dimension(groups, "parts"))
+
+    @property
+    def parts(self) -> tuple[Shape, ...]:
+        """The single shapes, in the order that results number them."""
+        return tuple(group[i] if i else group for group in self._groups for i in np.ndindex(group.batch_shape))
+
+    def _moved(self, motion: Motion) -> Shape:
+        if motion.batch_shape:
+            return ShapeArray.of(
+                [self.transformed(motion.matrix[i]) for i in np.ndindex(motion.batch_shape)],
+                motion.batch_shape,
+                self.dim,
+            )
+        return Compound([group.transformed(motion.matrix) for group in self._groups])
+
+    def __getitem__(self, index: Any) -> Any:
+        return ShapeArray.of([self], (), self.dim)[index]
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"parts": list(self._groups)}
+
+    def _identity(self) -> tuple[Any, ...]:
+        return type(self), self._groups
+
+    def _corners(self) -> Array:
+        return np.concatenate([group._corners() for group in self._groups])
+
+    def _bounds(self) -> tuple[Array, Array]:
+        lower, upper = (
+            np.concatenate([c.reshape(-1, self.dim) for c in corners])
+            for corners in zip(*(g._bounds() for g in self._groups), strict=True)
+        )
+        return lower.min(axis=0), upper.max(axis=0)
+
+    def __repr__(self) -> str:
+        return f"<Compound: {sum(int(np.prod(group.batch_shape)) for group in self._groups)} parts, {self.dim}D>"
+
+
+class ShapeArray(Composite):
+    """A batch of single shapes of any types. Its queries run shape by shape."""
+
+    shapes: Array
+
+    def __init__(self, shapes: Any, dim: int | None = None) -> None:
+        items = nested(shapes)
+        flat = [self._adapt(item, f"shapes[{', '.join(map(str, i))}]") for i, item in np.ndenumerate(items)]
+        if any(shape.batch_shape for shape in flat) or not (flat or dim):
+            raise InvalidValueError("shapes must hold single shapes, and at least one")
+        held = np.fromiter(flat, dtype=object, count=len(flat)).reshape(items.shape)
+        vars(self).update(
+            shapes=frozen(held), batch_shape=held.shape, dim=_one_dimension(flat, "shapes") if flat else dim
+        )
+
+    @classmethod
+    def of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
+        return cls(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
+
+    def _moved(self, motion: Motion) -> Shape:
+        batch = np.broadcast_shapes(self.batch_shape, motion.batch_shape)
+        shapes: Any
+        shapes, matrices = (
+            np.broadcast_to(self.shapes, batch),
+            np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:]),
+        )
+        return self.of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
+
+    def __getitem__(self, index: Any) -> Any:
+        taken = self.shapes[index]
+        return ShapeArray(taken, self.dim) if isinstance(taken, np.ndarray) else taken
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"shapes": self.shapes.tolist(), "dim": self.dim}
+
+    def _identity(self) -> tuple[Any, ...]:
+        return type(self), self.batch_shape, tuple(self.shapes.flat)
+
+    def _corners(self) -> Array:
+        return np.concatenate([np.empty((0, self.dim)), *(shape._corners() for shape in self.shapes.flat)])
+
+
+def nested(shapes: Any) -> Array:
+    """Nested lists as an object array. NumPy itself would try to look into the shapes."""
+    if isinstance(shapes, np.ndarray):
+        return shapes
+    if not isinstance(shapes, list | tuple):
+        return np.fromiter([shapes], dtype=object, count=1).reshape(())
+    rows = [nested(item) for item in shapes]
+    if len({row.shape for row in rows}) > 1:
+        raise InvalidValueError("shapes is ragged: its rows differ in length")
+    return np.stack(rows) if rows else np.empty(0, dtype=object)
+
+
+def _one_dimension(shapes: Any, name: str) -> int:
+    for i, shape in enumerate(shapes):
+        if shape.dim != shapes[0].dim:
+            raise InvalidValueError(f"mixed dimensions: {name}[0] is {shapes[0].dim}D and {name}[{i}] is {shape.dim}D")
+    return int(shapes[0].dim)

@@ -1,0 +1,241 @@
+"""Shapes that are made of many cells: triangle meshes, polygons, polylines and point clouds."""
+
+import copy
+import functools
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers, frozen, refuse
+from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
+from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives.compound import Composite
+from geomq.primitives.motion import Motion
+from geomq.primitives.shape import Shape, plain
+from geomq.programs.description import Description, MappedSimplex, Simplex, take
+
+
+class Complex(Composite):
+    """The union of cells, and of what they enclose if it is `solid`, under a pose or a batch of poses.
+
+    The set is the exact image of the stored vertices under the stored pose. All poses share one tree.
+    """
+
+    _corners_per_cell: ClassVar[int]
+    _cells_name: ClassVar[str]
+    solid: bool
+    pose: Array | None
+    _vertices: Array
+    _cells: Array
+    _rule: int
+    _tree: Any
+    _poses: Array
+
+    def __init__(self, vertices: Any, cells: Any, solid: bool | None, pose: Any, dims: tuple[int, ...]) -> None:
+        from geomq.solvers.mesh.hierarchy import build_hierarchy
+        from geomq.solvers.mesh.topology import components, inside_rule, merged
+
+        if solid is not None and not isinstance(solid, bool | np.bool_):
+            raise InvalidTypeError(f"solid must be True, False or None, not {solid!r}")
+        vertices = as_numbers(vertices, "vertices")
+        if vertices.size == 0:
+            raise InvalidValueError(f"the {type(self).__name__} is empty: it has no vertices")
+        if vertices.ndim != 2 or vertices.shape[1] not in dims:
+            raise InvalidValueError(
+                f"vertices must have shape (n, {' or '.join(map(str, dims))}), not {vertices.shape}"
+            )
+        refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
+        cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
+        joined = merged(vertices)[cells]
+        rule = inside_rule(joined) if solid is None or solid else 0
+        if solid and not rule:
+            raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
+        parts = np.unique(components(joined, len(vertices)))
+        del joined
+        tree = build_hierarchy(vertices, cells[:, [0, min(1, cells.shape[1] - 1), -1]], parts)
+        vars(self).update(
+            _vertices=vertices, _cells=cells, _rule=rule, _tree=tree, solid=bool(rule), dim=vertices.shape[1]
+        )
+        self._set_pose(None)
+        if pose is not None:
+            vars(self).update(vars(self.transformed(pose)))
+
+    def _default_cells(self, count: int) -> Array:
+        raise InvalidTypeError(f"{self._cells_name} must be given")
+
+    def _read_cells(self, cells: Any, count: int) -> Array:
+        name, numbers = self._cells_name, np.asarray(cells) if hasattr(cells, "dtype") else None
+        if numbers is None or numbers.dtype.kind not in "iu":
+            numbers = floats(as_numbers(cells, name))
+            refuse(numbers % 1 != 0, name, "is not a whole number")
+        if numbers.size == 0:
+            raise InvalidValueError(f"the {type(self).__name__} is empty: it has no {name}")
+        if numbers.ndim != 2 or numbers.shape[1] != self._corners_per_cell:
+            raise InvalidValueError(f"{name} must have shape (m, {self._corners_per_cell}), not {numbers.shape}")
+        refuse((numbers < 0) | (numbers >= count), name, f"is out of range: there are {count} vertices")
+        return frozen(numbers.astype(np.int32, order="C"))
+
+    def _set_pose(self, pose: Array | None) -> None:
+        from geomq.solvers.mesh.hierarchy import place
+
+        poses = place(self._tree, np.eye(self.dim + 1) if pose is None else pose, self.dim)
+        vars(self).pop("vertices", None)
+        vars(self).update(pose=pose, _poses=frozen(poses), batch_shape=poses.shape[:-1])
+
+    @functools.cached_property
+    def vertices(self) -> Array:
+        """The vertices where the pose puts them, rounded."""
+        return (
+            self._vertices
+            if self.pose is None
+            else frozen(Motion(self.pose, self.dim, False).points(floats(self._vertices)))
+        )
+
+    def _moved(self, motion: Motion) -> Shape:
+        if motion.linear.dtype != object or not any(x.denominator & (x.denominator - 1) for x in motion.matrix.flat):
+            matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
+            if Motion(matrix, self.dim, False).keeps_angles():
+                moved = copy.copy(self)
+                moved._set_pose(frozen(matrix))
+                return moved
+        if motion.batch_shape or self.batch_shape:
+            raise InvalidValueError(
+                f"a batch of {type(self).__name__} poses must be in floats, and must not stretch or shear"
+            )
+        vertices = (
+            self._exact_points(np.arange(len(self._vertices))) if motion.linear.dtype == object else self.vertices
+        )
+        return self._from_arguments(self._arguments() | {"vertices": motion.points(vertices), "pose": None})
+
+    def __getitem__(self, index: Any) -> Self:
+        taken = copy.copy(self)
+        taken._set_pose(take(np.eye(self.dim + 1) if self.pose is None else self.pose, 2, self.batch_shape, index))
+        return taken
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def _arguments(self) -> dict[str, Any]:
+        cells = {self._cells_name: self._cells} if self._corners_per_cell > 1 else {}
+        return {"vertices": self._vertices} | cells | ({} if self.pose is None else {"pose": self.pose})
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (
+            type(self),
+            self.solid,
+            *(
+                repr(plain(x)) if x.dtype == object else (x + 0).tobytes()
+                for x in (self._vertices, self._cells, self._poses)
+            ),
+        )
+
+    def _corners(self) -> Array:
+        return self.vertices[..., np.unique(self._cells), :].reshape(-1, self.dim)
+
+    def _bounds(self) -> tuple[Array, Array]:
+        from geomq.solvers.mesh.hierarchy import world_bounds
+
+        lower, upper = world_bounds(self._tree, self._poses)
+        return lower[..., : self.dim], upper[..., : self.dim]
+
+    def _described(self, corners: Array, poses: Any = ()) -> Description:
+        """The exact hulls of some vertices, (..., k), under the flattened poses at `poses`."""
+        points = self._vertices[corners]
+        if self.pose is None:
+            return Description([Simplex(points)])
+        matrices = self.pose.reshape(-1, self.dim + 1, self.dim + 1)[poses if self.batch_shape else 0]
+        return Description([MappedSimplex(points, matrices[..., :-1, :-1])], origin=matrices[..., :-1, -1])
+
+    def _exact_points(self, numbers: Array) -> Array:
+        """Some vertices of one shape in the world, as fractions."""
+        points = fractions(self._vertices[numbers])
+        return points if self.pose is None else Motion(self.pose, self.dim, True).points(points)
+
+    def _encloses(self, point: list[Rational]) -> bool:
+        """Whether one shape's inside holds a point that is not on its surface, exactly."""
+        from geomq.solvers.mesh.topology import is_inside
+
+        if not self.solid:
+            return False
+        if self.pose is not None:
+            point = rationals(Motion(self.pose, self.dim, True).back(fractions(point))).tolist()
+        return is_inside(self._vertices, self._cells, self._rule, point)
+
+    def _surface(self) -> Self:
+        """The same cells, with no inside."""
+        hollow = copy.copy(self)
+        vars(hollow).update(solid=False, _rule=0)
+        return hollow
+
+    def __repr__(self) -> str:
+        batch = f" batch {self.batch_shape}" if self.batch_shape else ""
+        cells = f", {len(self._cells)} {self._cells_name}" if self._corners_per_cell > 1 else ""
+        return f"<{type(self).__name__}{batch}: {len(self._vertices)} vertices{cells}{', solid' * self.solid}>"
+
+
+class Mesh(Complex):
+    """A triangle mesh. `solid=None` means solid if it is closed once equal vertices are merged; False, its surface.
+
+    >>> import geomq as gq
+    >>> corner = Mesh([[0, 0, 0], [3, 0, 0], [0, 3, 0], [0, 0, 3]], [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
+    >>> gq.distance(corner, gq.Point([[0.5, 0.5, 0.5], [1, 1, -2]])).tolist()
+    [0.0, 2.0]
+    """
+
+    _corners_per_cell, _cells_name = 3, "faces"
+
+    def __init__(self, vertices: Any, faces: Any, solid: bool | None = None, pose: Any = None) -> None:
+        super().__init__(vertices, faces, solid, pose, (3,))
+
+    @property
+    def faces(self) -> Array:
+        return self._cells
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"solid": self.solid}
+
+
+class Polyline(Complex):
+    """Segments in two or three dimensions. Without `edges`, each vertex is joined to the next."""
+
+    _corners_per_cell, _cells_name = 2, "edges"
+
+    def __init__(self, vertices: Any, edges: Any = None, pose: Any = None) -> None:
+        super().__init__(vertices, edges, False, pose, (2, 3))
+
+    @property
+    def edges(self) -> Array:
+        return self._cells
+
+    def _default_cells(self, count: int) -> Array:
+        return np.minimum(np.arange(max(count - 1, 1))[:, None] + [0, 1], count - 1)
+
+
+class Polygon(Complex):
+    """The part of the plane that closed rings of `edges` go round an odd number of times. By default, one ring."""
+
+    _corners_per_cell, _cells_name = 2, "edges"
+
+    def __init__(self, vertices: Any, edges: Any = None, pose: Any = None) -> None:
+        super().__init__(vertices, edges, True, pose, (2,))
+
+    @property
+    def edges(self) -> Array:
+        return self._cells
+
+    def _default_cells(self, count: int) -> Array:
+        return (np.arange(count)[:, None] + [0, 1]) % count
+
+
+class PointCloud(Complex):
+    """Points in two or three dimensions as one shape, whose nearest point is found by a tree."""
+
+    _corners_per_cell, _cells_name = 1, "points"
+
+    def __init__(self, vertices: Any, pose: Any = None) -> None:
+        super().__init__(vertices, None, False, pose, (2, 3))
+
+    def _default_cells(self, count: int) -> Array:
+        return np.arange(count)[:, None]

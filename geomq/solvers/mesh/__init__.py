@@ -1,0 +1,1 @@
+"""Searches over a tree of cells: triangles, or segments and points written as flat triangles."""

@@ -1,0 +1,199 @@
+"""Runs the tree searches over broadcast batches."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.jit import INT, Kernel, jit, kernel, reads, writes
+from geomq.arithmetic.machine import Pointer, advance, as_integers, pointer
+from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import run_chunks
+from geomq.arithmetic.vectors import add, clear, load, store
+from geomq.programs import layout
+from geomq.programs.description import Description
+from geomq.programs.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, UNBOUNDED, UPPER
+from geomq.solvers.mesh.candidates import list_candidates
+from geomq.solvers.mesh.frames import local_point
+from geomq.solvers.mesh.hierarchy import (
+    LEAST,
+    LINEAR,
+    NODE,
+    POSE,
+    SHIFT,
+    SIZE,
+    TREE_TYPE,
+    Cells,
+    Hierarchy,
+    cells_of,
+    mapped,
+)
+from geomq.solvers.mesh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
+from geomq.solvers.mesh.nearest import PENDING, RECORD, searching
+from geomq.solvers.mesh.ordering import coherent_order
+from geomq.solvers.tree import DEPTH
+from geomq.solvers.wolfe.batch import clipped, flattened, solve_plane
+from geomq.solvers.wolfe.spatial import solve_spatial
+
+# The tree of the cube [−1, 1]³, which stands in for any convex set's bounding box.
+_CUBE = (
+    np.concatenate([np.zeros(3), np.eye(3).ravel(), np.ones(3)]).reshape(1, NODE),
+    np.array([[0, 1]], np.int32),
+    np.zeros(1, np.int32),
+)
+
+
+class Placed(NamedTuple):
+    """A tree, a batch of its poses, and the rule by which it has an inside."""
+
+    tree: Hierarchy
+    poses: Array
+    rule: int
+
+
+@jit(inline=False)
+def _holds_a_part(
+    a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, work: Pointer, point: Pointer
+) -> int:
+    """Whether a's inside holds the first vertex of one of b's components. `point` receives it."""
+    outcome = OUTSIDE
+    for k in range(b[5][0] if rule else 0):
+        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b[3], 3 * b[5][1 + k])))
+        local, error = local_point(pose, load(other, 0), shift, other[SIZE])
+        found = classify(a, rule, dim, local, error / pose[LEAST], as_integers(work))
+        if found == INSIDE:
+            store(point, 0, add(load(other, 0), shift))
+            return INSIDE
+        outcome = UNKNOWN if found == UNKNOWN else outcome
+    return outcome
+
+
+def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
+    search, is_tree = searching(solve, mode), mode == "tree"
+
+    def loop(
+        first: Any,
+        second: Any,
+        poses: Array,
+        others: Array,
+        axes: Array,
+        dim: int,
+        limits: Array,
+        chosen: Array,
+        space: Array,
+        records: Array,
+        verdicts: Array,
+        cells: Array,
+    ) -> None:
+        a, b = cells_of(first), cells_of(second)
+        goal, rule_a, rule_b = (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0), int(limits[5]), int(limits[6])
+        record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
+        work, found[2] = advance(record, RECORD + 3), 0
+        for k in chosen:
+            pose, other, rest = pointer(poses), pointer(others), k
+            for axis in range(axes.shape[0] - 1, -1, -1):
+                pose, other = (
+                    advance(pose, rest % axes[axis, 0] * axes[axis, 1]),
+                    advance(other, rest % axes[axis, 0] * axes[axis, 2]),
+                )
+                rest //= axes[axis, 0]
+            verdict, side = search(a, pose, b, other, dim, goal, work, record, found), OUTSIDE
+            # Surfaces that are apart leave each component wholly inside the other or wholly outside.
+            if verdict == APART and is_tree:
+                side = _holds_a_part(a, pose, rule_a, b, other, dim, work, advance(record, POINTS))
+                if side == OUTSIDE:
+                    side = _holds_a_part(b, other, rule_b, a, pose, dim, work, advance(record, POINTS))
+            elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
+                local, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
+                side = classify(a, rule_a, dim, local, error / pose[LEAST], as_integers(work))
+                if side == INSIDE and not limits[3]:
+                    store(record, POINTS, add(load(other, HEADER), load(other, HEADER + 3)))
+            if side == INSIDE and limits[3]:
+                record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
+            elif side == INSIDE:
+                clear(record, POINTS)
+                store(record, POINTS + 3, load(record, POINTS))
+                clear(advance(record, POINTS + 6), 3)
+                found[0] = found[1] = -1
+            cells[k, 0], cells[k, 1] = found[0], found[1]
+            verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
+            for i in range(records.shape[1]):
+                records[k, i] = record[i]
+
+    loop.__qualname__ = name
+    batch = reads(), reads(), reads("int64", 2), INT, reads(), reads("int64")
+    return kernel(TREE_TYPE, TREE_TYPE, *batch, writes(), writes(ndim=2), writes("int8"), writes("int32", 2))(loop)
+
+
+_KERNELS = {
+    "tree": _over_batch("tree", solve_spatial, "tree"),
+    "point": _over_batch("point", solve_spatial, "point"),
+    "bounded": _over_batch("bounded", solve_spatial, "convex"),
+    "unbounded": _over_batch("unbounded", clipped(solve_spatial), "convex"),
+    "plane": _over_batch("plane", solve_plane, "convex"),
+}
+# Queries in a chunk: a few milliseconds of them.
+_CHUNKS = {"tree": 16, "point": 2048}
+
+
+def search_batch(
+    a: Placed, b: Placed | Description, dim: int, goal: Any, kept: int, workers: int | None
+) -> tuple[Array, Array, Array]:
+    """The records, verdicts and nearest cells of all pairs, flattened.
+
+    If the goal is signed, b is points, and their distance to the surface is negative inside.
+    """
+    if isinstance(b, Placed):
+        mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
+    else:
+        mode = "plane" if b.is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
+        other, rows, rule = a.tree, b._rows, 0
+    batch = broadcast_batches({"a": a.poses.shape[:-1], "b": rows.shape[:-1]})
+    total = math.prod(batch)
+    outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
+    if total:
+        shared = a.tree[:6], other[:6], *flattened(a.poses, rows, batch), dim, np.array([*goal, a.rule, rule])
+        room, run = PENDING + 8 * RECORD + 2 * rows.shape[-1], _KERNELS[mode]
+        is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
+        order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
+
+        def task(start: int, stop: int) -> None:
+            run(*shared, np.arange(start, stop) if order is None else order[start:stop], np.empty(room), *outputs)
+
+        run_chunks(task, total, _CHUNKS.get(mode, 256), workers)
+    return outputs
+
+
+def box_poses(lower: Array, upper: Array) -> Array:
+    """The poses that turn the cube into boxes, given as (n, d) corners. Unbounded ones prune nothing."""
+    poses, dim = np.zeros((len(lower), POSE)), lower.shape[1]
+    with np.errstate(all="ignore"):
+        poses[:, :dim] = lower / 2 + upper / 2
+        halves = np.maximum(upper - poses[:, :dim], poses[:, :dim] - lower)
+    poses[:, LINEAR : LINEAR + 4 * dim : 4], poses[:, SIZE] = halves, halves.sum(axis=1)
+    return poses
+
+
+def candidates(
+    a: Hierarchy, poses_a: Array, b: Hierarchy | None, poses_b: Array, margins: Any, velocities: Array | None = None
+) -> tuple[Array, Array]:
+    """The (query, cell of a, cell of b) that may come within the margins, and lower bounds on the distance or time.
+
+    Without a second tree, its poses are those of boxes.
+    """
+    motions = np.zeros((len(poses_a), 4))
+    motions[:, 3] = margins
+    if velocities is not None:
+        motions[:, : velocities.shape[1]] = velocities
+    sides = [
+        (*((t.nodes, t.links, t.order) if t else _CUBE), np.ascontiguousarray(p))
+        for t, p in ((a, poses_a), (b, poses_b))
+    ]
+    room, pending = 1024 + 64 * len(motions), np.empty(4 * DEPTH + 4, dtype=np.int64)
+    while True:
+        pairs, bounds = np.empty((room, 3), dtype=np.int64), np.empty(room)
+        count = list_candidates(*sides[0], *sides[1], motions, velocities is not None, pending, pairs, bounds)
+        if count <= room:
+            return pairs[:count], np.nan_to_num(bounds[:count], nan=0.0)
+        room = count

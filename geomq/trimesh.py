@@ -1,0 +1,226 @@
+"""Replacements for trimesh's collision and proximity calls, which need neither python-fcl nor rtree.
+
+The arguments, returns and signs are trimesh's. docs/meshes.md lists the deliberate differences.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers
+from geomq.core.composite.cells import near_cells, pieces
+from geomq.core.composite.proximity import convex_hull
+from geomq.core.distances import solve_intersection, solve_penetration
+from geomq.core.queries import query
+from geomq.core.queries import signed_distance as outward_distance
+from geomq.core.scene import Scene
+from geomq.errors import InvalidValueError
+from geomq.plugins.from_trimesh import mesh as as_mesh
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Mesh
+
+__all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
+
+_EXTERNAL = "__external"
+
+
+class ContactData:
+    """A contact between the two meshes in `names`: its `point`, its `normal` from the first, and its `depth`."""
+
+    def __init__(self, names: tuple[Any, Any], faces: Any, point: Any, normal: Any, depth: float) -> None:
+        self.names, self._faces = set(names), dict(zip(names, map(int, faces), strict=True))
+        self.point, self.normal, self.depth = np.array(point), np.array(normal), max(float(depth), 0.0)
+
+    def index(self, name: Hashable) -> int:
+        """The face of one mesh, or −1 if the contact is that of two convex solids or lies inside one."""
+        return self._faces[name]
+
+
+class DistanceData:
+    """The `distance` between the two meshes in `names`."""
+
+    def __init__(self, names: tuple[Any, Any], result: Any) -> None:
+        self.names, self.distance = set(names), result.distance
+        self._faces = dict(zip(names, (result.face_a, result.face_b), strict=True))
+        self._points = dict(zip(names, (result.point_a, result.point_b), strict=True))
+
+    def index(self, name: Hashable) -> int:
+        """The nearest face of one mesh."""
+        return int(self._faces[name])
+
+    def point(self, name: Hashable) -> Any:
+        """The nearest point of one mesh."""
+        return np.array(self._points[name])
+
+
+class CollisionManager:
+    """Named meshes, each with a transform."""
+
+    def __init__(self) -> None:
+        self._scene = Scene()
+
+    def add_object(self, name: Hashable, mesh: Any, transform: Any = None) -> Mesh:
+        """Add a mesh, or replace the one of that name."""
+        shape = _mesh(mesh)
+        _moved(shape, transform)
+        if name in self._scene:
+            self._scene.remove(name)
+        self._scene.add(name, shape, transform)
+        return self._scene[name]  # type: ignore[return-value]
+
+    def remove_object(self, name: Hashable) -> None:
+        """Take a mesh out."""
+        self._scene.remove(name)
+
+    def set_transform(self, name: Hashable, transform: Any) -> None:
+        """Replace a mesh's transform."""
+        self._scene.move(name, transform)
+
+    def in_collision_single(
+        self, mesh: Any, transform: Any = None, return_names: bool = False, return_data: bool = False
+    ) -> Any:
+        """Whether a mesh touches any of these; then, if asked, the set of their names and the list of contacts."""
+        shape = _moved(_mesh(mesh), transform)
+        names = self._scene.colliding(shape)
+        return _collisions(
+            [((n, _EXTERNAL), self._scene[n], shape) for n in names], set(names), return_names, return_data
+        )
+
+    def in_collision_internal(self, return_names: bool = False, return_data: bool = False) -> Any:
+        """The same among these meshes. Each pair of names is sorted."""
+        pairs = self._internal()
+        return _collisions(
+            pairs, {tuple(sorted(names)) for names, _, _ in pairs} if return_names else set(), return_names, return_data
+        )
+
+    def in_collision_other(
+        self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
+    ) -> Any:
+        """The same between two managers. Each pair has this one's name first."""
+        pairs = self._against(other_manager._scene.items())
+        return _collisions(pairs, {names for names, _, _ in pairs}, return_names, return_data)
+
+    def min_distance_single(
+        self, mesh: Any, transform: Any = None, return_name: bool = False, return_data: bool = False
+    ) -> Any:
+        """The least distance to a mesh, negative where convex ones overlap; then, if asked, the name and the data."""
+        data, names = self._least([(_EXTERNAL, _moved(_mesh(mesh), transform))])
+        return _distance(data, names and names[0], return_name, return_data)
+
+    def min_distance_internal(
+        self, name: Hashable = None, return_names: bool = False, return_data: bool = False
+    ) -> Any:
+        """The same among these meshes, or from the one that is named."""
+        if name is not None:
+            data, names = self._least([(name, self._scene[name])], skip=[name])
+        elif (data_names := _deepest(self._internal())) is not None:
+            data, names = data_names
+        else:
+            found = self._scene.clearance()
+            data, names = (DistanceData(found[:2], found.result), found[:2]) if found else (None, None)
+        return _distance(data, tuple(sorted(names)) if names and return_names else None, return_names, return_data)
+
+    def min_distance_other(
+        self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
+    ) -> Any:
+        """The same between two managers."""
+        return _distance(*self._least(list(other_manager._scene.items())), return_names, return_data)
+
+    def _internal(self) -> list[Any]:
+        return [((a, b), self._scene[a], self._scene[b]) for a, b in self._scene.colliding_pairs()]
+
+    def _against(self, others: Iterable[tuple[Any, Any]]) -> list[Any]:
+        return [
+            ((own, name), self._scene[own], shape) for name, shape in others for own in self._scene.colliding(shape)
+        ]
+
+    def _least(self, others: list[tuple[Any, Any]], skip: Any = ()) -> tuple[DistanceData | None, Any]:
+        if (deepest := _deepest([pair for pair in self._against(others) if pair[0][0] not in skip])) is not None:
+            return deepest
+        found = [
+            ((near.name, name), near.result)
+            for name, shape in others
+            if (near := self._scene.nearest(shape, skip=skip))
+        ]
+        if not found:
+            return None, None
+        names, result = min(found, key=lambda item: item[1].distance)
+        return DistanceData(names, result), names
+
+
+def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
+    """A manager of a trimesh scene's meshes, and those meshes by node."""
+    manager, placed = CollisionManager(), {node: scene.graph[node] for node in scene.graph.nodes_geometry}
+    return manager, {
+        node: manager.add_object(node, scene.geometry[name], matrix) for node, (matrix, name) in placed.items()
+    }
+
+
+def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
+    """For (m, 3) points: the closest points of the surface, their distances, and their faces."""
+    result = query(_mesh(mesh)._surface(), _points(points))
+    return np.array(result.point_a), np.array(result.distance), result.face_a.astype(np.int64)
+
+
+def signed_distance(mesh: Any, points: Any) -> Any:
+    """For (m, 3) points: the distances to the surface, positive inside and negative outside."""
+    return 0.0 - outward_distance(_mesh(mesh), _points(points))
+
+
+def _mesh(mesh: Any) -> Mesh:
+    return mesh if isinstance(mesh, Mesh) else as_mesh(mesh)
+
+
+def _moved(mesh: Mesh, transform: Any) -> Any:
+    if transform is not None and np.shape(transform) != (4, 4):
+        raise InvalidValueError(f"transform must have shape (4, 4), not {np.shape(transform)}")
+    return mesh if transform is None else mesh.transformed(transform)
+
+
+def _points(points: Any) -> Point:
+    points = as_numbers(points, "points")
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InvalidValueError(f"points must have shape (m, 3), not {points.shape}")
+    return Point(points)
+
+
+def _are_convex(a: Mesh, b: Mesh) -> bool:
+    return convex_hull(a) is not None and convex_hull(b) is not None
+
+
+def _deepest(pairs: list[Any]) -> tuple[DistanceData, Any] | None:
+    found = [
+        (DistanceData(names, query(a, b, "penetration" if _are_convex(a, b) else "distance")), names)
+        for names, a, b in pairs
+    ]
+    return min(found, key=lambda item: item[0].distance, default=None)
+
+
+def _contacts(names: tuple[Any, Any], a: Mesh, b: Mesh) -> list[ContactData]:
+    if _are_convex(a, b):
+        result = query(a, b, "penetration")
+        return [ContactData(names, (-1, -1), (result.point_a + result.point_b) / 2, result.normal, -result.distance)]
+    cells = near_cells(a, b, 0.0)[0]
+    meeting = solve_intersection(*pieces(a, b, cells))
+    cells, points = cells[meeting.intersects], meeting.point[meeting.intersects]
+    if not len(cells):
+        return [ContactData(names, (-1, -1), query(a, b, "intersection").point, np.zeros(3), 0.0)]
+    depths = solve_penetration(*pieces(a, b, cells))
+    return [
+        ContactData(names, *contact) for contact in zip(cells, points, depths.normal, -depths.distance, strict=True)
+    ]
+
+
+def _collisions(pairs: list[Any], names: set[Any], return_names: bool, return_data: bool) -> Any:
+    contacts = [contact for pair in pairs for contact in _contacts(*pair)] if return_data else []
+    return _returned(bool(pairs), names, contacts, return_names, return_data)
+
+
+def _distance(data: DistanceData | None, names: Any, return_names: bool, return_data: bool) -> Any:
+    return _returned(np.inf if data is None else data.distance, names, data, return_names, return_data)
+
+
+def _returned(value: Any, names: Any, data: Any, return_names: bool, return_data: bool) -> Any:
+    extras = [names] * bool(return_names) + [data] * bool(return_data)
+    return (value, *extras) if extras else value
