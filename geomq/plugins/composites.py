@@ -1,6 +1,6 @@
 """Every kind of query for meshes, polygons, compounds and mixed batches.
 
-A union is as near as its nearest piece, so these re-enter the convex program for the pieces that a tree cannot rule out.
+A union is as near as its nearest piece, so these re-enter the convex program for the pieces that a tree leaves open.
 """
 
 import functools

@@ -143,7 +143,7 @@ def _proxy(b: Any, count: int) -> tuple[Any, Array]:
 
 
 def impact(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
-    """The fields of the first impact of each flattened pair on a's cells. Shapes that meet already are not looked for."""
+    """The fields of the first impact of each flattened pair on a's cells. It does not look for present overlap."""
     from geomq.solvers.mesh.batch import candidates
 
     size, dim = len(velocities), pairs.dim

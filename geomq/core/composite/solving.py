@@ -69,7 +69,7 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
         outside = ask("distance", a, Point(points), options).lower > 0
         if not outside.any():
             raise UnsupportedQueryError(
-                "b lies in no single part of the compound, and whether several cover it is not decided; use a solid Mesh"
+                "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"
             )
         return True, points[outside.argmax()]
     elif isinstance(b, Complex):

@@ -1,6 +1,6 @@
 """The search for the nearest cell, against a convex set or another tree.
 
-Each pair of cells that the bounds cannot rule out is an ordinary certified distance problem. The answer's lower bound is
+Each pair of cells that the bounds cannot rule out is an ordinary certified distance problem. The lower bound is
 the least of theirs, less the slack that nodes were pruned with; its upper bound and points are the best pair's.
 """
 
