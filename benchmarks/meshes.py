@@ -2,8 +2,8 @@
 
 Points are uniform in the mesh's bounding box, enlarged by half; both sides use all cores and build their tree. Mesh
 pairs are 200 random poses of a mesh beside itself, on one thread; coal uses its OBBRSS tree. The scene has 10,000
-boxes, spheres and capsules that are added beforehand. Both sides then build their tree and list the pairs; coal's broad phase
-gives only those whose bounding boxes overlap, and geomq also decides each of them.
+boxes, spheres and capsules that are added beforehand. Both sides then build their tree and list the pairs; coal's
+broad phase gives only those whose bounding boxes overlap, and geomq also decides each of them.
 """
 
 from collections.abc import Iterator

@@ -18,6 +18,8 @@ from geomq.solvers.backend import Settings
 
 # An entry this small, against the terms that it was summed from, is taken for rounding noise.
 _NOISE = 2.0**-40
+# A degenerate solution ends in a tie with z₀, which the error of all the pivots must not hide.
+_FINAL_TIE = 2.0**-30
 
 
 def lemke(M: Array, q: Array, settings: Settings, free: Array | None = None) -> Answer:
@@ -99,7 +101,8 @@ def _leaving_row(table: Array, column: Array, rows: Array, artificial_row: int, 
         ratios = table[rows, level] / column[rows]
         least = ratios.min()
         tied = rows[ratios <= least + _NOISE * abs(least)] if rounded else rows[ratios == least]
-        if level == 0 and artificial_row in tied:
+        last = rows[ratios <= least + _FINAL_TIE * abs(least)] if rounded else tied
+        if level == 0 and artificial_row in last:
             return artificial_row
         if len(tied) <= 1:
             return int(tied[0] if len(tied) else rows[0])
