@@ -5,12 +5,14 @@ The names listed here are the public API. The modules that they come from are pr
 
 from geomq.arithmetic.surd import Surd
 from geomq.core.composite.solving import solve_composite
+from geomq.core.contact import ContactSolution, solve_contact
 from geomq.core.containment import ContainmentResult, solve_containment
 from geomq.core.conversion import as_shape, shape_from_dict
 from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
 from geomq.core.hooks import Adapter, Query, hookimpl
 from geomq.core.impact import ImpactResult, solve_impact
 from geomq.core.lcp import ComplementaritySolution, solve_lcp
+from geomq.core.manifold.finding import Contacts, Manifold, contact_manifold, find_contacts
 from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
 from geomq.core.options import Options
 from geomq.core.pointsets import (
@@ -71,6 +73,8 @@ __all__ = [
     "Composite",
     "Compound",
     "Cone",
+    "ContactSolution",
+    "Contacts",
     "ContainmentResult",
     "ConvexHull",
     "ConvexShape",
@@ -94,6 +98,7 @@ __all__ = [
     "InvalidTypeError",
     "InvalidValueError",
     "Line",
+    "Manifold",
     "Mesh",
     "MissingFileError",
     "Options",
@@ -131,10 +136,12 @@ __all__ = [
     "ViolatorSpace",
     "as_shape",
     "brute_force",
+    "contact_manifold",
     "contains",
     "distance",
     "enclosing_ball",
     "extreme_points",
+    "find_contacts",
     "formulate",
     "german",
     "hookimpl",
@@ -149,6 +156,7 @@ __all__ = [
     "signed_distance",
     "solve",
     "solve_composite",
+    "solve_contact",
     "solve_containment",
     "solve_distance",
     "solve_impact",

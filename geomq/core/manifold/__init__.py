@@ -1,0 +1,1 @@
+"""Contact manifolds: the points, normals and depths at which shapes rest on each other."""

@@ -1,0 +1,146 @@
+"""The contacts of one pair of shapes, and of all the bodies of a simulation."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.rational import Array, float_above, rational
+from geomq.core.composite.proximity import convex_hull
+from geomq.core.conversion import adapt
+from geomq.core.manifold.convex import Rows, convex_contacts
+from geomq.core.manifold.meshes import mesh_contacts
+from geomq.core.scene_index import Index
+from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryError
+from geomq.primitives.compound import Compound
+from geomq.primitives.meshes import Mesh
+from geomq.primitives.shape import ConvexShape, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Manifold:
+    """The contacts of two shapes, the deepest first. It is false if there are none."""
+
+    points: Array  # (k, 3), midway between the two surfaces
+    normals: Array  # (k, 3), unit, into the first shape
+    depths: Array  # (k,), positive on overlap
+
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            frozen(array)
+
+    def __len__(self) -> int:
+        return len(self.depths)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts(Manifold):
+    """The contacts of many bodies, pair by pair."""
+
+    pairs: Array  # (k, 2) body indices. The second is −1 for a fixed shape.
+
+
+def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
+    """The points at which two 3D shapes overlap, touch or come within `margin`, with normals into a.
+
+    >>> import geomq as gq
+    >>> found = contact_manifold(gq.Capsule([0, 0, 0.75], [4, 0, 0.75], 1), gq.HalfSpace([0, 0, 1], 0))
+    >>> sorted(found.points.tolist()), found.depths.tolist()
+    ([[0.0, 0.0, -0.125], [4.0, 0.0, -0.125]], [0.25, 0.25])
+    """
+    rows = _contacts([_pieces(a, "a"), _pieces(b, "b")], ["a", "b"], 1, _read_margin(margin))
+    return Manifold(*rows.get((0, 1), Rows.joined([])))
+
+
+def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: Any = 0) -> Contacts:
+    """The contacts of moving shapes with each other and with fixed ones, as `solve_contact` takes them.
+
+    >>> import geomq as gq
+    >>> balls = gq.Sphere([[0, 0, 1], [0, 0, 3], [9, 0, 9]], 1)
+    >>> find_contacts(balls, [gq.HalfSpace([0, 0, 1], 0)]).pairs.tolist()
+    [[0, 1], [0, -1]]
+    """
+    moving, margin = _named(bodies, "bodies"), _read_margin(margin)
+    named = moving | _named(fixed, "fixed")
+    rows = _contacts([_pieces(shape, name) for name, shape in named.items()], list(named), len(moving), margin)
+    pairs = np.array([(i, j if j < len(moving) else -1) for i, j in rows], dtype=np.intp).reshape(-1, 2)
+    points, normals, depths = map(np.concatenate, zip(Rows.joined([]), *rows.values(), strict=True))
+    return Contacts(points, normals, depths, pairs.repeat([len(some.depths) for some in rows.values()], axis=0))
+
+
+def _contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
+    """The contacts of each pair of shapes that are near, given by their pieces. Only the first ones are `moving`."""
+    from geomq.solvers.broad import near_pairs
+
+    owners, index = [number for number, pieces in enumerate(shapes) for _ in pieces], Index(3)
+    pieces = [piece for some in shapes for piece in some]
+    # One convex pair needs no broad phase.
+    near = [(0, 1)] if len(pieces) == 2 and not any(isinstance(piece, Mesh) for piece in pieces) else []
+    if not near and len(pieces) > 1:
+        for number, piece in enumerate(pieces):
+            index.put(number, piece)
+        near = near_pairs(index.tree, index.boxes, margin).tolist()
+    found: dict[tuple[int, int], list[Rows]] = {}
+    for p, q in sorted(near):
+        i, j = owners[p], owners[q]
+        if i != j and i < moving:
+            try:
+                found.setdefault((i, j), []).append(_of_pieces(pieces[p], pieces[q], margin))
+            except (InvalidValueError, UnsupportedQueryError) as error:
+                raise type(error)(f"{names[i]} and {names[j]}: {error}") from None
+    return {pair: Rows.joined(found[pair]) for pair in sorted(found)}
+
+
+def _of_pieces(a: Any, b: Any, margin: float) -> Rows:
+    if isinstance(a, Mesh) and isinstance(b, Mesh):
+        raise UnsupportedQueryError(
+            "contacts between two meshes that are not convex are refused. Make one a Compound of convex pieces"
+        )
+    if isinstance(a, Mesh):
+        rows = mesh_contacts(b, a, margin)
+        return rows._replace(normals=0.0 - rows.normals)
+    return mesh_contacts(a, b, margin) if isinstance(b, Mesh) else convex_contacts(a, b, margin)
+
+
+def _pieces(shape: Any, name: str) -> list[Any]:
+    """The convex shapes and the other meshes that one shape is made of."""
+    shape = adapt(shape, name)
+    if shape.batch_shape:
+        raise InvalidValueError(f"{name} is a batch, but must be one shape: use a Compound for a union")
+    if shape.dim != 3:
+        raise InvalidValueError(f"{name} is {shape.dim}D, but contacts are found in 3D")
+    if isinstance(shape, Compound):
+        return [piece for k, part in enumerate(shape.parts) for piece in _pieces(part, f"part {k} of {name}")]
+    if not isinstance(shape, ConvexShape | Mesh):
+        raise UnsupportedQueryError(
+            f"{name} is a {shape._type_name()}, but contacts are found for convex shapes, meshes and compounds of them"
+        )
+    return [_convex_if_possible(shape) if isinstance(shape, Mesh) else shape]
+
+
+@functools.lru_cache(maxsize=8)  # the test is slow on a large mesh, and a fixed one comes again in every step
+def _convex_if_possible(mesh: Mesh) -> Shape:
+    return convex_hull(mesh) or mesh
+
+
+def _named(shapes: Any, name: str) -> dict[str, Any]:
+    if (
+        isinstance(shapes, Mapping | str)
+        or not isinstance(shapes, Iterable)
+        or (isinstance(shapes, Shape) and not shapes.batch_shape)
+    ):
+        raise InvalidTypeError(f"{name} must be a list or a batch of shapes, not a {type(shapes).__name__}")
+    return {f"{name}[{number}]": shape for number, shape in enumerate(shapes)}
+
+
+def _read_margin(margin: Any) -> float:
+    margin = as_scalar(margin, "margin")
+    if margin < 0:
+        raise InvalidValueError(f"margin must not be negative, but is {margin}")
+    return float_above(rational(margin))
