@@ -45,7 +45,20 @@ def group(*members: Any) -> Any:
 def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
     """Compile a function that only compiled code calls."""
     compiler = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)
-    return compiler if function is None else compiler(function)
+    return (lambda later: compiler(_named(later))) if function is None else compiler(_named(function))
+
+
+def _named(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with what it closes over in its name.
+
+    numba tells closures apart by a counter, which repeats in another process. Their cached machine code would
+    then share a symbol, and the first one loaded would run in place of the others.
+    """
+    if function.__closure__:
+        held = [getattr(cell.cell_contents, "py_func", cell.cell_contents) for cell in function.__closure__]
+        names = [(value.__module__, value.__qualname__) if callable(value) else value for value in held]
+        function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    return function
 
 
 class Kernel:
@@ -79,7 +92,7 @@ class Kernel:
 
 def kernel(*signature: Any, nogil: bool = True) -> Callable[[Callable[..., Any]], Kernel]:
     """Make a `Kernel` with these argument types."""
-    return lambda function: Kernel(function, signature, nogil)
+    return lambda function: Kernel(_named(function), signature, nogil)
 
 
 class _SourceKeyedCache(FunctionCache):

@@ -57,3 +57,30 @@ def test_chunks_cover_the_range_once_and_pass_errors_on():
     assert sorted(seen) == list(range(1000))
     with pytest.raises(ZeroDivisionError):
         run_chunks(lambda start, stop: 1 / (start - 700), 1000, 7, 4)
+
+
+CLOSURES = """
+import sys
+from geomq.arithmetic.jit import FLOAT, jit, kernel
+
+def scaling(factor):
+    @jit(inline=False)
+    def scale(x):
+        for _ in range(int(x)):
+            x = (x * factor) % 1009.0
+        return x
+
+    def run(x):
+        return scale(x)
+
+    return kernel(FLOAT)(run)
+
+print([scaling(float(factor))(3.0) for factor in sys.argv[1:]])
+"""
+
+
+def test_closures_that_were_compiled_apart_stay_distinct(tmp_path):
+    script = tmp_path / "closures.py"
+    script.write_text(CLOSURES)
+    printed = [subprocess.check_output([sys.executable, script, *factors], text=True) for factors in ("2", "3", "23")]
+    assert printed == ["[24.0]\n", "[81.0]\n", "[24.0, 81.0]\n"]
