@@ -1,6 +1,7 @@
 """`solve_lcp`: runs a backend on a complementarity problem, and checks what it claims."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,19 +17,24 @@ from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.matrix import Matrix
 from geomq.programs.quadratic import QuadraticProgram
-from geomq.solvers.backend import Settings
+from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.lemke import backend as lemke
 from geomq.solvers.lemke.pivoting import lemke as follow_path
+from geomq.solvers.pgs.suitability import EXACT_UP_TO, objection
 from geomq.solvers.proving import ask, prove
+
+# Lemke's method keeps a dense table. Past this order, a sparse matrix is not made dense for it.
+_DENSE_UP_TO = 500
 
 
 @dataclass(frozen=True, eq=False)
 class ComplementaritySolution:
     """The outcome of `solve_lcp`.
 
-    `z` and `w` are a solution under "solved", the last iterate under "limit", and otherwise None.
+    `z` and `w` are a solution under "solved", the backend's best or last iterate under "limit", and otherwise None.
     Under "infeasible", `certificate` is a u ≥ 0 with Mᵀu ≤ 0 and qᵀu < 0, in fractions.
     `solver` ends in "+exact" if the backend's answer failed its check and exact Lemke answered.
+    `iterations` counts pivots or sweeps, and `factorizations` those of "pgs-sm".
     """
 
     status: Status
@@ -38,6 +44,7 @@ class ComplementaritySolution:
     residual: float
     certificate: Array | None
     solver: str
+    factorizations: int = 0
 
 
 def solve_lcp(
@@ -51,29 +58,35 @@ def solve_lcp(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> ComplementaritySolution:
     """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0.
 
     `free` marks unconstrained variables, whose w is zero, and `z0` is a start for backends that use one.
     A solution in floats is exact for some q within `tolerance`·max|q| of the one given.
+    By default "pgs-sm" solves a large symmetric problem, and "lemke" any other. `options` holds the backend's own
+    settings, such as {"k_gs": 5, "k_sm": 3} for "pgs-sm".
 
     >>> solve_lcp([[2, 1], [1, 2]], [-1, -1], exact=True).z.tolist()
     [Fraction(1, 3), Fraction(1, 3)]
     """
-    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit)
+    settings = Settings(
+        read_flag(exact, "exact"),
+        max_iterations,
+        time_limit,
+        tolerance=read_tolerance(tolerance),
+        options={} if options is None else options,
+    )
     if any(isinstance(x, Surd) for part in (M, q) if not hasattr(part, "tocoo") for x in _objects(part)):
         return _in_surds(M, q, free, solver, settings)
-    problem, tolerance = ComplementarityProblem(M, q, free, z0), read_tolerance(tolerance)
-    backend = find_solver("lemke" if solver is None else solver, "solve_lcp")
-    name = backend.name
-    assert backend.solve_lcp is not None
-    answer = ask(name, backend.solve_lcp, problem, dataclasses.replace(settings, exact=exact and backend.exact))
-    # Only exact Lemke's own "undecided" is final: in floats, a ray may be rounding.
-    settled = exact and name == "lemke" and answer.status == Status.UNDECIDED
-    if not (settled or _holds(problem, answer, exact, tolerance)):
-        spent, name = answer.iterations, f"{name}+exact"
-        answer = lemke.solve_lcp(problem, dataclasses.replace(settings.after(spent), exact=True))
-        answer = dataclasses.replace(answer, iterations=answer.iterations + spent)
+    problem = ComplementarityProblem(M, q, free, z0)
+    backend = find_solver(_default_solver(problem, settings) if solver is None else solver, "solve_lcp")
+    backend.check_options(settings)
+    answer, name = _checked(problem, backend, settings)
+    stalled = answer.status == Status.LIMIT and not settings.exhausted(answer.iterations)
+    if stalled and solver is None and not _must_stay_sparse(problem):
+        pivoted, name = _checked(problem, find_solver("lemke", "solve_lcp"), settings.after(answer.iterations))
+        answer = _following(answer, pivoted)
     if answer.status == Status.UNDECIDED:
         answer = _refutation(problem, answer, settings)
     status = Status(answer.status)
@@ -83,9 +96,52 @@ def solve_lcp(
             w = problem.slack(z)
         residual = nearest_float(problem.residual(z, w))
         z, w = (frozen(fractions(v) if exact else v) for v in (z, w))
-        return ComplementaritySolution(status, z, w, answer.iterations, residual, None, name)
+        return ComplementaritySolution(status, z, w, answer.iterations, residual, None, name, answer.factorizations)
     certificate = frozen(fractions(answer.ray)) if status == Status.INFEASIBLE else None
-    return ComplementaritySolution(status, None, None, answer.iterations, np.inf, certificate, name)
+    return ComplementaritySolution(
+        status, None, None, answer.iterations, np.inf, certificate, name, answer.factorizations
+    )
+
+
+def _must_stay_sparse(problem: ComplementarityProblem) -> bool:
+    return len(problem.q) > _DENSE_UP_TO and not isinstance(problem.M, np.ndarray)
+
+
+def _default_solver(problem: ComplementarityProblem, settings: Settings) -> str:
+    if settings.options:
+        return "pgs-sm"
+    if settings.exact or len(problem.q) <= EXACT_UP_TO:
+        return "lemke"
+    return "lemke" if objection(problem.M, "M") else "pgs-sm"
+
+
+def _checked(problem: ComplementarityProblem, backend: Solver, settings: Settings) -> tuple[Answer, str]:
+    """An answer that holds, and the name of what found it."""
+    name, exact = backend.name, settings.exact
+    if _must_stay_sparse(problem) and (name == "lemke" or (exact and not backend.exact)):
+        cause = "it has no exact answers" if exact else objection(problem.M, "M")
+        other = f"pgs-sm does not apply, as {cause}" if cause else "pgs-sm solves it as it is"
+        raise InvalidValueError(
+            f"M is sparse with {len(problem.q)} rows, and lemke would make it dense; {other}. "
+            "To run lemke all the same, pass M.toarray()"
+        )
+    assert backend.solve_lcp is not None
+    answer = ask(name, backend.solve_lcp, problem, dataclasses.replace(settings, exact=exact and backend.exact))
+    # Only exact Lemke's own "undecided" is final: in floats, a ray may be rounding.
+    settled = exact and name == "lemke" and answer.status == Status.UNDECIDED
+    if settled or _holds(problem, answer, exact, settings.tolerance):
+        return answer, name
+    if _must_stay_sparse(problem):
+        z = answer.x if answer.x is not None and len(answer.x) == len(problem.q) else None
+        return dataclasses.replace(answer, status=Status.LIMIT, x=z), name
+    rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
+    return _following(answer, lemke.solve_lcp(problem, rest)), f"{name}+exact"
+
+
+def _following(first: Answer, second: Answer) -> Answer:
+    """The second answer, with the work of both."""
+    iterations, factorizations = first.iterations + second.iterations, first.factorizations + second.factorizations
+    return dataclasses.replace(second, iterations=iterations, factorizations=factorizations)
 
 
 def _objects(values: Any) -> Any:
@@ -96,6 +152,7 @@ def _in_surds(M: Any, q: Any, free: Any, solver: str | None, settings: Settings)
     """Exact Lemke on numbers of Q(√d)."""
     if solver not in (None, "lemke"):
         raise InvalidValueError(f"only lemke solves problems that hold surds, not {solver!r}")
+    find_solver("lemke", "solve_lcp").check_options(settings)
     rough = np.frompyfunc(lambda x: float(x) if isinstance(x, Surd) else x, 1, 1)
     problem = ComplementarityProblem(rough(np.array(M, dtype=object)), rough(np.array(q, dtype=object)), free)
     exact = np.frompyfunc(lambda x: x if isinstance(x, Surd) else Surd(x, 0, 0), 1, 1)

@@ -1,7 +1,7 @@
 """`solve`, `solve_qp` and `solve_lp`: run a backend on a convex program, and prove what it claims."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ from geomq.arithmetic.rational import Array, floats, fraction, fractions, neares
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
 from geomq.errors import InvalidTypeError
-from geomq.programs.answer import Status
+from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.matrix import Vector
@@ -31,6 +31,7 @@ class Solution:
 
     At an optimum, Px + q + Gᵀz + Aᵀy + z_box = 0, with z ≥ 0, and z_box negative at a lower bound and positive at
     an upper one. `solver` ends in "+exact" if the exact simplex had to pivot on from the backend's answer.
+    Under "limit", a program with only bounds keeps the backend's best `x`, if it has one.
     """
 
     status: Status
@@ -42,9 +43,20 @@ class Solution:
     certificate: Certificate | None = field(repr=False)
     solver: str
     iterations: int
+    factorizations: int = field(repr=False)  # those of "pgs-sm"
     working_set_sizes: tuple[int, ...] = field(repr=False)  # one for each round of "german" or "swiss"
     exact: bool = field(repr=False)
     program: QuadraticProgram = field(repr=False)
+
+    @property
+    def residual(self) -> float | None:
+        """The largest entry of |x − clip(x − Px − q, lb, ub)|. None without an x, or if the program has rows."""
+        p = self.program
+        if self.x is None or len(p.h) or len(p.b):
+            return None
+        x = floats(self.x)
+        with np.errstate(all="ignore"):
+            return float(np.abs(np.clip(p.q if p.P is None else p.P @ x + p.q, x - p.ub, x - p.lb)).max())
 
     def verify(self) -> bool:
         """Whether the certificate proves the status, and the other fields agree with it.
@@ -68,24 +80,30 @@ def solve(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    options: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve a program from `QuadraticProgram`, `read_mps` or `formulate`.
 
     By default HiGHS solves a linear program and PIQP a quadratic one, or "german" if it has very many rows.
     Under `exact=True`, their basis is then
-    proven in rationals. `time_limit` is in seconds.
+    proven in rationals. `time_limit` is in seconds, and `options` holds the backend's own settings.
     """
-    settings = Settings(read_flag(exact, "exact"), max_iterations, time_limit, seed)
+    settings = Settings(
+        read_flag(exact, "exact"), max_iterations, time_limit, seed, options={} if options is None else options
+    )
     if isinstance(program, DistanceProgram | FactoredProgram):
         program = program.to_quadratic()
     if not isinstance(program, QuadraticProgram):
         raise InvalidTypeError(f"program must be a QuadraticProgram, not a {type(program).__name__}")
     backend = find_solver(_default_solver(program) if solver is None else solver, "solve_qp")
+    backend.check_options(settings)
     program.require_convex(exactly=settings.exact)
     proof, answer, pivoted = prove(program, backend, settings)
-    run = backend.name + "+exact" * pivoted, answer.iterations, answer.working_set_sizes, settings.exact, program
+    name = backend.name + "+exact" * pivoted
+    run = name, answer.iterations, answer.factorizations, answer.working_set_sizes, settings.exact, program
     if proof is None:
-        return Solution(Status.LIMIT, None, None, None, None, None, None, *run)
+        x, objective = _last_iterate(program, answer, settings.exact)
+        return Solution(Status.LIMIT, x, objective, None, None, None, None, *run)
     vectors = {part.name: getattr(proof, part.name) for part in dataclasses.fields(proof)[1:]}
     proof = Certificate(proof.status, **{key: _kept(vector) for key, vector in vectors.items()})
     shown = _shown(proof, program, settings.exact)
@@ -114,6 +132,7 @@ def solve_qp(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    options: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Minimize ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. The keywords are those of `solve`.
 
@@ -127,6 +146,7 @@ def solve_qp(
         max_iterations=max_iterations,
         time_limit=time_limit,
         seed=seed,
+        options=options,
     )
 
 
@@ -144,6 +164,7 @@ def solve_lp(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    options: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Minimize cᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub. Variables are free unless they are given bounds.
 
@@ -157,7 +178,20 @@ def solve_lp(
         max_iterations=max_iterations,
         time_limit=time_limit,
         seed=seed,
+        options=options,
     )
+
+
+def _last_iterate(program: QuadraticProgram, answer: Answer, exact: bool) -> tuple[Array | None, Any]:
+    """Where a backend stopped, and the objective there, if the program has only bounds and the point keeps to them."""
+    if answer.x is None or len(answer.x) != len(program.q) or len(program.h) or len(program.b):
+        return None, None
+    x = fractions(answer.x) if exact else floats(answer.x)
+    if (x < program.lb).any() or (x > program.ub).any():
+        return None, None
+    with np.errstate(all="ignore"):
+        objective = (-1 if program.maximize else 1) * program.objective(x)
+    return frozen(x), fraction(objective) if exact else objective
 
 
 def _kept(vector: Array | None) -> Array | None:

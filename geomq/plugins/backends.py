@@ -9,12 +9,14 @@ from geomq.programs.answer import Answer
 from geomq.solvers.backend import Settings, Solver
 
 
-def _backend(name: str, module: str, *methods: str, exact: bool = False, **keywords: Any) -> Solver:
+def _backend(
+    name: str, module: str, *methods: str, exact: bool = False, options: tuple[str, ...] = (), **keywords: Any
+) -> Solver:
     def deferred(method: str) -> Callable[[Any, Settings], Answer]:
         return lambda *arguments: getattr(import_module(f"geomq.solvers.{module}"), method)(*arguments, **keywords)
 
     deferrals: dict[str, Any] = {method: deferred(method) for method in methods}
-    return Solver(name, exact=exact, wraps="algorithm" in keywords, **deferrals)
+    return Solver(name, exact=exact, wraps="algorithm" in keywords, options=options, **deferrals)
 
 
 @hookimpl
@@ -25,6 +27,8 @@ def geomq_solvers() -> list[Solver]:
         _backend("simplex", "simplex.pivoting", "solve_qp", exact=True),
         _backend("german", "clarkson.backend", "solve_qp", "solve_factored", exact=True, algorithm="german"),
         _backend("swiss", "clarkson.backend", "solve_qp", "solve_factored", exact=True, algorithm="swiss"),
+        _backend("pgs", "pgs.backend", "solve_qp", "solve_lcp", subspace=False),
+        _backend("pgs-sm", "pgs.backend", "solve_qp", "solve_lcp", options=("k_gs", "k_sm"), subspace=True),
         _backend("highs", "highs", "solve_qp"),
         _backend("piqp", "piqp", "solve_qp"),
     ]

@@ -29,6 +29,7 @@ class Answer:
     - "optimal": x, and if the backend has them, multipliers with Px + q + Gᵀz + Aᵀy + z_box = 0.
     - "infeasible": multipliers with Gᵀz + Aᵀy + z_box = 0 whose right-hand sides sum to less than zero.
     - "unbounded": a feasible x, and a feasible `ray` with P·ray = 0 and q·ray < 0.
+    - "limit": the best x so far, if the backend has one.
 
     `basis` is optional: masks of the basic variables, and of the active rows of G stacked on A. An exact proof
     starts from it.
@@ -46,3 +47,4 @@ class Answer:
     iterations: int = 0
     basis: tuple[Any, Any] | None = None
     working_set_sizes: tuple[int, ...] = ()
+    factorizations: int = 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
-from geomq.arithmetic.rational import ZERO, Array, dot, rationals
+from geomq.arithmetic.rational import ZERO, Array, dot, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
 
@@ -30,8 +30,10 @@ class ComplementarityProblem:
         """w, exactly if z is an array of rationals."""
         if z.dtype != object:
             return self.M @ z + self.q
-        products = (sum((x * z[j] for j, x in row.items()), ZERO) for row in self.exact_M)
-        return np.array([p + q for p, q in zip(products, self.exact_q, strict=True)], dtype=object)
+        return np.array([self._exact_slack(i, z) for i in range(len(self.q))], dtype=object)
+
+    def _exact_slack(self, i: int, z: Array) -> Any:
+        return sum((x * z[j] for j, x in self.exact_M[i].items()), ZERO) + self.exact_q[i]
 
     def residual(self, z: Array, w: Array) -> Any:
         """The largest |min(zᵢ, wᵢ)|, or |wᵢ| at a free variable."""
@@ -46,9 +48,17 @@ class ComplementarityProblem:
         with np.errstate(all="ignore"):
             w, sizes = self.slack(z), abs(self.M) @ np.abs(z) + np.abs(self.q)
             terms = (self.M != 0).sum(axis=1) + 3
-            miss = np.where(self.free | (z > 0), np.abs(w), -w) + terms * 2.0**-52 * sizes
-            allowed = tolerance * np.abs(self.q).max()
-        return bool((z[~self.free] >= 0).all() and np.isfinite(allowed) and (miss <= allowed).all())
+            level, rounding = self.free | (z > 0), terms * 2.0**-52 * sizes
+            miss, allowed = np.where(level, np.abs(w), -w), tolerance * np.abs(self.q).max()
+            if not ((z[~self.free] >= 0).all() and np.isfinite(allowed) and (miss - rounding <= allowed).all()):
+                return False
+            doubtful = np.flatnonzero(~(miss + rounding <= allowed)).tolist()
+        if not doubtful:
+            return True
+        # Where z is large against q, the bound on the rounding is too coarse to decide.
+        exact, limit = rationals(z), rational(allowed)
+        slacks = ((level[i], self._exact_slack(i, exact)) for i in doubtful)
+        return all((abs(slack) if is_level else -slack) <= limit for is_level, slack in slacks)
 
     def is_refuted_by(self, ray: Array) -> bool:
         """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""

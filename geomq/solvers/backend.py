@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from geomq.arithmetic.arrays import as_count, as_scalar
-from geomq.errors import InvalidValueError
+from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.answer import Answer
 
 
@@ -20,10 +20,14 @@ class Settings:
     time_limit: float | None = None
     seed: int = 0
     inner: "Solver | None" = None  # for a backend that wraps another
+    tolerance: float = 1e-9  # of a complementarity problem's check, as a share of max|q|
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # only names that `Solver.options` lists
     _started: float = field(default_factory=time.monotonic, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         as_count(self.seed, "seed", 0)
+        if not isinstance(self.options, Mapping):
+            raise InvalidTypeError(f"options must be a mapping from names to values, not {self.options!r}")
         if self.max_iterations is not None:
             as_count(self.max_iterations, "max_iterations", 0)
         if self.time_limit not in (None, math.inf) and as_scalar(self.time_limit, "time_limit") < 0:
@@ -53,6 +57,7 @@ class Solver:
     It fills in the methods that it has. Each takes a program and `Settings`, and returns an `Answer`,
     which geomq checks. A backend with `solve_qp` alone serves distance queries too. `exact` says that
     it can answer in rationals, and `wraps` that "name:other" runs it with the other as `Settings.inner`.
+    `options` names the keys that it reads from `Settings.options`.
     """
 
     name: str
@@ -63,3 +68,11 @@ class Solver:
     exact: bool = False
     wraps: bool = False
     priority: int = 0
+    options: tuple[str, ...] = ()
+
+    def check_options(self, settings: Settings) -> None:
+        """Raise an error if the settings hold an option that this backend does not read."""
+        for name in settings.options:
+            if name not in self.options:
+                known = f"choose from {', '.join(self.options)}" if self.options else "it takes none"
+                raise InvalidValueError(f"solver {self.name!r} has no option {name!r}; {known}")
