@@ -47,7 +47,7 @@ class ComplementarityProblem:
             return True
         with np.errstate(all="ignore"):
             w, sizes = self.slack(z), abs(self.M) @ np.abs(z) + np.abs(self.q)
-            terms = (self.M != 0).sum(axis=1) + 3
+            terms = 3 + ((self.M != 0).sum(axis=1) if isinstance(self.M, np.ndarray) else np.diff(self.M.indptr))
             level, rounding = self.free | (z > 0), terms * 2.0**-52 * sizes
             miss, allowed = np.where(level, np.abs(w), -w), tolerance * np.abs(self.q).max()
             if not ((z[~self.free] >= 0).all() and np.isfinite(allowed) and (miss - rounding <= allowed).all()):

@@ -11,13 +11,17 @@ _ASYMMETRY = 1e-10
 
 
 def objection(M: Any, name: str) -> str | None:
-    """Why a dense or sparse matrix is not symmetric with a positive diagonal, or None if it is."""
+    """Why a dense or CSR matrix is not symmetric with a positive diagonal, or None if it is."""
     if not M.shape[0]:
         return None
     diagonal = M.diagonal()
     if not (diagonal > 0).all():
         i = int((diagonal > 0).argmin())
         return f"the diagonal entry {name}[{i}, {i}] is {'negative' if diagonal[i] else 'zero'}"
+    if not isinstance(M, np.ndarray):
+        mirror = M.tocsc()  # the arrays of Mᵀ by rows: comparing them is much quicker than subtracting
+        if all(np.array_equal(getattr(M, part), getattr(mirror, part)) for part in ("indptr", "indices", "data")):
+            return None
     with np.errstate(all="ignore"):
         gaps = abs(M - M.T)
     if gaps.max() > _ASYMMETRY * abs(M).max():
