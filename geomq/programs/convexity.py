@@ -19,7 +19,10 @@ def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
     if all(2 * x >= sum(abs(y) for y in matrix[i].values()) for i, x in zip(used, diagonal, strict=True)):
         return True
     roots, n = np.sqrt(floats(diagonal)), len(used)
-    if n <= _DENSE_UP_TO and roots.min() > 2.0**-200 and roots.max() < 2.0**200:
+    in_range = roots.min() > 2.0**-200 and roots.max() < 2.0**200
+    if in_range and n > _DENSE_UP_TO and not exactly and _has_positive_pivots(matrix.floats[used][:, used]):
+        return True
+    if in_range and n <= _DENSE_UP_TO:
         part = matrix.floats[used][:, used]
         with np.errstate(all="ignore"):
             unit = (part if isinstance(part, np.ndarray) else part.toarray()) / roots / roots[:, None]
@@ -36,6 +39,18 @@ def _has_cholesky(matrix: Array) -> bool:
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
     except np.linalg.LinAlgError:
+        return False
+
+
+def _has_positive_pivots(matrix: Array) -> bool:
+    """Whether a sparse LDLᵀ of the matrix, with its diagonal raised by the rounding allowed, has D > 0."""
+    import qdldl
+    from scipy import sparse
+
+    raised = sparse.csc_matrix(matrix) + sparse.diags(_ROUNDING * matrix.diagonal())
+    try:
+        return bool((qdldl.Solver(sparse.csc_matrix(raised)).factors()[1] > 0).all())
+    except RuntimeError:  # a zero pivot
         return False
 
 
