@@ -1,5 +1,6 @@
 import _thread
 import json
+import signal
 import threading
 import tracemalloc
 
@@ -176,25 +177,29 @@ def test_a_program_keeps_its_best_iterate():
 
 @pytest.mark.parametrize("stop", ["interrupt", "clock"])
 def test_a_long_factorization_is_not_waited_for(monkeypatch, stop):
-    released, started = threading.Event(), threading.Event()
+    released, started, ended = threading.Event(), threading.Event(), threading.Event()
 
     def endless(*_):
         started.set()
         if stop == "interrupt":
             _thread.interrupt_main()
-        released.wait()
+        released.wait(30)
+        ended.set()
 
     monkeypatch.setattr(factors, "_LIGHT", 0)
     monkeypatch.setattr(factors, "_factor", endless)
     monkeypatch.setattr(gq.Settings, "seconds_left", lambda _: float(stop == "interrupt" or not started.is_set()))
+    # A job in the background of a shell starts with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         if stop == "interrupt":
             with pytest.raises(KeyboardInterrupt):
                 gq.solve_lcp(*journal_bearing(30, 30))
         else:
             assert gq.solve_lcp(*journal_bearing(30, 30)).status == "limit"
-        assert started.is_set()
+        assert started.is_set() and not ended.is_set()
     finally:
+        signal.signal(signal.SIGINT, handler)
         released.set()
 
 
