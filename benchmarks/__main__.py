@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT
 
-SUITES = ["pairs", "curved", "meshes", "programs", "point_sets", "contact", "complementarity"]
+SUITES = ["pairs", "curved", "meshes", "programs", "point_sets", "contact", "complementarity", "polynomials"]
 PAGE = ROOT / "docs" / "benchmarks.md"
 
 

@@ -23,6 +23,7 @@ from geomq.core.pointsets import (
     polytope_distance,
     solve_points,
 )
+from geomq.core.polynomials import PolynomialSolution, polynomial_range, reduce_bounds, solve_polynomials
 from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.results import DistanceResult, IntersectionResult
@@ -55,6 +56,7 @@ from geomq.programs.description import Description, Free, Hyperplane, Inequaliti
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.mps import read_mps
 from geomq.programs.pointwise import EachPoint, PointProgram
+from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
@@ -113,6 +115,8 @@ __all__ = [
     "PointSolution",
     "Polygon",
     "Polyline",
+    "Polynomial",
+    "PolynomialSolution",
     "Polytope",
     "QuadraticProgram",
     "Query",
@@ -148,9 +152,11 @@ __all__ = [
     "intersects",
     "list_plugins",
     "min_annulus",
+    "polynomial_range",
     "polytope_distance",
     "query",
     "read_mps",
+    "reduce_bounds",
     "register_plugin",
     "shape_from_dict",
     "signed_distance",
@@ -165,8 +171,10 @@ __all__ = [
     "solve_lp",
     "solve_penetration",
     "solve_points",
+    "solve_polynomials",
     "solve_qp",
     "swiss",
     "time_of_impact",
     "unregister_plugin",
+    "variables",
 ]
