@@ -15,6 +15,7 @@ from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
+_MAX_DIGITS = 4000  # below what Python's int() takes
 
 
 def as_shape(obj: Any) -> Shape:
@@ -82,6 +83,8 @@ def shape_from_dict(data: Mapping[str, Any]) -> Shape:
     cls = find_shape(data["type"])
     try:
         return cls._from_arguments({name: _revived(value) for name, value in data.items() if name != "type"})
+    except RecursionError:
+        raise InvalidValueError("the shape is nested too deeply") from None
     except TypeError as error:
         if isinstance(error, GeomqError):
             raise
@@ -94,4 +97,8 @@ def _revived(value: Any) -> Any:
         return [_revived(item) for item in value]
     if isinstance(value, Mapping):
         return shape_from_dict(value)
-    return Fraction(value) if isinstance(value, str) and _FRACTION.fullmatch(value) else value
+    if not isinstance(value, str) or not _FRACTION.fullmatch(value):
+        return value
+    if max(map(len, value.split("/"))) > _MAX_DIGITS:
+        raise InvalidValueError(f"the fraction {value[:20]}… has more than the limit of {_MAX_DIGITS:,} digits")
+    return Fraction(value)

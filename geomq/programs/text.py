@@ -45,7 +45,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 def read_text(path: FilePath, *, max_bytes: int = MAX_BYTES) -> str:
     """The text of a file, gzipped or not, with no byte-order mark and with LF for every line end."""
     name = path_name(path)
-    data = _read_bytes(name, max_bytes)
+    return decode_text(read_bytes(name, max_bytes), name)
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """`read_text`, for the bytes of the file of this name."""
     for kind, magic in _OTHER_ARCHIVES.items():
         if re.match(magic, data):
             raise InvalidValueError(f"{name} is an archive in {kind} format: unpack it, or compress it with gzip")
@@ -64,9 +68,18 @@ def path_name(path: FilePath) -> str:
         raise InvalidTypeError(f"path must be a string or a Path, not {type(path).__name__}") from None
 
 
-def _read_bytes(name: str, max_bytes: int) -> bytes:
+def check_file(name: str) -> None:
+    """Refuse a folder, and a path with nothing at it."""
     if os.path.isdir(name):
         raise InvalidValueError(f"{name} is a folder, not a file")
+    if "\0" not in name and not os.path.exists(name):
+        raise MissingFileError(errno.ENOENT, "No such file", name)
+
+
+def read_bytes(name: str, max_bytes: int = MAX_BYTES) -> bytes:
+    """The bytes of a file, gzipped or not."""
+    if os.path.isdir(name):
+        check_file(name)
     try:
         with open(name, "rb") as file:
             return _read_limited(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP else file, name, max_bytes)
