@@ -9,6 +9,7 @@ from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.optimize import solve_lp
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
+from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.solvers.backend import Settings
 
@@ -30,6 +31,9 @@ class ContactSolution:
     pivots: int
     residual: float
     method: str
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def solve_contact(

@@ -18,6 +18,7 @@ from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options
 from geomq.core.results import Convex
 from geomq.errors import InvalidValueError
+from geomq.primitives.reprs import brief_fields
 from geomq.programs.curved import Curved
 from geomq.programs.description import Block, Description, Directions, Free, Inequalities, Interval, Simplex
 from geomq.programs.factored import DistanceProgram
@@ -48,6 +49,9 @@ class ContainmentResult:
         contains = np.isnan(point[..., 0])
         flags = (frozen(np.asarray(x)) if np.ndim(x) else bool(x) for x in (contains, certain | ~contains))
         return cls(next(flags), next(flags), frozen(point), assumptions)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> ContainmentResult:

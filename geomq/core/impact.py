@@ -18,6 +18,7 @@ from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, diameter, nearest
 from geomq.core.results import Convex
 from geomq.errors import InvalidValueError
+from geomq.primitives.reprs import brief_fields
 from geomq.programs.description import Description
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
@@ -62,6 +63,9 @@ class ImpactResult:
         shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
         fields: Any = {name: values if values.ndim else values.item() for name, values in shaped.items()}
         return cls(solver=solver + "+exact" * bool(flat["fallback"].any()), assumptions=assumptions, **fields)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def read_velocity(velocity: Any, dim: int) -> Array:

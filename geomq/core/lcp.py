@@ -13,6 +13,7 @@ from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
 from geomq.core.options import TOLERANCE, read_flag, read_tolerance
 from geomq.errors import InvalidValueError
+from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.matrix import Matrix
@@ -45,6 +46,9 @@ class ComplementaritySolution:
     certificate: Array | None
     solver: str
     factorizations: int = 0
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def solve_lcp(

@@ -12,6 +12,7 @@ from geomq.arithmetic.rational import Array, floats, fraction, fractions, neares
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
 from geomq.errors import InvalidTypeError
+from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.factored import DistanceProgram, FactoredProgram
@@ -70,6 +71,9 @@ class Solution:
             return False
         shown = _shown(proof, self.program, self.exact)
         return all(np.array_equal(getattr(self, name), value) for name, value in shown.items())
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def solve(

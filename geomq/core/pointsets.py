@@ -13,6 +13,7 @@ from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
 from geomq.core.queries import query
 from geomq.errors import InvalidValueError
+from geomq.primitives.reprs import brief
 from geomq.programs.answer import Status
 from geomq.programs.pointwise import PointProgram
 from geomq.progress import reporting
@@ -31,6 +32,9 @@ class PointSolution:
     multipliers: tuple[dict[int, Fraction], ...]
     solver: str
     working_set_sizes: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"PointSolution(x={brief(self.x)}, solver={self.solver!r})"
 
 
 def solve_points(

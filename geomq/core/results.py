@@ -16,6 +16,7 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions
 from geomq.core.pairwise import decide
 from geomq.errors import InvalidValueError
+from geomq.primitives.reprs import brief
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
@@ -44,6 +45,9 @@ class Gradient(NamedTuple):
     rotation_a: Any
     translation_b: Array
     rotation_b: Any
+
+    def __repr__(self) -> str:
+        return f"Gradient({', '.join(f'{name}={brief(value)}' for name, value in self._asdict().items())})"
 
 
 class _PairResult:
@@ -169,7 +173,7 @@ class _PairResult:
         if batch := self._program.batch_shape:
             return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
         fields = ((name, getattr(self, name)) for name in (*self._shown, *self._fields))
-        shown = (f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}" for name, value in fields)
+        shown = (f"{name}={brief(value)}" for name, value in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

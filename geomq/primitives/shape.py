@@ -13,6 +13,7 @@ from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
+from geomq.primitives.reprs import brief
 from geomq.programs.description import Description, Simplex, take
 
 
@@ -182,10 +183,9 @@ class Shape:
     def __repr__(self) -> str:
         if self.batch_shape:
             return f"<{self._type_name()} batch {self.batch_shape}, {self.dim}D>"
-        arguments = (
-            f"{name}={plain(value) if value.size <= 36 else f'<array {value.shape}>'}".replace("'", "")
-            for name, value in self._arguments().items()
-        )
+        if not self._arguments():
+            return f"<{self._type_name()}, {self.dim}D>"
+        arguments = (f"{name}={brief(value, 16)}" for name, value in self._arguments().items())
         return f"{self._type_name()}({', '.join(arguments)})"
 
 

@@ -17,6 +17,7 @@ from geomq.core.scene_index import Index
 from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryError
 from geomq.primitives.compound import Compound
 from geomq.primitives.meshes import Mesh
+from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape
 
 
@@ -38,12 +39,18 @@ class Manifold:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
+    def __repr__(self) -> str:
+        return brief_fields(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Contacts(Manifold):
     """The contacts of many bodies, pair by pair."""
 
     pairs: Array  # (k, 2) body indices. The second is −1 for a fixed shape.
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
