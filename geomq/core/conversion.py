@@ -94,6 +94,8 @@ def shape_from_dict(data: Mapping[str, Any]) -> Shape:
 
 def _revived(value: Any) -> Any:
     if isinstance(value, list):
+        if bool in map(type, value):
+            raise InvalidValueError("a list holds true or false where numbers belong")
         return [_revived(item) for item in value]
     if isinstance(value, Mapping):
         return shape_from_dict(value)

@@ -1,5 +1,7 @@
 """Points from a table of text."""
 
+import re
+
 import numpy as np
 
 from geomq.arithmetic.rational import Array
@@ -7,6 +9,9 @@ from geomq.files.cells import column_floats, decimal_mark, is_label, is_missing,
 from geomq.files.columns import CHOOSE, Columns, axis_columns, given_columns, is_identifier
 from geomq.files.table import SAMPLE, Table, cut_table
 from geomq.programs.mps.faults import Fault, quoted
+
+_FOOTER = 8  # rows
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|somme|suma|totale|totaal|mean|average):?", re.IGNORECASE)
 
 
 def read_points(text: str, columns: Columns | None, decimal: str | None, *, spatial: bool) -> Array:
@@ -20,6 +25,7 @@ def read_points(text: str, columns: Columns | None, decimal: str | None, *, spat
     except Fault as fault:
         fault.line = fault.line or table.header_line
         raise
+    _check_totals(table)
     cells = [table.columns[k] for k in chosen]
     mark = decimal or decimal_mark(cells, table.lines, table.separator)
     names = [quoted(table.names[k]) if len(table.names) == width else str(k) for k in chosen]
@@ -34,6 +40,15 @@ def _check_header(table: Table) -> None:
         raise Fault(f"{complaint}: correct it{hint}, or give columns= as 0-based indices")
 
 
+def _check_totals(table: Table) -> None:
+    for column in table.columns:
+        for cell, line in zip(column[-_FOOTER:], table.lines[-_FOOTER:], strict=True):
+            if _SUMMARY.fullmatch(cell.strip()) and column.count(cell) == 1:
+                raise Fault(
+                    f"{quoted(cell)} looks like a summary, not a point: put # before the line, or rename it", line
+                )
+
+
 def _coordinates(table: Table, spatial: bool) -> list[int]:
     names = table.names
     numeric = [k for k, column in enumerate(table.columns) if not _holds_labels(column)]
@@ -43,8 +58,8 @@ def _coordinates(table: Table, spatial: bool) -> list[int]:
     if not chosen:
         raise Fault(f"no column looks like a coordinate: {CHOOSE}", table.lines[0])
     sample = [[cell.strip() for cell in table.columns[k][:SAMPLE]] for k in chosen]
-    if len(chosen) > 2 and _counts_rows(sample):
-        raise Fault(f"column {chosen[0]} counts the rows, and may be no coordinate: {CHOOSE}", table.lines[0])
+    if len(chosen) > 2 and _counts_rows(sample, by_one=not (spatial and len(chosen) > 3)):
+        raise Fault(f"column {chosen[0]} may number the points: {CHOOSE}", table.lines[0])
     if not names and len(chosen) > 1 and len(sample[0]) > 1 and _counts_columns(sample):
         complaint = "the row counts the columns, and may be a header"
         raise Fault(f"{complaint}: put # before it, or keep it by giving columns=", table.lines[0])
@@ -63,13 +78,16 @@ def _holds_labels(column: list[str]) -> bool:
     )
 
 
-def _counts_rows(sample: list[list[str]]) -> bool:
+def _counts_rows(sample: list[list[str]], *, by_one: bool) -> bool:
     first, *rest = sample
-    if len(first) < 3 or not all(cell.isascii() and cell.isdigit() and len(cell) < 18 for cell in first):
+    if not all(cell.isascii() and cell.isdigit() and len(cell) < 18 for cell in first):
         return False
-    # A few whole points may well step by one.
+    steps = np.diff([int(cell) for cell in first])
     has_decimals = any("." in cell or "," in cell for column in rest for cell in column)
-    return (has_decimals or len(first) >= 8) and bool((np.diff([int(cell) for cell in first]) == 1).all())
+    if not by_one and has_decimals:
+        return bool(len(set(first)) == len(first) > 1)
+    # A few whole points may well step by one.
+    return len(first) >= (3 if has_decimals else 8) and bool((steps == 1).all())
 
 
 def _counts_columns(sample: list[list[str]]) -> bool:

@@ -87,7 +87,7 @@ def _content(text: str) -> tuple[list[int], list[str], list[tuple[int, str]], st
             line = _TRAILING_COMMENT.sub("", line)
         if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line):
             line = _continued(line, number, numbered)
-        if line.strip(_FILLER):
+        if line.strip(_FILLER) and not line.startswith("```"):
             lines.append(number)
             texts.append(line)
     return lines, texts, comments, separator
@@ -146,8 +146,10 @@ def _first_row(rows: list[list[str]], usual: tuple[bool, ...], start: int) -> in
         if tuple(map(is_number, row)) == usual or (any(map(is_number, row)) and not any(map(is_label, row))):
             break
         if names_axes(row) and not any(map(is_number, row)):
-            start = k + 1  # whatever has words in it above such a header is a title
-            break
+            # Whatever has words in it above such a header is a title. Below it, only units may follow.
+            below = rows[k + 1] if k + 1 < len(rows) else [""]
+            is_units = not any(map(is_number, below)) and (all(map(_is_unit, below)) or _is_title(below, usual))
+            return min(k + 1 + is_units, len(rows))
     while start < len(rows) and _is_title(rows[start], usual):
         start += 1
     return start
@@ -202,7 +204,7 @@ def _header(above: list[tuple[int, str, bool]], separator: str, width: int) -> t
         names = readings[0]
         if names_axes(names) and (separator != " " or max(map(len, names)) <= 2):
             misfit = misfit if misfit[0] or is_comment else (names, line)
-        elif len(names) == width and (not is_comment or (separator != " " and is_identifier(names[0]))):
+        elif len(names) == width and (not is_comment or (separator != " " and is_identifier(names[0] or "#"))):
             # Of a header and its row of units, the header comes first.
             if not plain[0] or (line + 1 == plain[1] and all(_is_unit(name) for name in plain[0])):
                 plain = names, line

@@ -56,7 +56,9 @@ def decode_text(data: bytes, name: str) -> str:
     # DOS ends a file with Ctrl-Z, and a tool that adds a mark may leave the old one.
     text = _decode(data, name).lstrip("\ufeff").removesuffix("\x1a")
     if "\0" in text or _CONTROL.search(text, 0, _SAMPLE):
-        raise InvalidValueError(f"{name} holds binary data, not text")
+        control = _CONTROL.search(text)
+        line = text.count("\n", 0, control.start() if control else 0) + 1
+        raise InvalidValueError(f"{name} holds binary data, not text: line {line} has a control character")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
