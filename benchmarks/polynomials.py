@@ -18,13 +18,13 @@ from benchmarks.measure import Row, in_new_process, race, seconds, versus
 from examples import polynomial_systems as systems
 
 PACKING = """
-import resource, time
+import pathlib, re, time
 import geomq as gq
 from examples.polynomial_systems import circle_packing, conics, icosahedron, triangulation, twelve_circles
 gq.solve_polynomials(**conics("crossing"))
 system, start = {system}, time.perf_counter()
 found = gq.solve_polynomials(**system, time_limit={limit})
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 print(time.perf_counter() - start, found.bisections, int(found.complete), peak / 1024)
 """
 LIMIT = 120
