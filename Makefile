@@ -1,16 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The mesh for `make demo`. Without one, the example makes its own.
-MESH ?=
+# The mesh for `make demo`.
+MESH ?= examples/ring.obj
 
-.PHONY: demo test lint bench setup
+.PHONY: demo test test-plugins lint bench setup
 
 demo: setup
-	$(BIN)/python examples/clearance.py $(if $(MESH),"$(MESH)")
+	$(BIN)/geomq query examples/box.json "$(MESH)"
 
 test: setup
 	$(BIN)/python -m pytest -q -n auto
+
+# The example plugins go in a folder of their own, since the main tests expect the built-in ones alone.
+test-plugins: setup
+	rm -rf $(VENV)/plugins $(VENV)/plugin-sources
+	cp -R plugins_contrib $(VENV)/plugin-sources
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --target $(VENV)/plugins $(VENV)/plugin-sources/geomq-*
+	PYTHONPATH="$(abspath $(VENV))/plugins" $(BIN)/python -m pytest -q plugins_contrib
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,0 +1,180 @@
+"""The public API. The modules that these names come from are private."""
+
+from geomq.arithmetic.surd import Surd
+from geomq.core.composite.solving import solve_composite
+from geomq.core.contact import ContactSolution, solve_contact
+from geomq.core.containment import ContainmentResult, solve_containment
+from geomq.core.conversion import as_shape, shape_from_dict
+from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
+from geomq.core.hooks import Adapter, Query, hookimpl
+from geomq.core.impact import ImpactResult, solve_impact
+from geomq.core.lcp import ComplementaritySolution, solve_lcp
+from geomq.core.manifold.finding import Contacts, Manifold, contact_manifold, find_contacts
+from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
+from geomq.core.options import Options
+from geomq.core.pointsets import (
+    PointSolution,
+    enclosing_ball,
+    extreme_points,
+    min_annulus,
+    polytope_distance,
+    solve_points,
+)
+from geomq.core.polynomials import PolynomialSolution, polynomial_range, reduce_bounds, solve_polynomials
+from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
+from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
+from geomq.core.results import DistanceResult, IntersectionResult
+from geomq.core.scene import Scene
+from geomq.errors import (
+    GeomqError,
+    InvalidTypeError,
+    InvalidValueError,
+    MissingFileError,
+    PluginError,
+    PluginWarning,
+    UnknownNameError,
+    UnsupportedQueryError,
+)
+from geomq.files import load, save
+from geomq.plotting import plot
+from geomq.primitives.box import Box
+from geomq.primitives.compound import Composite, Compound, ShapeArray
+from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
+from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
+from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
+from geomq.primitives.pointset import PointSet
+from geomq.primitives.polytope import Polytope
+from geomq.primitives.round import Capsule, Sphere
+from geomq.primitives.shape import ConvexShape, Field, Shape
+from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
+from geomq.programs.answer import Answer, Status
+from geomq.programs.certificate import Certificate
+from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.curved import Elliptic
+from geomq.programs.description import Description, Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
+from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.mps import read_mps
+from geomq.programs.pointwise import EachPoint, PointProgram
+from geomq.programs.polynomial import Polynomial, variables
+from geomq.programs.quadratic import QuadraticProgram
+from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
+
+__all__ = [
+    "Adapter",
+    "Answer",
+    "Box",
+    "Capsule",
+    "Certificate",
+    "ClarksonResult",
+    "ComplementarityProblem",
+    "ComplementaritySolution",
+    "Composite",
+    "Compound",
+    "Cone",
+    "ContactSolution",
+    "Contacts",
+    "ContainmentResult",
+    "ConvexHull",
+    "ConvexShape",
+    "Cylinder",
+    "Description",
+    "DistanceProgram",
+    "DistanceResult",
+    "EachPoint",
+    "Ellipsoid",
+    "Elliptic",
+    "FactoredProgram",
+    "Field",
+    "Free",
+    "GeomqError",
+    "HalfSpace",
+    "Hyperplane",
+    "ImpactResult",
+    "Inequalities",
+    "IntersectionResult",
+    "Interval",
+    "InvalidTypeError",
+    "InvalidValueError",
+    "Line",
+    "Manifold",
+    "Mesh",
+    "MissingFileError",
+    "Options",
+    "Orthant",
+    "Plane",
+    "PluginError",
+    "PluginWarning",
+    "Point",
+    "PointCloud",
+    "PointProgram",
+    "PointSet",
+    "PointSolution",
+    "Polygon",
+    "Polyline",
+    "Polynomial",
+    "PolynomialSolution",
+    "Polytope",
+    "QuadraticProgram",
+    "Query",
+    "Ray",
+    "Scene",
+    "Segment",
+    "Settings",
+    "Shape",
+    "ShapeArray",
+    "Simplex",
+    "Solution",
+    "Solver",
+    "Sphere",
+    "Status",
+    "SupportShape",
+    "Surd",
+    "Tetrahedron",
+    "Triangle",
+    "UnknownNameError",
+    "UnsupportedQueryError",
+    "ViolatorSpace",
+    "as_shape",
+    "brute_force",
+    "contact_manifold",
+    "contains",
+    "distance",
+    "enclosing_ball",
+    "extreme_points",
+    "find_contacts",
+    "formulate",
+    "german",
+    "hookimpl",
+    "intersects",
+    "list_plugins",
+    "load",
+    "min_annulus",
+    "plot",
+    "polynomial_range",
+    "polytope_distance",
+    "query",
+    "read_mps",
+    "reduce_bounds",
+    "register_plugin",
+    "save",
+    "shape_from_dict",
+    "signed_distance",
+    "solve",
+    "solve_composite",
+    "solve_contact",
+    "solve_containment",
+    "solve_distance",
+    "solve_impact",
+    "solve_intersection",
+    "solve_lcp",
+    "solve_lp",
+    "solve_penetration",
+    "solve_points",
+    "solve_polynomials",
+    "solve_qp",
+    "swiss",
+    "time_of_impact",
+    "unregister_plugin",
+    "variables",
+]

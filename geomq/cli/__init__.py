@@ -1,0 +1,1 @@
+"""The geomq command. Nothing heavy is imported until a subcommand runs, so that --help is quick."""

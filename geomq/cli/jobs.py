@@ -1,0 +1,159 @@
+"""What each subcommand does. Each gives its exit code."""
+
+import importlib.util
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import geomq as gq
+from geomq.cli import equations, report
+from geomq.cli.warmup import compile_parts
+
+ANSWERED, LIMITED = 0, 3
+_WHAT = ("queries", "solvers", "adapters", "shapes")
+
+
+def query(
+    a: str,
+    b: str,
+    kind: str,
+    margin: str | None,
+    velocity: str | None,
+    columns: str | None,
+    plot: str | None,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    _check_picture(plot)
+    if margin is not None:
+        options["margin"] = equations.number(margin, "--margin")
+    if velocity is not None:
+        options["velocity"] = [equations.number(part, "--velocity") for part in velocity.split(",")]
+    elif kind == "impact":
+        raise click.UsageError("--kind impact needs --velocity, such as 0,0,-1")
+    shapes = [gq.PointCloud(item) if isinstance(item := _read(name, columns), np.ndarray) else item for name in (a, b)]
+    result = gq.query(shapes[0], shapes[1], kind, **options)
+    return _finish(report.fields(result), as_json, plot, *shapes, result)
+
+
+def enclose(function: str, file: str, columns: str | None, plot: str | None, as_json: bool, **options: Any) -> int:
+    _check_picture(plot)
+    points = _read(file, columns)
+    result = getattr(gq, function)(points, progress=sys.stderr.isatty(), **options)
+    if function != "extreme_points":
+        return _finish(report.fields(result), as_json, plot, points, result)
+    drawn = points if isinstance(points, np.ndarray) else getattr(points, "vertices", points)
+    return _finish({"count": len(result), "indices": result}, as_json, plot, drawn, result, whole="indices")
+
+
+def distance(p: str, q: str, columns: str | None, plot: str | None, as_json: bool, **options: Any) -> int:
+    _check_picture(plot)
+    first, second = _read(p, columns), _read(q, columns)
+    result = gq.polytope_distance(first, second, progress=sys.stderr.isatty(), **options)
+    return _finish(report.fields(result), as_json, plot, first, second, result)
+
+
+def solve(file: str, as_json: bool, **options: Any) -> int:
+    program = gq.read_mps(file)
+    with report.spinner("solving"):
+        solution = gq.solve(program, **options)
+    fields = report.fields(solution) | {"verified": solution.verify()}
+    if as_json:
+        names = {f"{part}_names": getattr(program, f"{part}_names") for part in ("variable", "inequality", "equality")}
+        return _finish(
+            fields | names | {"certificate": solution.certificate and report.fields(solution.certificate)}, True
+        )
+    code = _finish({name: fields[name] for name in ("status", "objective", "verified", "solver", "iterations")}, False)
+    if solution.x is not None:
+        values = [[name, x] for name, x in zip(program.variable_names, solution.x, strict=True) if x]
+        report.table(["variable", "value"], values, f"The other {len(solution.x) - len(values)} are zero.")
+    return code
+
+
+def roots(relations: tuple[str, ...], bounds: tuple[str, ...], plot: str | None, as_json: bool, **options: Any) -> int:
+    _check_picture(plot)
+    for text in relations:
+        if text.startswith("--") and text[2:3].isalpha():
+            raise click.NoSuchOption(text)
+    names, zero, signed = equations.parse_system(relations)
+    box = equations.parse_bounds(bounds, names)
+    found = gq.solve_polynomials(zero, box, inequalities=signed, progress=sys.stderr.isatty(), **options)
+    if as_json:
+        report.show({"variables": names} | report.fields(found), True)
+    else:
+        report.show({"complete": found.complete, "clusters": len(found.roots), "boxes": len(found.boxes)}, False)
+        sizes = np.bincount(found.cluster[found.cluster >= 0])
+        rows = [[*root, unique, size] for root, unique, size in zip(found.roots, found.unique, sizes, strict=True)]
+        report.table([*names, "unique", "boxes"], rows)
+    if plot is not None:
+        gq.plot(found, file=plot)
+    return ANSWERED if found.complete else LIMITED
+
+
+def plugins(as_json: bool) -> int:
+    listed = [
+        {
+            "name": plugin.name,
+            "source": plugin.source,
+            "error": plugin.error,
+            "queries": sorted({query.kind for query in plugin.queries}),
+            "solvers": [solver.name for solver in plugin.solvers],
+            "adapters": len(plugin.adapters),
+            "shapes": [shape.__name__ for shape in plugin.shapes],
+        }
+        for plugin in gq.list_plugins()
+    ]
+    if as_json:
+        report.show({"plugins": listed}, True)
+    for plugin in [] if as_json else listed:
+        report.line(f"{plugin['name']}, from {plugin['source']}{': FAILED' if plugin['error'] else ''}")
+        for what in ("error", *_WHAT):
+            if value := plugin[what]:
+                report.line(f"  {what}: {', '.join(value) if isinstance(value, list) else value}")
+    return ANSWERED
+
+
+def warmup(parts: tuple[str, ...]) -> int:
+    count, folders = compile_parts(parts, sys.stderr.isatty())
+    if None in folders:
+        raise click.ClickException("there is no writable folder for the cache; name one in NUMBA_CACHE_DIR")
+    report.line(f"{count} kernels are compiled and cached.")
+    return ANSWERED
+
+
+def _read(argument: str, columns: str | None) -> Any:
+    if argument.lstrip().startswith("{") and not Path(argument[:200]).exists():
+        try:
+            return gq.shape_from_dict(json.loads(argument))
+        except gq.GeomqError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise gq.InvalidValueError(f"{argument[:60]!r} is not JSON: {error}") from None
+    chosen = None
+    if columns is not None and Path(argument).suffix.lower() in (".csv", ".tsv", ".xyz", ".txt", ".npy"):
+        chosen = [
+            int(part) if part.isdecimal() and len(part) < 9 else part for part in map(str.strip, columns.split(","))
+        ]
+    item = gq.load(argument, columns=chosen)
+    if isinstance(item, gq.QuadraticProgram):
+        raise gq.InvalidValueError(f"{argument} holds a program, not a shape; `geomq solve` takes it")
+    return item
+
+
+def _check_picture(path: str | None) -> None:
+    """So that a long run does not end in a mistake that was plain at the start."""
+    if path is not None and not Path(path).parent.is_dir():
+        raise gq.InvalidValueError(f"--plot {path}: there is no folder {Path(path).parent}")
+    if path is not None and importlib.util.find_spec("matplotlib") is None:
+        raise gq.InvalidValueError('--plot needs matplotlib: in the geomq folder, run pip install ".[plot]"')
+
+
+def _finish(fields: dict[str, Any], as_json: bool, plot: str | None = None, *drawn: Any, whole: str = "") -> int:
+    report.show(fields, as_json, whole)
+    if plot is not None:
+        gq.plot(*drawn, file=plot)
+    return LIMITED if str(fields.get("status")) == "limit" else ANSWERED

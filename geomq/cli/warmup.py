@@ -1,0 +1,43 @@
+"""Compiles kernels ahead of time."""
+
+import gc
+import pkgutil
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from geomq.errors import UnknownNameError
+from geomq.progress import reporting
+
+# A kernel belongs to the first part that has a beginning of its module's name.
+PARTS = {
+    "polynomials": ("geomq.solvers.bernstein",),
+    "complementarity": ("geomq.solvers.pgs",),
+    "contact": ("geomq.solvers.contact",),
+    "points": ("geomq.solvers.clarkson", "geomq.solvers.frame", "geomq.programs.scan"),
+    "meshes": ("geomq.solvers.mesh", "geomq.solvers.tree", "geomq.solvers.broad"),
+    "convex": ("geomq.",),
+}
+
+
+def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | None]]:
+    """How many kernels these parts have, and their cache folders, with None for a kernel that has none."""
+    from geomq.arithmetic.jit import Kernel
+
+    if unknown := [part for part in parts if part not in PARTS]:
+        raise UnknownNameError(f"no part is named {unknown[0]!r}; there are {', '.join(sorted(PARTS))}")
+    for package in ("geomq.programs", "geomq.solvers"):
+        for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
+            import_module(module.name)
+    # Some kernels are made by functions and kept in tables, so no module lists them all.
+    kernels = [item for item in gc.get_objects() if type(item) is Kernel and _part(item) in (parts or PARTS)]
+    with reporting(progress) as report:
+        for done, kernel in enumerate(kernels):
+            report(f"compiling {_part(kernel)}", done, len(kernels))
+            kernel.compile()
+    return len(kernels), {kernel._dispatcher.stats.cache_path for kernel in kernels}
+
+
+def _part(kernel: Any) -> str | None:
+    module = kernel._function.__module__ or ""
+    return next((part for part, beginnings in PARTS.items() if module.startswith(beginnings)), None)
