@@ -73,9 +73,10 @@ def test_one_field_alone_makes_a_batch():
         (lambda: Frustum([0, 0], [[0, 0]], 1, 2), "rays.* is zero"),
         (lambda: Frustum.perspective(60, 1, 1, 2), "radians"),
         (lambda: Frustum.perspective(1, 0, 1, 2), "aspect"),
+        (lambda: Frustum.perspective([1, 2], 1, 1, 2), "fov_y must be one number"),
         (lambda: VIEW.transformed(np.eye(3)), "matrix must have shape"),
     ],
 )
 def test_bad_input_names_its_cause(build, cause):
-    with pytest.raises(gq.InvalidValueError, match=cause):
+    with pytest.raises(gq.GeomqError, match=cause):
         build()

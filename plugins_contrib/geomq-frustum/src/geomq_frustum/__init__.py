@@ -1,6 +1,7 @@
 """A viewing frustum: the part of a pyramid between two depths."""
 
 import math
+import numbers
 from fractions import Fraction
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ import geomq as gq
 
 __all__ = ["Frustum"]
 
-_exact = np.frompyfunc(Fraction, 1, 1)
+_exact: Any = np.frompyfunc(Fraction, 1, 1)
 
 
 class Frustum(gq.ConvexShape):
@@ -30,6 +31,9 @@ class Frustum(gq.ConvexShape):
     @classmethod
     def perspective(cls, fov_y: float, aspect: float, near: Any, far: Any) -> Self:
         """OpenGL's camera: at the origin, looking down −z. `fov_y` is in radians, and `aspect` is width / height."""
+        for name, value in (("fov_y", fov_y), ("aspect", aspect)):
+            if not isinstance(value, numbers.Real):
+                raise gq.InvalidTypeError(f"{name} must be one number, not {value!r}")
         if not 0 < fov_y < math.pi:
             raise gq.InvalidValueError(f"fov_y must be between 0 and π radians, not {fov_y}")
         if not 0 < aspect < math.inf:

@@ -53,9 +53,12 @@ def hausdorff(a: gq.ConvexShape, b: gq.ConvexShape, options: gq.Options, directe
     # Exact squares tell apart corners whose distances round alike. Squares in floats may overflow.
     furthest = np.argmax(squares if options.exact else distances, axis=0, keepdims=True)
     return HausdorffResult(
-        *(_frozen(x.max(axis=0, keepdims=True)) for x in (distances, every("lower"), every("upper"))),
-        _frozen(np.take_along_axis(squares, furthest, axis=0)),
-        *(_frozen(np.take_along_axis(every(name), furthest[..., None], axis=0)) for name in ("point_a", "point_b")),
+        distance=_frozen(distances.max(axis=0, keepdims=True)),
+        lower=_frozen(every("lower").max(axis=0, keepdims=True)),
+        upper=_frozen(every("upper").max(axis=0, keepdims=True)),
+        squared_distance=_frozen(np.take_along_axis(squares, furthest, axis=0)),
+        point_a=_frozen(np.take_along_axis(every("point_a"), furthest[..., None], axis=0)),
+        point_b=_frozen(np.take_along_axis(every("point_b"), furthest[..., None], axis=0)),
     )
 
 

@@ -11,7 +11,7 @@ import geomq as gq
 # Those of a 16-dimensional box. Sums of blocks multiply, and each is made in fractions.
 _MOST_SUMS = 2**16
 
-_exact = np.frompyfunc(Fraction, 1, 1)
+_exact: Any = np.frompyfunc(Fraction, 1, 1)
 
 
 def corners(shape: gq.ConvexShape, name: str, batch_axes: int) -> gq.Point:
