@@ -25,7 +25,7 @@ def checked_columns(columns: Any) -> Columns | None:
     if columns is None:
         return None
     ordered = isinstance(columns, Iterable) and not isinstance(columns, str | bytes | set)
-    items = list(columns) if ordered else [None]
+    items: list[Any] = list(columns) if ordered else [None]
     if not all(isinstance(item, str | numbers.Integral) and not isinstance(item, bool) for item in items):
         raise InvalidTypeError(f"columns must be a list of names or 0-based indices, not {columns!r}")
     if not items:

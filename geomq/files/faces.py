@@ -1,6 +1,7 @@
 """Polygonal faces as triangles. trimesh draws a fan from the first corner, which fills in a concave face's notch."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from geomq.arithmetic.rational import Array
 from geomq.programs.mps.faults import Fault
 
 
-def fannable(points: Array, faces: list[tuple[int, list[int]]]) -> list[list[int]]:
-    """The faces, given with their lines, with those that no fan covers cut into triangles."""
+def triangulated(points: Array, faces: list[tuple[int, list[int]]]) -> list[list[int]]:
+    """The triangles of faces that are given with their lines: a fan, wherever one does not fold over."""
     by_size = defaultdict(list)
     for k, (_, corners) in enumerate(faces):
         if len(corners) > 3:
@@ -26,7 +27,11 @@ def fannable(points: Array, faces: list[tuple[int, list[int]]]) -> list[list[int
         for at in np.flatnonzero(folded):
             line, corners = faces[members[at]]
             cut[members[at]] = _triangles(rings[at], normals[at], corners, line)
-    return [face for k, (_, corners) in enumerate(faces) for face in cut.get(k, [corners])]
+    return [face for k, (_, corners) in enumerate(faces) for face in cut.get(k) or _fan(corners)]
+
+
+def _fan(corners: list[int]) -> list[list[int]]:
+    return [[corners[0], *pair] for pair in pairwise(corners[1:])]
 
 
 def _triangles(ring: Array, normal: Array, corners: list[int], line: int) -> list[list[int]]:
@@ -44,4 +49,4 @@ def _triangles(ring: Array, normal: Array, corners: list[int], line: int) -> lis
             raise Fault("the face's outline crosses itself: export the mesh as triangles", line)
         turn = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
         triangles.append([numbers[tuple(corner)] for corner in ((a, b, c) if turn * normal[axis] > 0 else (a, c, b))])
-    return triangles or [corners]
+    return triangles

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from geomq.files.faces import fannable
+from geomq.files.faces import triangulated
 from geomq.programs.mps.faults import Fault, quoted
 
 Record = tuple[int, list[str]]
@@ -83,7 +83,7 @@ def _off(vertices: list[str], faces: list[tuple[int, list[int]]]) -> tuple[str, 
     if not faces:
         return "obj", "".join(f"v {vertex}\n" for vertex in vertices)
     points = np.array(" ".join(vertices).split(), dtype=np.float64).reshape(-1, 3)
-    rows = [f"{len(corners)} {' '.join(map(str, corners))}" for corners in fannable(points, faces)]
+    rows = [f"3 {a} {b} {c}" for a, b, c in triangulated(points, faces)]
     return "off", "\n".join(["OFF", f"{len(vertices)} {len(rows)} 0", *vertices, *rows, ""])
 
 

@@ -61,7 +61,7 @@ def read_shape(document: Any) -> Shape:
     if not isinstance(document, dict):
         raise Fault('expected a shape or GeoJSON: an object with a "type", as in {"type": "Point", "position": [0, 0]}')
     version = document.pop("version", 1)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version < 1 or version % 1:
         raise Fault(f'"version" must be a whole number from 1, not {quoted(json.dumps(version))}')
     if version > VERSION:
         raise Fault(f"the file is of version {version}, but this geomq reads up to version {VERSION}: upgrade geomq")

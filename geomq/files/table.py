@@ -73,7 +73,8 @@ def _content(text: str) -> tuple[list[int], list[str], list[tuple[int, str]], st
     if len(longest := max(everything, key=len)) > MAX_LINE:
         raise Fault(f"the line is longer than the limit of {MAX_LINE:,} characters", everything.index(longest) + 1)
     has_comments = "#" in text or "%" in text or "//" in text
-    lines, texts, comments = [], [], []
+    lines, comments = [], []
+    texts: list[str] = []
     separator = ""
     numbered = enumerate(everything, 1)
     for number, line in numbered:

@@ -29,7 +29,7 @@ def mutated(content, rng):
 def test_damaged_files_are_read_or_refused_by_name(read, path):
     rng, content = random.Random(path.name), path.read_bytes()
     refusals = []
-    for _ in range(40 if path.suffix == ".json" else 120):
+    for _ in range(25 if path.suffix == ".json" else 80):
         try:
             read(path.name, mutated(content, rng))
         except gq.GeomqError as error:

@@ -76,7 +76,8 @@ def test_gltf_buffers_come_only_from_its_folder(read, tmp_path):
 
 def test_obj_faces(read):
     corners = "mtllib absent.mtl\nv 4 0 0\nv 4 1 0\nv 1 1 0\nv 1 4 0\nv 0 4 0\nv 0 0 0\n"
-    for face in "f 1 2 3 4 5 6", "f -1/1 -2/1 -3/1 \\\n -4/1 -5/1 -6/1", "f 6 1 2 3\nf 3 4 5 6":
+    mixed = "f 3 4 5 6 1\nf 1 2 3"
+    for face in "f 1 2 3 4 5 6", "f -1/1 -2/1 -3/1 \\\n -4/1 -5/1 -6/1", "f 6 1 2 3\nf 3 4 5 6", mixed:
         mesh = read("a.obj", corners + face)
         assert gq.distance(mesh, gq.Point([[2, 2, 0], [0.5, 3, 0]])).tolist() == [1, 0]
         assert np.isclose(mesh.to_trimesh().area, 7)
