@@ -29,7 +29,7 @@ def add_hull(layer: Layer, points: Array, curved: bool = False) -> None:
         # Neighbour k of a triangle lies opposite its corner k.
         normals *= np.sign(((triangles[:, 0] - points[order].mean(axis=0)) * normals).sum(axis=1))[:, None]
         cosines = (normals[:, None] * normals[solid.neighbors]).sum(axis=-1)
-        has_area = normals.any(axis=1)
+        has_area = np.abs(normals).sum(axis=1) > 0
         is_edge = (cosines < (_RIM if curved else _BEND)) & has_area[:, None] & has_area[solid.neighbors]
         face, k = np.nonzero(is_edge & (solid.neighbors > np.arange(len(triangles))[:, None]))
         layer.faces.append(triangles)

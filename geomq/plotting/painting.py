@@ -105,7 +105,7 @@ def _columns(points: Array) -> Array:
 
 
 def _marker(layer: Layer, count: int) -> dict[str, Any]:
-    size = {".": 6, "s": 3, "o": 8 if layer.hollow else 5}.get(layer.marker, 8)
+    size: float = {".": 6, "s": 3, "o": 8 if layer.hollow else 5}.get(layer.marker, 8)
     size *= 1 if count <= 200 else 0.55 if count <= 3000 else 0.25
     fill = "none" if layer.hollow else layer.color
     return {"marker": layer.marker, "markersize": size, "color": layer.color, "markerfacecolor": fill}
@@ -115,11 +115,14 @@ def _add_legend(ax: Any, layers: list[Layer], dim: int) -> None:
     # Empty artists carry the captions, so that a later call on these axes, or `ax.legend()`, finds them.
     nowhere: list[list[float]] = [[]] * max(dim, 2)
     for layer in layers if len(layers) <= _MOST_CAPTIONS else _abridged(layers):
-        style: dict[str, Any] = {"color": layer.color, "linestyle": "", "label": layer.caption}
+        label = " " * layer.caption.startswith("_") + layer.caption  # a legend skips what starts with an underscore
+        style: dict[str, Any] = {"color": layer.color, "linestyle": "", "label": label}
         if sum(map(len, layer.lines)):
             style["linestyle"] = "--" if layer.dashed else "-"
         if sum(map(len, layer.points)):
             style |= _marker(layer, 1)
+        elif any(start is None for start, _ in layer.arrows):
+            style["marker"] = ">"
         elif layer.faces or layer.regions:
             style |= {"marker": "s", "markersize": 9, "markerfacecolor": (layer.color, _FILL), "linestyle": ""}
         ax.plot(*nowhere, **style)

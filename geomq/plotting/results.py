@@ -14,7 +14,8 @@ from geomq.plotting.layer import ANSWER, Layer
 from geomq.plugins.enclosing import Annulus, Ball
 from geomq.programs.description import Description
 
-MOST_PAIRS = 2000
+# More lines than this would hide the shapes.
+MOST_PAIRS = 400
 
 
 def result_dimension(item: Any) -> int | None:

@@ -27,7 +27,8 @@ def solution_layers(solution: PolynomialSolution, dim: int) -> list[Layer]:
         return [Layer("no solutions")]
     size = (boxes[..., 1].max(axis=0) - boxes[..., 0].min(axis=0)).max()
     layers = []
-    if len(roots) == 1 and solution.complete and solution.unique[0]:
+    is_alone = len(roots) == 1 and solution.complete and solution.unique[0]
+    if is_alone:
         # The view of one proven root would otherwise be a few roundings wide.
         size = max(size, np.abs(roots).max() or 1.0)
     for layer, chosen in (
@@ -42,10 +43,10 @@ def solution_layers(solution: PolynomialSolution, dim: int) -> list[Layer]:
         (Layer("clusters, not proven unique", ANSWER, marker="o", hollow=True), ~solution.unique),
     ):
         if chosen.any():
-            layer.points.append(roots[chosen][layer.thinned(np.count_nonzero(chosen))])
+            layer.points.append(roots[chosen][layer.thinned(int(chosen.sum()))])
             layers.append(layer)
-    if len(roots) == 1 and solution.complete and solution.unique[0]:
-        layers[0].context.append(roots + [[-size / 2], [size / 2]])  # noqa: RUF005
+    if is_alone:
+        layers[0].context += [roots - size / 2, roots + size / 2]
     if count > dim:
         layers[0].notes.append(f"first {dim} of {count} variables")
     return layers
