@@ -15,13 +15,15 @@ workers = click.option("--workers", type=int, metavar="N", help="Threads to use.
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with exit code 3.")
 columns = click.option("--columns", metavar="X,Y,Z", help="The columns of a table to read: names, or numbers from 0.")
 
+decimal = click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if it is in doubt.")
+
 
 def _run(job: str, **options: Any) -> int:
     return int(getattr(import_module("geomq.cli.jobs"), job)(**options))
 
 
 def _for_points(function: Any) -> Any:
-    for option in (as_json, plot, workers, exact, solver, columns):
+    for option in (as_json, plot, workers, exact, solver, decimal, columns):
         function = option(function)
     return function
 

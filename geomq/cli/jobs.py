@@ -1,7 +1,6 @@
 """What each subcommand does. Each gives its exit code."""
 
 import importlib.util
-import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import click
 import numpy as np
 
 import geomq as gq
-from geomq.cli import equations, report
+from geomq.cli import equations, inputs, report
 from geomq.cli.warmup import compile_parts
 
 ANSWERED, LIMITED = 0, 3
@@ -23,7 +22,6 @@ def query(
     kind: str,
     margin: str | None,
     velocity: str | None,
-    columns: str | None,
     plot: str | None,
     as_json: bool,
     **options: Any,
@@ -35,14 +33,14 @@ def query(
         options["velocity"] = [equations.number(part, "--velocity") for part in velocity.split(",")]
     elif kind == "impact":
         raise click.UsageError("--kind impact needs --velocity, such as 0,0,-1")
-    shapes = [gq.PointCloud(item) if isinstance(item := _read(name, columns), np.ndarray) else item for name in (a, b)]
+    shapes = [gq.PointCloud(item) if isinstance(item, np.ndarray) else item for item in inputs.read([a, b], options)]
     result = gq.query(shapes[0], shapes[1], kind, **options)
     return _finish(report.fields(result), as_json, plot, *shapes, result)
 
 
-def enclose(function: str, file: str, columns: str | None, plot: str | None, as_json: bool, **options: Any) -> int:
+def enclose(function: str, file: str, plot: str | None, as_json: bool, **options: Any) -> int:
     _check_picture(plot)
-    points = _read(file, columns)
+    (points,) = inputs.read([file], options)
     result = getattr(gq, function)(points, progress=sys.stderr.isatty(), **options)
     if function != "extreme_points":
         return _finish(report.fields(result), as_json, plot, points, result)
@@ -50,9 +48,9 @@ def enclose(function: str, file: str, columns: str | None, plot: str | None, as_
     return _finish({"count": len(result), "indices": result}, as_json, plot, drawn, result, whole="indices")
 
 
-def distance(p: str, q: str, columns: str | None, plot: str | None, as_json: bool, **options: Any) -> int:
+def distance(p: str, q: str, plot: str | None, as_json: bool, **options: Any) -> int:
     _check_picture(plot)
-    first, second = _read(p, columns), _read(q, columns)
+    first, second = inputs.read([p, q], options)
     result = gq.polytope_distance(first, second, progress=sys.stderr.isatty(), **options)
     return _finish(report.fields(result), as_json, plot, first, second, result)
 
@@ -123,25 +121,6 @@ def warmup(parts: tuple[str, ...]) -> int:
         raise click.ClickException("there is no writable folder for the cache; name one in NUMBA_CACHE_DIR")
     report.line(f"{count} kernels are compiled and cached.")
     return ANSWERED
-
-
-def _read(argument: str, columns: str | None) -> Any:
-    if argument.lstrip().startswith("{") and not Path(argument[:200]).exists():
-        try:
-            return gq.shape_from_dict(json.loads(argument))
-        except gq.GeomqError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise gq.InvalidValueError(f"{argument[:60]!r} is not JSON: {error}") from None
-    chosen = None
-    if columns is not None and Path(argument).suffix.lower() in (".csv", ".tsv", ".xyz", ".txt", ".npy"):
-        chosen = [
-            int(part) if part.isdecimal() and len(part) < 9 else part for part in map(str.strip, columns.split(","))
-        ]
-    item = gq.load(argument, columns=chosen)
-    if isinstance(item, gq.QuadraticProgram):
-        raise gq.InvalidValueError(f"{argument} holds a program, not a shape; `geomq solve` takes it")
-    return item
 
 
 def _check_picture(path: str | None) -> None:

@@ -25,6 +25,7 @@ def files(tmp_path, monkeypatch):
         "Survey\r\nname;x;y\r\na;-2,0;0\r\nb;2,0;0\r\nc;0;1\r\nd;0;-1\r\ne;0,5;0\r\n", "utf-16"
     )
     (tmp_path / "q.xyz").write_text("5 1\n5 -1\n9 0\n")
+    (tmp_path / "doubt.tsv").write_text("1,500\t0\n2,500\t0\n")
     (tmp_path / "lp.mps").write_text(PROGRAM)
 
 
@@ -52,6 +53,7 @@ def run(capsys):
         ("ball P.CSV", {"center": [0, 0], "radius": 2, "support": [0, 1]}),
         ("ball P.CSV --columns y --exact", {"squared_radius": "1"}),
         ("annulus q.xyz", {"inner_radius": pytest.approx(2.125), "outer_radius": pytest.approx(2.125)}),
+        ("ball doubt.tsv --decimal ,", {"radius": 0.5}),
         ("extreme P.CSV", {"indices": [0, 1, 2, 3]}),
         ("distance P.CSV q.xyz", {"distance": 3, "support_a": [1], "support_b": [0, 1]}),
         ("solve lp.mps --exact", {"status": "optimal", "objective": "1/3", "x": ["1/3", "0"], "verified": True}),
@@ -115,6 +117,8 @@ def test_a_limit_has_its_own_exit_code(run):
         ("query square.wkt q.xyz --kind impact", "needs --velocity"),
         ("query square.wkt q.xyz --margin 1", "margin"),
         ("query square.wkt q.xyz --tolerance nan", "tolerance"),
+        ("ball doubt.tsv", "line 1: .* --decimal ',' or"),
+        ("ball square.wkt --columns x", "no argument is one"),
         ("ball P.CSV --workers 0", "workers"),
         ("ball P.CSV --columns depth", "depth"),
         ("ball P.CSV --plot absent/out.png", "no folder"),
