@@ -27,7 +27,7 @@ found = gq.solve_polynomials(**system, time_limit={limit})
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
 print(time.perf_counter() - start, found.bisections, int(found.complete), peak / 1024)
 """
-LIMIT = 120
+LIMIT = 100
 
 
 def paving(system: dict[str, Any]) -> Any:

@@ -15,7 +15,7 @@ from geomq.solvers.bernstein.polytope import FRAME_TYPE, ROWS_TYPE, SYSTEM_TYPE,
 from geomq.solvers.bernstein.simplex import FEASIBLE, INFEASIBLE, VERTEX_TYPE, find_vertex, improve, most_pivots
 
 # Roughly the operations between two looks at the clock and at Ctrl-C, and those worth a thread.
-_WORK, _CHUNK = 2 * 10**9, 2 * 10**6
+_WORK, _CHUNK = 2 * 10**8, 2 * 10**6
 # An optimum this far from what its multipliers prove shows that the edges have gathered error.
 _DRIFT = 1e-3
 
@@ -34,20 +34,19 @@ class Reducer:
         count, alive = boxes.shape[1], np.ones(len(boxes), dtype=bool)
         columns = count + len(self._system.products)
         cost = (columns + 10) ** 3
-        stride = max(1, _WORK // cost)
+        # Each stride of variables gets a polytope of its own. In a large system that is worth its cold start, since the
+        # box has shrunk in between.
+        stride = max(4, _WORK // cost)
 
         def task(start: int, stop: int) -> None:
             if not hasattr(self._own, "room"):
                 rows, frame = polytope.room(self._system, count)
                 self._own.room = rows, frame, simplex.room(len(rows[3]), columns), np.empty((count, 2))
             part = boxes[start:stop], wanted[start:stop], alive[start:stop]
-            for first in range(0, 2 * count, stride):
+            for first in range(0, count, stride):
                 if self._settings.seconds_left():
-                    _reduce(
-                        tuple(self._system), *part, first, min(first + stride, 2 * count), *self._rule, *self._own.room
-                    )
+                    _reduce(tuple(self._system), *part, first, min(first + stride, count), *self._rule, *self._own.room)
 
-        # Boxes whose programs take several strides must come one at a time, since they share the room.
         run_chunks(task, len(boxes), max(1, _CHUNK // (cost * count)), self._workers)
         return alive
 
@@ -69,31 +68,29 @@ def _reduce_box(
     vertex: Arrays,
     reached: Array,
 ) -> bool:
-    """Solve a span of the box's programs: the least of each variable, then the greatest. It goes on from the last."""
-    t, scratch, y, fresh = vertex[2], vertex[4], vertex[10], span[0] == 0
-    for i in range(len(box) if fresh else 0):
+    t, scratch, y = vertex[2], vertex[4], vertex[10]
+    for i in range(len(box)):
         reached[i, 0] = reached[i, 1] = 1.0
-    for program in range(span[0], span[1]):
-        side, i = program // len(box), program % len(box)
+    fresh = True
+    for side in range(2):
         sign = 1.0 - 2.0 * side
-        if fresh:
-            outcome, fresh = find_vertex(rows, vertex), False
-            if outcome == INFEASIBLE and proven_bound(rows, y, 0, 0.0, scratch) > 0:
-                return False
-            for j in range(len(box) if outcome != FEASIBLE else 0):
-                reached[j, 0] = reached[j, 1] = -np.inf
-            _note(t, reached)
-        # Any vertex on the way shows how little its sides can gain, which spares their programs.
-        for _ in range(most_pivots(rows) if wanted[i] and frame[1][i] else 0):
-            if reached[i, side] <= gain - 1:
-                break
-            if not improve(rows, vertex, i, sign):
-                bound = proven_bound(rows, y, i, sign, scratch)
-                if not shrink(box, frame, i, sign, bound):
-                    return False
-                fresh = not abs(sign * t[i] - bound) < _DRIFT
-                break
-            _note(t, reached)
+        for i in range(span[0], span[1]):
+            if fresh:
+                outcome, fresh = find_vertex(rows, vertex), False
+                if outcome != FEASIBLE:
+                    return not (outcome == INFEASIBLE and proven_bound(rows, y, 0, 0.0, scratch) > 0)
+                _note(t, reached)
+            # Any vertex on the way shows how little its sides can gain, which spares their programs.
+            for _ in range(most_pivots(rows) if wanted[i] and frame[1][i] else 0):
+                if reached[i, side] <= gain - 1:
+                    break
+                if not improve(rows, vertex, i, sign):
+                    bound = proven_bound(rows, y, i, sign, scratch)
+                    if not shrink(box, frame, i, sign, bound):
+                        return False
+                    fresh = not abs(sign * t[i] - bound) < _DRIFT
+                    break
+                _note(t, reached)
     return True
 
 
@@ -116,7 +113,10 @@ def _reduce(
     reached: Array,
 ) -> None:
     for k in range(len(boxes)):
-        if alive[k] and first == 0:
-            alive[k] = relax(system, boxes[k], auxiliary, rows, frame)
-        if alive[k]:
-            alive[k] = _reduce_box(boxes[k], wanted[k], (first, last), gain, rows, frame, vertex, reached)
+        needed = False
+        for i in range(first, last):
+            needed |= wanted[k, i]
+        if alive[k] and (needed or first == 0):
+            alive[k] = relax(system, boxes[k], auxiliary, rows, frame) and _reduce_box(
+                boxes[k], wanted[k], (first, last), gain, rows, frame, vertex, reached
+            )
