@@ -45,6 +45,11 @@ def read_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def read_workers(value: Any) -> int | None:
+    """Check a number of threads."""
+    return None if value is None else as_count(value, "workers", 1)
+
+
 def read_tolerance(value: Any) -> float:
     """Check a relative tolerance."""
     tolerance = as_scalar(value, "tolerance")
@@ -59,5 +64,5 @@ def read_tolerance(value: Any) -> float:
 def _checked(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:
     if not (solver is None or isinstance(solver, str)):
         raise InvalidTypeError(f"solver must be a backend's name, not {solver!r}")
-    workers = None if workers is None else as_count(workers, "workers", 1)
+    workers = read_workers(workers)
     return Options(solver, read_flag(exact, "exact"), read_tolerance(tolerance), workers, value_only)

@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse
 from geomq.arithmetic.rational import ONE, Array, float_above, float_below, floats, rationals
 from geomq.core.dispatch import find_solver
-from geomq.core.options import read_flag, read_tolerance
+from geomq.core.options import read_flag, read_tolerance, read_workers
 from geomq.errors import InvalidValueError, UnknownNameError
 from geomq.programs.lifting import QuadraticSystem, lift
 from geomq.programs.polynomial import Terms, evaluate, read_system
@@ -69,7 +69,7 @@ def solve_polynomials(
     from geomq.solvers.bernstein.search import ORDERS, search
 
     settings, most = Settings(time_limit=time_limit), as_count(max_boxes, "max_boxes", 1)
-    workers = None if workers is None else as_count(workers, "workers", 1)
+    workers = read_workers(workers)
     if not isinstance(order, str) or order not in ORDERS:
         raise UnknownNameError(f"no order is named {order!r}; there are {', '.join(ORDERS)}")
     count, (zero, signed) = read_system({"equations": equations, "inequalities": inequalities})
