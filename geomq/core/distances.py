@@ -10,6 +10,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, floats, rational
 from geomq.core.dispatch import find_solver
+from geomq.core.exact_stage import settle_in_integers
 from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, decide, solve_pair
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
@@ -112,9 +113,13 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
         records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
     else:
         records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
-    fallbacks, unfinished, brackets = [], [], []
+    unfinished, brackets = [], []
     only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
-    for flat in np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED)).tolist():
+    left, fallbacks = np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED)), []
+    if compiled and len(left):
+        settled = settle_in_integers(program, left, question, records, verdicts, options.workers)
+        left, fallbacks = left[~settled], left[settled].tolist()
+    for flat in left.tolist():
         pair, fell_back = program.pair(flat), True
         if verdicts[flat] == SPENT:  # nothing slower would get further
             verdicts[flat], fell_back = UNDECIDED, False

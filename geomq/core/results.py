@@ -14,7 +14,8 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions
-from geomq.core.pairwise import decide
+from geomq.core.exact_stage import settle_in_integers
+from geomq.core.pairwise import Question, decide
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
 from geomq.primitives.shape import ConvexShape
@@ -96,12 +97,18 @@ class _PairResult:
 
     def _settled(self) -> Array:
         verdicts = self._full_evidence().verdicts
-        for flat in np.flatnonzero(verdicts == UNDECIDED).tolist():
-            program = self._program
-            verdicts[flat] = (
-                decide(program.pair(flat)) if isinstance(program, DistanceProgram) else program.decide(flat)
-            )
+        if len(left := np.flatnonzero(verdicts == UNDECIDED)):
+            self._program_decides(left, verdicts)
         return verdicts
+
+    def _program_decides(self, left: Array, verdicts: Array) -> None:
+        program = self._program
+        if not isinstance(program, DistanceProgram):
+            verdicts[left] = [program.decide(flat) for flat in left.tolist()]
+            return
+        settled = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
+        for flat in left[~settled].tolist():
+            verdicts[flat] = decide(program.pair(flat))
 
     @property
     def solver(self) -> str:

@@ -192,6 +192,7 @@ class Description(Parts):
     _axes = {"origin": 1, "radius": 0}
     origin: Array | None
     radius: Array | None
+    _unrounded: Array | None = None  # the exact stage's row, once a single set has needed it
 
     def __init__(self, blocks: Iterable[Block] = (), *, origin: Any = None, radius: Any = None) -> None:
         self.blocks = tuple(blocks)
@@ -251,6 +252,7 @@ class Description(Parts):
     def __getitem__(self, index: Any) -> "Description":
         taken = self._taken(self.batch_shape, index)
         vars(taken).pop("explicit", None)
+        vars(taken).pop("_unrounded", None)
         taken.blocks = tuple(block._taken(self.batch_shape, index) for block in self.blocks)
         taken._keep_rows(take(self._rows, 1, self.batch_shape, index))
         return taken

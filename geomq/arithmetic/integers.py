@@ -1,0 +1,170 @@
+"""Exact vectors of three long integers, for compiled code. A scalar is the first coordinate of one.
+
+A vector is its number of limbs, and then a triple for each, lowest first. The last triple is not zero, so zero has
+none. Limbs are signed, and a number's sign is that of its highest nonzero limb. Nothing checks for room: callers keep
+every result within `LIMBS`, and the shorter factor of a product within 42.
+"""
+
+import math
+from typing import TypeAlias
+
+from geomq.arithmetic.doubles import Double, add, two_sum
+from geomq.arithmetic.jit import jit
+from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, split
+from geomq.arithmetic.machine import Pointer, fused
+from geomq.arithmetic.vectors import Vec
+
+Long: TypeAlias = Pointer
+# Exponents l and t: some numbers are all multiples of 2ˡ, and below 2ᵗ in size.
+Span: TypeAlias = tuple[int, int]
+
+LIMBS = 68
+WORDS = 1 + 3 * LIMBS
+NOTHING = (1 << 20, -(1 << 20))  # the span of zero
+_BASE = 2.0**BITS
+
+
+@jit
+def joined(first: Span, second: Span) -> Span:
+    return min(first[0], second[0]), max(first[1], second[1])
+
+
+@jit
+def span_of(value: float) -> Span:
+    return decomposed(value)[1:] if value else NOTHING
+
+
+@jit
+def vector_span(a: Vec) -> Span:
+    return joined(joined(span_of(a[0]), span_of(a[1])), span_of(a[2]))
+
+
+@jit
+def _trim(out: Long, count: int) -> None:
+    while count and not (out[3 * count - 2] | out[3 * count - 1] | out[3 * count]):
+        count -= 1
+    out[0] = count
+
+
+@jit(inline=False)
+def convert(out: Long, a: Vec, unit: int) -> None:
+    """out = a / 2^unit, which must be whole."""
+    count = max(vector_span(a)[1] - unit, 0) // BITS + 2
+    for i in range(1, 3 * count + 1):
+        out[i] = 0
+    for axis in range(3):
+        odd, exponent, _ = decomposed(a[axis])
+        if odd:
+            at = 1 + axis + 3 * ((exponent - unit) // BITS)
+            out[at], carry = split(plus(empty_sum(), odd, 1 << (exponent - unit) % BITS))
+            out[at + 3] = split(carry)[0]
+    _trim(out, count)
+
+
+@jit(inline=False)
+def combine(out: Long, a: Long, factor: int, b: Long) -> None:
+    """out = a + factor·b, for a factor of at most 4 in size. `out` may be a or b."""
+    own, other = a[0], b[0]
+    count, x, y, z = max(own, other), 0, 0, 0
+    for k in range(count):
+        at = 3 * k + 1
+        if k < own:
+            x, y, z = x + a[at], y + a[at + 1], z + a[at + 2]
+        if k < other:
+            x, y, z = x + factor * b[at], y + factor * b[at + 1], z + factor * b[at + 2]
+        carries = (x + HALF) >> BITS, (y + HALF) >> BITS, (z + HALF) >> BITS
+        out[at], out[at + 1], out[at + 2] = x - (carries[0] << BITS), y - (carries[1] << BITS), z - (carries[2] << BITS)
+        x, y, z = carries
+    out[3 * count + 1], out[3 * count + 2], out[3 * count + 3] = x, y, z
+    _trim(out, count + 1)
+
+
+@jit
+def copy(out: Long, a: Long) -> None:
+    combine(out, a, 0, a)
+
+
+@jit
+def negate(a: Long) -> None:
+    combine(a, a, -2, a)
+
+
+@jit(inline=False)
+def dot(out: Long, a: Long, b: Long) -> int:
+    """out = a·b, and its sign. This is also the product of two scalars."""
+    own, other, total = a[0], b[0], empty_sum()
+    for k in range(own + other + 1):
+        for i in range(max(k - other + 1, 0), min(k + 1, own)):
+            p, q = 3 * i + 1, 3 * (k - i) + 1
+            total = plus(plus(plus(total, a[p], b[q]), a[p + 1], b[q + 1]), a[p + 2], b[q + 2])
+        out[3 * k + 1], total = split(total)
+        out[3 * k + 2] = out[3 * k + 3] = 0
+    _trim(out, own + other + 1)
+    return sign(out)
+
+
+@jit(inline=False)
+def cross(out: Long, a: Long, b: Long) -> None:
+    """out = a × b"""
+    own, other = a[0], b[0]
+    x = y = z = empty_sum()
+    for k in range(own + other):
+        for i in range(max(k - other + 1, 0), min(k + 1, own)):
+            p, q = 3 * i + 1, 3 * (k - i) + 1
+            x = plus(plus(x, a[p + 1], b[q + 2]), -a[p + 2], b[q + 1])
+            y = plus(plus(y, a[p + 2], b[q]), -a[p], b[q + 2])
+            z = plus(plus(z, a[p], b[q + 1]), -a[p + 1], b[q])
+        (out[3 * k + 1], x), (out[3 * k + 2], y), (out[3 * k + 3], z) = split(x), split(y), split(z)
+    at = 3 * (own + other) + 1
+    out[at], out[at + 1], out[at + 2] = split(x)[0], split(y)[0], split(z)[0]
+    _trim(out, own + other + 1)
+
+
+@jit(inline=False)
+def times(out: Long, scalar: Long, a: Long) -> None:
+    """out = scalar·a"""
+    own, other = scalar[0], a[0]
+    x = y = z = empty_sum()
+    for k in range(own + other):
+        for i in range(max(k - other + 1, 0), min(k + 1, own)):
+            factor, q = scalar[3 * i + 1], 3 * (k - i) + 1
+            x, y, z = plus(x, factor, a[q]), plus(y, factor, a[q + 1]), plus(z, factor, a[q + 2])
+        (out[3 * k + 1], x), (out[3 * k + 2], y), (out[3 * k + 3], z) = split(x), split(y), split(z)
+    _trim(out, own + other)
+
+
+@jit
+def sign(scalar: Long) -> int:
+    return 0 if not scalar[0] else 1 if scalar[3 * scalar[0] - 2] > 0 else -1
+
+
+@jit
+def heading(a: Long) -> Vec:
+    """A nonzero vector over 2^(61·(limbs − 1)). Each entry is within 2⁻⁵¹ of the largest, which is ½ or more."""
+    at = 3 * a[0] - 2
+    if at == 1:
+        return float(a[1]), float(a[2]), float(a[3])
+    return a[at] + a[at - 3] / _BASE, a[at + 1] + a[at - 2] / _BASE, a[at + 2] + a[at - 1] / _BASE
+
+
+@jit(inline=False)
+def _leading(a: Long, axis: int) -> tuple[Double, int]:
+    """One coordinate to about 100 bits, and the exponent that goes with it."""
+    count = a[0]
+    while count and not a[3 * count - 2 + axis]:
+        count -= 1
+    total, weight = (0.0, 0.0), 1.0
+    for k in range(count - 1, max(count - 4, -1), -1):
+        limb = a[3 * k + 1 + axis]
+        total = add(total, two_sum((limb & ~0xFFFFFFFF) * weight, (limb & 0xFFFFFFFF) * weight))
+        weight /= _BASE
+    return total, BITS * count
+
+
+@jit(inline=False)
+def ratio(a: Long, axis: int, scalar: Long, shift: int) -> float:
+    """2^shift·a[axis]/scalar, rounded to nearest but for 2⁻⁹⁰ of it."""
+    (top, up), (bottom, down) = _leading(a, axis), _leading(scalar, 0)
+    first = top[0] / bottom[0]
+    rest = fused(-first, bottom[0], top[0]) + (top[1] - first * bottom[1])
+    return math.ldexp(first + rest / bottom[0], up - down + shift)
