@@ -10,7 +10,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, floats, rational
 from geomq.core.dispatch import find_solver
-from geomq.core.exact_stage import settle_in_integers
+from geomq.core.exact_stage import settle_in_integers, settle_single
 from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, decide, solve_pair
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
@@ -19,6 +19,7 @@ from geomq.programs.layout import APART, FAILED, LOWER, POINTS, SPENT, UNDECIDED
 from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()
+_NO_MARGIN = 0.0
 # Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
 _FACES_PER_PAIR = 8
 # A support function that works in floats is taken to be right within this share of its points' size.
@@ -40,12 +41,14 @@ _solve_single: Callable[..., Any] = _load_single
 
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
-    dim = a._quick
-    if dim is not None and dim is b._quick and options.compiled:
-        record = _solve_single(a._rows, b._rows, dim, options.tolerance, 0.0)
-        if record[12] != FAILED:
+    first, second = a._quick, b._quick
+    if first is not None and second is not None and options.compiled:
+        record = _solve_single(first, second, options.tolerance, 0.0)
+        if record[2] != FAILED:
             result = DistanceResult()
-            result._a, result._b, result._record = a, b, record
+            result._a = a
+            result._b = b
+            result._record = record
             return result
     return _distances(a, b, options, False)
 
@@ -64,15 +67,23 @@ def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> Distance
     return DistanceResult._of(program, records, evidence)
 
 
-def solve_intersection(a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = 0.0) -> IntersectionResult:
+def solve_intersection(
+    a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = _NO_MARGIN
+) -> IntersectionResult:
     """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
-    margin = as_scalar(margin, "margin")
-    dim = a._quick
-    if dim is not None and dim is b._quick and options.compiled and type(margin) is float and margin >= 0:
-        record = _solve_single(a._rows, b._rows, dim, math.inf, margin)
-        if record[12] < UNDECIDED:
-            result = IntersectionResult()
-            result._a, result._b, result._record = a, b, record
+    margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
+    first, second = a._quick, b._quick
+    if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
+        record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
+        if record[2] >= UNDECIDED:
+            record, result._fell_back = (
+                settle_single(a.description, b.description, margin, not options.value_only),
+                True,
+            )
+        if record[2] < UNDECIDED:
+            result._a = a
+            result._b = b
+            result._record = record
             return result
     program = DistanceProgram(a.description, b.description)
     question = Question(margin=rational(margin), signed=margin < 0, exact=options.exact)

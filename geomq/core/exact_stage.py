@@ -1,7 +1,12 @@
 """Hands the pairs that floats left open to the compiled exact stage, where it can take them."""
 
+import functools
+import importlib
+from typing import Any
+
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.pairwise import Question
+from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import FAILED
 from geomq.programs.unrounded import is_plain
@@ -16,9 +21,20 @@ def settle_in_integers(
     is_asked = len(flats) and margin == float_above(question.margin) and not (question.signed and kept)
     if not (is_asked and is_plain(program.a) and is_plain(program.b)):
         return flats < 0
-    from geomq.solvers.integral.batch import solve_listed
-
-    found, decided = solve_listed(program, flats, question.tolerance, margin, kept, workers)
+    found, decided = _stage().solve_listed(program, flats, question.tolerance, margin, kept, workers)
     settled = decided != FAILED
     records[flats[settled]], verdicts[flats[settled]] = found[settled], decided[settled]
     return settled
+
+
+def settle_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
+    """The distance, record and verdict of two single sets. The verdict is FAILED if the stage cannot take them."""
+    if a.dim != b.dim or not (is_plain(a) and is_plain(b)):
+        return 0.0, b"", FAILED
+    return _stage().solve_single(a, b, margin, wants_record)
+
+
+@functools.cache
+def _stage() -> Any:
+    # Imported on first use, since most programs never need it.
+    return importlib.import_module("geomq.solvers.integral.batch")

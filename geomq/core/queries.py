@@ -43,11 +43,14 @@ def query(
         options = _DEFAULTS
     else:
         options = read_options(solver, exact, tolerance, workers, False)
-    # The body of _run stands here again, because a call is a twentieth of a single query's time.
-    route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
-    if route is None or parameters:
+    # The body of _run stands here again, because a call is a tenth of a single query's time.
+    try:
+        run = _ROUTES[kind, type(a), type(b)].run
+    except (KeyError, TypeError):  # not yet looked up, or not even a name
+        run = None
+    if run is None or parameters:
         return _run(kind, a, b, options, parameters)
-    return route.run(a, b, options)
+    return run(a, b, options)
 
 
 def distance(
@@ -181,6 +184,9 @@ def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]
             options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
             return defer(functools.partial(_run, kind, options=options, parameters=parameters), a, b)
         route, a, b = _route(kind, a, b)
+    if not parameters:
+        run = route.run
+        return run(a, b, options)
     for name in parameters:
         if name not in route.parameters:
             taken = ", ".join(route.parameters) or "no further keywords"

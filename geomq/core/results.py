@@ -6,6 +6,7 @@ record when they are asked for.
 
 import copy
 import functools
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -14,7 +15,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions
-from geomq.core.exact_stage import settle_in_integers
+from geomq.core.exact_stage import settle_in_integers, settle_single
 from geomq.core.pairwise import Question, decide
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
@@ -26,6 +27,9 @@ from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 
 Convex: TypeAlias = ConvexShape | Description
+
+_FLOAT = np.dtype(np.float64)
+_NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,14 @@ class Gradient(NamedTuple):
 
 
 class _PairResult:
-    """One pair from the compiled path has a tuple for its record, with the verdict last, and no evidence."""
+    """One pair from the compiled path has no evidence, and for its record a tuple: distance, bytes and verdict."""
 
     # There is no constructor: running one would add a tenth to the time of a single query.
     _a: Convex
     _b: Convex
     _record: Any
     _evidence: Evidence | None = None
+    _fell_back = False
     _flipped = False
     _fields: dict[str, Any] = {}
     _shown: tuple[str, ...]
@@ -76,8 +81,12 @@ class _PairResult:
     @property
     def intersects(self) -> Any:
         """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
-        if self._evidence is None and self._record[-1] != UNDECIDED:
-            return self._record[-1] == MEET
+        if self._evidence is None:
+            verdict = self._record[2]
+            if verdict == UNDECIDED:
+                verdict = settle_single(self._program.a, self._program.b, 0.0, False)[2]
+            if verdict < UNDECIDED:
+                return verdict == MEET
         return self._shaped(self._settled() != APART)
 
     @property
@@ -146,24 +155,31 @@ class _PairResult:
 
     def _full_evidence(self) -> Evidence:
         if self._evidence is None:
-            verdicts = np.array(self._record[-1:], dtype=np.int8)
-            self._evidence = Evidence(verdicts, "wolfe", *np.empty((2, 0), dtype=np.intp), None)  # type: ignore[call-arg]
+            verdicts, fallbacks = np.array(self._record[-1:], dtype=np.int8), np.zeros(int(self._fell_back), np.intp)
+            self._evidence = Evidence(verdicts, "wolfe", fallbacks, fallbacks[:0], None)
         return self._evidence
 
     def _shaped(self, flat: Array) -> Any:
         batch = self._program.batch_shape
         return frozen(flat.reshape(batch)) if batch else flat.item()
 
+    def _records(self) -> Array:
+        """The records of all pairs, flattened."""
+        if type(self._record) is tuple:
+            return np.frombuffer(self._record[1])[None]
+        return self._record.reshape(len(self._full_evidence().verdicts), self._record.shape[-1])
+
     def _number(self, at: int) -> Any:
         if type(self._record) is tuple:
-            return self._record[at]
+            return _NUMBERS(self._record[1])[at]
         return frozen(self._record[..., at]) if self._record.ndim > 1 else self._record.item(at)
 
     def _vector(self, which: int) -> Array:
+        if type(self._record) is tuple:
+            dim = self._a.dim if hasattr(self, "_a") else self._program.dim
+            return np.frombuffer(self._record[1], _FLOAT, dim, 8 * (POINTS + 3 * which))
         dim = self._program.dim
         start = POINTS + which * padded(dim)
-        if type(self._record) is tuple:
-            return frozen(np.array(self._record[start : start + dim]))
         return frozen(self._record[..., start : start + dim])
 
     def _normal(self) -> Array:

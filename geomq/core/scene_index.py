@@ -94,7 +94,7 @@ def _box(shape: Shape) -> Array:
 
 
 def _row(shape: Any) -> Array:
-    return shape._rows if getattr(shape, "_quick", None) else np.empty(0)
+    return shape.description._rows if getattr(shape, "_quick", None) else np.empty(0)
 
 
 def _with_room(array: Array, length: int) -> Array:

@@ -203,9 +203,10 @@ class ConvexShape(Shape):
     1.5
     """
 
+    # A single query feels each step that it takes to the row, and a slot is the shortest way.
+    __slots__ = ("_quick",)
     description: Description
-    _rows: Array
-    _quick: int | None
+    _quick: bytes | None
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
@@ -217,9 +218,8 @@ class ConvexShape(Shape):
         self._adopt(description)
 
     def _adopt(self, description: Description) -> None:
-        # The rows stand on the shape too, since a single query feels each step that it takes to them.
-        vars(self).update(description=description, dim=description.dim, _rows=description._rows)
-        vars(self)["_quick"] = description._quick
+        vars(self).update(description=description, dim=description.dim)
+        object.__setattr__(self, "_quick", description._quick)
 
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""

@@ -17,6 +17,9 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.vertices import generators
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
+_DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
+# A row of this many floats is worth a moment to keep only once.
+_SHARED_FROM = 256
 
 
 class Parts:
@@ -225,8 +228,11 @@ class Description(Parts):
         """Keep the description as the compiled backend reads it."""
         self._rows = frozen(rows)
         self.batch_shape = rows.shape[:-1]
-        # The dimension, if the shortest compiled call applies.
-        self._quick = self.dim if self.bounded and self.dim <= 3 and rows.ndim == 1 else None
+        # The dimension and the row, if the shortest compiled call applies.
+        is_quick = self.bounded and self.dim <= 3 and rows.ndim == 1
+        self._quick = _DIMENSIONS[self.dim] + rows.tobytes() if is_quick else None
+        if self._quick is not None and len(rows) > _SHARED_FROM:
+            self._rows = np.frombuffer(self._quick, offset=8)
 
     @property
     def description(self) -> "Description":

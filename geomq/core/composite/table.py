@@ -67,9 +67,8 @@ class Table:
     @classmethod
     def of(cls, result: Any) -> "Table":
         """A whole result's rows."""
-        evidence, record = result._full_evidence(), result._record
-        records = np.array(record[:-1] if isinstance(record, tuple) else record)
-        table = cls(records.reshape(len(evidence.verdicts), records.shape[-1]), evidence.verdicts.copy())
+        evidence = result._full_evidence()
+        table = cls(result._records().copy(), evidence.verdicts.copy())
         table.fallbacks, table.unfinished = set(evidence.fallbacks.tolist()), set(evidence.unfinished.tolist())
         table.brackets = dict(enumerate(evidence.brackets or ()))
         table.solvers, table.assumptions = {evidence.solver}, set(result.assumptions)

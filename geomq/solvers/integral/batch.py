@@ -8,11 +8,13 @@ from geomq.arithmetic.rational import Array
 from geomq.arithmetic.threads import run_chunks
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
+from geomq.programs.layout import DISTANCE
 from geomq.programs.unrounded import unrounded
 from geomq.solvers.integral.solving import solve_exactly
 
 # Floats of packed rows for one chunk: some milliseconds of work.
 _CHUNK_FLOATS = 2**17
+_ONLY = np.zeros(1, dtype=np.int64)
 
 
 def solve_listed(
@@ -31,15 +33,11 @@ def solve_listed(
     return records, verdicts
 
 
-def solve_one(a: Description, b: Description, tolerance: float, margin: float, wants_record: bool) -> tuple[float, ...]:
-    """The record of one pair, followed by its verdict."""
-    record = np.zeros((1, 12 * wants_record))
-    verdict = np.empty(1, dtype=np.int8)
-    _listed.unchecked(_kept(a), _ONLY, _kept(b), _ONLY, tolerance, margin, record, verdict)
-    return *record[0].tolist(), verdict.item()
-
-
-_ONLY = np.zeros(1, dtype=np.int64)
+def solve_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
+    """The distance, record and verdict of one pair, at any tolerance."""
+    records, verdicts = np.zeros((1, 12 * wants_record)), np.empty(1, dtype=np.int8)
+    _listed.unchecked(_kept(a), _ONLY, _kept(b), _ONLY, math.inf, margin, records, verdicts)
+    return records.item(DISTANCE) if wants_record else math.nan, records.tobytes(), verdicts.item()
 
 
 def _kept(description: Description) -> Array:

@@ -100,10 +100,8 @@ def _between_sets(
         unit = min(unit, reach - widest)
     if reach - unit > WIDEST:
         return False, unit
-    first, second = (
-        clipped_body(a, slot(work, _A), unit, reach, work),
-        clipped_body(b, slot(work, _B), unit, reach, work),
-    )
+    first = clipped_body(a, slot(work, _A), unit, reach, work)
+    second = clipped_body(b, slot(work, _B), unit, reach, work)
     start = vectors.sub(load(a, HEADER), load(b, HEADER))
     _rough(slot(work, V), start)
     newest, face = descend(first, second, work, is_sharp)

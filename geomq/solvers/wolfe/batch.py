@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.blobs import GIVEN, opened, sealed
 from geomq.arithmetic.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer, stack
 from geomq.arithmetic.rational import Array
@@ -13,7 +14,7 @@ from geomq.arithmetic.threads import run_chunks
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.filter import Goal
-from geomq.programs.layout import FAILED, POINTS, SPENT, UNBOUNDED, padded
+from geomq.programs.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
 from geomq.solvers.depth.spatial import solve_signed
 from geomq.solvers.depth.surface import FLOATS_PER_CORNER
 from geomq.solvers.wolfe.clipping import clip, clip_length
@@ -28,12 +29,14 @@ _CHUNK_FLOATS = 2**19
 _CORNERS, _MANY_CORNERS = 600, 2**18
 
 
-@kernel(reads(), reads(), INT, FLOAT, FLOAT, nogil=False)
-def solve_single(a: Array, b: Array, dim: int, tolerance: float, margin: float) -> tuple[float, ...]:
-    """The record of two bounded sets in up to three dimensions, followed by its verdict."""
-    r, precision = stack(12), 0.5 * tolerance if tolerance < math.inf else 0.0
-    verdict = solve_spatial(pointer(a), pointer(b), dim, (tolerance, margin, margin, 0.0, precision, 0.0), r, r)
-    return r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11], verdict
+@kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
+def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
+    """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
+    a, b, record, verdict = opened(first), opened(second), stack(12), FAILED
+    if a[0] == b[0]:
+        goal = tolerance, margin, margin, 0.0, 0.5 * tolerance if tolerance < math.inf else 0.0, 0.0
+        verdict = solve_spatial(advance(a, 1), advance(b, 1), int(a[0]), goal, record, record)
+    return record[DISTANCE], sealed(record, 12), verdict
 
 
 def clipped(solve: Any) -> Any:

@@ -1,0 +1,69 @@
+"""Floats that pass between Python and a kernel as `bytes`, which costs a fraction of what arrays or tuples do."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, box, intrinsic, models, register_model, unbox
+
+
+class _Given(types.Type):
+    """An argument: `bytes` that the caller holds until the kernel returns."""
+
+    def __init__(self) -> None:
+        super().__init__("given_floats")
+
+
+class _Returned(types.Type):
+    """A result: floats by value, which become `bytes`."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"returned_floats({count})")
+
+
+GIVEN = _Given()
+_ADDRESS = ir.DoubleType().as_pointer()
+
+
+@register_model(_Given)
+class _GivenModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Given) -> None:
+        super().__init__(manager, kind, _ADDRESS)
+
+
+@register_model(_Returned)
+class _ReturnedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Returned) -> None:
+        super().__init__(manager, kind, ir.ArrayType(ir.DoubleType(), kind.count))
+
+
+@unbox(_Given)
+def _unbox(kind: _Given, value: Any, boxer: Any) -> NativeValue:
+    start = boxer.pyapi.bytes_as_string(value)
+    return NativeValue(boxer.builder.bitcast(start, _ADDRESS), is_error=cgutils.is_null(boxer.builder, start))
+
+
+@box(_Returned)
+def _box(kind: _Returned, value: Any, boxer: Any) -> Any:
+    start = boxer.builder.bitcast(cgutils.alloca_once_value(boxer.builder, value), boxer.pyapi.cstring)
+    return boxer.pyapi.bytes_from_string_and_size(start, boxer.pyapi.py_ssize_t(8 * kind.count))
+
+
+@intrinsic
+def opened(typing: Any, given: Any) -> Any:
+    """The address of the floats that a kernel was given."""
+    return types.CPointer(types.float64)(GIVEN), lambda context, builder, signature, arguments: arguments[0]
+
+
+@intrinsic(prefer_literal=True)
+def sealed(typing: Any, start: Any, count: Any) -> Any:
+    """A constant number of floats, for a kernel to return."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.bitcast(arguments[0], context.get_value_type(signature.return_type).as_pointer()))
+
+    return _Returned(count.literal_value)(start, count), build
