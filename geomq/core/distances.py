@@ -76,10 +76,8 @@ def solve_intersection(
     if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
         record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
         if record[2] >= UNDECIDED:
-            record, result._fell_back = (
-                settle_single(a.description, b.description, margin, not options.value_only),
-                True,
-            )
+            record = settle_single(a.description, b.description, margin, not options.value_only)
+            result._fell_back = True
         if record[2] < UNDECIDED:
             result._a = a
             result._b = b

@@ -7,6 +7,7 @@ import math
 from typing import TypeAlias
 
 from geomq.arithmetic.jit import jit
+from geomq.arithmetic.lanes import select
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot
 from geomq.programs.layout import (
@@ -40,7 +41,7 @@ _ROUND_DOWN = 1 - 8 * UNIT
 @jit
 def in_range(value: float) -> bool:
     """Whether a scene size, or the squared length of a direction, is one that the bounds cover."""
-    return SMALLEST <= value <= LARGEST
+    return (value >= SMALLEST) & (value <= LARGEST)
 
 
 @jit
@@ -55,15 +56,14 @@ def decisive_reach(a: Pointer, b: Pointer, goal: Goal, scale: float, error: floa
 
     Not for a line or ray that was cut short: only the best direction separates the whole of it.
     """
-    if goal[0] < math.inf or a[UNBOUNDED] + b[UNBOUNDED] > 0.0:
-        return math.inf
-    return max((a[RADIUS] + b[RADIUS] + goal[2]) * scale, 0.0) + 2.0 * error
+    reach = max((a[RADIUS] + b[RADIUS] + goal[2]) * scale, 0.0) + 2.0 * error
+    return select((goal[0] < math.inf) | (a[UNBOUNDED] + b[UNBOUNDED] > 0.0), math.inf, reach)
 
 
 @jit
 def sufficient_gap(a: Pointer, b: Pointer, goal: Goal, scale: float) -> float:
     """The gap between the bounds at which a solver may stop. Flat sets take few steps, and go on to the end."""
-    return goal[4] * max(a[DIAMETER], b[DIAMETER]) * scale if a[CURVED] + b[CURVED] else 0.0
+    return select(a[CURVED] + b[CURVED] > 0.0, goal[4] * max(a[DIAMETER], b[DIAMETER]) * scale, 0.0)
 
 
 @jit
@@ -83,32 +83,28 @@ def conclude(
     the radii come off. A length of −inf stands for a proven overlap.
     """
     radii = a[RADIUS] + b[RADIUS]
-    if math.isnan(length):
-        return FAILED
     lower, upper = (reach - error) * unit - radii, (length + error) * unit - radii
     # The reach is the better estimate when they agree: it is exact for a gap along an axis.
-    estimate = (reach if length - reach <= error else length) * unit - radii
-    if goal[3]:
-        if not reach > error:
-            record[UPPER] = (max(length, 0.0) + error) * unit
-            return DEEP
-    else:
+    estimate = select(length - reach <= error, reach, length) * unit - radii
+    if not goal[3]:
         lower, upper = max(lower, 0.0), max(upper, 0.0)
-    return settle(a, b, lower, estimate, upper, goal, record)
+    verdict = settle(a, b, lower, estimate, upper, goal, record)
+    if goal[3]:
+        record[UPPER] = select(reach > error, upper, (max(length, 0.0) + error) * unit)
+        verdict = select(reach > error, verdict, DEEP)
+    return select(length < math.inf, verdict, FAILED)
 
 
 @jit
 def settle(a: Pointer, b: Pointer, lower: float, estimate: float, upper: float, goal: Goal, record: Pointer) -> int:
     """Write proven bounds and an estimate, which is zero if they allow it, and return the verdict."""
     tolerance, margin_below, margin_above = goal[:3]
-    record[DISTANCE] = min(max(estimate, lower), upper) if lower > 0.0 or upper < 0.0 else 0.0
+    record[DISTANCE] = select((lower > 0.0) | (upper < 0.0), min(max(estimate, lower), upper), 0.0)
     record[LOWER] = lower
     record[UPPER] = upper
-    if upper - lower > _ROUND_DOWN * tolerance * (max(max(lower, -upper), 0.0) + max(a[DIAMETER], b[DIAMETER])):
-        return FAILED
-    if lower > margin_above:
-        return APART
-    return MEET if upper <= margin_below else UNDECIDED
+    allowed = _ROUND_DOWN * tolerance * (max(max(lower, -upper), 0.0) + max(a[DIAMETER], b[DIAMETER]))
+    verdict = select(lower > margin_above, APART, select(upper <= margin_below, MEET, UNDECIDED))
+    return select(upper - lower > allowed, FAILED, verdict)
 
 
 @jit
@@ -118,7 +114,7 @@ def encloses_3d(w: Vec, p: Vec, q: Vec, r: Vec, error: float, size: float) -> bo
     first, second, third, fourth = dot(p, qr), -dot(w, qr), dot(wp, r), -dot(wp, q)
     bound = 2.0 * error * size * size
     least, most = min(min(first, second), min(third, fourth)), max(max(first, second), max(third, fourth))
-    return least > bound or most < -bound
+    return (least > bound) | (most < -bound)
 
 
 @jit
@@ -126,13 +122,13 @@ def encloses_2d(w: Vec, p: Vec, q: Vec, error: float, size: float) -> bool:
     """The same for a triangle in the plane."""
     first, second, third = cross(p, q)[2], cross(q, w)[2], cross(w, p)[2]
     bound = 2.0 * error * size
-    return min(min(first, second), third) > bound or max(max(first, second), third) < -bound
+    return (min(min(first, second), third) > bound) | (max(max(first, second), third) < -bound)
 
 
 @jit
 def encloses_1d(w: Vec, p: Vec, error: float) -> bool:
     """The same for a segment on the line."""
-    return min(w[0], p[0]) < -error and max(w[0], p[0]) > error
+    return (min(w[0], p[0]) < -error) & (max(w[0], p[0]) > error)
 
 
 @jit(inline=False)

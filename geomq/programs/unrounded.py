@@ -4,6 +4,8 @@ Each row is the packed row of `layout`, whose header gives the counts, followed 
 entries. A plane has its normal in place of the origin, and its offset in place of the flag.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geomq.arithmetic.rational import Array
@@ -49,7 +51,11 @@ def unrounded(description: Description, used: Array | None = None) -> Array:
             unbounded.append(picked(block.directions, 2))
 
     packed = picked(description._rows, 1)
-    runs = [(3, vertices[0]), *((GENERATOR, *three) for three in generators), *((3, one) for one in unbounded)]
+    runs: list[Any] = [
+        (3, vertices[0]),
+        *((GENERATOR, *three) for three in generators),
+        *((3, one) for one in unbounded),
+    ]
     start, own = packed.shape[-1], packed.shape[:-1]
     rows = np.zeros((*own, start + TERMS + sum(run[0] * run[1].shape[-2] for run in runs)))
     rows[..., :start] = packed

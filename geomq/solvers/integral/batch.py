@@ -1,5 +1,7 @@
 """Runs the exact stage over the listed pairs of a batch, or over one pair."""
 
+import math
+
 import numpy as np
 
 from geomq.arithmetic.jit import FLOAT, kernel, reads, writes

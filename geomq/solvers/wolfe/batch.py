@@ -17,6 +17,7 @@ from geomq.programs.filter import Goal
 from geomq.programs.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
 from geomq.solvers.depth.spatial import solve_signed
 from geomq.solvers.depth.surface import FLOATS_PER_CORNER
+from geomq.solvers.wolfe.abreast import LONGEST, row_starts, solve_abreast
 from geomq.solvers.wolfe.clipping import clip, clip_length
 from geomq.solvers.wolfe.general import solve_general, workspace
 from geomq.solvers.wolfe.hyperplane import solve_hyperplane
@@ -79,11 +80,7 @@ def _over_batch(name: str, solve: Any) -> Kernel:
         kept, full = records.shape[1], POINTS + 3 * max(dim, 3)
         last = axes.shape[0] - 1
         while start < stop:
-            at_a, at_b, rest = 0, 0, start
-            for axis in range(last, -1, -1):
-                at_a += rest % axes[axis, 0] * axes[axis, 1]
-                at_b += rest % axes[axis, 0] * axes[axis, 2]
-                rest //= axes[axis, 0]
+            at_a, at_b = row_starts(axes, start)
             end = min(stop, start - start % axes[last, 0] + axes[last, 0])
             for k in range(start, end):
                 record = advance(pointer(records), k * kept) if kept == full else pointer(work)
@@ -123,6 +120,8 @@ def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | N
     if a.is_hyperplane or b.is_hyperplane:
         return _run(_HYPERPLANE, a._rows, b._rows, a.dim, (*goal, 0.0), kept, workers)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
+    if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
+        run = solve_abreast if a._rows.shape[-1] + b._rows.shape[-1] <= LONGEST else run
     cost = (20 if signed else 1) * (8 if is_curved else 1)
     records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():

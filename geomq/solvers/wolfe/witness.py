@@ -3,6 +3,7 @@
 import math
 
 from geomq.arithmetic.jit import jit
+from geomq.arithmetic.lanes import count_of, gather, like, select, some
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, along, assign, dot, inner, load, times
 from geomq.programs.layout import CURVED, DEEP, GENERATORS, HEADER, LOWER, POINTS, RADIUS, UNBOUNDED, UPPER, VERTICES
@@ -11,6 +12,8 @@ from geomq.programs.layout import CURVED, DEEP, GENERATORS, HEADER, LOWER, POINT
 INVERSE_SIZE, INRADIUS = 0, 1
 # A pull below this, on a curved part of size one, moves the support by nothing that counts.
 _FAINT = 2.0**-900
+# Among this many vertices, carrying the best one along is quicker than fetching it afterwards.
+_FEW = 4
 
 
 @jit
@@ -28,26 +31,36 @@ def curved_3d(row: Pointer, direction: Vec) -> tuple[Vec, float]:
 @jit
 def flat_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
     """The furthest vertex plus generators, with the first vertex raised by `lift`; and 1 if that one won, else 0."""
-    at = best = HEADER + 3
-    highest = dot(load(row, at), direction) + lift
-    for _ in range(1, int(row[VERTICES])):
+    at, vertices = HEADER + 3, count_of(row[VERTICES])
+    point, best = load(row, at), like(row[0], at)
+    highest = dot(point, direction) + lift
+    for _ in range(1, vertices):
         at += 3
         height = dot(load(row, at), direction)
-        best = at if height > highest else best
-        highest = max(height, highest)
-    point = load(row, best)
-    for _ in range(int(row[GENERATORS])):
+        best = select(height > highest, float(at), best)
+        if vertices <= _FEW:
+            point = select(height > highest, load(row, at), point)
+        highest = max(highest, height)
+    if vertices > _FEW:
+        point = gather(row, best)
+    for _ in range(count_of(row[GENERATORS])):
         at += 3
         generator = load(row, at)
         point = along(point, math.copysign(1.0, dot(generator, direction)), generator)
-    return point, 1.0 if best == HEADER + 3 else 0.0
+    return point, select(best == HEADER + 3, 1.0, 0.0)
+
+
+@jit
+def flat_support(row: Pointer, direction: Vec) -> Vec:
+    """The furthest point of a row that has no curved part."""
+    return flat_3d(row, direction, -0.0)[0]
 
 
 @jit
 def support_3d(row: Pointer, direction: Vec) -> Vec:
     """The point of a row's bounded part, from its anchor, that is furthest along a direction."""
     if not row[CURVED]:
-        return flat_3d(row, direction, 0.0)[0]
+        return flat_support(row, direction)
     bulge, lift = curved_3d(row, direction)
     point, joins = flat_3d(row, direction, lift)
     return along(point, joins, bulge)
@@ -101,17 +114,17 @@ def finish_points(
     """
     point_a, point_b, normal = advance(record, POINTS), advance(record, POINTS + width), POINTS + 2 * width
     radii = a[RADIUS] + b[RADIUS]
-    apart, meet = record[LOWER] > 0.0, record[UPPER] == 0.0
+    apart, meet = record[LOWER] > 0.0, (record[UPPER] == 0.0) & (signed == 0.0)
     if signed:
-        apart, meet = verdict != DEEP, False
-        if apart:
+        apart = verdict != DEEP
+        if some(apart):
             accumulate(point_a, a[RADIUS], advance(record, normal), width)
             accumulate(point_b, -b[RADIUS], advance(record, normal), width)
-    elif radii > 0.0:
-        span = max(length, radii)
+    elif some(radii > 0.0):
+        span = select(radii > 0.0, max(length, radii), 1.0)
         accumulate(point_a, -a[RADIUS] / span, chord, width)
         accumulate(point_b, b[RADIUS] / span, chord, width)
     for i in range(width):
         point_a[i] += a[HEADER + i]
-        point_b[i] = point_a[i] if meet else point_b[i] + b[HEADER + i]
-        record[normal + i] = record[normal + i] if apart else 0.0
+        point_b[i] = select(meet, point_a[i], point_b[i] + b[HEADER + i])
+        record[normal + i] = select(apart, record[normal + i], 0.0)

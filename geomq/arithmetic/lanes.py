@@ -1,0 +1,153 @@
+"""What lets one compiled routine serve a single pair, or several at once in the lanes of a vector.
+
+Such a routine branches only on `some`, and otherwise chooses by `select`. On plain floats, these are the ordinary
+branch and the ordinary choice.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from geomq.arithmetic.lane_types import FLOATS, LANES, TRUTHS, shuffled
+
+_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
+_FLOAT_ADDRESS = ir.DoubleType().as_pointer()
+
+
+@intrinsic
+def some(typing: Any, truth: Any) -> Any:
+    """Whether it holds in any lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if truth != TRUTHS:
+            return arguments[0]
+        return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+    return types.boolean(truth), build
+
+
+@intrinsic
+def select(typing: Any, truth: Any, chosen: Any, otherwise: Any) -> Any:
+    """In each lane, one of two numbers, truths, or tuples of them."""
+
+    def common(first: Any, second: Any) -> Any:
+        if isinstance(first, types.BaseTuple):
+            return types.BaseTuple.from_types([common(*pair) for pair in zip(first, second, strict=True)])
+        kind = typing.unify_types(first, second)
+        return kind if truth != TRUTHS else TRUTHS if kind in (TRUTHS, types.boolean) else FLOATS
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def choose(kind: Any, first: Any, second: Any) -> Any:
+            if not isinstance(kind, types.BaseTuple):
+                return builder.select(arguments[0], first, second)
+            members = zip(kind, *(cgutils.unpack_tuple(builder, x, len(kind)) for x in (first, second)), strict=True)
+            return context.make_tuple(builder, kind, [choose(*member) for member in members])
+
+        return choose(signature.return_type, *arguments[1:])
+
+    result = common(chosen, otherwise)
+    return result(truth, result, result), build
+
+
+@intrinsic
+def like(typing: Any, sample: Any, value: Any) -> Any:
+    """A number, in as many lanes as the sample has."""
+    return sample(sample, sample), lambda context, builder, signature, arguments: arguments[1]
+
+
+@intrinsic
+def count_of(typing: Any, value: Any) -> Any:
+    """A whole number that is the same in every lane, as an integer."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        one = builder.extract_element(arguments[0], _INDEX(0)) if value == FLOATS else arguments[0]
+        return builder.fptosi(one, _WORD)
+
+    return types.int64(value), build
+
+
+@intrinsic
+def gather(typing: Any, start: Any, index: Any) -> Any:
+    """The three entries from start[index] on, where each lane has its own whole index."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, at = arguments
+        if index != FLOATS:
+            first = builder.gep(first, [builder.fptosi(at, _WORD)])
+            entries = [builder.load(builder.gep(first, [_WORD(i)])) for i in range(3)]
+        else:
+            entries, at = [at] * 3, builder.fptosi(at, ir.VectorType(_INDEX, LANES))
+            for lane in map(_INDEX, range(LANES)):
+                own = builder.bitcast(builder.gep(first, [builder.extract_element(at, lane)]), _FLOAT_ADDRESS)
+                for i in range(3):
+                    entry = builder.load(builder.gep(own, [_WORD(i * LANES + lane.constant)]))
+                    entries[i] = builder.insert_element(entries[i], entry, lane)
+        return context.make_tuple(builder, signature.return_type, entries)
+
+    return types.UniTuple(index, 3)(start, index), build
+
+
+@intrinsic(prefer_literal=True)
+def room(typing: Any, sample: Any, count: Any) -> Any:
+    """Room for a constant number of values like the sample, which lasts until the caller returns."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        with builder.goto_entry_block():
+            space = builder.alloca(ir.ArrayType(context.get_value_type(sample), count.literal_value))
+        return cgutils.gep_inbounds(builder, space, 0, 0)
+
+    return types.CPointer(sample)(sample, count), build
+
+
+@intrinsic
+def in_lanes(typing: Any, value: Any) -> Any:
+    """A number in every lane."""
+    return FLOATS(FLOATS), lambda context, builder, signature, arguments: arguments[0]
+
+
+@intrinsic
+def as_floats(typing: Any, start: Any) -> Any:
+    """The same address, as that of single floats."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], _FLOAT_ADDRESS)
+
+    return types.CPointer(types.float64)(start), build
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, rows: Any, target: Any, columns: Any) -> Any:
+    """target[columns[j] + i] = source[rows[i] + j], for i and j below 4."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def addresses(start: Any, offsets: Any) -> list[Any]:
+            run = ir.VectorType(ir.DoubleType(), LANES).as_pointer()
+            return [builder.bitcast(builder.gep(start, [at]), run) for at in cgutils.unpack_tuple(builder, offsets)]
+
+        a, b, c, d = (builder.load(address, align=8) for address in addresses(*arguments[:2]))
+        halves = [[shuffled(builder, x, y, [i, 4 + i, 2 + i, 6 + i]) for x, y in ((a, b), (c, d))] for i in range(2)]
+        for j, address in enumerate(addresses(*arguments[2:])):
+            at, (upper, lower) = 2 * (j // 2), halves[j % 2]
+            builder.store(shuffled(builder, upper, lower, [at, at + 1, at + 4, at + 5]), address, align=8)
+
+    offsets = types.UniTuple(types.int64, LANES)
+    return types.none(source, offsets, target, offsets), build
+
+
+@intrinsic
+def binade(typing: Any, value: Any) -> Any:
+    """The powers of two 2ᵉ and 2⁻ᵉ, where 2ᵉ ≤ value < 2ᵉ⁺¹ and value is a normal float below 2¹⁰²³."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.VectorType(_WORD, LANES) if value == FLOATS else _WORD
+        exponent = builder.and_(builder.bitcast(arguments[0], word), word(0x7FF << 52))
+        negated = builder.sub(word(0x7FE << 52), exponent)
+        powers = [builder.bitcast(bits, arguments[0].type) for bits in (exponent, negated)]
+        return context.make_tuple(builder, signature.return_type, powers)
+
+    return types.UniTuple(value, 2)(value), build
