@@ -21,7 +21,7 @@ from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.curved import Curved
 from geomq.programs.description import Block, Description, Directions, Free, Inequalities, Interval, Simplex
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.factored import DistanceProgram, FactoredProgram, combine
 from geomq.programs.vertices import Polyhedron
 
 _DEFAULTS = Options()
@@ -128,7 +128,15 @@ def _test(outer: Description, points: Description, radius: Array, options: Optio
     for index in map(tuple, np.argwhere(~inside & (result.lower <= depth)).tolist()):
         verdict = solve_intersection(outer.element(index), points.element(index), options, depth[index])
         inside[index], sure[index] = verdict.intersects, verdict.certain
-    return inside, sure, result.point_b + floats(radius)[..., None] * result.normal, result.normal
+    with np.errstate(all="ignore"):
+        outermost = result.point_b + floats(radius)[..., None] * result.normal
+    # An overflow could leave NaN, which would be read as "no point is outside".
+    for index in map(tuple, np.argwhere(~inside & ~np.isfinite(outermost).all(axis=-1)).tolist()):
+        centre = FactoredProgram(points.element(index), Description(origin=np.zeros(points.dim))).offset
+        outermost[index] = floats(
+            combine(centre, [(-rational(depth[index]), rationals(result.normal[index]).tolist())])
+        )
+    return inside, sure, outermost, result.normal
 
 
 def _escape(outer: Description, inner: Description, options: Options) -> Array:
