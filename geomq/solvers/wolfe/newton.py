@@ -8,9 +8,9 @@ come out are points of the sets like any other, so a wrong choice of pieces cost
 from typing import TypeAlias
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, stack
+from geomq.arithmetic.machine import Pointer, advance, binade, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
-from geomq.programs.layout import CURVED
+from geomq.programs.layout import CURVED, SIZE
 from geomq.solvers.wolfe.witness import curved_3d, flat_3d
 
 Matrix: TypeAlias = tuple[Vec, Vec, Vec]
@@ -26,14 +26,14 @@ _SETTLED = 2.0**-52
 
 
 @jit
-def _bent(matrix: Matrix, row: Pointer, point: Vec, height: float, weight: float) -> Matrix:
+def _bent(matrix: Matrix, row: Pointer, point: Vec, height: float, weight: float, scale: float) -> Matrix:
     """`matrix` plus a multiple of the derivative of a curved part's support point."""
     if not (row[CURVED] and weight > 0.0):
         return matrix
-    weight /= height
-    matrix = _plus_square(matrix, -weight, point)
+    weight /= height * scale
+    matrix = _plus_square(matrix, -weight, times(point, scale))
     for j in range(3):
-        matrix = _plus_square(matrix, weight, load(row, int(row[CURVED]) + 3 * j))
+        matrix = _plus_square(matrix, weight, times(load(row, int(row[CURVED]) + 3 * j), scale))
     return matrix
 
 
@@ -48,8 +48,8 @@ def _apply(matrix: Matrix, x: Vec) -> Vec:
 
 
 @jit
-def _point(piece: Pointer, bulge_a: Vec, bulge_b: Vec) -> Vec:
-    return sub(along(load(piece, 0), piece[6], bulge_a), along(load(piece, 3), piece[7], bulge_b))
+def _point(piece: Pointer, bulge_a: Vec, bulge_b: Vec, scale: float) -> Vec:
+    return times(sub(along(load(piece, 0), piece[6], bulge_a), along(load(piece, 3), piece[7], bulge_b)), scale)
 
 
 @jit
@@ -65,6 +65,9 @@ def polish(
 
     Here v is in the shapes' own units.
     """
+    # Fourth powers of lengths are formed below, which only a scene of size one keeps in range.
+    scale = binade(abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE])[1]
+    offset, v = times(offset, scale), times(v, scale)
     pieces, kinds = stack(_PIECES), 0
     for k in range(count):
         piece, direction = advance(pieces, _PIECE * kinds), load(history, ENTRY * steps[k] + 6)
@@ -85,13 +88,13 @@ def polish(
     for _ in range(_ROUNDS):
         (on_a, height_a), (on_b, height_b) = _bulge(a, times(v, -1.0)), _bulge(b, v)
         matrix = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-        matrix = _bent(matrix, a, on_a, height_a, (1.0 - s - t) * pieces[6] + s * second[6] + t * third[6])
-        matrix = _bent(matrix, b, on_b, height_b, (1.0 - s - t) * pieces[7] + s * second[7] + t * third[7])
+        matrix = _bent(matrix, a, on_a, height_a, (1.0 - s - t) * pieces[6] + s * second[6] + t * third[6], scale)
+        matrix = _bent(matrix, b, on_b, height_b, (1.0 - s - t) * pieces[7] + s * second[7] + t * third[7], scale)
         inverse = cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1])
-        share, base = 1.0 / dot(matrix[0], inverse[0]), _point(pieces, on_a, on_b)
+        share, base = 1.0 / dot(matrix[0], inverse[0]), _point(pieces, on_a, on_b, scale)
         step = times(_apply(inverse, sub(add(offset, base), v)), share)
         if kinds > 1:
-            e, f = sub(_point(second, on_a, on_b), base), sub(_point(third, on_a, on_b), base)
+            e, f = sub(_point(second, on_a, on_b, scale), base), sub(_point(third, on_a, on_b, scale), base)
             by_e, by_f, aim = times(_apply(inverse, e), share), times(_apply(inverse, f), share), add(v, step)
             ee, ef, ff = dot(e, by_e), dot(e, by_f), dot(f, by_f) if kinds > 2 else 1.0
             s = (dot(f, aim) * ef - dot(e, aim) * ff) / (ee * ff - ef * ef)
