@@ -1,6 +1,7 @@
 """Numbers of the form a + b·√d, with rational a, b and d."""
 
 import functools
+import math
 import numbers
 from collections.abc import Callable
 from fractions import Fraction
@@ -27,6 +28,16 @@ def _in_field(operation: Callable[["Surd", "Surd", Rational], Any]) -> Callable[
         return operation(self, other, self._d if self._b else other._d)
 
     return operator
+
+
+def _ordering(holds: Callable[[Any], bool]) -> Callable[["Surd", Any], Any]:
+    """A comparison, from a test of the sign of the difference."""
+    finite = _in_field(lambda x, y, d: holds(x._minus(y, d)._sign()))
+
+    def compare(self: "Surd", other: Any) -> Any:
+        return holds(-float(other)) if isinstance(other, float) and not math.isfinite(other) else finite(self, other)
+
+    return compare
 
 
 class Surd:
@@ -71,10 +82,10 @@ class Surd:
     __mul__ = __rmul__ = _in_field(_times)
     __sub__, __rsub__ = _in_field(_minus), _in_field(lambda x, y, d: y._minus(x, d))
     __truediv__, __rtruediv__ = _in_field(_over), _in_field(lambda x, y, d: y._over(x, d))
-    __lt__ = _in_field(lambda x, y, d: x._minus(y, d)._sign() < 0)
-    __le__ = _in_field(lambda x, y, d: x._minus(y, d)._sign() <= 0)
-    __gt__ = _in_field(lambda x, y, d: x._minus(y, d)._sign() > 0)
-    __ge__ = _in_field(lambda x, y, d: x._minus(y, d)._sign() >= 0)
+    __lt__ = _ordering(lambda sign: sign < 0)
+    __le__ = _ordering(lambda sign: sign <= 0)
+    __gt__ = _ordering(lambda sign: sign > 0)
+    __ge__ = _ordering(lambda sign: sign >= 0)
 
     def _identity(self) -> Any:
         return (self._a, self._b * abs(self._b) * self._d) if self._b else self._a
