@@ -158,6 +158,42 @@ def integer_lattice(rng, n, other):
     return boxes(), gq.Triangle(vertices)
 
 
+def resting(rng, n, other):
+    """Exact touching, with full-length coordinates: a shape stands on the top of a box that is turned about z."""
+    top, spot = rng.uniform(-1, 1, n), rng.uniform(-1, 1, (n, 2))
+
+    def upright(offset, side):
+        half_extents = _half_extents(rng, n)
+        height = top + side * half_extents[:, 2]
+        # With these two on the same grid, their difference is exact.
+        half_extents[:, 2] = side * (height - top)
+        rotation = np.tile(np.eye(3), (n, 1, 1))
+        rotation[:, :2, :2] = _rotations(rng, (n,), 2)
+        return gq.Box(np.column_stack([spot + offset, height]), half_extents, rotation)
+
+    top = (top + 4) - 4
+    shift = rng.uniform(-0.1, 0.1, (n, 2))
+    if other == "Box":
+        return upright(0.0, -1), upright(shift, 1)
+    vertices = rng.uniform(-1, 1, (n, 3, 3))
+    vertices[:, 0, :2] = shift
+    vertices[..., 2] = np.where(_first_few(rng, n), 0.0, np.abs(vertices[..., 2]))
+    return upright(0.0, -1), gq.Triangle(np.column_stack([spot, top])[:, None] + vertices)
+
+
+def stacked(rng, n, other):
+    """Face on face at any rotation, so that only rounding decides whether they touch."""
+    box = _general(rng, n, "Box", 0.0)
+    offset = box.half_extents * np.column_stack([rng.uniform(-1, 1, (n, 2)), np.ones(n)])
+    if other == "Box":
+        half_extents = _half_extents(rng, n)
+        center = box.center + _turned(box.rotation, offset + half_extents * [0, 0, 1])
+        return box, gq.Box(center, half_extents, box.rotation)
+    local = rng.uniform(-1, 1, (n, 3, 3)) * [1, 1, 0]
+    local += (offset - local.mean(axis=1))[:, None]
+    return box, gq.Triangle(box.center[:, None] + _turned(box.rotation, local))
+
+
 def tiny(rng, n, other):
     """General position, at sizes from 1e-9 to 1e-4."""
     scale = _log_uniform(rng, 1e-9, 1e-4, (n, 1))
@@ -182,6 +218,8 @@ FAMILIES = {
         far_from_origin,
         grazing,
         integer_lattice,
+        resting,
+        stacked,
         tiny,
         thin_plates,
     )

@@ -148,9 +148,17 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
         if fell_back and (compiled or solver is not None):
             fallbacks.append(flat)
     if assumed and kept > 1:
-        slack = _USERS_ROUNDING * np.abs(records[:, POINTS : POINTS + 2 * width]).max(axis=1)
-        records[:, LOWER] = np.maximum(records[:, LOWER] - slack, -np.inf if question.signed else 0.0)
-        records[:, UPPER] += slack * (records[:, UPPER] != 0)
+        _allow_for_rounding(program, records, question.signed)
     lists = (np.array(indices, dtype=np.intp) for indices in (fallbacks, unfinished))
     evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)  # type: ignore[call-arg,arg-type]
     return frozen(records).reshape(*batch, kept), evidence
+
+
+def _allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -> None:
+    """Widen the bounds by what a user's support function may be off, at any point of its shape."""
+    slack = np.zeros(program.batch_shape)
+    for side in (program.a, program.b):
+        if any(block.assumption for block in side.blocks):
+            slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
+    records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
+    records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
