@@ -8,6 +8,8 @@ every result within `LIMBS`, and the shorter factor of a product within 42.
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from geomq.arithmetic.doubles import Double, add, two_sum
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, split
@@ -46,18 +48,23 @@ def _trim(out: Long, count: int) -> None:
     out[0] = count
 
 
+@jit
+def _placed(value: float, unit: int) -> tuple[int, int, int]:
+    """Which limb a float starts in, that limb, and the next."""
+    odd, exponent, _ = decomposed(value)
+    shift = np.uint32(exponent - unit if odd else 0)
+    low, carry = split(plus(empty_sum(), odd, 1 << int(shift % np.uint32(BITS))))
+    return int(shift // np.uint32(BITS)), low, split(carry)[0]
+
+
 @jit(inline=False)
 def convert(out: Long, a: Vec, unit: int) -> None:
     """out = a / 2^unit, which must be whole."""
-    count = max(vector_span(a)[1] - unit, 0) // BITS + 2
-    for i in range(1, 3 * count + 1):
-        out[i] = 0
-    for axis in range(3):
-        odd, exponent, _ = decomposed(a[axis])
-        if odd:
-            at = 1 + axis + 3 * ((exponent - unit) // BITS)
-            out[at], carry = split(plus(empty_sum(), odd, 1 << (exponent - unit) % BITS))
-            out[at + 3] = split(carry)[0]
+    x, y, z = _placed(a[0], unit), _placed(a[1], unit), _placed(a[2], unit)
+    count = max(max(x[0], y[0]), z[0]) + 2
+    for k in range(count):
+        for axis, (at, low, high) in enumerate((x, y, z)):
+            out[3 * k + 1 + axis] = (k == at) * low + (k == at + 1) * high
     _trim(out, count)
 
 

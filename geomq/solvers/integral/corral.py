@@ -10,9 +10,12 @@ from typing import TypeAlias
 
 from geomq.arithmetic.integers import Long, combine, copy, cross, dot, negate, sign, times
 from geomq.arithmetic.jit import jit
-from geomq.solvers.integral.sets import SCRATCH, Body, furthest, slot
+from geomq.arithmetic.machine import Pointer
+from geomq.arithmetic.vectors import load
+from geomq.arithmetic.vectors import times as scaled
+from geomq.solvers.integral.sets import SCRATCH, Body, as_floats_chose, furthest, slot
 
-# How many corners a face has beside the newest, and which of the other corners they are.
+# How many corners a face has beside the newest, and which corners they are. A triangle ends with where its normal is.
 Face: TypeAlias = tuple[int, int, int, int]
 
 # Long vectors in the workspace. Each of the four corners has its point of a, an edge to it from the newest corner, and
@@ -40,7 +43,8 @@ def _on_edge(work: Long, w: Long, p: int) -> Face:
 
 
 @jit(inline=False)
-def _on_triangle(work: Long, w: Long, p: int, q: int, normal: Long) -> Face:
+def _on_triangle(work: Long, w: Long, p: int, q: int, at: int) -> Face:
+    normal = slot(work, _NORMALS + at)
     first, second, sweep, v = slot(work, _EDGES + p), slot(work, _EDGES + q), slot(work, _FIRST), slot(work, V)
     cross(sweep, w, normal)
     if dot(slot(work, _WEIGHTS + q), first, sweep) >= 0:
@@ -48,7 +52,7 @@ def _on_triangle(work: Long, w: Long, p: int, q: int, normal: Long) -> Face:
     if dot(slot(work, _WEIGHTS + p), second, sweep) <= 0:
         return _on_edge(work, w, q)
     combine(v, normal, dot(sweep, normal, w) - 1, normal)
-    return 2, p, q, q
+    return 2, p, q, at
 
 
 @jit(inline=False)
@@ -59,7 +63,7 @@ def _in_tetrahedron(work: Long, w: Long, p: int, q: int, r: int) -> Face:
     turn = dot(slot(work, TOTAL), slot(work, _NORMALS + r), slot(work, _EDGES + r))
     for _ in range(3):
         if turn * dot(slot(work, _WEIGHTS + r), w, slot(work, _NORMALS + r)) > 0:  # the origin is beyond this face
-            face = _on_triangle(work, w, p, q, slot(work, _NORMALS + r))
+            face = _on_triangle(work, w, p, q, r)
             if face[0] == 2 or dot(slot(work, _FIRST), slot(work, V), slot(work, _EDGES + r)) >= 0:
                 return face
         p, q, r = q, r, p
@@ -68,44 +72,82 @@ def _in_tetrahedron(work: Long, w: Long, p: int, q: int, r: int) -> Face:
 
 
 @jit(inline=False)
-def descend(a: Body, b: Body, work: Long, stops_if_apart: bool) -> tuple[int, Face]:
-    """The newest corner and its face, or −1 if the steps ran out. V must hold a nonzero first direction.
+def _step(work: Long, newest: int, others: Face) -> Face:
+    """The face of the cone from the newest corner through the others that is nearest the origin."""
+    w, (count, p, q, r) = slot(work, _CORNERS + newest), others
+    for k in range(1, count + 1):
+        combine(slot(work, _EDGES + others[k]), slot(work, _CORNERS + others[k]), -1, w)
+    if count == 0:
+        copy(slot(work, V), w)
+        return others
+    if count == 1:
+        return _on_edge(work, w, p)
+    if count == 3:
+        return _in_tetrahedron(work, w, p, q, r)
+    cross(slot(work, _NORMALS + p), slot(work, _EDGES + p), slot(work, _EDGES + q))
+    return _on_triangle(work, w, p, q, p)
+
+
+@jit(inline=False)
+def _total(work: Long, face: Face) -> None:
+    """Leave in TOTAL what a face's weights are shares of."""
+    total = slot(work, TOTAL)
+    if face[0] == 0:
+        total[0], total[1], total[2], total[3] = 1, 1, 0, 0
+    elif face[0] == 1:
+        dot(total, slot(work, _EDGES + face[1]), slot(work, _EDGES + face[1]))
+    elif face[0] == 2:
+        normal = slot(work, _NORMALS + face[3])
+        dot(total, normal, normal)
+    elif sign(total) < 0:
+        negate(total)
+
+
+@jit
+def _started(a: Body, b: Body, count: int, hints: Pointer, work: Long) -> Face:
+    """A corral with corner 0 as its newest, from the corners that floats chose along these directions."""
+    for k in range(count):
+        w, on_a = slot(work, _CORNERS + k), slot(work, _ON_A + k)
+        as_floats_chose(on_a, a, scaled(load(hints, 3 * k), -1.0), work)
+        as_floats_chose(w, b, load(hints, 3 * k), work)
+        combine(w, on_a, -1, w)
+    face, rest = _step(work, 0, (count - 1, 1, 2, 3)), slot(work, _SECOND)
+    # Nothing promises that the newest corner is needed here, so its own weight must be checked.
+    _total(work, face)
+    copy(rest, slot(work, TOTAL))
+    for k in range(1, face[0] + 1):
+        combine(rest, rest, -sign(slot(work, _WEIGHTS + face[k])), slot(work, _WEIGHTS + face[k]))
+    return face if sign(rest) >= 0 and sign(slot(work, TOTAL)) else _step(work, 0, (0, 1, 2, 3))
+
+
+@jit(inline=False)
+def descend(a: Body, b: Body, count: int, hints: Pointer, work: Long, stops_if_apart: bool) -> tuple[int, Face]:
+    """The newest corner and its face, or −1 if the steps ran out. It starts from one to four directions in floats.
 
     It leaves v, and its product with the nearest point in HEIGHT, which is zero if the bodies meet. An early stop
     leaves a smaller positive height.
     """
     v, height, lowest = slot(work, V), slot(work, HEIGHT), slot(work, _SECOND)
-    newest, face = -1, (-1, 0, 0, 0)
+    newest, face = 0, _started(a, b, count, hints, work)
     for _ in range(_STEPS):
-        count, p, q, r = face[0] + 1, newest, face[1], face[2]
+        if not v[0]:
+            height[0] = 0
+            return newest, face
         free = 0
-        while (count > 0 and free == p) or (count > 1 and free == q) or (count > 2 and free == r):
+        while free == newest or (face[0] > 0 and free == face[1]) or (face[0] > 1 and free == face[2]):
             free += 1
         w, on_a = slot(work, _CORNERS + free), slot(work, _ON_A + free)
         furthest(on_a, a, -1, v, work)
         furthest(w, b, 1, v, work)
         combine(w, on_a, -1, w)
-        if count and dot(height, v, w) > 0:
+        if dot(height, v, w) > 0:
+            if stops_if_apart:
+                return newest, face
             dot(lowest, v, slot(work, _CORNERS + newest))
             combine(lowest, lowest, -1, height)
-            if stops_if_apart or not sign(lowest):
+            if not sign(lowest):
                 return newest, face
-        for k in range(count):
-            combine(slot(work, _EDGES + (p, q, r)[k]), slot(work, _CORNERS + (p, q, r)[k]), -1, w)
-        if count == 0:
-            copy(v, w)
-            face = 0, 0, 0, 0
-        elif count == 1:
-            face = _on_edge(work, w, p)
-        elif count == 2:
-            cross(slot(work, _NORMALS), slot(work, _EDGES + p), slot(work, _EDGES + q))
-            face = _on_triangle(work, w, p, q, slot(work, _NORMALS))
-        else:
-            face = _in_tetrahedron(work, w, p, q, r)
-        newest = free
-        if not v[0]:
-            height[0] = 0
-            return newest, face
+        newest, face = free, _step(work, free, (face[0] + 1, newest, face[1], face[2]))
     return -1, face
 
 
@@ -113,15 +155,7 @@ def descend(a: Body, b: Body, work: Long, stops_if_apart: bool) -> tuple[int, Fa
 def weigh(work: Long, newest: int, face: Face) -> None:
     """Leave the nearest point's place on a in POINT, multiplied by TOTAL."""
     total, point, first, second = slot(work, TOTAL), slot(work, POINT), slot(work, _FIRST), slot(work, _SECOND)
-    if face[0] == 0:
-        total[0], total[1], total[2], total[3] = 1, 1, 0, 0
-    elif face[0] == 1:
-        dot(total, slot(work, _EDGES + face[1]), slot(work, _EDGES + face[1]))
-    elif face[0] == 2:
-        cross(first, slot(work, _EDGES + face[1]), slot(work, _EDGES + face[2]))
-        dot(total, first, first)
-    if sign(total) < 0:
-        negate(total)
+    _total(work, face)
     times(point, total, slot(work, _ON_A + newest))
     for k in range(1, face[0] + 1):
         # The steps leave each weight with either sign.

@@ -129,20 +129,30 @@ def _vertex(out: Long, row: Pointer, index: int, unit: int, work: Long) -> None:
         combine(out, out, 1, slot(work, 2))
 
 
-@jit(inline=False)
+@jit
 def furthest(out: Long, body: Body, way: int, v: Long, work: Long) -> None:
     """The point of a body that is furthest along way·v, for a way of ±1 and a nonzero v."""
-    row, base, edges, unit = body
-    heading, rival = times(integers.heading(v), float(way)), slot(work, 3)
+    row, heading = body[0], times(integers.heading(v), float(way))
     # Heights in floats that differ by more than this are in their true order.
     doubt = error_bound(row, row, 3, row[SIZE]) * max(max(abs(heading[0]), abs(heading[1])), abs(heading[2]))
-    doubt = doubt if in_range(row[SIZE]) else math.inf
+    _priced(out, body, heading, doubt if in_range(row[SIZE]) else math.inf, way, v, work)
+
+
+@jit
+def as_floats_chose(out: Long, body: Body, heading: Vec, work: Long) -> None:
+    """The point of a body that pricing in floats takes for the furthest."""
+    _priced(out, body, heading, 0.0, 0, work, work)
+
+
+@jit(inline=False)
+def _priced(out: Long, body: Body, heading: Vec, doubt: float, way: int, v: Long, work: Long) -> None:
+    (row, base, edges, unit), rival = body, slot(work, 3)
     first, count, highest = advance(row, HEADER + 3), int(row[VERTICES]), -math.inf
     for k in range(count):
         highest = max(highest, dot(load(first, 3 * k), heading))
     is_first = True
     for k in range(count):
-        if not dot(load(first, 3 * k), heading) < highest - doubt:
+        if (is_first or way) and not dot(load(first, 3 * k), heading) < highest - doubt:
             _vertex(out if is_first else rival, row, k, unit, work)
             if not is_first:
                 combine(work, rival, -1, out)
@@ -152,7 +162,7 @@ def furthest(out: Long, body: Body, way: int, v: Long, work: Long) -> None:
     combine(out, out, 1, base)
     for j in range(edges):
         height = dot(load(first, 3 * (count + j)), heading) if j < row[GENERATORS] else 0.0
-        if not abs(height) > doubt:
+        if way and not abs(height) > doubt:
             height = float(way * integers.dot(work, slot(base, 1 + j), v))
-        if height > 0.0:
+        if math.copysign(1.0, height) > 0.0:
             combine(out, out, 1, slot(base, 1 + j))

@@ -23,11 +23,12 @@ from geomq.arithmetic.integers import (
     vector_span,
 )
 from geomq.arithmetic.jit import jit
+from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.limbs import BITS
 from geomq.arithmetic.machine import Pointer, as_integers, stack
 from geomq.arithmetic.vectors import along, load, store
 from geomq.programs.filter import UNIT, Goal, in_range, settle
-from geomq.programs.layout import APART, FAILED, GENERATORS, HALF_SPACE, HEADER, MEET, POINTS, RADIUS, UNBOUNDED
+from geomq.programs.layout import APART, FAILED, GENERATORS, HALF_SPACE, HEADER, MEET, POINTS, RADIUS, SIZE, UNBOUNDED
 from geomq.programs.unrounded import MAPPED, ORIGIN
 from geomq.solvers.integral.corral import HEIGHT, POINT, SLOTS, TOTAL, V, descend, weigh
 from geomq.solvers.integral.sets import (
@@ -40,6 +41,7 @@ from geomq.solvers.integral.sets import (
     set_span,
     slot,
 )
+from geomq.solvers.wolfe.descent import HISTORY, NOISE, descend_flat
 
 # The bits of a coordinate. With those that sums add, it has eight limbs, and no product has more than eight factors.
 WIDEST = 8 * BITS - 12
@@ -102,21 +104,26 @@ def _between_sets(
         return False, unit
     first = clipped_body(a, slot(work, _A), unit, reach, work)
     second = clipped_body(b, slot(work, _B), unit, reach, work)
-    start = vectors.sub(load(a, HEADER), load(b, HEADER))
-    _rough(slot(work, V), start)
-    newest, face = descend(first, second, work, is_sharp)
+    hints = stack(12)
+    newest, face = descend(first, second, _hinted(a, b, hints), hints, work, is_sharp)
     if newest >= 0 and wants_point:
         weigh(work, newest, face)
     return newest >= 0, unit
 
 
-@jit
-def _rough(out: Long, vector: vectors.Vec) -> None:
-    """Some nonzero vector, which is near this direction if it has one."""
-    length = abs(vector[0]) + abs(vector[1]) + abs(vector[2])
-    out[0] = 1
-    for i in range(3):
-        out[1 + i] = int(vector[i] / length * 2.0**30) if 0.0 < length < math.inf else 1
+@jit(inline=False)
+def _hinted(a: Pointer, b: Pointer, hints: Pointer) -> int:
+    """How many corners the method in floats ends with. `hints` gets the directions that found them."""
+    offset, history = vectors.sub(load(a, HEADER), load(b, HEADER)), stack(HISTORY)
+    extent = abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE]
+    store(hints, 0, (0.0, 0.0, 0.0))
+    if not in_range(extent):
+        return 1
+    is_bounded = a[UNBOUNDED] + b[UNBOUNDED] == 0.0
+    w, feature, _, is_inside, r, _ = descend_flat(a, b, offset, binade(extent)[1], NOISE, math.inf, is_bounded, history)
+    for k, corner in enumerate((w, feature[1], feature[2], r)):
+        store(hints, 3 * k, load(history, int(corner[1]) + 6))
+    return 4 if is_inside else 1 + int(feature[0])
 
 
 @jit

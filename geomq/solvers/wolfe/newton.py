@@ -8,12 +8,13 @@ come out are points of the sets like any other, so a wrong choice of pieces cost
 from typing import TypeAlias
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, binade, stack
+from geomq.arithmetic.machine import Pointer, advance, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
-from geomq.programs.layout import CURVED, SIZE
+from geomq.programs.layout import CURVED
 from geomq.solvers.wolfe.witness import curved_3d, flat_3d
 
 Matrix: TypeAlias = tuple[Vec, Vec, Vec]
+Steps: TypeAlias = tuple[int, int, int]
 
 # For each step of Wolfe's method: the point of a, the point of b, and the direction that found them.
 ENTRY = 9
@@ -59,15 +60,13 @@ def _bulge(row: Pointer, direction: Vec) -> tuple[Vec, float]:
 
 @jit(inline=False)
 def polish(
-    a: Pointer, b: Pointer, offset: Vec, v: Vec, history: Pointer, steps: tuple[int, int, int], count: int, free: int
+    a: Pointer, b: Pointer, offset: Vec, scale: float, v: Vec, history: Pointer, steps: Steps, count: int, free: int
 ) -> int:
     """Write a point of each piece to the history, from entry `free` on. Returns their number, or 0 on failure.
 
-    Here v is in the shapes' own units.
+    Fourth powers of lengths are formed here, so v is in units of the scene, which `scale` brings to size one.
     """
-    # Fourth powers of lengths are formed below, which only a scene of size one keeps in range.
-    scale = binade(abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE])[1]
-    offset, v = times(offset, scale), times(v, scale)
+    offset = times(offset, scale)
     pieces, kinds = stack(_PIECES), 0
     for k in range(count):
         piece, direction = advance(pieces, _PIECE * kinds), load(history, ENTRY * steps[k] + 6)
