@@ -12,7 +12,7 @@ import numpy as np
 
 from geomq.arithmetic.doubles import Double, add, two_sum
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, split
+from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, short_loops, split
 from geomq.arithmetic.machine import Pointer, fused
 from geomq.arithmetic.vectors import Vec
 
@@ -49,28 +49,48 @@ def _trim(out: Long, count: int) -> None:
 
 
 @jit
+def _clear(out: Long, count: int) -> None:
+    for i in range(1, 10):  # nearly always enough, and a constant count takes no loop
+        out[i] = 0
+    for i in range(10, 3 * count + 1):
+        out[i] = 0
+
+
+@jit
 def _placed(value: float, unit: int) -> tuple[int, int, int]:
     """Which limb a float starts in, that limb, and the next."""
     odd, exponent, _ = decomposed(value)
     shift = np.uint32(exponent - unit if odd else 0)
-    low, carry = split(plus(empty_sum(), odd, 1 << int(shift % np.uint32(BITS))))
-    return int(shift // np.uint32(BITS)), low, split(carry)[0]
+    at, bits = int(shift // np.uint32(BITS)), int(shift % np.uint32(BITS))
+    low = odd << (bits + 64 - BITS) >> (64 - BITS)
+    return at, low, (odd >> (BITS - bits)) + (low < 0)
 
 
 @jit(inline=False)
 def convert(out: Long, a: Vec, unit: int) -> None:
     """out = a / 2^unit, which must be whole."""
+    short_loops()
     x, y, z = _placed(a[0], unit), _placed(a[1], unit), _placed(a[2], unit)
     count = max(max(x[0], y[0]), z[0]) + 2
-    for k in range(count):
-        for axis, (at, low, high) in enumerate((x, y, z)):
-            out[3 * k + 1 + axis] = (k == at) * low + (k == at + 1) * high
+    _clear(out, count)
+    out[3 * x[0] + 1], out[3 * y[0] + 2], out[3 * z[0] + 3] = x[1], y[1], z[1]
+    out[3 * x[0] + 4], out[3 * y[0] + 5], out[3 * z[0] + 6] = x[2], y[2], z[2]
     _trim(out, count)
+
+
+@jit
+def convert_scalar(out: Long, value: float, unit: int) -> None:
+    """The same for one number."""
+    at, low, high = _placed(value, unit)
+    _clear(out, at + 2)
+    out[3 * at + 1], out[3 * at + 4] = low, high
+    out[0] = at + 2 if high else at + 1 if low else 0
 
 
 @jit(inline=False)
 def combine(out: Long, a: Long, factor: int, b: Long) -> None:
     """out = a + factor·b, for a factor of at most 4 in size. `out` may be a or b."""
+    short_loops()
     own, other = a[0], b[0]
     count, x, y, z = max(own, other), 0, 0, 0
     for k in range(count):
@@ -99,6 +119,7 @@ def negate(a: Long) -> None:
 @jit(inline=False)
 def dot(out: Long, a: Long, b: Long) -> int:
     """out = a·b, and its sign. This is also the product of two scalars."""
+    short_loops()
     own, other, total = a[0], b[0], empty_sum()
     for k in range(own + other + 1):
         for i in range(max(k - other + 1, 0), min(k + 1, own)):
@@ -113,6 +134,7 @@ def dot(out: Long, a: Long, b: Long) -> int:
 @jit(inline=False)
 def cross(out: Long, a: Long, b: Long) -> None:
     """out = a × b"""
+    short_loops()
     own, other = a[0], b[0]
     x = y = z = empty_sum()
     for k in range(own + other):
@@ -130,6 +152,7 @@ def cross(out: Long, a: Long, b: Long) -> None:
 @jit(inline=False)
 def times(out: Long, scalar: Long, a: Long) -> None:
     """out = scalar·a"""
+    short_loops()
     own, other = scalar[0], a[0]
     x = y = z = empty_sum()
     for k in range(own + other):

@@ -62,3 +62,13 @@ def decomposed(typing: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, (signed, builder.add(exponent, zeros), top))
 
     return types.UniTuple(types.int64, 3)(types.float64), build
+
+
+@intrinsic
+def short_loops(typing: Any) -> Any:
+    """Keep LLVM from unrolling the calling function's loops. They run a few times, so it would only add set-up."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+
+    return types.none(), build

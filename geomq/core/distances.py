@@ -122,12 +122,12 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
         records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
     else:
         records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
-    unfinished, brackets = [], []
+    fallbacks, unfinished, brackets = [], [], []
     only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
-    left, fallbacks = np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED)), []
+    left = np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED))
+    settled = left[:0]
     if compiled and len(left):
-        settled = settle_in_integers(program, left, question, records, verdicts, options.workers)
-        left, fallbacks = left[~settled], left[settled].tolist()
+        settled, left = settle_in_integers(program, left, question, records, verdicts, options.workers)
     for flat in left.tolist():
         pair, fell_back = program.pair(flat), True
         if verdicts[flat] == SPENT:  # nothing slower would get further
@@ -149,8 +149,8 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
             fallbacks.append(flat)
     if assumed and kept > 1:
         _allow_for_rounding(program, records, question.signed)
-    lists = (np.array(indices, dtype=np.intp) for indices in (fallbacks, unfinished))
-    evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)  # type: ignore[call-arg,arg-type]
+    lists = np.concatenate([settled, np.array(fallbacks, dtype=np.intp)]), np.array(unfinished, dtype=np.intp)
+    evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)
     return frozen(records).reshape(*batch, kept), evidence
 
 

@@ -14,17 +14,20 @@ from geomq.programs.unrounded import is_plain
 
 def settle_in_integers(
     program: DistanceProgram, flats: Array, question: Question, records: Array, verdicts: Array, workers: int | None
-) -> Array:
-    """Write the records and verdicts of those listed pairs that the stage settles. Returns which of them it did."""
+) -> tuple[Array, Array]:
+    """Write the records and verdicts of those listed pairs that the stage settles. Returns them, and the rest."""
     margin, kept = float_below(question.margin), records.shape[1]
     # The stage measures no depth, but its verdict holds for any margin that the radii make up for.
     is_asked = len(flats) and margin == float_above(question.margin) and not (question.signed and kept)
     if not (is_asked and is_plain(program.a) and is_plain(program.b)):
-        return flats < 0
+        return flats[:0], flats
     found, decided = _stage().solve_listed(program, flats, question.tolerance, margin, kept, workers)
     settled = decided != FAILED
-    records[flats[settled]], verdicts[flats[settled]] = found[settled], decided[settled]
-    return settled
+    done = flats[settled]
+    verdicts[done] = decided[settled]
+    if kept:
+        records[done] = found[settled]
+    return done, flats[~settled]
 
 
 def settle_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:

@@ -115,8 +115,8 @@ class _PairResult:
         if not isinstance(program, DistanceProgram):
             verdicts[left] = [program.decide(flat) for flat in left.tolist()]
             return
-        settled = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
-        for flat in left[~settled].tolist():
+        _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
+        for flat in left.tolist():
             verdicts[flat] = decide(program.pair(flat))
 
     @property

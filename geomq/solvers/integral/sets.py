@@ -8,8 +8,20 @@ import math
 from typing import TypeAlias
 
 from geomq.arithmetic import integers
-from geomq.arithmetic.integers import NOTHING, WORDS, Long, Span, combine, convert, joined, span_of, vector_span
+from geomq.arithmetic.integers import (
+    NOTHING,
+    WORDS,
+    Long,
+    Span,
+    combine,
+    convert,
+    convert_scalar,
+    joined,
+    span_of,
+    vector_span,
+)
 from geomq.arithmetic.jit import jit
+from geomq.arithmetic.limbs import short_loops
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, dot, load, times
 from geomq.programs.filter import error_bound, in_range
@@ -59,6 +71,7 @@ def _product_span(first: Span, second: Span) -> Span:
 @jit(inline=False)
 def set_span(row: Pointer) -> Span:
     """The span of the radius, and of each term that a bounded point is summed from."""
+    short_loops()
     own, span = numbers(row), NOTHING
     for k in range(int(row[VERTICES])):
         span = joined(span, vector_span(load(own, TERMS + 3 * k)))
@@ -80,7 +93,7 @@ def _multiple(out: Long, factor: float, vector: Vec, unit: int, work: Long) -> N
     low, top = vector_span(vector)
     out[0] = 0
     if factor and low < top:
-        convert(work, (factor, 0.0, 0.0), unit - low)
+        convert_scalar(work, factor, unit - low)
         convert(slot(work, 1), vector, low)
         integers.times(out, work, slot(work, 1))
 
@@ -146,6 +159,7 @@ def as_floats_chose(out: Long, body: Body, heading: Vec, work: Long) -> None:
 
 @jit(inline=False)
 def _priced(out: Long, body: Body, heading: Vec, doubt: float, way: int, v: Long, work: Long) -> None:
+    short_loops()
     (row, base, edges, unit), rival = body, slot(work, 3)
     first, count, highest = advance(row, HEADER + 3), int(row[VERTICES]), -math.inf
     for k in range(count):

@@ -10,6 +10,7 @@ from geomq.arithmetic.integers import (
     Span,
     combine,
     convert,
+    convert_scalar,
     copy,
     cross,
     dot,
@@ -158,9 +159,9 @@ def _above_plane(row: Pointer, plane: Pointer, unit: int, work: Long) -> bool:
     offset, step, slope, product = slot(work, _SPARE), slot(work, _SPARE + 1), slot(work, _SPARE + 2), slot(work, _B)
     normal = load(numbers(plane), ORIGIN)
     convert(v, normal, vector_span(normal)[0])
-    convert(offset, (numbers(plane)[MAPPED], 0.0, 0.0), unit + vector_span(normal)[0])
+    convert_scalar(offset, numbers(plane)[MAPPED], unit + vector_span(normal)[0])
     body = bounded_body(row, slot(work, _A), unit, work)
-    convert(total, (1.0, 0.0, 0.0), 0)
+    convert_scalar(total, 1.0, 0)
     for turn in range(2):
         copy(step, point if turn else v)
         furthest(point, body, -1, v, work)
@@ -206,7 +207,7 @@ def _verdict(a: Pointer, b: Pointer, margin: float, unit: int, work: Long) -> in
     reach[0] = 0
     for length in (a[RADIUS], b[RADIUS], margin):
         if length:
-            convert(term, (length, 0.0, 0.0), unit)
+            convert_scalar(term, length, unit)
             combine(reach, reach, 1, term)
     if sign(reach) < 0:
         return FAILED
