@@ -38,7 +38,7 @@ def _orthonormalized(matrices):
     return _proper(q * np.sign(np.diagonal(r, axis1=-2, axis2=-1))[..., None, :])
 
 
-def _rotations(rng, batch, dim=3):
+def rotations(rng, batch, dim=3):
     return _orthonormalized(rng.normal(size=(*batch, dim, dim)))
 
 
@@ -71,7 +71,7 @@ def _general(rng, n, name, center, scale=1.0):
     scale = np.broadcast_to(scale, (n, 1))
     center = center + scale * rng.uniform(-1.5, 1.5, (n, 3))
     if name == "Box":
-        return gq.Box(center, scale * _half_extents(rng, n), _rotations(rng, (n,)))
+        return gq.Box(center, scale * _half_extents(rng, n), rotations(rng, (n,)))
     return gq.Triangle(center[:, None] + scale[:, None] * rng.uniform(-1, 1, (n, 3, 3)))
 
 
@@ -96,14 +96,14 @@ def slivers(rng, n, other):
     if other == "Box":
         half_extents = _log_uniform(rng, 1e-16, 1e-6, (n, 3))
         half_extents[:, 0] = rng.uniform(0.5, 2, n)
-        return box, gq.Box(center, half_extents, _rotations(rng, (n,)))
+        return box, gq.Box(center, half_extents, rotations(rng, (n,)))
     vertices = center[:, None] + rng.uniform(-1, 1, (n, 3, 1)) * rng.normal(size=(n, 1, 3))
     vertices[:, 2] += _log_uniform(rng, 1e-16, 1e-6, (n, 1)) * rng.normal(size=(n, 3))
     return box, gq.Triangle(vertices)
 
 
 def far_from_origin(rng, n, other):
-    center = FAR * _rotations(rng, (n,))[..., 0]
+    center = FAR * rotations(rng, (n,))[..., 0]
     return _general(rng, n, "Box", center), _general(rng, n, other, center)
 
 
@@ -168,7 +168,7 @@ def resting(rng, n, other):
         # With these two on the same grid, their difference is exact.
         half_extents[:, 2] = side * (height - top)
         rotation = np.tile(np.eye(3), (n, 1, 1))
-        rotation[:, :2, :2] = _rotations(rng, (n,), 2)
+        rotation[:, :2, :2] = rotations(rng, (n,), 2)
         return gq.Box(np.column_stack([spot + offset, height]), half_extents, rotation)
 
     top = (top + 4) - 4
@@ -203,7 +203,7 @@ def tiny(rng, n, other):
 def thin_plates(rng, n, other):
     """A shape of unit size near a plate up to 1e5 wide and down to 1e-5 thick."""
     widths = np.hstack([_log_uniform(rng, 1e1, 1e5, (n, 2)), _log_uniform(rng, 1e-5, 1e-2, (n, 1))])
-    plate = gq.Box(rng.uniform(-1, 1, (n, 3)), widths / 2, _rotations(rng, (n,)))
+    plate = gq.Box(rng.uniform(-1, 1, (n, 3)), widths / 2, rotations(rng, (n,)))
     # Clipping puts a good share of the shapes at the rim.
     spot = plate.half_extents * np.clip(rng.uniform(-1.3, 1.3, (n, 3)), -1, 1)
     return plate, _general(rng, n, other, plate.center + _turned(plate.rotation, spot))
@@ -276,8 +276,13 @@ def random_shape(rng, name, dim, placement="general", batch=()):
             form = rng.integers(4)
             if form == 0:
                 return gq.Box.from_bounds(anchor, anchor + draw(0, 2, dim))
-            turn = _quarter_turns if lattice else _rotations
+            turn = _quarter_turns if lattice else rotations
             return gq.Box(anchor, draw(0, 1, dim), None if form == 1 else turn(rng, batch, dim))
+        case "Polytope":  # a simplex, with its faces leaning
+            normals = np.vstack([-4 * np.eye(dim), np.full(dim, 4)]) + draw(0, 1, dim + 1, dim) * np.tri(
+                dim + 1, dim, -1
+            )
+            return gq.Polytope(normals, np.sum(normals * anchor[..., None, :], axis=-1) + 2 * draw(1, 2, dim + 1))
         case "Sphere":
             return gq.Sphere(anchor, draw(0, 2))
         case "Capsule":

@@ -104,6 +104,23 @@ def _plane(shape):
     return (tuple(height * x for x in normal),), tuple(rays)
 
 
+def _determinant(rows):
+    minors = (_determinant([row[:j] + row[j + 1 :] for row in rows[1:]]) for j in range(len(rows)))
+    return sum((-1) ** j * rows[0][j] * minor for j, minor in enumerate(minors)) if rows else ONE
+
+
+def _polytope_corners(shape):
+    """The corners of a bounded polytope, by Cramer's rule on every choice of faces."""
+    faces, corners = list(zip(map(vector, shape.normals), vector(shape.offsets), strict=True)), set()
+    for chosen in combinations(faces, shape.dim):
+        if volume := _determinant([normal for normal, _ in chosen]):
+            columns = ([(*n[:j], offset, *n[j + 1 :]) for n, offset in chosen] for j in range(shape.dim))
+            corner = tuple(_determinant(rows) / volume for rows in columns)
+            if all(dot(normal, corner) <= offset for normal, offset in faces):
+                corners.add(corner)
+    return tuple(sorted(corners))
+
+
 def body(shape):
     """The set that a single shape's stored numbers describe."""
     if isinstance(shape, Body):
@@ -130,6 +147,8 @@ def body(shape):
             return Body(tuple(map(vector, shape.points)))
         case "Box":
             return Body(_box_corners(shape, fields))
+        case "Polytope":
+            return Body(_polytope_corners(shape))
         case "Sphere":
             return Body((vector(shape.center),), radius=rational(shape.radius))
         case "Capsule":
