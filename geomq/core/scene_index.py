@@ -85,7 +85,8 @@ class Index:
     def _between(self, a: Array, b: Array) -> Array:
         dim = self.dim
         gaps = np.maximum(np.maximum(a[..., :dim] - b[..., dim:], b[..., :dim] - a[..., dim:]), 0.0)
-        return np.hypot.reduce(gaps, axis=-1) * (1 - (dim + 2) * 2.0**-52)
+        # The last term is for subnormal lengths, whose rounding is not relative.
+        return np.maximum(np.hypot.reduce(gaps, axis=-1) * (1 - (dim + 2) * 2.0**-52) - dim * 2.0**-1074, 0.0)
 
 
 def _box(shape: Shape) -> Array:

@@ -147,13 +147,15 @@ def impact(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     from geomq.solvers.mesh.batch import candidates
 
     size, dim = len(velocities), pairs.dim
-    best = ImpactResult.blank(size, dim)
+    best, rounded = ImpactResult.blank(size, dim), floats(velocities)
+    if velocities.dtype == object:  # a fraction that rounds to zero still moves
+        rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     step = 1 if isinstance(pairs.b, Complex) or not pairs.b.description.bounded else _QUERIES  # type: ignore[attr-defined]
     for start in range(0, size, step):
         flat = np.arange(start, min(start + step, size))
         a, b = pairs.at(flat)
         poses = np.broadcast_to(a._poses, (len(flat), a._poses.shape[-1]))
-        found, bounds = candidates(a._tree, poses, *_proxy(b, len(flat)), 0.0, floats(velocities[flat]))
+        found, bounds = candidates(a._tree, poses, *_proxy(b, len(flat)), 0.0, rounded[flat])
         # Each query's cells in the order of their bounds, a growing number at a time, until the rest come too late.
         order = np.lexsort((bounds, found[:, 0]))
         found, bounds = found[order], bounds[order]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ONE, Array, dot, floats, fractions, rationals
+from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rationals
 from geomq.core.composite.cells import near_cells, pieces
 from geomq.core.containment import corners
 from geomq.core.distances import solve_intersection, solve_penetration
@@ -24,7 +24,7 @@ from geomq.programs.schur import Span
 def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
     """For two single shapes: whether the answer is proven, and a point of b outside a if there is one."""
     options = dataclasses.replace(options, value_only=False)
-    if a == b:
+    if a == b and np.array_equal(a.pose, b.pose):  # type: ignore[arg-type]  # == sees poses to 106 bits only
         return True, None
     if not ask("intersection", a._surface(), b, options).intersects:
         return True, _outside(a, _samples(b), options)
@@ -83,7 +83,8 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | 
     cells = near_cells(a, b, 0.0)[0]
     depths = solve_penetration(*pieces(a, b, cells), options)
     certain = True
-    for k in np.argsort(depths.upper)[: np.count_nonzero(depths.lower < 0)].tolist():
+    order = np.argsort(depths.upper)
+    for k in order[depths.lower[order] < 0].tolist():
         cell = pieces(a, b, cells[k : k + 1])[0][0]
         depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
         if depth.lower < 0 <= depth.upper and b.description.is_curved:
@@ -118,22 +119,49 @@ def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:
         cell = rationals(b._exact_points(b._cells[number])).tolist()
         if (point := _outside(a, _probes(a, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
             return point
-    if not b.solid or (a.solid and a._tree.parts[0] == 1):
-        return None
-    # A cavity's wall is in b, and so is a point just off that wall.
-    walls = rationals(a._exact_points(a._cells.ravel())).reshape(*a._cells.shape, -1).tolist() if a.solid else []
-    walls += rationals(b._exact_points(b._cells[:64].ravel())).reshape(-1, b._cells.shape[1], b.dim).tolist()
-    points = Point(np.array([floats(point) for wall in walls for point in _beside(wall)]))
-    beyond = ask("intersection", b, points, options).intersects & ~ask("intersection", a, points, options).intersects
-    return points.position[beyond.argmax()] if beyond.any() else None
+    return _cavity(a, b, options) if b.solid else None
 
 
-def _beside(cell: list[Exact]) -> Iterator[Exact]:
-    edges = [combine(p, [(-ONE, cell[0])]) for p in cell[1:]]
-    length, span = max(abs(x) for edge in edges for x in edge), Span(edges)
-    normal = max((span.reject(axis) for axis in rationals(np.eye(len(cell[0]))).tolist()), key=lambda n: dot(n, n))
+def _cavity(a: Complex, b: Complex, options: Options) -> Array | None:
+    """b's surface is in a, so what else of b is outside a is a cavity. A point just off one of its walls shows it."""
+    from geomq.solvers.mesh.batch import box_poses, candidates
+
+    near = candidates(a._tree, a._poses[None], None, box_poses(*(end[None] for end in b._bounds())), 0.0)[0][:, 1]
+    numbers, cells = np.unique(a._cells[near], return_inverse=True)
+    own, other = a._exact_points(numbers), b._exact_points(np.arange(len(b._vertices)))
+    quickly = dataclasses.replace(options, value_only=True)
+    if a.solid:
+        cells = cells.reshape(len(near), a._cells.shape[1])
+        walls = own[cells[ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)]]
+    else:
+        walls = other[b._cells[:64]]
+    # The longer step gives a point that is still outside a once it is rounded. The shorter one misses no cavity.
+    for least in (None, _least_step(rationals(np.vstack([own, other])))) if len(walls) else ():
+        probes = [point for wall in rationals(walls).tolist() for point in _beside(wall, least)]
+        points = floats(probes) if least is None else fractions(probes)
+        points = points[~ask("intersection", a, Point(points), quickly).intersects]
+        if (beyond := ask("intersection", b, Point(points), quickly).intersects).any():
+            return floats(points[beyond.argmax()])
+    return None
+
+
+def _least_step(vertices: Array) -> Rational:
+    """A step along an axis, from the middle of a cell on these vertices, that is too short to reach any other cell.
+
+    In units where all vertices and middles are whole and within w of each other, the way to a cell is a whole number
+    divided by an entry of its normal or of an edge, and that is at most 2w².
+    """
+    scale = 6 * integers(dict(enumerate(vertices.ravel())))[1]
+    return ONE / (4 * scale * (1 + scale * (vertices.max(axis=0) - vertices.min(axis=0)).max()) ** 2)
+
+
+def _beside(cell: list[Exact], step: Rational | None) -> Iterator[Exact]:
+    """A point on each side of a cell's middle, along the axis that is steepest to it."""
+    edges, axes = [combine(p, [(-ONE, cell[0])]) for p in cell[1:]], rationals(np.eye(len(cell[0]))).tolist()
+    span, step = Span(edges), step or max(abs(x) for edge in edges for x in edge) / 2**20
+    steepest = max(axes, key=lambda axis: dot(axis, span.reject(axis)))
     for side in (1, -1):
-        yield combine(_middle(cell), [(side * length / 2**20, normal)])
+        yield combine(_middle(cell), [(side * step, steepest)])
 
 
 def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> list[Exact]:

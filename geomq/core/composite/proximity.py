@@ -25,6 +25,8 @@ from geomq.programs.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDE
 
 # How far, as a share of its size, a vertex may stand out from a face of a mesh that counts as convex.
 _BULGE = 2.0**-40
+# The shares of a chord at which it is compared with the mesh. The last is also how far it may leave the mesh.
+_SHARES = 0.5 ** np.arange(1, 37)
 
 
 def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:
@@ -132,13 +134,24 @@ def convex_hull(shape: Shape) -> Shape | None:
         return None if isinstance(shape, Compound) else shape
     if not (isinstance(shape, Mesh) and shape.solid and shape._tree.parts[0] == 1):
         return None
-    tree, used = shape._tree, np.unique(shape.faces)
-    for start in range(0, len(tree.cells), 64):
-        p, q, r = tree.vertices[tree.cells[start : start + 64]].swapaxes(0, 1)
+    used, faces = np.unique(shape.faces, return_inverse=True)
+    points, faces = shape._vertices[used] / 2 - shape._vertices[used[0]] / 2, faces.reshape(-1, 3)
+    points, probes = floats(points / (np.abs(points).max() or 1)), []
+    for start in range(0, len(faces), 64):
+        p, q, r = points[faces[start : start + 64]].swapaxes(0, 1)
         normals = np.cross(q - p, r - p)
-        heights = tree.vertices[used] @ normals.T - np.einsum("fd,fd->f", normals, p)
-        allowed = _BULGE * np.maximum(np.linalg.norm(q - p, axis=1), np.linalg.norm(r - p, axis=1))
-        if (np.minimum(heights.max(axis=0), -heights.min(axis=0)) > allowed).any():
+        heights = points @ normals.T - np.einsum("fd,fd->f", normals, p)
+        bulges = np.minimum(heights.max(axis=0), -heights.min(axis=0))
+        if (bulges > _BULGE * np.maximum(np.linalg.norm(q - p, axis=1), np.linalg.norm(r - p, axis=1))).any():
+            return None
+        # Rounding can tilt a narrow face so far that it passes. The way to the vertices beyond it must stay near.
+        narrow = bulges > _BULGE * np.linalg.norm(normals, axis=1)
+        middles = (p + q + r)[narrow] / 3
+        for ends in (heights.argmax(axis=0), heights.argmin(axis=0)) if narrow.any() else ():
+            probes.append((middles + _SHARES[:, None, None] * (points[ends[narrow]] - middles)).reshape(-1, 3))
+    if probes:
+        gaps = ask("distance", Mesh(points, faces), Point(np.concatenate(probes)), Options()).lower
+        if gaps.max() > _SHARES[-1]:
             return None
     return ConvexHull(shape.vertices[..., used, :])
 
@@ -160,8 +173,12 @@ def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, mar
     radii = np.broadcast_to(radii, pairs.batch_shape).ravel()
     if radii.any():
         rounded = floats(radii)
-        slack = 2.0**-51 * (rounded + np.abs(records[:, UPPER])) * (rounded > 0)
-        records[:, :POINTS] -= rounded[:, None] + slack[:, None] * [0, 1, -1]
+        # The step to the next float covers each subtraction's rounding, and before that a fraction's.
+        least, most = (np.nextafter(rounded, end) if radii.dtype == object else rounded for end in (0.0, np.inf))
+        with np.errstate(over="ignore"):
+            records[:, DISTANCE] -= rounded
+            for column, radius, end in ((LOWER, most, -np.inf), (UPPER, least, np.inf)):
+                np.nextafter(records[:, column] - radius, end, out=records[:, column], where=radii > 0)
         records[:, POINTS + 3 : POINTS + 6] -= rounded[:, None] * records[:, -3:]
         records[(records[:, LOWER] <= 0) & (records[:, UPPER] >= 0), DISTANCE] = 0.0
     table.verdicts[:] = np.where(

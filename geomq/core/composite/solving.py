@@ -66,7 +66,9 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
         if any(np.any(result.contains) for result in results):
             return any(np.any(result.contains & result.certain) for result in results), None
         points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
-        outside = ask("distance", a, Point(points), options).lower > 0
+        # Rounding may have moved a point off b, so it must be on b still, or further from a than from b.
+        gaps, to_b = ask("distance", a, Point(points), options).lower, ask("distance", b, Point(points), options)
+        outside = (gaps > to_b.upper) | ((gaps > 0) & to_b.intersects & to_b.certain)
         if not outside.any():
             raise UnsupportedQueryError(
                 "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"

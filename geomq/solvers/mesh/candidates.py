@@ -69,10 +69,8 @@ def list_candidates(
             + dot(load(frame, 6), load(frame, 6))
         )
         # Outside this range nothing is pruned.
-        is_sound = (
-            2.0**-900 < pose[LEAST] < 2.0**900 and margin < 2.0**200 and (drift == 0.0 or 2.0**-300 < drift < 2.0**200)
-        )
-        is_sound &= drift > 0.0 or one_norm(motion) == 0.0
+        is_sound = 2.0**-900 < pose[LEAST] < 2.0**900 and margin < 2.0**200
+        is_sound &= one_norm(motion) == 0.0 or (one_norm(motion) > 2.0**-950 and 2.0**-300 < drift < 2.0**200)
         pending[0], pending[1], waiting = 0, 0, 1
         while waiting:
             waiting -= 1

@@ -80,7 +80,8 @@ def _clears(n: Vec, low: tuple[Vec, Vec, Vec], high: tuple[Vec, Vec, Vec], gap: 
     """Whether, along n, all of `high` is more than `gap` beyond all of `low`."""
     reach = min(min(dot(n, high[0]), dot(n, high[1])), dot(n, high[2]))
     reach -= max(max(dot(n, low[0]), dot(n, low[1])), dot(n, low[2]))
-    return reach > 0.0 and reach * reach > gap * gap * dot(n, n) > 2.0**-900
+    square = dot(n, n)  # a tiny cell's normal may underflow here, and a large gap would hide that
+    return reach > 0.0 and square > 2.0**-900 and reach * reach > gap * gap * square > 2.0**-900
 
 
 def searching(solve: Any, mode: str) -> Any:
