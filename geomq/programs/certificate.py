@@ -23,6 +23,8 @@ from geomq.programs.quadratic import QuadraticProgram
 
 # A sum may miss by the tolerance times its own terms, plus this share of that for the largest terms it could have.
 _NORMWISE = 1e-3
+# In a sum of smaller terms than this, times its factors, underflow could hide a miss.
+_FAINT = 2.0**-900
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,8 +175,18 @@ def _nearly_optimal(certificate: Certificate, program: QuadraticProgram, toleran
         _require(np.all(miss <= tolerance * terms) and not np.any(np.isinf(terms) & (miss > -np.inf)), complaint)
 
     sizes = np.abs(x) + _NORMWISE * np.abs(x).max()
-    within(p.G @ x - p.h, abs(p.G) @ sizes + np.abs(p.h), "x violates Gx ≤ h")
-    within(np.abs(p.A @ x - p.b), abs(p.A) @ sizes + np.abs(p.b), "x violates Ax = b")
+    faint, data = _FAINT * (1 + sizes.sum()), p.exact
+    for matrix, sides, is_equal, complaint in (
+        (data.G, data.h, False, "x violates Gx ≤ h"),
+        (data.A, data.b, True, "x violates Ax = b"),
+    ):
+        miss, terms = matrix.floats @ x - sides.floats, abs(matrix.floats) @ sizes + np.abs(sides.floats)
+        within(np.abs(miss) if is_equal else miss, terms, complaint)
+        if len(rows := np.flatnonzero(terms < faint)):
+            scaled = integers({j: rational(x[j]) for j in np.flatnonzero(x).tolist()})
+            for i in rows.tolist():
+                excess = (matrix.row_times(i, scaled) if scaled[0] else ZERO) - sides[i]
+                _require(excess == 0 if is_equal else excess <= 0, complaint)
     within(np.maximum(p.lb - x, x - p.ub), sizes, "x violates a bound")
     # A multiplier that belongs to no constraint balances nothing, and counts as a miss.
     bounds = np.where(z_box > 0, p.ub, p.lb)
@@ -189,3 +201,8 @@ def _nearly_optimal(certificate: Certificate, program: QuadraticProgram, toleran
     within(residual + stray, scale, "the gradient is not balanced")
     slack = z @ np.where(z > 0, p.h - p.G @ x, 0) + y @ (p.b - p.A @ x) + z_box @ np.where(z_box != 0, bounds - x, 0)
     within(abs(slack) + residual @ np.abs(x), terms @ sizes, "the duality gap is open")
+    # Where the gradient is exactly zero, any feasible x is optimal.
+    if data.q.values.any() or (x.any() and not p.is_linear):
+        faint += _FAINT * (z.sum() + np.abs(y).sum() + np.abs(z_box).sum())
+        is_closed = terms @ sizes >= faint if x.any() else not (p.h[z > 0].any() or bounds[z_box != 0].any())
+        _require(terms.max() >= faint and is_closed, "the terms are too small for a check in floats")
