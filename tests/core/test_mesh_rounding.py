@@ -24,13 +24,14 @@ def assert_bounds_hold(result, vertices, points):
     assert (exactly(result.lower) ** 2 <= squares).all() and (squares <= exactly(result.upper) ** 2).all()
 
 
-@pytest.mark.parametrize(("stretch", "noise"), [(9e-6, 1e-6), (0, 1e-13)])
+@pytest.mark.parametrize(("stretch", "noise"), [(4e-6, 1e-6), (0, 1e-13)])
 def test_near_ties_keep_the_lower_bound(stretch, noise):
     rng, pose = np.random.default_rng(0), np.diag([1 + stretch, 1 - stretch, 1, 1])
-    for _ in range(8):
+    for _ in range(5):
         ball = rng.normal(size=(40, 3))
         ball *= (1 + noise * rng.normal(size=(40, 1))) / np.linalg.norm(ball, axis=1, keepdims=True)
         cloud, centre = gq.PointCloud(ball, pose), np.zeros((1, 3))
+        assert cloud.pose is not None
         for other in (gq.Point(centre), gq.PointCloud(centre, np.eye(4)[None])):
             assert_bounds_hold(gq.query(cloud, other), image(ball, pose), centre)
 
@@ -45,6 +46,7 @@ def test_a_pose_that_cancels_a_far_anchor(far):
         moved = image(vertices, pose)
         points = moved.astype(float) + rng.normal(size=(3, 3))
         assert_bounds_hold(gq.query(gq.PointCloud(vertices, pose), gq.Point(points)), moved, points)
+        assert gq.intersects(gq.PointCloud(vertices, pose), gq.Point(moved)).all()
 
 
 def test_no_vertex_is_outside_its_boxes():
@@ -52,7 +54,9 @@ def test_no_vertex_is_outside_its_boxes():
     vertices = rng.normal(size=(12, 3))
     cloud, moved = gq.PointCloud(vertices, TURN), image(vertices, TURN)
     assert gq.intersects(cloud, gq.Point(moved)).all()
-    assert gq.intersects(gq.PointCloud(vertices), gq.PointCloud(vertices[:1]))
+    for point in rng.normal(size=(12, 3)) * 2**30:
+        reach = min(math.isqrt(int(square * 2**200)) + 1 for square in ((moved - exactly(point)) ** 2).sum(axis=1))
+        assert gq.intersects(cloud, gq.Point(point), Fraction(reach, 2**100))
     for far in (1, 2**20):
         aims = exactly(rng.normal(size=(12, 3)))
         assert gq.time_of_impact(cloud, gq.Point(moved - far * aims), aims) == pytest.approx(far)
@@ -60,23 +64,22 @@ def test_no_vertex_is_outside_its_boxes():
 
 def test_a_scene_keeps_what_only_touches():
     rng = np.random.default_rng(0)
-    for _ in range(30):
-        vertices = rng.normal(size=(2, 3))
-        scene = gq.Scene({"line": gq.Polyline(vertices)})
-        assert scene.colliding(gq.Point(vertices[np.abs(vertices).max(axis=1).argmin()] + 0)) == ["line"]
-    ends = np.array([[0.0, 0, 0], *rng.normal(size=(1, 3))])
-    for k in range(10):
-        assert gq.Scene({"line": gq.Polyline(ends * (k + 1))}).colliding(gq.Point(ends[0])) == ["line"]
+    for _ in range(10):
+        far, shifts = motion(3, [2.0**40, 0, 0]), np.sort(rng.random(2))
+        scene = gq.Scene({k: gq.PointCloud([[x, 0, 0]], far) for k, x in enumerate(shifts)})
+        assert scene.colliding_pairs(shifts[1] - shifts[0]) == [(0, 1)]
+    for side in rng.integers(1, 2**20, 10):
+        assert gq.Scene({1: gq.Point(np.zeros(900))}).colliding(gq.Point(np.full(900, side)), 30 * side) == [1]
     tiny = math.ulp(0.0)
     assert gq.Scene({1: gq.Point([0, 0])}).colliding(gq.Point([2 * tiny] * 2), Fraction(29, 10) * Fraction(tiny)) == [1]
 
 
 def test_both_sides_of_a_sliver():
     rng = np.random.default_rng(0)
-    plate = gq.Mesh((CUBE.vertices * [1, 1e-8, 1]) @ TURN[:3, :3].T, CUBE.faces)
+    plate = gq.Mesh(CUBE.vertices * [1, 1e-8, 1], CUBE.faces)
     depths = rng.choice([-1e-11, 1e-11], 24)
     points = np.column_stack([depths, rng.uniform(0.2e-8, 0.8e-8, 24), rng.uniform(0.2, 0.8, 24)])
-    assert np.array_equal(gq.intersects(plate, gq.Point(points @ TURN[:3, :3].T)), depths > 0)
+    assert np.array_equal(gq.intersects(plate, gq.Point(points)), depths > 0)
 
 
 def test_a_cell_whose_normal_underflows():

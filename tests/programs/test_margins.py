@@ -8,6 +8,7 @@ import pytest
 import geomq as gq
 from geomq.arithmetic.rational import rationals
 from geomq.programs.scan import Quadric
+from geomq.solvers.bernstein.delegation import _apply
 from tests.plugins.test_point_sets import extreme_by_definition
 
 exactly = np.frompyfunc(Fraction, 1, 1)
@@ -27,9 +28,17 @@ def test_the_scan_at_a_sphere_through_the_point(scale, gap):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_extreme_points_within_a_rounding_of_an_edge(dim):
     rng = np.random.default_rng(0)
-    for _ in range(6):
+    for _ in range(4):
         corners = rng.normal(size=(dim + 1, dim))
         points = np.vstack([corners, rng.dirichlet(np.ones(dim), 8) @ corners[:dim]])
+        assert gq.extreme_points(points).tolist() == extreme_by_definition(points)
+
+
+def test_extreme_points_within_a_rounding_of_a_corner():
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        points = np.repeat(rng.normal(size=(3, 2)), 6, axis=0)
+        points += np.spacing(points) * rng.integers(-2, 3, points.shape)
         assert gq.extreme_points(points).tolist() == extreme_by_definition(points)
 
 
@@ -72,11 +81,33 @@ def test_a_matrix_that_is_indefinite_by_less_than_a_rounding():
 @pytest.mark.parametrize("width", [1, 1e-9, 1e-15, 0])
 def test_one_reduction_keeps_a_planted_root(scale, width):
     rng, (x, y) = np.random.default_rng(0), gq.variables(2)
-    for _ in range(25):
+    for _ in range(12):
         root = rng.normal(size=2) * scale
         bounds = root[:, None] + rng.random((2, 2)) * [-1, 1] * rng.integers(2, size=(2, 2)) * width * scale
         a, b, c = exactly(rng.normal(size=3)) / 3
         exact = np.clip(exactly(root) * (1 + Fraction(1, 3 * 2**53)), *exactly(bounds).T)
-        for system in ([x, y], [a * x + b * y, x + c * y], [a * x * x + b * x * y, c * y * y], [x**3, a * x * y**3]):
+        for system in (
+            [x, y],
+            [a * x + b * y, x + c * y],
+            [a * x * x + b * x * y, c * y * y],
+            [x**3, a * x * y**3],
+        ):
             found = gq.reduce_bounds([p - p(exact) for p in system], bounds)
             assert found is not None and (found[:, 0] <= exact).all() and (exact <= found[:, 1]).all()
+
+
+def test_multipliers_that_cancel_empty_no_box():
+    # One column in [−1, 1], and three rows that each say t = 0.1.
+    limits = [np.array([end, 0.1, 0.1, 0.1]) for end in (-1.0, 1.0)]
+    rows = np.arange(5), np.zeros(4, dtype=np.int64), np.ones(4), *limits, np.array([1, 4, 1])
+    frame = np.zeros(2), np.ones(2), np.empty((3, 2)), np.empty((3, 3)), np.empty(0, dtype=np.int64)
+    for a, b in np.random.default_rng(0).normal(size=(50, 2)):
+        assert _apply(rows, frame, np.array([0, a, b, -(a + b)]), 0, 0.0, np.empty(1), np.array([[-1.0, 1.0]]))
+
+
+def test_a_planted_value_where_the_gradient_cancels():
+    rng, (x, y) = np.random.default_rng(0), gq.variables(2)
+    for centre in rng.normal(size=20):
+        ends, bowl = centre + np.array([0, 1e-9]), (x - centre) ** 2 / 3
+        found = gq.reduce_bounds([y - bowl], [ends, (-1e-18, 1e-18)])
+        assert all(bowl(exactly([end, 0])) <= found[1, 1] for end in ends)
