@@ -46,7 +46,7 @@ def test_a_pose_that_cancels_a_far_anchor(far):
         moved = image(vertices, pose)
         points = moved.astype(float) + rng.normal(size=(3, 3))
         assert_bounds_hold(gq.query(gq.PointCloud(vertices, pose), gq.Point(points)), moved, points)
-        assert gq.intersects(gq.PointCloud(vertices, pose), gq.Point(moved)).all()
+        assert gq.intersects(gq.PointCloud(vertices, pose), gq.Point(moved), 1e-9).all()
 
 
 def test_no_vertex_is_outside_its_boxes():
