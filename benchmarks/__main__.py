@@ -1,16 +1,30 @@
-"""Runs the named benchmarks, or all. With --write, their sections of docs/benchmarks.md are replaced."""
+"""Runs the named benchmarks, or all. With --write, docs/benchmarks.md gets their tables."""
 
 import argparse
 import importlib
 import os
 import platform
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.measure import ROOT
 
-SUITES = ["pairs", "curved", "meshes", "programs", "point_sets", "contact", "complementarity", "polynomials"]
+SUITES = [
+    "pairs",
+    "wrong_answers",
+    "stages",
+    "curved",
+    "meshes",
+    "programs",
+    "point_sets",
+    "contact",
+    "complementarity",
+    "polynomials",
+    "interrupts",
+]
 PAGE = ROOT / "docs" / "benchmarks.md"
+LOSSES = "## Where geomq loses"
 
 
 def hardware() -> str:
@@ -24,12 +38,37 @@ def section(name: str) -> tuple[str, str]:
     """The heading and text of one benchmark. Its module's docstring is the title and the method."""
     suite = importlib.import_module(f"benchmarks.{name}")
     title, method = suite.__doc__.strip().split("\n\n", 1)
-    lines = [f"## {title}", "", method, "", "| Work | geomq | Peer | geomq is |", "|---|---|---|---|"]
+    columns = getattr(suite, "COLUMNS", ("Work", "geomq", "Peer", "geomq is"))
+    lines = [f"## {title}", "", method, "", f"| {' | '.join(columns)} |", "|---" * len(columns) + "|"]
     print(*lines, sep="\n")
     for row in suite.run():
         lines.append(f"| {' | '.join(row)} |")
         print(lines[-1], flush=True)
     return lines[0], "\n".join([*lines, "", f"`python -m benchmarks {name}` on {hardware()}.", ""])
+
+
+def losses(sections: Iterable[str]) -> str:
+    """The section that lists every row in bold, which is how a suite marks a loss."""
+    lines = [LOSSES, "", "The figures stand in bold in the tables.", ""]
+    for section in sections:
+        title = section.split("\n")[0].removeprefix("## ")
+        rows = [line.split(" | ") for line in section.splitlines() if line.startswith("| ") and "**" in line]
+        link = f"[{title}](#{title.lower().replace(' ', '-')})"
+        named = (row[0][2:] + (f" (against {re.split('[:,]', row[2])[0]})" if ":" in row[2] else "") for row in rows)
+        lines += [f"- {link}: {'; '.join(named)}"] if rows else []
+    return "\n".join([*lines, ""])
+
+
+def write(heading: str, text: str) -> None:
+    opening, *rest = re.split(r"\n(?=## )", PAGE.read_text("utf-8"))
+    parts = {part.split("\n")[0]: part for part in rest if not part.startswith(LOSSES)} | {heading: text}
+    sections = [parts[title] for name in SUITES if (title := f"## {_title(name)}") in parts]
+    PAGE.write_text("\n".join([opening, losses(sections), *sections]), "utf-8")
+
+
+def _title(name: str) -> str:
+    """A suite's title, read without importing its peers."""
+    return (ROOT / "benchmarks" / f"{name}.py").read_text("utf-8").split("\n")[0].strip('"')
 
 
 def main() -> None:
@@ -42,8 +81,7 @@ def main() -> None:
     for name in arguments.names or SUITES:
         heading, text = section(name)
         if arguments.write:
-            parts = {part.split("\n")[0]: part for part in re.split(r"\n(?=## )", PAGE.read_text("utf-8"))}
-            PAGE.write_text("\n".join((parts | {heading: text}).values()), "utf-8")
+            write(heading, text)
 
 
 if __name__ == "__main__":

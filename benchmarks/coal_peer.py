@@ -72,3 +72,10 @@ def mesh_distances(vertices: np.ndarray, faces: np.ndarray, poses: np.ndarray) -
     request, result = coal.DistanceRequest(), coal.DistanceResult()
     request.enable_signed_distance = False
     return lambda: [result.clear() or max(coal.distance(model, still, model, at, request, result), 0) for at in moved]
+
+
+def answers(a: gq.Shape, b: gq.Shape) -> tuple[list[float], list[bool]]:
+    """Each pair's distance, and whether it collides."""
+    request = coal.CollisionRequest()
+    pairs = ((*placed(first), *placed(second)) for first, second in zip(a, b, strict=True))
+    return distances(a, b)(), [coal.collide(*pair, request, coal.CollisionResult()) > 0 for pair in pairs]

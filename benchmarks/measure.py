@@ -8,7 +8,9 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("GEOMQ_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -46,6 +48,11 @@ def versus(work: str, ours: float, peer: str, theirs: float) -> Row:
     figure = f"{ratio:.1f}" if ratio < 100 else f"{ratio:.0f}"
     verdict = f"{figure}× faster" if ours <= theirs else f"**{figure}× slower**"
     return Row(work, seconds(ours), f"{peer}: {seconds(theirs)}", verdict)
+
+
+def outside(values: Any, proven: Any, allowed: float) -> int:
+    """How many of a peer's values are further than `allowed` outside a result's bounds, or are NaN."""
+    return int(np.sum(~((proven.lower - allowed <= values) & (values <= proven.upper + allowed))))
 
 
 def peak_bytes(run: Callable[[], object]) -> int:

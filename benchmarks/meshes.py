@@ -3,7 +3,8 @@
 Points are uniform in the mesh's bounding box, enlarged by half; both sides use all cores and build their tree. Mesh
 pairs are 200 random poses of a mesh beside itself, on one thread; coal uses its OBBRSS tree. The scene has 10,000
 boxes, spheres and capsules that are added beforehand. Both sides then build their tree and list the pairs; coal's
-broad phase gives only those whose bounding boxes overlap, and geomq also decides each of them.
+broad phase gives only those whose bounding boxes overlap, and geomq also decides each of them. A peer's distance is
+wrong if it is more than 1e-6 of the mesh's size outside geomq's proven bounds.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from scipy.spatial.transform import Rotation
 
 import geomq as gq
 from benchmarks import coal_peer
-from benchmarks.measure import DATA, Row, peak_bytes, race, seconds, versus
+from benchmarks.measure import DATA, Row, outside, peak_bytes, race, seconds, versus
 from benchmarks.shapes import boxes, capsules
 
 MESHES = ["mustard_bottle.obj", "demosthenes.obj", "tray_bottom.stl", "featuretype.ply"]
@@ -31,7 +32,9 @@ def points_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
         lambda: igl.point_mesh_squared_distance(points, vertices, faces),
         rounds=3,
     )
-    return versus(f"100,000 points to {name}", ours, "libigl", theirs)
+    proven = gq.query(gq.Mesh(vertices, faces, solid=False), gq.Point(points))
+    wrong = outside(np.sqrt(igl.point_mesh_squared_distance(points, vertices, faces)[0]), proven, 1e-6 * source.scale)
+    return versus(f"100,000 points to {name}", ours, f"libigl, {wrong} wrong", theirs)
 
 
 def mesh_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
@@ -39,9 +42,10 @@ def mesh_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
     poses[:, :3, :3] = Rotation.random(200, rng).as_matrix()
     poses[:, :3, 3] = Rotation.random(200, rng).apply([1, 0, 0]) * rng.uniform(0.8, 1.6, (200, 1)) * source.scale
     mesh, peer = gq.Mesh(vertices, source.faces), coal_peer.mesh_distances(vertices, source.faces, poses)
-    assert np.allclose(gq.distance(mesh, mesh.transformed(poses)), peer(), atol=1e-6 * source.scale)
+    wrong = outside(peer(), gq.query(mesh, mesh.transformed(poses)), 1e-6 * source.scale)
+    assert wrong < 20, "the two sides answer different questions"
     ours, theirs = race(lambda: gq.query(mesh, mesh.transformed(poses), workers=1), peer, rounds=2)
-    return versus(f"{name} to itself", ours / 200, "coal", theirs / 200)
+    return versus(f"{name} to itself", ours / 200, f"coal, {wrong} wrong", theirs / 200)
 
 
 def scene(rng: np.random.Generator) -> Row:

@@ -2,18 +2,20 @@
 
 Random poses, with sizes near 1 and centres in a cube of side 8. Objects are built beforehand on both sides.
 geomq gives certified bounds at its default tolerance, and closest points. coal is called once a pair through
-its Python binding, at its default tolerance of 1e-6 and with signed distance off. Times are per pair.
+its Python binding, at its default tolerance of 1e-6 and with signed distance off. Times are per pair. Of the
+5,000 that coal answers, those more than 1e-4 outside geomq's proven bounds count as wrong.
 """
 
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import geomq as gq
 from benchmarks import coal_peer
-from benchmarks.measure import Row, in_new_process, peak_bytes, race, seconds, versus
+from benchmarks.measure import Row, in_new_process, outside, peak_bytes, race, seconds, versus
 from benchmarks.shapes import boxes, capsules, hulls, triangles
 
 BATCH, SINGLES = 200_000, 5_000
@@ -37,12 +39,11 @@ def against_coal(
     rng = np.random.default_rng(0)
     a, b = first(rng, count), second(rng, count)
     peer = coal_peer.distances(a[:SINGLES], b[:SINGLES], signed=kind == "penetration")
-    difference = np.abs(
-        np.maximum(peer(), 0 if kind == "distance" else -np.inf) - gq.query(a[:SINGLES], b[:SINGLES], kind).distance
-    )
-    assert np.quantile(difference, 0.99) < 1e-4, "the two sides answer different questions"
+    proven, given = gq.query(a[:SINGLES], b[:SINGLES], kind), np.maximum(peer(), 0 if kind == "distance" else -np.inf)
+    wrong = outside(given, proven, 1e-4)
+    assert wrong < SINGLES / 100, "the two sides answer different questions"
     ours, theirs = race(lambda: gq.query(a, b, kind, workers=1), peer)
-    yield versus(f"{name}, batch on one thread", ours / count, "coal", theirs / SINGLES)
+    yield versus(f"{name}, batch on one thread", ours / count, f"coal, {wrong} wrong", theirs / SINGLES)
 
 
 def main_job() -> Iterator[Row]:
@@ -65,6 +66,8 @@ def main_job() -> Iterator[Row]:
 
 def run() -> Iterator[Row]:
     yield from against_coal("box–triangle", boxes, triangles)
+    close = partial(boxes, spread=1.5), partial(triangles, spread=1.5)
+    yield from against_coal("box–triangle in a cube of side 3", *close)
     yield from main_job()
     yield from against_coal("box–box", boxes, boxes)
     yield from against_coal("capsule–capsule", capsules, capsules)

@@ -14,6 +14,16 @@ CUBE = gq.Box([0, 0, 0], [1, 1, 1])
 EXPONENTS = [-1074, -1020, -601, -598, -300, -40, 0, 40, 300, 595, 601, 1020]
 
 
+def test_a_support_function_is_allowed_the_rounding_of_its_whole_shape():
+    rng = np.random.default_rng(0)
+    for _ in range(15):
+        axes = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+        points = np.array([[1, 0, 0], [-1, 1, 0], [-1, -1, 0], [1, 1, 0], [0, 0, -1]]) @ axes * 1e6
+        near = gq.Point(axes[2] * 1e-3)
+        result = gq.query(gq.SupportShape(lambda way, points=points: points[np.argmax(points @ way)], 3), near)
+        assert oracle.distance(gq.ConvexHull(points), near).between(result.lower, result.upper)
+
+
 def mixed_scene(seed):
     """Two flat or round shapes and a velocity, whose numbers are of two unrelated sizes."""
     rng = np.random.default_rng(seed)

@@ -92,7 +92,7 @@ class Complex(Composite):
         )
 
     def _moved(self, motion: Motion) -> Shape:
-        if motion.linear.dtype != object or not any(x.denominator & (x.denominator - 1) for x in motion.matrix.flat):
+        if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
             matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
             if Motion(matrix, self.dim, False).keeps_angles():
                 moved = copy.copy(self)
@@ -127,7 +127,7 @@ class Complex(Composite):
             self.solid,
             *(
                 repr(plain(x)) if x.dtype == object else (x + 0).tobytes()
-                for x in (self._vertices, self._cells, self._poses)
+                for x in (self._vertices, self._cells, np.eye(self.dim + 1) if self.pose is None else self.pose)
             ),
         )
 

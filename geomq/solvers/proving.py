@@ -29,6 +29,10 @@ def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tup
     proof = _certificate(answer)
     if _holds(proof, program, settings.exact):
         return proof, answer, False
+    if proof.x is not None and proof.x.any():  # an optimum at zero comes as noise, which no relative tolerance excuses
+        at_zero = dataclasses.replace(proof, x=np.zeros(len(program.q)))
+        if proof.status == Status.OPTIMAL and _holds(at_zero, program, settings.exact):
+            return at_zero, answer, False
 
     rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
     final = pivoting.solve_qp(program, rest, _start(program, answer, rest))

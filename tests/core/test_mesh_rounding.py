@@ -145,3 +145,15 @@ def test_a_rounded_witness_refutes_no_compound():
     a, b, c = ([10**9 + Fraction(k, 20), 0] for k in range(3))
     with pytest.raises(gq.UnsupportedQueryError, match="not decided"):
         gq.contains(gq.Compound([gq.Segment(a, b), gq.Segment(b, c)]), gq.Segment(a, c))
+
+
+def test_a_shift_that_no_float_holds_is_not_rounded():
+    shift = np.eye(4, dtype=object)
+    shift[0, 3] = 2**60 + 1
+    corner = gq.Mesh(np.vstack([np.zeros(3), np.eye(3)]), CORNER)
+    assert gq.distance(corner.transformed(shift), gq.Point([2**60, 0, 0])) == 1
+
+
+def test_poses_that_differ_by_a_hair_are_not_equal():
+    near, nearer = (CUBE.transformed(motion(3, [shift, 0, 0], [0, 0, 0])) for shift in (2e-300, 1e-300))
+    assert near != nearer and not gq.contains(near, nearer)

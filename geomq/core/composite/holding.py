@@ -24,7 +24,7 @@ from geomq.programs.schur import Span
 def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
     """For two single shapes: whether the answer is proven, and a point of b outside a if there is one."""
     options = dataclasses.replace(options, value_only=False)
-    if a == b and np.array_equal(a.pose, b.pose):  # type: ignore[arg-type]  # == sees poses to 106 bits only
+    if a == b:
         return True, None
     if not ask("intersection", a._surface(), b, options).intersects:
         return True, _outside(a, _samples(b), options)

@@ -34,6 +34,7 @@ from geomq.programs.unrounded import MAPPED, ORIGIN
 from geomq.solvers.integral.corral import HEIGHT, POINT, SLOTS, TOTAL, V, descend, weigh
 from geomq.solvers.integral.sets import (
     EDGES,
+    Body,
     bounded_body,
     clipped_body,
     direction,
@@ -162,19 +163,16 @@ def _above_plane(row: Pointer, plane: Pointer, unit: int, work: Long) -> bool:
     convert_scalar(offset, numbers(plane)[MAPPED], unit + vector_span(normal)[0])
     body = bounded_body(row, slot(work, _A), unit, work)
     convert_scalar(total, 1.0, 0)
-    for turn in range(2):
-        copy(step, point if turn else v)
-        furthest(point, body, -1, v, work)
-        dot(height, v, point)
-        combine(height, height, -1, offset)
-        if sign(height) >= 0 or plane[UNBOUNDED] == HALF_SPACE:
-            break
+    _lowest(body, offset, work)
+    if sign(height) < 0 and plane[UNBOUNDED] != HALF_SPACE:
+        copy(step, point)
         negate(v)
         negate(offset)
-    else:  # the set is on both sides
-        combine(step, step, -1, point)
-        dot(slope, v, step)
-        _cross_over(work, step, slope, product)
+        _lowest(body, offset, work)
+        if sign(height) < 0:  # the set is on both sides
+            combine(step, step, -1, point)
+            dot(slope, v, step)
+            _cross_over(work, step, slope, product)
     for j in range(int(row[UNBOUNDED]) if sign(height) > 0 else 0):
         vector, is_line = direction(row, j)
         if vector_span(vector)[1] - vector_span(vector)[0] > WIDEST:
@@ -186,6 +184,13 @@ def _above_plane(row: Pointer, plane: Pointer, unit: int, work: Long) -> bool:
     if sign(height) < 0:
         height[0] = 0
     return True
+
+
+@jit(inline=False)
+def _lowest(body: Body, offset: Long, work: Long) -> None:
+    furthest(slot(work, POINT), body, -1, slot(work, V), work)
+    dot(slot(work, HEIGHT), slot(work, V), slot(work, POINT))
+    combine(slot(work, HEIGHT), slot(work, HEIGHT), -1, offset)
 
 
 @jit(inline=False)
