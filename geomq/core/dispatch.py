@@ -9,6 +9,7 @@ from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
+from geomq.programs.copying import copy_problem, copy_program
 from geomq.solvers.backend import Solver
 
 _PROGRAMS = {"solve_qp": "quadratic programs", "solve_lcp": "complementarity problems"}
@@ -43,7 +44,8 @@ def find_solver(name: str, *methods: str) -> Solver:
             outer, inner = (find_solver(part, *methods) for part in name.split(":", 1))
             return _wrapped(outer, inner)
         solvers = list(REGISTRY.provided("solvers"))
-        claims = [((-s.priority,), plugin, s) for plugin, s in solvers if s.name == name]
+        own = {plugin.name for plugin in REGISTRY.plugins() if plugin.source == "geomq"}
+        claims = [((-s.priority,), by, s if by in own else _isolated(s)) for by, s in solvers if s.name == name]
         if claims and able(solver := _winner(claims, f"the solver name {name!r}")):
             return solver
         others = ", ".join(sorted({s.name for _, s in solvers if able(s)}))
@@ -77,6 +79,17 @@ def find_shape(name: str) -> type[Shape]:
         known = ", ".join(sorted(shape._type_name() for shape in shapes))
         raise InvalidValueError(f"there is no shape type {name!r}; choose from {known}{_failures()}")
     return _winner(claims, f"the shape name {name!r}")
+
+
+def _isolated(solver: Solver) -> Solver:
+    """The backend, working on copies: its answer is checked against the program, which it must not be able to edit."""
+
+    def given(method: Any, copied: Any) -> Any:
+        return method and (lambda program, settings: method(copied(program), settings))
+
+    return replace(
+        solver, solve_qp=given(solver.solve_qp, copy_program), solve_lcp=given(solver.solve_lcp, copy_problem)
+    )
 
 
 def _wrapped(outer: Solver, inner: Solver) -> Solver:

@@ -64,7 +64,10 @@ def _combined(points: PointSet, weights: dict[int, Fraction]) -> Description:
 
 def extreme(points: PointSet, _: None, options: Options, **keywords: Any) -> Any:
     def separate(frame: Any, point: Any) -> tuple[Any, Any]:
-        found: Any = solve(formulate_separation(frame, point), solver=options.solver or "simplex", exact=True)
+        program = formulate_separation(frame, point)
+        found: Any = solve(program, solver=options.solver or "simplex", exact=True)
+        if found.status == "limit":  # which nobody set
+            found = solve(program, solver="simplex", exact=True)
         return (found.x[:-1], None) if found.objective < 0 else (None, np.flatnonzero(found.z))
 
     if options.solver is not None:  # a name that is wrong must not pass for want of a test to run

@@ -52,7 +52,10 @@ def ask(name: str, method: Callable[[Any, Settings], Answer], program: Any, sett
     try:
         answer = method(program, settings)
         vectors: Any = {part: _copied(getattr(answer, part)) for part in ("x", "y", "z", "z_box", "ray")}
-        return dataclasses.replace(answer, status=Status(answer.status), iterations=int(answer.iterations), **vectors)
+        counts: Any = {part: max(0, int(getattr(answer, part))) for part in ("iterations", "factorizations")}
+        basis: Any = None if answer.basis is None else tuple(np.array(mask, dtype=bool) for mask in answer.basis)
+        sizes = tuple(map(int, answer.working_set_sizes))
+        return Answer(Status(answer.status), **vectors, **counts, basis=basis, working_set_sizes=sizes)
     except GeomqError:
         raise
     except Exception as error:

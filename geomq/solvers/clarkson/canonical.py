@@ -30,6 +30,8 @@ def solve_exactly(program: QuadraticProgram, settings: Settings) -> Certificate:
     """A proven answer by the inner backend, by default the exact simplex."""
     own = dataclasses.replace(settings, exact=True, max_iterations=None)
     proof = prove(program, settings.inner or _default(program), dataclasses.replace(own, inner=None))[0]
+    if proof is None and settings.inner and settings.seconds_left():  # a limit that nobody set
+        return solve_exactly(program, dataclasses.replace(settings, inner=None))
     if proof is None:
         raise OutOfBudgetError
     return proof

@@ -1,0 +1,40 @@
+"""Copies of programs that share nothing that could be changed, for backends that are not geomq's own."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.matrix import Matrix, Vector
+from geomq.programs.quadratic import ExactData, QuadraticProgram
+
+
+def copy_program(program: QuadraticProgram) -> QuadraticProgram:
+    """The same program, which is not read or checked again."""
+    twin = copy.copy(program)
+    twin.exact = ExactData(*map(_copied, program.exact))
+    twin.P = None if program.P is None else twin.exact.P.floats
+    twin.q, twin.G, twin.h, twin.A, twin.b, twin.lb, twin.ub = (part.floats for part in twin.exact[1:8])
+    twin._convex = dict(program._convex)
+    return twin
+
+
+def copy_problem(problem: ComplementarityProblem) -> ComplementarityProblem:
+    """The same complementarity problem."""
+    return ComplementarityProblem(_copied(problem.exact_M), _copied(problem.exact_q), problem.free, problem.z0)
+
+
+def _copied(part: Any) -> Any:
+    if isinstance(part, Vector):
+        return Vector(_copied(part.values))
+    if isinstance(part, Matrix):
+        twin = Matrix(_copied(part.floats))
+        twin._rows = {i: dict(row) for i, row in list(part._rows.items())}
+        return twin
+    if isinstance(part, np.ndarray):
+        # A linear program's P is one zero, spread over n × n.
+        is_spread = part.size and not any(part.strides)
+        return np.broadcast_to(part.flat[0], part.shape) if is_spread else frozen(part.copy())
+    return part.copy() if hasattr(part, "tocoo") else part
