@@ -6,7 +6,11 @@ The names in `__all__` are the public API, with the modules `geomq.testing` and 
 import importlib as _importlib
 import typing as _typing
 
+from geomq.arithmetic.forks import guard_forks as _guard_forks
+
 __version__ = "0.1.0"
+
+_guard_forks()
 
 if _typing.TYPE_CHECKING:
     from geomq._api import *  # noqa: F403

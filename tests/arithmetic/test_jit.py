@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -20,8 +21,10 @@ def cache_hits(folder):
     return int(subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment))
 
 
-def test_the_cache_is_used_and_survives_damage(tmp_path):
-    assert [cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 1]
+def test_a_cache_that_two_processes_fill_at_once_is_used_and_survives_damage(tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        assert 0 in list(pool.map(cache_hits, [tmp_path] * 2))
+    assert cache_hits(tmp_path) == 1
     for path in tmp_path.rglob("*.nb?"):
         path.write_bytes(b"damaged")
     assert [cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 1]
