@@ -71,11 +71,13 @@ def test_the_checker_names_the_failed_condition(certificate, complaint):
 
 @pytest.mark.filterwarnings("ignore::geomq.PluginWarning")
 @pytest.mark.parametrize("exact", [False, True])
-@pytest.mark.parametrize("liar", LIARS.values(), ids=LIARS)
+@pytest.mark.parametrize("liar", LIARS)
 def test_a_wrong_backend_cannot_give_a_wrong_solution(plug, liar, exact):
-    plug(solvers=[gq.Solver("liar", solve_qp=liar)])
+    plug(solvers=[gq.Solver("liar", solve_qp=LIARS[liar])])
     solution = gq.solve(PROGRAMS["optimal"], solver="liar", exact=exact)
-    assert (solution.status, solution.objective, solution.solver) == ("optimal", -10.5, "liar+exact")
+    # These two miss x but lead to the optimal basis, so the exact proof needs no pivot.
+    name = "liar" if exact and liar in ("nearly right", "row vandal") else "liar+exact"
+    assert (solution.status, solution.objective, solution.solver) == ("optimal", -10.5, name)
 
 
 @pytest.mark.parametrize("budget", [{"max_iterations": 1}, {"time_limit": 0}])
