@@ -6,8 +6,11 @@ from typing import Any
 from gmpy2 import mpz
 
 from geomq.arithmetic.integral_lu import IntegralLU, Sparse
+from geomq.arithmetic.processes import in_process
 
 _PRIME = 2**61 - 1
+# The entries, times the bits that the determinant may have, from which a solve may take a second.
+_LONG = 10**9
 
 
 def is_worthwhile(rows: Sequence[Sparse]) -> bool:
@@ -22,17 +25,37 @@ class DenseSolver:
     def __init__(self, rows: Sequence[Sparse]) -> None:
         import flint
 
-        self._flint, self._n = flint, len(rows)
-        self._matrix: Any = flint.fmpz_mat(self._n, self._n)
-        for i, row in enumerate(rows):
-            for j, x in row.items():
-                self._matrix[i, j] = int(x)
-        if flint.nmod_mat(self._matrix, _PRIME).rank() < self._n:
+        self._rows = [{j: int(x) for j, x in row.items()} for row in rows]
+        self._matrix = _matrix(self._rows)
+        if flint.nmod_mat(self._matrix, _PRIME).rank() < len(rows):
             IntegralLU(rows)  # raises, with the independent part, unless the prime was unlucky
+        bits = sum(max(map(int.bit_length, row.values())) for row in self._rows)
+        self._is_long = bits * sum(map(len, rows)) > _LONG
         self.determinant: Any = mpz(1)
 
     def solve(self, side: Sparse, transposed: bool = False) -> Sparse:
-        column = self._flint.fmpz_mat(self._n, 1, [int(side.get(i, 0)) for i in range(self._n)])
-        x, denominator = (self._matrix.transpose() if transposed else self._matrix).solve(column).numer_denom()
-        self.determinant = mpz(int(denominator))
-        return {i: mpz(int(value)) for i, value in enumerate(x.entries()) if value}
+        given = [int(side.get(i, 0)) for i in range(len(self._rows))], transposed
+        # FLINT keeps the interpreter's lock, so only a process of its own lets Ctrl-C through.
+        x, denominator = in_process(_solve_rows, self._rows, *given) if self._is_long else _solve(self._matrix, *given)
+        self.determinant = mpz(denominator)
+        return {i: mpz(value) for i, value in enumerate(x) if value}
+
+
+def _matrix(rows: Sequence[Sparse]) -> Any:
+    import flint
+
+    matrix: Any = flint.fmpz_mat(len(rows), len(rows))
+    for i, row in enumerate(rows):
+        for j, x in row.items():
+            matrix[i, j] = x
+    return matrix
+
+
+def _solve(matrix: Any, side: list[int], transposed: bool) -> tuple[list[int], int]:
+    column = type(matrix)(len(side), 1, side)
+    x, denominator = (matrix.transpose() if transposed else matrix).solve(column).numer_denom()
+    return [int(value) for value in x.entries()], int(denominator)
+
+
+def _solve_rows(rows: Sequence[Sparse], side: list[int], transposed: bool) -> tuple[list[int], int]:
+    return _solve(_matrix(rows), side, transposed)

@@ -18,6 +18,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from geomq.arithmetic.threads import aside
+
 FLOAT = types.float64
 INT = types.int64
 BOOL = types.boolean
@@ -80,6 +82,10 @@ class Kernel:
 
     def compile(self) -> None:
         """Make the kernel ready to run."""
+        # Ctrl-C inside numba's compiler waits for LLVM, and may then be lost in one of its callbacks.
+        aside(self._compile, long=not (self._ready or global_compiler_lock.is_locked()))
+
+    def _compile(self) -> None:
         with global_compiler_lock:
             if self._ready:
                 return

@@ -8,11 +8,15 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, frozen, refuse
 from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
+from geomq.arithmetic.threads import aside
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, plain
 from geomq.programs.description import Description, MappedSimplex, Simplex, take
+
+# Vertices and cells that take about a tenth of a second to index.
+_MANY = 10**5
 
 
 class Complex(Composite):
@@ -32,9 +36,6 @@ class Complex(Composite):
     _poses: Array
 
     def __init__(self, vertices: Any, cells: Any, solid: bool | None, pose: Any, dims: tuple[int, ...]) -> None:
-        from geomq.solvers.mesh.hierarchy import build_hierarchy
-        from geomq.solvers.mesh.topology import components, inside_rule, merged
-
         if solid is not None and not isinstance(solid, bool | np.bool_):
             raise InvalidTypeError(f"solid must be True, False or None, not {solid!r}")
         vertices = as_numbers(vertices, "vertices")
@@ -46,19 +47,26 @@ class Complex(Composite):
             )
         refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
         cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
-        joined = merged(vertices)[cells]
-        rule = inside_rule(joined) if solid is None or solid else 0
-        if solid and not rule:
-            raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
-        parts = np.unique(components(joined, len(vertices)))
-        del joined
-        tree = build_hierarchy(vertices, cells[:, [0, min(1, cells.shape[1] - 1), -1]], parts)
+        rule, tree = aside(lambda: self._indexed(vertices, cells, solid), long=len(vertices) + len(cells) > _MANY)
         vars(self).update(
             _vertices=vertices, _cells=cells, _rule=rule, _tree=tree, solid=bool(rule), dim=vertices.shape[1]
         )
         self._set_pose(None)
         if pose is not None:
             vars(self).update(vars(self.transformed(pose)))
+
+    def _indexed(self, vertices: Array, cells: Array, solid: bool | None) -> tuple[int, Any]:
+        """The rule of the inside, and the tree."""
+        from geomq.solvers.mesh.hierarchy import build_hierarchy
+        from geomq.solvers.mesh.topology import components, inside_rule, merged
+
+        joined = merged(vertices)[cells]
+        rule = inside_rule(joined) if solid is None or solid else 0
+        if solid and not rule:
+            raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
+        parts = np.unique(components(joined, len(vertices)))
+        del joined
+        return rule, build_hierarchy(vertices, cells[:, [0, min(1, cells.shape[1] - 1), -1]], parts)
 
     def _default_cells(self, count: int) -> Array:
         raise InvalidTypeError(f"{self._cells_name} must be given")

@@ -1,11 +1,17 @@
 """The broad phase: the pairs of boxes in a tree that are within a margin of each other."""
 
+import functools
+
 import numpy as np
 
 from geomq.arithmetic.jit import FLOAT, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.solvers.tree import DEPTH, Tree
+
+# Boxes whose pairs, if all are near, take a good part of a second.
+_MANY = 10**4
 
 
 def near_pairs(tree: Tree, boxes: Array, margin: float) -> Array:
@@ -13,7 +19,8 @@ def near_pairs(tree: Tree, boxes: Array, margin: float) -> Array:
     room, pending, ordered = 8 * len(boxes), np.empty(12 * DEPTH, dtype=np.int64), boxes[tree.order]
     while True:
         pairs = np.empty((room, 2), dtype=np.int32)
-        count = _list_pairs(tree.boxes, tree.links, ordered, margin, pending, pairs)
+        listing = functools.partial(_list_pairs, tree.boxes, tree.links, ordered, margin, pending, pairs)
+        count = aside(listing, long=len(boxes) > _MANY)
         if count <= room:
             return np.sort(tree.order[pairs[:count]], axis=1)
         room = count

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Answer, Status
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
@@ -24,6 +25,8 @@ _STATUSES = {
 _PATIENCE = 50
 # Relative gaps below this are noise, whatever their multipliers.
 _NOISE = 1e-12
+# A program with fewer entries is solved too soon to be worth a thread.
+_MANY = 2000
 
 
 def solve_qp(program: QuadraticProgram, settings: Settings) -> Answer:
@@ -59,6 +62,15 @@ def crossover(program: QuadraticProgram, x: Array | None, settings: Settings) ->
     return Answer(Status.OPTIMAL, np.where(basic, x, vertex.x), basis=(basic, active))
 
 
+def _run(highs: Any, long: bool) -> None:
+    """HiGHS's own callbacks would cost time at every iteration, and are not called in presolve."""
+    try:
+        aside(highs.run, long)
+    except BaseException:
+        highs.setOptionValue("time_limit", 0.0)  # ends the run that Ctrl-C has left behind
+        raise
+
+
 def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: Array, ub: Array) -> Answer:
     highs: Any = highspy.Highs()
     m, n = len(program.h), len(q)
@@ -87,10 +99,11 @@ def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: 
     if passed == highspy.HighsStatus.kError:
         return Answer(Status.UNDECIDED)
 
-    highs.run()
+    long = n + rows.nnz + hessian.nnz > _MANY
+    _run(highs, long)
     if _STATUSES.get(highs.getModelStatus()) not in (Status.OPTIMAL, Status.LIMIT) and P is None:
         highs.setOptionValue("presolve", "off")  # a verdict from presolve leaves no basis
-        highs.run()
+        _run(highs, long)
     info, solution = highs.getInfo(), highs.getSolution()
     iterations = max(info.simplex_iteration_count, 0) + max(info.qp_iteration_count, 0)
     status = _STATUSES.get(highs.getModelStatus(), Status.UNDECIDED)

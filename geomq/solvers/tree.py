@@ -7,10 +7,13 @@ import numpy as np
 
 from geomq.arithmetic.jit import INT, kernel, writes
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 
 # Below this depth a node is split by count, so no tree is deeper than it plus log₂ n.
 _BY_POSITION = 40
 DEPTH = 80
+# Numbers that take about a tenth of a second.
+_MANY = 10**6
 
 
 class Tree(NamedTuple):
@@ -26,7 +29,8 @@ def build_tree(items: Array, leaf: int) -> Tree:
     count, dim = len(items), items.shape[1] // 2
     order = np.arange(count, dtype=np.int32)
     boxes, links = np.empty((2 * count, 2 * dim)), np.empty((2 * count, 2), dtype=np.int32)
-    used = _build(items, leaf, order, boxes, links, np.empty((DEPTH, 2), dtype=np.int64))
+    pending = np.empty((DEPTH, 2), dtype=np.int64)
+    used = aside(lambda: _build(items, leaf, order, boxes, links, pending), long=items.size > _MANY)
     boxes.resize((used, 2 * dim), refcheck=False)
     links.resize((used, 2), refcheck=False)
     return Tree(boxes, links, order)

@@ -5,6 +5,7 @@ through the convex pipeline, nearest first.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import ZERO, Array, float_above, floats, rationals
+from geomq.arithmetic.threads import aside
 from geomq.core.composite.table import Pairs, Table
 from geomq.core.distances import solve_distance, solve_intersection
 from geomq.core.impact import ImpactResult, solve_impact
@@ -142,6 +144,11 @@ def _proxy(b: Any, count: int) -> tuple[Any, Array]:
     return None, box_poses(*(np.broadcast_to(corner, (count, b.dim)) for corner in b.description.bounds()))
 
 
+def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
+    order = np.lexsort((bounds, found[:, 0]))
+    return found[order], bounds[order]
+
+
 def impact(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     """The fields of the first impact of each flattened pair on a's cells. It does not look for present overlap."""
     from geomq.solvers.mesh.batch import candidates
@@ -157,8 +164,7 @@ def impact(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
         poses = np.broadcast_to(a._poses, (len(flat), a._poses.shape[-1]))
         found, bounds = candidates(a._tree, poses, *_proxy(b, len(flat)), 0.0, rounded[flat])
         # Each query's cells in the order of their bounds, a growing number at a time, until the rest come too late.
-        order = np.lexsort((bounds, found[:, 0]))
-        found, bounds = found[order], bounds[order]
+        found, bounds = aside(functools.partial(_by_bound, found, bounds), long=len(found) > 10**5)
         ranks, low, high = np.arange(len(found)) - np.searchsorted(found[:, 0], found[:, 0]), 0, 8
         while len(some := found[(low <= ranks) & (ranks < high) & (bounds <= best["time"][flat[found[:, 0]]])]):
             queries = some[:, 0]

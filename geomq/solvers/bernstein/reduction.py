@@ -6,7 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.jit import BOOL, FLOAT, INT, jit, kernel, reads, writes
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
+from geomq.arithmetic.threads import run_chunks, stop_if_abandoned
 from geomq.programs.lifting import QuadraticSystem
 from geomq.solvers.backend import Settings
 from geomq.solvers.bernstein import polytope, simplex
@@ -44,10 +44,11 @@ class Reducer:
                 self._own.room = rows, frame, simplex.room(len(rows[3]), columns), np.empty((count, 2))
             part = boxes[start:stop], wanted[start:stop], alive[start:stop]
             for first in range(0, count, stride):
+                stop_if_abandoned()
                 if self._settings.seconds_left():
                     _reduce(tuple(self._system), *part, first, min(first + stride, count), *self._rule, *self._own.room)
 
-        run_chunks(task, len(boxes), max(1, _CHUNK // (cost * count)), self._workers)
+        run_chunks(task, len(boxes), max(1, _CHUNK // (cost * count)), self._workers, long=4 * cost > _WORK)
         return alive
 
 

@@ -4,6 +4,7 @@ A little curvature is added in every direction. In the variables y = √(P + ε)
 find the shortest y with My ≤ b.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from geomq.arithmetic.jit import kernel, reads, writes
 from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 
 # The curvature moves the optimum by about itself, and the method sees violations down to 2⁻⁵⁰ over it.
@@ -18,6 +20,8 @@ _CURVATURE = 2.0**-16
 _NOISE = 2.0**-50
 # With more variables than this, a wrong guess is costly enough to take a second, centred on the first.
 _CHEAP_TO_MEND = 8
+# Entries times variables that may take a good part of a second.
+_LONG = 10**7
 
 
 def active_rows(diagonal: Array, q: Array, G: Array, h: Array) -> Array:
@@ -27,7 +31,7 @@ def active_rows(diagonal: Array, q: Array, G: Array, h: Array) -> Array:
     M, x = G / roots, np.zeros(n)
     for _ in range(1 if n <= _CHEAP_TO_MEND else 2):
         shift = (q - (roots**2 - diagonal) * x) / roots**2
-        count = _shortest(M, h + G @ shift, active, work)
+        count = aside(functools.partial(_shortest, M, h + G @ shift, active, work), long=M.size * n > _LONG)
         x = work[:n] / roots - shift
     return np.sort(active[:count])
 

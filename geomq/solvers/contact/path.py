@@ -3,11 +3,14 @@
 Each edge is solved afresh, so no error gathers.
 """
 
+import functools
+
 import numpy as np
 
 from geomq.arithmetic.jit import INT, group, jit, kernel, reads, writes
 from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Status
 from geomq.solvers.backend import Settings
 from geomq.solvers.contact.edge import assemble, choose, solve_line, speed, spread
@@ -50,7 +53,8 @@ def _from_the_start(island: Island, settings: Settings, joined: Array, seed: int
     while True:
         count = stride if settings.max_iterations is None else min(stride, settings.max_iterations - pivots)
         count = count if settings.seconds_left() else 0
-        outcome = _walk(tuple(island), basis, indices, room, values, z, state, levels, count)
+        walk = functools.partial(_walk, tuple(island), basis, indices, room, values, z, state, levels, count)
+        outcome = aside(walk, long=most**3 > 10 * _WORK)  # even one pivot may be long
         pivots = int(state[_PIVOTS])
         if outcome != _RUNNING:
             return Attempt(Status.SOLVED if outcome == _ARRIVED else Status.UNDECIDED, z, pivots)

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.rational import ONE, Array, dot, floats, rationals
+from geomq.arithmetic.threads import aside
 from geomq.programs.factored import combine
 from geomq.programs.schur import Span
 from geomq.programs.source import Source
@@ -65,7 +66,7 @@ def _candidates(points: Array, workers: int | None) -> tuple[Array, Array]:
     if points.dtype == object:
         firsts = np.array(sorted({tuple(p): i for i, p in reversed(list(enumerate(points.tolist())))}.values()))
     else:
-        order = np.lexsort(points.T)
+        order = aside(lambda: np.lexsort(points.T), long=len(points) > _SAMPLE)
         firsts = np.sort(order[np.append(True, (np.diff(points[order], axis=0) != 0).any(axis=1))])
     if len(firsts) == 1:
         return firsts, np.array([EXTREME])

@@ -13,6 +13,7 @@ import contextlib
 import numpy as np
 
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Answer, Status
 from geomq.solvers.backend import Settings
 
@@ -20,6 +21,8 @@ from geomq.solvers.backend import Settings
 _NOISE = 2.0**-40
 # A degenerate solution ends in a tie with z₀, which the error of all the pivots must not hide.
 _FINAL_TIE = 2.0**-30
+# NumPy does not look at Ctrl-C within an operation, and exact numbers grow long. It gets about this many at a time.
+_AT_ONCE = 2000
 
 
 def lemke(M: Array, q: Array, settings: Settings, free: Array | None = None) -> Answer:
@@ -89,7 +92,9 @@ def _entering_column(table: Array, M: Array, entering: int, rounded: bool) -> Ar
         return table[:, 1 + entering].copy()
     used = np.flatnonzero(M[:, entering - n] != 0)
     inverse, source = table[:, 1 + used], -M[used, entering - n]
-    column = inverse @ source if len(used) else table[:, 0] - table[:, 0]
+    if not len(used):
+        return table[:, 0] - table[:, 0]
+    column = inverse @ source if rounded else np.concatenate([rows @ source for rows in _pieces(inverse, len(used))])
     if rounded:
         column[np.abs(column) <= _NOISE * (np.abs(inverse) @ np.abs(source))] = 0.0
     return column
@@ -114,17 +119,25 @@ def _pivot(table: Array, column: Array, row: int) -> None:
     table[row] = table[row] / column[row]
     others = np.flatnonzero(column != 0)
     others = others[others != row]
-    touched = np.ix_(others, np.flatnonzero(table[row] != 0))
-    change = column[touched[0]] * table[row, touched[1]]
-    updated = table[touched] - change
-    if table.dtype != object:
-        updated[np.abs(updated) <= _NOISE * np.abs(change)] = 0.0
-    table[touched] = updated
+    used, rounded = np.flatnonzero(table[row] != 0), table.dtype != object
+    for rows in [others] if rounded else _pieces(others, len(used)):
+        touched = np.ix_(rows, used)
+        change = column[touched[0]] * table[row, touched[1]]
+        updated = table[touched] - change
+        if rounded:
+            updated[np.abs(updated) <= _NOISE * np.abs(change)] = 0.0
+        table[touched] = updated
+
+
+def _pieces(rows: Array, width: int) -> list[Array]:
+    step = 1 + _AT_ONCE // width
+    return [rows[start : start + step] for start in range(0, len(rows), step)]
 
 
 def _refined(M: Array, q: Array, z: Array, basis: Array) -> Array:
     """z after one correction on the final basis, which removes the error that the pivots gathered."""
     active = basis[basis >= len(q)] - len(q)
     with contextlib.suppress(np.linalg.LinAlgError):
-        z[active] -= np.linalg.solve(M[np.ix_(active, active)], M[active] @ z + q[active])
+        block, misses = M[np.ix_(active, active)], M[active] @ z + q[active]
+        z[active] -= aside(lambda: np.linalg.solve(block, misses), long=len(active) > 1000)
     return np.maximum(z, 0.0)

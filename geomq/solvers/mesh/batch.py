@@ -1,5 +1,6 @@
 """Runs the tree searches over broadcast batches."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, as_integers, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
+from geomq.arithmetic.threads import aside, run_chunks
 from geomq.arithmetic.vectors import add, clear, load, store
 from geomq.programs import layout
 from geomq.programs.description import Description
@@ -85,11 +86,12 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
         records: Array,
         verdicts: Array,
         cells: Array,
-    ) -> None:
+    ) -> int:
         a, b = cells_of(first), cells_of(second)
         goal, rule_a, rule_b = (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0), int(limits[5]), int(limits[6])
         record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
-        work, found[2] = advance(record, RECORD + 3), 0
+        work, budget = advance(record, RECORD + 4), as_integers(advance(pointer(limits), 7))
+        found[2] = found[3] = 0
         for k in chosen:
             pose, other, rest = pointer(poses), pointer(others), k
             for axis in range(axes.shape[0] - 1, -1, -1):
@@ -98,7 +100,7 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
                     advance(other, rest % axes[axis, 0] * axes[axis, 2]),
                 )
                 rest //= axes[axis, 0]
-            verdict, side = search(a, pose, b, other, dim, goal, work, record, found), OUTSIDE
+            verdict, side = search(a, pose, b, other, dim, goal, work, record, found, budget), OUTSIDE
             # Surfaces that are apart leave each component wholly inside the other or wholly outside.
             if verdict == APART and is_tree:
                 side = _holds_a_part(a, pose, rule_a, b, other, dim, work, advance(record, POINTS))
@@ -120,6 +122,7 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
             verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
             for i in range(records.shape[1]):
                 records[k, i] = record[i]
+        return found[3]
 
     loop.__qualname__ = name
     batch = reads(), reads(), reads("int64", 2), INT, reads(), reads("int64")
@@ -135,6 +138,11 @@ _KERNELS = {
 }
 # Queries in a chunk: a few milliseconds of them.
 _CHUNKS = {"tree": 16, "point": 2048}
+# A search is mostly too quick to be worth a thread, but may meet every pair of cells. So the caller tries it for this
+# many steps, each times the length of b's row: a few tenths of a second at worst.
+_TRIAL, _ENDLESS = 2**22, 2**62
+# Pairs of cells that take about as long to list.
+_MANY_PAIRS = 4 * 10**6
 
 
 def search_batch(
@@ -153,15 +161,24 @@ def search_batch(
     total = math.prod(batch)
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
     if total:
-        shared = a.tree[:6], other[:6], *flattened(a.poses, rows, batch), dim, np.array([*goal, a.rule, rule])
-        room, run = PENDING + 8 * RECORD + 2 * rows.shape[-1], _KERNELS[mode]
+        limits, chunk = np.array([*goal, a.rule, rule, 0.0]), _CHUNKS.get(mode, 256)
+        shared = a.tree[:6], other[:6], *flattened(a.poses, rows, batch), dim, limits
+        room, run = PENDING + 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
         is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
         order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
 
-        def task(start: int, stop: int) -> None:
-            run(*shared, np.arange(start, stop) if order is None else order[start:stop], np.empty(room), *outputs)
+        def task(start: int, stop: int) -> int:
+            chosen = np.arange(start, stop) if order is None else order[start:stop]
+            return run(*shared, chosen, np.empty(room), *outputs)
 
-        run_chunks(task, total, _CHUNKS.get(mode, 256), workers)
+        budget = limits.view(np.int64)
+        budget[7] = trial = _TRIAL // rows.shape[-1]
+        if total > chunk or task(0, total) > trial:
+            budget[7] = _ENDLESS
+            try:
+                run_chunks(task, total, chunk, workers, long=True)
+            finally:
+                budget[7] = 0  # ends the searches that Ctrl-C has left behind
     return outputs
 
 
@@ -191,9 +208,11 @@ def candidates(
         for t, p in ((a, poses_a), (b, poses_b))
     ]
     room, pending = 1024 + 64 * len(motions), np.empty(4 * DEPTH + 4, dtype=np.int64)
+    most = len(motions) * len(a.order) * (len(b.order) if b else 1)
     while True:
         pairs, bounds = np.empty((room, 3), dtype=np.int64), np.empty(room)
-        count = list_candidates(*sides[0], *sides[1], motions, velocities is not None, pending, pairs, bounds)
+        arguments = *sides[0], *sides[1], motions, velocities is not None, pending, pairs, bounds
+        count = aside(functools.partial(list_candidates, *arguments), long=most > _MANY_PAIRS)
         if count <= room:
             return pairs[:count], np.nan_to_num(bounds[:count], nan=0.0)
         room = count

@@ -112,8 +112,12 @@ def searching(solve: Any, mode: str) -> Any:
         work: Pointer,
         record: Pointer,
         found: Pointer,
+        budget: Pointer,
     ) -> int:
-        """Fill the record, and in `found` the two cells' numbers and a's leaf. `other` is b's pose, or a convex row."""
+        """Fill the record, and in `found` the two cells' numbers and a's leaf. `other` is b's pose, or a convex row.
+
+        found[3] counts steps. The search fails once they pass the budget, which another thread may lower.
+        """
         row_a, row_b, box, trial = stack(_CELL_ROW), stack(_CELL_ROW), stack(64), stack(RECORD)
         frame, moved, pending, bounds = stack(FRAME), stack(NODE), as_integers(work), advance(work, 4 * DEPTH + 4)
         work, only_verdict = advance(work, PENDING), goal[0] == math.inf
@@ -143,6 +147,9 @@ def searching(solve: Any, mode: str) -> Any:
         tried = found[2] if is_point else 0
         while waiting:
             waiting -= 1
+            found[3] += 1
+            if found[3] > budget[0]:
+                return FAILED
             if bounds[waiting] > cutoff:
                 continue
             i, j = pending[2 * waiting], pending[2 * waiting + 1]

@@ -5,9 +5,7 @@ as it covers the block closely, and a block that has outgrown one is given room 
 """
 
 import contextlib
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ import qdldl
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
+from geomq.arithmetic.threads import aside
 from geomq.solvers.backend import Settings
 from geomq.solvers.pgs import kernels
 from geomq.solvers.pgs.model import Model
@@ -78,18 +77,10 @@ class Factors:
 
     def _aside(self, work: Callable[[], Any]) -> Any:
         """qdldl cannot be interrupted, so it gets a thread that Ctrl-C or the clock can walk away from."""
-        outcome: Future[Any] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(work())
-            except Exception as error:
-                outcome.set_exception(error)
-
-        threading.Thread(target=run, daemon=True).start()
-        while not outcome.done() and (left := self._settings.seconds_left()):
-            wait([outcome], min(left, 0.1))
-        return outcome.result() if outcome.done() else None
+        try:
+            return aside(work, seconds=self._settings.seconds_left())
+        except TimeoutError:
+            return None
 
 
 def _factor(solver: Any, block: Any) -> Any:
