@@ -46,8 +46,13 @@ def group(*members: Any) -> Any:
 
 def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
     """Compile a function that only compiled code calls."""
-    compiler = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)
-    return (lambda later: compiler(_named(later))) if function is None else compiler(_named(function))
+    if function is None:
+        return functools.partial(jit, inline=inline)
+    dispatcher = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(_named(function))
+    # numba would compile the function anew for each constant that it is called with.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, keywords: typed(tuple(map(types.unliteral, given)), keywords)
+    return dispatcher
 
 
 def _named(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from geomq.arithmetic.lane_types import FLOATS, LANES, TRUTHS, shuffled
+from geomq.arithmetic.machine import on_stack
 
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 _FLOAT_ADDRESS = ir.DoubleType().as_pointer()
@@ -93,31 +94,13 @@ def gather(typing: Any, start: Any, index: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def room(typing: Any, sample: Any, count: Any) -> Any:
     """Room for a constant number of values like the sample, which lasts until the caller returns."""
-    if not isinstance(count, types.IntegerLiteral):
-        return None
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        with builder.goto_entry_block():
-            space = builder.alloca(ir.ArrayType(context.get_value_type(sample), count.literal_value))
-        return cgutils.gep_inbounds(builder, space, 0, 0)
-
-    return types.CPointer(sample)(sample, count), build
+    return on_stack(sample, count, sample, count)
 
 
 @intrinsic
 def in_lanes(typing: Any, value: Any) -> Any:
     """A number in every lane."""
     return FLOATS(FLOATS), lambda context, builder, signature, arguments: arguments[0]
-
-
-@intrinsic
-def as_floats(typing: Any, start: Any) -> Any:
-    """The same address, as that of single floats."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], _FLOAT_ADDRESS)
-
-    return types.CPointer(types.float64)(start), build
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Pointers, stack space and exponents, for compiled code.
+"""Pointers and stack space, for compiled code.
 
 Small routines pass pointers, not arrays: that compiles several times faster and leaves no index checks.
 """
@@ -33,42 +33,42 @@ def advance(typing: Any, start: Any, count: Any) -> Any:
     return start(start, types.int64), build
 
 
-@intrinsic
-def as_integers(typing: Any, start: Any) -> Any:
-    """The same address, as that of 64-bit integers."""
-
+def _recast(kind: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return types.CPointer(types.int64)(start), build
+    return types.CPointer(kind)(start), build
+
+
+@intrinsic
+def as_integers(typing: Any, start: Any) -> Any:
+    """The same address, as that of 64-bit integers."""
+    return _recast(types.int64, start)
+
+
+@intrinsic
+def as_floats(typing: Any, start: Any) -> Any:
+    """The same address, as that of single floats."""
+    return _recast(types.float64, start)
 
 
 @intrinsic(prefer_literal=True)
 def stack(typing: Any, count: Any) -> Any:
     """Room for a constant number of floats, which lasts until the caller returns."""
+    return on_stack(types.float64, count, count)
+
+
+def on_stack(kind: Any, count: Any, *given: Any) -> Any:
+    """The signature and code of an intrinsic that takes `given`, and makes room for `count` values of this kind."""
     if not isinstance(count, types.IntegerLiteral):
         return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         with builder.goto_entry_block():
-            room = builder.alloca(ir.ArrayType(ir.DoubleType(), count.literal_value))
+            room = builder.alloca(ir.ArrayType(context.get_value_type(kind), count.literal_value))
         return cgutils.gep_inbounds(builder, room, 0, 0)
 
-    return types.CPointer(types.float64)(count), build
-
-
-@intrinsic
-def binade(typing: Any, value: Any) -> Any:
-    """The powers of two 2ᵉ and 2⁻ᵉ, where 2ᵉ ≤ value < 2ᵉ⁺¹ and value is a normal float below 2¹⁰²³."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        exponent = builder.and_(builder.bitcast(arguments[0], word), word(0x7FF << 52))
-        negated = builder.sub(word(0x7FE << 52), exponent)
-        powers = [builder.bitcast(bits, ir.DoubleType()) for bits in (exponent, negated)]
-        return context.make_tuple(builder, signature.return_type, powers)
-
-    return types.UniTuple(types.float64, 2)(types.float64), build
+    return types.CPointer(kind)(*given), build
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from typing import Any
 from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import ZERO, Rational, dot, float_above, float_below, rational
 from geomq.core.dispatch import find_solver
-from geomq.errors import InvalidValueError, PluginWarning
+from geomq.errors import GeomqError, InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.description import EMPTY
 from geomq.programs.expansion import expand_scaled
@@ -151,6 +151,8 @@ def _ask(solver: Solver, program: FactoredProgram, settings: Settings) -> Weight
         assert solver.solve_qp is not None
         quadratic, factors = expand_scaled(program)
         x = _weights(solver.solve_qp(quadratic, settings).x, len(quadratic.q))
+    except GeomqError:  # it declines this sort of program
+        return None
     except Exception as error:
         message = f"solver {solver.name!r} failed with {error!r}; exact wolfe answered instead"
         warnings.warn(message, PluginWarning, stacklevel=2)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats
+from geomq.arithmetic.threads import aside
 from geomq.programs.matrix import Matrix, Row
 
 # A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of its diagonal.
@@ -20,7 +21,12 @@ def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
         return True
     roots, n = np.sqrt(floats(diagonal)), len(used)
     in_range = roots.min() > 2.0**-200 and roots.max() < 2.0**200
-    if in_range and n > _DENSE_UP_TO and not exactly and _has_positive_pivots(matrix.floats[used][:, used]):
+    if (
+        in_range
+        and n > _DENSE_UP_TO
+        and not exactly
+        and aside(lambda: _has_positive_pivots(matrix.floats[used][:, used]))
+    ):
         return True
     if in_range and n <= _DENSE_UP_TO:
         part = matrix.floats[used][:, used]

@@ -15,6 +15,7 @@ import numpy as np
 from geomq.arithmetic.jit import BOOL, INT, kernel, reads, writes
 from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.arithmetic.threads import aside
 from geomq.programs.curved import Curved, Rounded
 from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
 from geomq.programs.layout import (
@@ -35,6 +36,8 @@ from geomq.programs.layout import (
 _UNDERFLOW = 2.0**-1000
 # Far more, as a share of the size, than rounding can add to a measured length.
 _MEASURING_ERROR = 2.0**-40
+# Floats that take about a tenth of a second to measure.
+_MANY = 2 * 10**7
 
 
 class _Terms(NamedTuple):
@@ -88,7 +91,8 @@ def pack(description: Description) -> Array:
         tagged[..., : description.dim] = floats(block.directions / np.where(largest == 0, 1, largest))
         tagged[..., width] = isinstance(block, Free)
         at = _place(rows, at, tagged, width + 1)
-    _measure.unchecked(rows.reshape(-1, length), width, vertices, generators, directions, terms.anchor is None)
+    measured = rows.reshape(-1, length), width, vertices, generators, directions, terms.anchor is None
+    aside(lambda: _measure.unchecked(*measured), long=rows.size > _MANY)
     if curved is not None:
         _add_curved(rows, at, curved, width)
     return rows

@@ -12,7 +12,7 @@ import numpy as np
 
 from geomq.arithmetic.doubles import add, multiply, two_product
 from geomq.arithmetic.jit import INT, group, jit, reads, writes
-from geomq.arithmetic.machine import binade
+from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.rational import Array
 from geomq.programs.lifting import QuadraticSystem
 

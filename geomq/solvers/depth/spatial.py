@@ -6,7 +6,8 @@ In fewer dimensions, a − b is drawn out into a prism that is too long to be le
 import math
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, as_integers, binade, stack
+from geomq.arithmetic.lanes import binade
+from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
 from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, SPENT, UNDECIDED, UPPER

@@ -2,8 +2,8 @@
 
 from geomq.arithmetic.jit import INT, jit, kernel, reads, writes
 from geomq.arithmetic.lane_types import LANES
-from geomq.arithmetic.lanes import as_floats, in_lanes, room, transpose
-from geomq.arithmetic.machine import Pointer, advance, as_integers, pointer, stack
+from geomq.arithmetic.lanes import in_lanes, room, transpose
+from geomq.arithmetic.machine import Pointer, advance, as_floats, as_integers, pointer, stack
 from geomq.arithmetic.rational import Array
 from geomq.programs.layout import POINTS
 from geomq.solvers.wolfe.spatial import solve_flat

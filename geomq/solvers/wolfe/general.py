@@ -7,7 +7,8 @@ the current face to full precision, however small the gap. `programs.filter` che
 import math
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, binade
+from geomq.arithmetic.lanes import binade
+from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range, sufficient_gap
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
