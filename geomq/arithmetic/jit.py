@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from geomq.arithmetic.helpers import HelperCompiler
 from geomq.arithmetic.threads import aside
 
 FLOAT = types.float64
@@ -48,7 +49,8 @@ def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> A
     """Compile a function that only compiled code calls."""
     if function is None:
         return functools.partial(jit, inline=inline)
-    dispatcher = njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(_named(function))
+    options = {"no_cpython_wrapper": True, "forceinline": inline, "pipeline_class": HelperCompiler}
+    dispatcher = njit(**options, **_OPTIONS)(_named(function))
     # numba would compile the function anew for each constant that it is called with.
     typed = dispatcher.get_call_template
     dispatcher.get_call_template = lambda given, keywords: typed(tuple(map(types.unliteral, given)), keywords)
