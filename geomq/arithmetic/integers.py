@@ -6,7 +6,7 @@ every result within `LIMBS`, and the shorter factor of a product within 42.
 """
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from geomq.arithmetic.machine import Pointer, fused
 from geomq.arithmetic.vectors import Vec
 
 Long: TypeAlias = Pointer
+Triple: TypeAlias = tuple[int, int, int]
 # Exponents l and t: some numbers are all multiples of 2ˡ, and below 2ᵗ in size.
 Span: TypeAlias = tuple[int, int]
 
@@ -87,23 +88,39 @@ def convert_scalar(out: Long, value: float, unit: int) -> None:
     out[0] = at + 2 if high else at + 1 if low else 0
 
 
+@jit
+def _triple(a: Long, k: int) -> Triple:
+    return a[3 * k + 1], a[3 * k + 2], a[3 * k + 3]
+
+
+@jit
+def _carried(out: Long, k: int, x: int, y: int, z: int) -> Triple:
+    """Write three sums as limbs, and return what they carry."""
+    carries = (x + HALF) >> BITS, (y + HALF) >> BITS, (z + HALF) >> BITS
+    out[3 * k + 1] = x - (carries[0] << BITS)
+    out[3 * k + 2] = y - (carries[1] << BITS)
+    out[3 * k + 3] = z - (carries[2] << BITS)
+    return carries
+
+
 @jit(inline=False)
 def combine(out: Long, a: Long, factor: int, b: Long) -> None:
     """out = a + factor·b, for a factor of at most 4 in size. `out` may be a or b."""
     short_loops()
     own, other = a[0], b[0]
     count, x, y, z = max(own, other), 0, 0, 0
-    for k in range(count):
-        at = 3 * k + 1
-        if k < own:
-            x, y, z = x + a[at], y + a[at + 1], z + a[at + 2]
-        if k < other:
-            x, y, z = x + factor * b[at], y + factor * b[at + 1], z + factor * b[at + 2]
-        carries = (x + HALF) >> BITS, (y + HALF) >> BITS, (z + HALF) >> BITS
-        out[at], out[at + 1], out[at + 2] = x - (carries[0] << BITS), y - (carries[1] << BITS), z - (carries[2] << BITS)
-        x, y, z = carries
-    out[3 * count + 1], out[3 * count + 2], out[3 * count + 3] = x, y, z
-    _trim(out, count + 1)
+    if own == other == 2:  # the usual length of a coordinate, which is worth straight code
+        (p, q), (r, s) = (_triple(a, 0), _triple(a, 1)), (_triple(b, 0), _triple(b, 1))
+        x, y, z = _carried(out, 0, p[0] + factor * r[0], p[1] + factor * r[1], p[2] + factor * r[2])
+        x, y, z = _carried(out, 1, x + q[0] + factor * s[0], y + q[1] + factor * s[1], z + q[2] + factor * s[2])
+    else:
+        for k in range(count):
+            p, q = _triple(a, k) if k < own else (0, 0, 0), _triple(b, k) if k < other else (0, 0, 0)
+            x, y, z = _carried(out, k, x + p[0] + factor * q[0], y + p[1] + factor * q[1], z + p[2] + factor * q[2])
+    if x | y | z:
+        out[0], out[3 * count + 1], out[3 * count + 2], out[3 * count + 3] = count + 1, x, y, z
+    else:
+        _trim(out, count)
 
 
 @jit
@@ -116,18 +133,40 @@ def negate(a: Long) -> None:
     combine(a, a, -2, a)
 
 
+@jit
+def _plus_dot(total: Any, p: Triple, q: Triple) -> Any:
+    return plus(plus(plus(total, p[0], q[0]), p[1], q[1]), p[2], q[2])
+
+
+@jit
+def _emit(out: Long, k: int, total: Any) -> Any:
+    """Write a sum's lowest limb to a scalar, and return its carry."""
+    out[3 * k + 1], carry = split(total)
+    out[3 * k + 2] = out[3 * k + 3] = 0
+    return carry
+
+
 @jit(inline=False)
 def dot(out: Long, a: Long, b: Long) -> int:
     """out = a·b, and its sign. This is also the product of two scalars."""
     short_loops()
+    if a[0] < b[0]:
+        a, b = b, a
     own, other, total = a[0], b[0], empty_sum()
-    for k in range(own + other + 1):
-        for i in range(max(k - other + 1, 0), min(k + 1, own)):
-            p, q = 3 * i + 1, 3 * (k - i) + 1
-            total = plus(plus(plus(total, a[p], b[q]), a[p + 1], b[q + 1]), a[p + 2], b[q + 2])
-        out[3 * k + 1], total = split(total)
-        out[3 * k + 2] = out[3 * k + 3] = 0
-    _trim(out, own + other + 1)
+    if other == 2:  # as in `combine`
+        total = _emit(out, 0, _plus_dot(total, _triple(a, 0), _triple(b, 0)))
+        for k in range(1, own):
+            total = _plus_dot(total, _triple(a, k - 1), _triple(b, 1))
+            total = _emit(out, k, _plus_dot(total, _triple(a, k), _triple(b, 0)))
+        total = _emit(out, own, _plus_dot(total, _triple(a, own - 1), _triple(b, 1)))
+    else:
+        for k in range(own + other - 1):
+            for i in range(max(k - other + 1, 0), min(k + 1, own)):
+                total = _plus_dot(total, _triple(a, i), _triple(b, k - i))
+            total = _emit(out, k, total)
+    count = max(own + other - 1, 0)
+    _emit(out, count + 1, _emit(out, count, total))
+    _trim(out, count + 2)
     return sign(out)
 
 

@@ -27,12 +27,17 @@ def is_plain(description: Description) -> bool:
 
 
 def unrounded(description: Description, used: Array | None = None) -> Array:
-    """The rows of the sets at these places of the flattened batch, or the one row of a single set."""
+    """The rows of the sets at these rising places of the flattened batch, or the one row of a single set."""
     batch, dim = description.batch_shape, description.dim
-    index = None if used is None else np.unravel_index(used, batch)
+    # Contact tends to come in runs, and a slice copies nothing.
+    run = slice(used[0], used[-1] + 1) if used is not None and used[-1] - used[0] == len(used) - 1 else None
 
     def picked(array: Array, axes: int) -> Array:
-        return array if index is None or array.ndim == axes else take(array, axes, batch, index)
+        if used is None or array.ndim == axes:
+            return array
+        if array.shape[: array.ndim - axes] == batch and len(batch) == 1:
+            return array[run] if run else array[used]
+        return take(array, axes, batch, np.unravel_index(used, batch))
 
     head: list[tuple[int, Array]] = [] if description.origin is None else [(ORIGIN, picked(description.origin, 1))]
     vertices, generators, unbounded = [np.zeros((1, dim))], [], []
@@ -51,18 +56,18 @@ def unrounded(description: Description, used: Array | None = None) -> Array:
             unbounded.append(picked(block.directions, 2))
 
     packed = picked(description._rows, 1)
-    runs: list[Any] = [
+    parts: list[Any] = [
         (3, vertices[0]),
         *((GENERATOR, *three) for three in generators),
         *((3, one) for one in unbounded),
     ]
     start, own = packed.shape[-1], packed.shape[:-1]
-    rows = np.zeros((*own, start + TERMS + sum(run[0] * run[1].shape[-2] for run in runs)))
+    rows = np.zeros((*own, start + TERMS + sum(part[0] * part[1].shape[-2] for part in parts)))
     rows[..., :start] = packed
     for at, values in head:
         rows[..., start + at : start + at + values.shape[-1]] = values
     at = start + TERMS
-    for width, vectors, *bounds in runs:
+    for width, vectors, *bounds in parts:
         count = vectors.shape[-2]
         terms = rows[..., at : at + width * count].reshape(*own, count, width)
         terms[..., :dim] = vectors
