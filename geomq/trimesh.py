@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.core.composite.cells import near_cells, pieces
+from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.composite.proximity import convex_hull
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.queries import query

@@ -113,7 +113,7 @@ class _PairResult:
     def _program_decides(self, left: Array, verdicts: Array) -> None:
         program = self._program
         if not isinstance(program, DistanceProgram):
-            verdicts[left] = [program.decide(flat) for flat in left.tolist()]
+            verdicts[left] = program.decide(left)
             return
         _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
         for flat in left.tolist():

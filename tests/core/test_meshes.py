@@ -286,3 +286,15 @@ def test_meshes_and_their_results_round_trip():
 def test_bad_meshes_are_named(arguments, message):
     with pytest.raises(gq.InvalidValueError, match=message):
         gq.Mesh(*arguments)
+
+
+def test_resting_contact_is_decided_for_a_whole_batch():
+    top = CUBE.vertices[:, 2].max()
+    heights = np.tile([top, np.nextafter(top, 9), np.nextafter(top, -9)], 4)
+    spots = np.column_stack([np.random.default_rng(0).uniform(0.1, 0.4, (12, 2)), heights])
+    shapes = gq.Point(spots), gq.Box.from_bounds(spots, spots + 0.05), gq.HalfSpace([0, 0, -1], -heights)
+    for shape in shapes:
+        assert gq.intersects(CUBE, shape).tolist() == gq.query(shape, CUBE).intersects.tolist() == [1, 0, 1] * 4
+    hollow = gq.Mesh(CUBE.vertices, CUBE.faces, solid=False)
+    assert gq.intersects(hollow, shapes[0]).tolist() == [1, 0, 0] * 4
+    assert gq.query(hollow, shapes[0], "intersection").intersects.tolist() == [1, 0, 0] * 4

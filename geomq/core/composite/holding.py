@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rationals
-from geomq.core.composite.cells import near_cells, pieces
+from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.containment import corners
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options

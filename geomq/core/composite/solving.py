@@ -1,19 +1,16 @@
 """Every kind of query in which one shape at least is composite."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
-from geomq.core.composite import cells
 from geomq.core.composite.holding import held
+from geomq.core.composite.impact import composite_impact
 from geomq.core.composite.proximity import solve_proximity
 from geomq.core.composite.table import Pairs
 from geomq.core.containment import ContainmentResult, solve_containment
-from geomq.core.impact import ImpactResult, read_velocity
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
@@ -30,7 +27,7 @@ def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS,
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
     if kind == "impact":
-        return _impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
+        return composite_impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
     return solve_proximity(kind, a, b, options, **parameters)
 
 
@@ -81,51 +78,3 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
     points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
     points = points[~np.isnan(points[:, 0])]
     return all(np.all(result.certain) for result in results), points[0] if len(points) else None
-
-
-def _impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactResult:
-    dim = Pairs(a, b).dim
-    velocity = read_velocity(velocity, dim)
-    pairs = Pairs(a, b)
-    pairs.batch_shape = batch = broadcast_batches(
-        {"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]}
-    )
-    pairs.size = math.prod(batch)
-    velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
-    if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
-        return ImpactResult.of(batch, options.solver or "wolfe", **_impact_by_parts(pairs, velocities, options))
-    if isinstance(a, Complex):
-        found = cells.impact(pairs, velocities, options)
-    else:  # the same motion, seen from b
-        pairs.a, pairs.b = b, a
-        found = cells.impact(pairs, -velocities, options)
-        with np.errstate(invalid="ignore"):
-            found["point"] += found["time"][:, None] * velocities.astype(float)
-        found["normal"], found["face"] = 0.0 - found["normal"], found["face"][:, ::-1]
-    if getattr(a, "solid", False) or getattr(b, "solid", False):
-        meets = np.broadcast_to(
-            ask("intersection", a, b, dataclasses.replace(options, value_only=True)).intersects, batch
-        ).ravel()
-        if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
-            found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
-            found["point"][rows] = ask("intersection", *pairs.at(rows), options).point
-    return ImpactResult.of(batch, options.solver or "wolfe", **found)
-
-
-def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
-    best = ImpactResult.blank(pairs.size, pairs.dim)
-    for flat in range(pairs.size):
-        a, b = pairs.at(flat)
-        sides = [(a, b)]
-        if isinstance(a, Compound):
-            sides = [(group, b) for group in a._groups]
-        elif isinstance(b, Compound):
-            sides = [(a, group) for group in b._groups]
-        for first, second in sides:
-            result = ask("impact", first, second, options, velocity=velocities[flat])
-            pick = np.unravel_index(np.argmin(result.time), np.shape(result.time))
-            if np.asarray(result.time)[pick] < best["time"][flat]:
-                for name in ("time", "point", "normal", "certain", "fallback"):
-                    best[name][flat] = np.asarray(getattr(result, name))[pick]
-                best["face"][flat] = np.asarray(result.face_a)[pick], np.asarray(result.face_b)[pick]
-    return best

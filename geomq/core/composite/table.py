@@ -8,7 +8,8 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches, frozen
 from geomq.arithmetic.rational import Array
-from geomq.core.queries import query
+from geomq.core.options import Options
+from geomq.core.queries import ask
 from geomq.core.results import Evidence
 from geomq.errors import InvalidValueError
 from geomq.primitives.shape import Shape
@@ -44,9 +45,10 @@ class Pairs:
 
         return side(self.a), side(self.b)
 
-    def decide(self, flat: int) -> int:
-        result = query(*self.at(flat), "intersection")
-        return GUESSED if not result.certain else MEET if result.intersects else APART
+    def decide(self, flats: Array) -> Array:
+        """The exact verdicts of some flattened pairs."""
+        result = ask("intersection", *self.at(flats), Options(value_only=True))
+        return np.where(result.certain, np.where(result.intersects, MEET, APART), GUESSED)
 
 
 @dataclass

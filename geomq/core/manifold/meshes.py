@@ -8,7 +8,7 @@ the nearby normal of the surface along which it overlaps least.
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
-from geomq.core.composite.cells import near_cells
+from geomq.core.composite.listing import near_cells
 from geomq.core.distances import solve_penetration
 from geomq.core.manifold.convex import NO_ROWS, Deepest, Rows, Slack, is_near, patch
 from geomq.core.manifold.facets import size_of
