@@ -44,7 +44,7 @@ class ContainmentResult:
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
-    def of(cls, certain: Array, point: Array, assumptions: tuple[str, ...] = ()) -> "ContainmentResult":
+    def _of(cls, certain: Array, point: Array, assumptions: tuple[str, ...] = ()) -> "ContainmentResult":
         """The result that has these points outside."""
         contains = np.isnan(point[..., 0])
         flags = (frozen(np.asarray(x)) if np.ndim(x) else bool(x) for x in (contains, certain | ~contains))
@@ -62,7 +62,7 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
         certain, points = _corners_outside(outer, inner, options)
         for index in map(tuple, np.argwhere(np.isnan(points[..., 0]) & (not inner.bounded)).tolist()):
             points[index] = _escape(outer.element(index), inner.element(index), options)
-        return ContainmentResult.of(certain, points, program.assumptions)
+        return ContainmentResult._of(certain, points, program.assumptions)
     certain, points = np.ones(batch, dtype=bool), np.full((*batch, inner.dim), np.nan)
     unsettled = np.ones(batch, dtype=bool)
     if inner.dim <= 3 and np.isfinite(box := inner.bounds()).all():
@@ -70,7 +70,7 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
         unsettled = ~(proven & np.isnan(outside[..., 0]))
     for index in map(tuple, np.argwhere(unsettled).tolist()):
         certain[index], points[index] = _squeeze(outer.element(index), inner.element(index), options)
-    return ContainmentResult.of(certain, points, program.assumptions)
+    return ContainmentResult._of(certain, points, program.assumptions)
 
 
 def corners(description: Description, step: int) -> Iterator[Description]:
@@ -97,7 +97,7 @@ def corners(description: Description, step: int) -> Iterator[Description]:
 
 
 def _by_generators(description: Description) -> Description:
-    if description.is_hyperplane:
+    if description._is_hyperplane:
         plane: Any = description.blocks[0]
         signs = np.array([1] if plane.solid else [1, -1])
         faces = Inequalities(signs[:, None] * plane.normal[..., None, :], signs * plane.offset[..., None])
@@ -160,7 +160,7 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
     block, dim = inner.blocks[0], inner.dim
     assert isinstance(block, Curved)
     nowhere, radius = np.full(dim, np.nan), np.zeros(1) if inner.radius is None else inner.radius[None]
-    if outer.is_same(inner):
+    if outer._is_same(inner):
         return True, nowhere
 
     def test(points: list[Any]) -> tuple[Array, ...]:
@@ -173,7 +173,7 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
     normals = rationals(np.vstack([np.eye(dim), -np.eye(dim)])).tolist()
     owners: list[Any] = [None] * (2 * dim)
     while normals:
-        reached = [block.reach(normal) for normal in normals]
+        reached = [block._reach(normal) for normal in normals]
         inside, _, points, _ = test([point for point, _ in reached])
         if not inside.all():
             return True, points[inside.argmin()]

@@ -42,7 +42,7 @@ _solve_single: Callable[..., Any] = _load_single
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
     first, second = a._quick, b._quick
-    if first is not None and second is not None and options.compiled:
+    if first is not None and second is not None and options._compiled:
         record = _solve_single(first, second, options.tolerance, 0.0)
         if record[2] != FAILED:
             result = DistanceResult()
@@ -73,7 +73,7 @@ def solve_intersection(
     """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
     margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
     first, second = a._quick, b._quick
-    if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
+    if first is not None and second is not None and options._compiled and type(margin) is float and margin >= 0.0:
         record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
         if record[2] >= UNDECIDED:
             record = settle_single(a.description, b.description, margin, not options.value_only)
@@ -101,7 +101,7 @@ def choose_solver(
     priced = priced or program.a.is_curved or program.b.is_curved
     for side in (program.a, program.b) if options.solver is None and not priced else ():
         # Finding a polytope's vertices may cost more than solving each pair without them.
-        if side.is_implicit and (side.dim > 3 or side.blocks[0].arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
+        if side._is_implicit and (side.dim > 3 or side.blocks[0]._arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
             name = "simplex"
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
     if solver is None or solver.solve_qp is None or priced:
@@ -129,7 +129,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     if compiled and len(left):
         settled, left = settle_in_integers(program, left, question, records, verdicts, options.workers)
     for flat in left.tolist():
-        pair, fell_back = program.pair(flat), True
+        pair, fell_back = program._pair(flat), True
         if verdicts[flat] == SPENT:  # nothing slower would get further
             verdicts[flat], fell_back = UNDECIDED, False
             unfinished += [] if only_verdict else [flat]
@@ -158,7 +158,7 @@ def _allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) 
     """Widen the bounds by what a user's support function may be off, at any point of its shape."""
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
-        if any(block.assumption for block in side.blocks):
+        if any(block._assumption for block in side.blocks):
             slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)

@@ -50,14 +50,14 @@ class ImpactResult:
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
     @staticmethod
-    def blank(size: int, dim: int) -> dict[str, Array]:
+    def _blank(size: int, dim: int) -> dict[str, Array]:
         """The flat fields of pairs that never touch."""
         vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
         flags = {"certain": np.ones(size, dtype=bool), "fallback": np.zeros(size, dtype=bool)}
         return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
 
     @classmethod
-    def of(cls, batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> "ImpactResult":
+    def _of(cls, batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> "ImpactResult":
         """The result that has these flat fields."""
         flat["face_a"], flat["face_b"] = flat.pop("face").T
         shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
@@ -85,9 +85,9 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
     batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]})
     name, solver, program = choose_solver(program, options, any(s.description.radius is not None for s in (a, b)))
     width, total = padded(dim), math.prod(batch)
-    moving, still = sorted((program.b, program.a), key=lambda side: side.is_hyperplane)
+    moving, still = sorted((program.b, program.a), key=lambda side: side._is_hyperplane)
     compiled = solver is None and not (options.exact or program.assumptions or velocity.dtype == object)
-    compiled = compiled and moving.bounded and (still.bounded or still.is_hyperplane)
+    compiled = compiled and moving.bounded and (still.bounded or still._is_hyperplane)
     if compiled:
         records, verdicts = _advance(still, moving, moving is not program.b, velocity, batch, options)
     else:
@@ -114,7 +114,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
     if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):
         name = "simplex" if program.a.radius is None and program.b.radius is None else name
     fields = {"time": times, "point": points, "normal": normals, "certain": certain, "fallback": fallback}
-    return ImpactResult.of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
+    return ImpactResult._of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
 
 
 def _advance(
@@ -149,14 +149,14 @@ def _by_program(program: FactoredProgram, velocity: Exact, solver: Solver | None
 
 
 def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, options: Options) -> tuple[Any, bool]:
-    path, fell_back = nearest(program.swept(velocity), solver, Question(exact=options.exact))
+    path, fell_back = nearest(program._swept(velocity), solver, Question(exact=options.exact))
     if path.verdict() == APART:
         return None, fell_back
     time, normal = ZERO, [ZERO] * program.dim
     precision = FINEST if options.exact else max(options.tolerance / 1024, FINEST)
     for _ in range(_STEPS):
         bracket, again = nearest(
-            program.shifted([time * v for v in velocity]), solver, Question(precision, exact=options.exact)
+            program._shifted([time * v for v in velocity]), solver, Question(precision, exact=options.exact)
         )
         fell_back |= again
         gap, closing = bracket.bounds()[0], -dot(bracket.normal(), velocity)

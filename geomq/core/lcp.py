@@ -85,7 +85,7 @@ def solve_lcp(
         return _in_surds(M, q, free, solver, settings)
     problem = ComplementarityProblem(M, q, free, z0)
     backend = find_solver(_default_solver(problem, settings) if solver is None else solver, "solve_lcp")
-    backend.check_options(settings)
+    backend._check_options(settings)
     answer, name = _checked(problem, backend, settings)
     stalled = answer.status == Status.LIMIT and not settings.exhausted(answer.iterations)
     if stalled and solver is None and not _must_stay_sparse(problem):
@@ -156,7 +156,7 @@ def _in_surds(M: Any, q: Any, free: Any, solver: str | None, settings: Settings)
     """Exact Lemke on numbers of Q(√d)."""
     if solver not in (None, "lemke"):
         raise InvalidValueError(f"only lemke solves problems that hold surds, not {solver!r}")
-    find_solver("lemke", "solve_lcp").check_options(settings)
+    find_solver("lemke", "solve_lcp")._check_options(settings)
     rough = np.frompyfunc(lambda x: float(x) if isinstance(x, Surd) else x, 1, 1)
     problem = ComplementarityProblem(rough(np.array(M, dtype=object)), rough(np.array(q, dtype=object)), free)
     exact = np.frompyfunc(lambda x: x if isinstance(x, Surd) else Surd(x, 0, 0), 1, 1)
@@ -187,14 +187,14 @@ def _refutation(problem: ComplementarityProblem, answer: Answer, settings: Setti
         return answer
     ray = np.empty(n, dtype=object)
     ray[~free], ray[free] = proof.z, proof.y
-    return dataclasses.replace(answer, status=Status.INFEASIBLE, ray=ray) if problem.is_refuted_by(ray) else answer
+    return dataclasses.replace(answer, status=Status.INFEASIBLE, ray=ray) if problem._is_refuted_by(ray) else answer
 
 
 def _holds(problem: ComplementarityProblem, answer: Answer, exact: bool, tolerance: float) -> bool:
     if any(vector is not None and len(vector) != len(problem.q) for vector in (answer.x, answer.ray)):
         return False
     if answer.status == Status.SOLVED and answer.x is not None:
-        return problem.is_solved_by(rationals(answer.x) if exact else floats(answer.x), tolerance)
+        return problem._is_solved_by(rationals(answer.x) if exact else floats(answer.x), tolerance)
     if answer.status == Status.INFEASIBLE and answer.ray is not None:
-        return problem.is_refuted_by(answer.ray)
+        return problem._is_refuted_by(answer.ray)
     return answer.status == Status.LIMIT

@@ -100,8 +100,8 @@ def solve(
     if not isinstance(program, QuadraticProgram):
         raise InvalidTypeError(f"program must be a QuadraticProgram, not a {type(program).__name__}")
     backend = find_solver(_default_solver(program) if solver is None else solver, "solve_qp")
-    backend.check_options(settings)
-    program.require_convex(exactly=settings.exact)
+    backend._check_options(settings)
+    program._require_convex(exactly=settings.exact)
     proof, answer, pivoted = prove(program, backend, settings)
     name = backend.name + "+exact" * pivoted
     run = name, answer.iterations, answer.factorizations, answer.working_set_sizes, settings.exact, program

@@ -24,10 +24,10 @@ class Options:
     tolerance: float = TOLERANCE
     workers: int | None = None
     value_only: bool = False
-    compiled: bool = field(init=False, repr=False)
+    _compiled: bool = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "compiled", self.solver in (None, "wolfe") and not self.exact)
+        object.__setattr__(self, "_compiled", self.solver in (None, "wolfe") and not self.exact)
 
 
 def read_options(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:

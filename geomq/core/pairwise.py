@@ -53,13 +53,13 @@ class Question:
 
 def diameter(program: FactoredProgram) -> Rational:
     """A lower bound on the diameter of the larger bounded set."""
-    return max(program.sampled_diameter, *(rational(float(side._rows[DIAMETER])) for side in program.sets))
+    return max(program._sampled_diameter, *(rational(float(side._rows[DIAMETER])) for side in program.sets))
 
 
 def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool, bool]:
     """The bracket, whether exact Wolfe had to give it, and whether it answers the question."""
     program = pair.factored()
-    if pair.a.is_implicit or pair.b.is_implicit:
+    if pair.a._is_implicit or pair.b._is_implicit:
         return *_solve_constrained(program.eliminate_free(), solver or find_solver("simplex", "solve_qp")), True
     if not question.signed:
         bracket, fell_back = nearest(program, solver, question)
@@ -67,7 +67,7 @@ def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question)
     # The cores come first. Their distance may exceed the signed one by a diameter, which the tolerance allows for.
     rough = question.tolerance < math.inf and not question.exact
     cores = Question(question.tolerance / 4 if rough else FINEST, exact=not rough)
-    bracket, fell_back = nearest(program.without_radii(), solver, cores)
+    bracket, fell_back = nearest(program._without_radii(), solver, cores)
     bracket = dataclasses.replace(bracket, radii=program.radii, signed=True)
     if not bracket.lower_square:
         if bracket.upper_square and not program.is_curved:
@@ -125,7 +125,7 @@ def _refined(
             best = bracket
         if enough(best):
             break
-        program = program.sampled(bracket.direction, bracket.weights)
+        program = program._sampled(bracket.direction, bracket.weights)
     return best
 
 

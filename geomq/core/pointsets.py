@@ -55,7 +55,7 @@ def solve_points(
         optimum, sizes = Optimum.of(proof, np.arange(len(program))), (len(program),)
     if optimum.status != Status.OPTIMAL:
         raise InvalidValueError("the point program has no optimum")
-    starts = program.starts.tolist()
+    starts = program._starts.tolist()
     multipliers = tuple(
         {k - start: fraction(z) for k, z in sorted(optimum.multipliers.items()) if start <= k < stop}
         for start, stop in zip(starts, starts[1:], strict=False)  # noqa: RUF007

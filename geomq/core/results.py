@@ -38,7 +38,7 @@ class Evidence:
 
     verdicts: Array
     solver: str
-    fallbacks: Array  # the pairs that exact wolfe had to answer
+    fallbacks: Array  # the pairs that an exact stage had to answer
     unfinished: Array  # the pairs whose bounds are wider than asked
     brackets: list[Bracket] | None  # one a pair, under exact=True
 
@@ -117,7 +117,7 @@ class _PairResult:
             return
         _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
         for flat in left.tolist():
-            verdicts[flat] = decide(program.pair(flat))
+            verdicts[flat] = decide(program._pair(flat))
 
     @property
     def solver(self) -> str:

@@ -83,9 +83,9 @@ def sphere(dim: int, steps: int) -> Array:
 
 
 def _curved(block: Any, steps: int) -> Array:
-    rounded = block.rounded()
+    rounded = block._rounded()
     if rounded is None:
-        return floats([block.reach(way)[0] for way in rationals(sphere(block.dim, steps)).tolist()])
+        return floats([block._reach(way)[0] for way in rationals(sphere(block.dim, steps)).tolist()])
     _, sizes, axes = np.linalg.svd(rounded.matrix)
     axes = (sizes[:, None] * axes)[sizes > 1e-12 * sizes[0]]
     points = sphere(len(axes), steps if len(axes) == block.dim else steps // 2) @ axes

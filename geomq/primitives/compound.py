@@ -48,7 +48,7 @@ class Compound(Composite):
 
     def _moved(self, motion: Motion) -> Shape:
         if motion.batch_shape:
-            return ShapeArray.of(
+            return ShapeArray._of(
                 [self.transformed(motion.matrix[i]) for i in np.ndindex(motion.batch_shape)],
                 motion.batch_shape,
                 self.dim,
@@ -56,7 +56,7 @@ class Compound(Composite):
         return Compound([group.transformed(motion.matrix) for group in self._groups])
 
     def __getitem__(self, index: Any) -> Any:
-        return ShapeArray.of([self], (), self.dim)[index]
+        return ShapeArray._of([self], (), self.dim)[index]
 
     def _arguments(self) -> dict[str, Any]:
         return {"parts": list(self._groups)}
@@ -94,7 +94,7 @@ class ShapeArray(Composite):
         )
 
     @classmethod
-    def of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
+    def _of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
         return cls(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
 
     def _moved(self, motion: Motion) -> Shape:
@@ -104,7 +104,7 @@ class ShapeArray(Composite):
             np.broadcast_to(self.shapes, batch),
             np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:]),
         )
-        return self.of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
+        return self._of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
 
     def __getitem__(self, index: Any) -> Any:
         taken = self.shapes[index]

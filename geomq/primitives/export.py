@@ -89,7 +89,7 @@ def outline(shape: Any, directions: Array) -> Array:
     program = FactoredProgram(description, Description(origin=[0] * shape.dim))
     if description.is_curved:
         block = description.blocks[0]
-        points = floats([block.reach(list(map(rational, way)))[0] for way in directions.tolist()])
+        points = floats([block._reach(list(map(rational, way)))[0] for way in directions.tolist()])
         points = points + (0 if description.origin is None else floats(description.origin))
     else:
         choices = []

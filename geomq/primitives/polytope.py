@@ -47,5 +47,5 @@ class Polytope(ConvexShape):
 
 
 def _faces(description: Description) -> dict[str, Any]:
-    arrays = description.blocks[0].arrays()
+    arrays = description.blocks[0]._arrays()
     return {"G": arrays["normals"], "h": arrays["offsets"]}

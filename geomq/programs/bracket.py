@@ -134,7 +134,7 @@ def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
     direction = Span([program.column(j) for j in rays if j in feasible]).reject(residual)
     lower_square = ZERO
     if any(direction) and all(dot(direction, program.column(j)) >= 0 for j in rays):
-        reach = dot(direction, program.residual(program.price(direction))) - program.unsampled(direction)
+        reach = dot(direction, program.residual(program.price(direction))) - program._unsampled(direction)
         if reach > 0:
             lower_square = reach**2 / dot(direction, direction)
     points = program.closest_points(feasible)

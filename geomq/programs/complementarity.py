@@ -39,7 +39,7 @@ class ComplementarityProblem:
         """The largest |min(zᵢ, wᵢ)|, or |wᵢ| at a free variable."""
         return np.abs(np.where(self.free, w, np.minimum(z, w))).max(initial=0)
 
-    def is_solved_by(self, z: Array, tolerance: float) -> bool:
+    def _is_solved_by(self, z: Array, tolerance: float) -> bool:
         """Whether rational z is a solution, or float z is one for a q moved by tolerance·max|q|."""
         if z.dtype == object:
             return bool(self.residual(z, self.slack(z)) == 0)
@@ -60,7 +60,7 @@ class ComplementarityProblem:
         slacks = ((level[i], self._exact_slack(i, exact)) for i in doubtful)
         return all((abs(slack) if is_level else -slack) <= limit for is_level, slack in slacks)
 
-    def is_refuted_by(self, ray: Array) -> bool:
+    def _is_refuted_by(self, ray: Array) -> bool:
         """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""
         u = rationals(ray)
         sums = [ZERO] * len(u)

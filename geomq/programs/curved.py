@@ -22,10 +22,10 @@ class Curved(Block, abc.ABC):
     is_curved = True
 
     @abc.abstractmethod
-    def reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         """A point of one set that is nearly the furthest in a direction, and a bound on direction·p over all of it."""
 
-    def rounded(self) -> "Rounded | None":
+    def _rounded(self) -> "Rounded | None":
         """The batch in floats, for compiled code, if it can be written so."""
         return None
 
@@ -50,12 +50,12 @@ class Elliptic(Curved):
         if self.directions.shape[-2:] != (self.dim, self.dim):
             raise InvalidValueError("an elliptic block needs as many radii and directions as there are dimensions")
 
-    def reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         axes = rationals(self.radii)[:, None] * rationals(self.directions)
         weights, length = _shortened((axes @ direction).tolist())
         return (weights @ axes).tolist(), length
 
-    def rounded(self) -> Rounded:
+    def _rounded(self) -> Rounded:
         radii, directions = floats(self.radii), floats(self.directions)
         skew = np.abs(directions @ directions.swapaxes(-1, -2) - np.eye(self.dim)).sum(axis=-1).max(axis=-1)
         inradius = np.abs(radii).min(axis=-1) * np.maximum(1 - skew - 4 * self.dim * (self.dim + 4) * 2.0**-53, 0)
@@ -75,14 +75,14 @@ class Tube(Curved):
         self._store(axis=axis, radius=radius, height=height)
         self.dim = self.axis.shape[-1]
 
-    def reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         axis, half = rationals(self.axis).tolist(), rational(self.height.item()) / 2
         rim, bound = _reach_of_disc(axis, rational(self.radius.item()), direction)
         (below, above), slope = root_bounds(dot(axis, axis)), dot(axis, direction)
         along = (half if slope > 0 else -half) / above
         return [x + along * a for x, a in zip(rim, axis, strict=True)], bound + half * abs(slope) / below
 
-    def rounded(self) -> Rounded:
+    def _rounded(self) -> Rounded:
         unit, disc = _disc(self.axis, self.radius)
         return Rounded(disc, generator=unit * floats(self.height)[..., None] / 2)
 
@@ -100,12 +100,12 @@ class Taper(Curved):
         refuse((self.apex == self.base).all(axis=-1), "apex", "equals base_center, which leaves the base no plane")
         self.dim = self.apex.shape[-1]
 
-    def reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         tip = (rationals(self.apex) - rationals(self.base)).tolist()
         rim, bound = _reach_of_disc(tip, rational(self.radius.item()), direction)
         return max(rim, tip, key=lambda point: dot(point, direction)), max(bound, dot(tip, direction))
 
-    def rounded(self) -> Rounded:
+    def _rounded(self) -> Rounded:
         tip = rationals(self.apex) - rationals(self.base) if self._rational else self.apex - self.base
         return Rounded(_disc(tip, self.radius)[1], apex=floats(tip))
 
@@ -121,9 +121,9 @@ class Support(Curved):
 
     def __init__(self, function: Callable[[Array], Any] | Array, dim: int, name: str = "a shape") -> None:
         self.functions = function if isinstance(function, np.ndarray) else np.full((), function, dtype=object)
-        self.dim, self.assumption = dim, f"the support function of {name} is right"
+        self.dim, self._assumption = dim, f"the support function of {name} is right"
 
-    def reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
         point = as_numbers(self.functions.item()(unit), "the support function's point")
         if point.shape != (self.dim,):

@@ -40,7 +40,7 @@ class Parts:
                     )
             setattr(self, name, value)
 
-    def arrays(self) -> dict[str, Array]:
+    def _arrays(self) -> dict[str, Array]:
         """The arrays that are present, by name."""
         return {name: array for name in self._axes if (array := getattr(self, name)) is not None}
 
@@ -55,7 +55,7 @@ class Parts:
     def _taken(self, batch: tuple[int, ...], index: Any) -> Self:
         taken = object.__new__(type(self))
         vars(taken).update(vars(self))
-        for name, array in self.arrays().items():
+        for name, array in self._arrays().items():
             setattr(taken, name, take(array, self._axes[name], batch, index))
         return taken
 
@@ -83,7 +83,7 @@ class Block(Parts):
 
     dim: int
     is_curved = False
-    assumption: str | None = None  # what bounds rest on, beyond the numbers
+    _assumption: str | None = None  # what bounds rest on, beyond the numbers
 
 
 class Simplex(Block):
@@ -209,9 +209,9 @@ class Description(Parts):
             batches.update({f"blocks[{number}].{name}": shape for name, shape in block._batches().items()})
         if len(dims) != 1 or 0 in dims:
             raise InvalidValueError(f"a description needs one dimension of at least 1, not {sorted(dims)}")
-        self.is_hyperplane = any(isinstance(block, Hyperplane) for block in self.blocks)
-        self.is_implicit = any(isinstance(block, Inequalities) for block in self.blocks)
-        if (self.is_hyperplane or self.is_implicit) and (len(self.blocks) > 1 or origin is not None):
+        self._is_hyperplane = any(isinstance(block, Hyperplane) for block in self.blocks)
+        self._is_implicit = any(isinstance(block, Inequalities) for block in self.blocks)
+        if (self._is_hyperplane or self._is_implicit) and (len(self.blocks) > 1 or origin is not None):
             raise InvalidValueError("a Hyperplane or Inequalities block takes no origin and no other block")
         self.is_curved = any(block.is_curved for block in self.blocks)
         if self.is_curved and len(self.blocks) > 1:
@@ -221,7 +221,7 @@ class Description(Parts):
         self.dim: int = dims.pop()
         self.batch_shape = broadcast_batches(batches)
         self.bounded = not any(isinstance(block, Directions | Hyperplane | Inequalities) for block in self.blocks)
-        self.is_rational = any(part._rational for part in (self, *self.blocks))
+        self._is_rational = any(part._rational for part in (self, *self.blocks))
         self._keep_rows(_packer().pack(self))
 
     def _keep_rows(self, rows: Array) -> None:
@@ -242,9 +242,9 @@ class Description(Parts):
     @functools.cached_property
     def explicit(self) -> "Description":
         """The same set by its vertices, rays and lines, if it is given by inequalities."""
-        if not self.is_implicit:
+        if not self._is_implicit:
             return self
-        found = [generators(**self.element(i).blocks[0].arrays()) for i in np.ndindex(self.batch_shape)]
+        found = [generators(**self.element(i).blocks[0]._arrays()) for i in np.ndindex(self.batch_shape)]
         refuse(np.reshape([not one.vertices for one in found], self.batch_shape), "the polytope", EMPTY)
         blocks = []
         for part, kind in enumerate((Simplex, Orthant, Free)):
@@ -268,24 +268,24 @@ class Description(Parts):
         shape, explicit = (*self.batch_shape, self.dim), self.explicit
         if not explicit.bounded:
             return np.full(shape, -np.inf), np.full(shape, np.inf)
-        if not any(block.assumption for block in self.blocks):
+        if not any(block._assumption for block in self.blocks):
             lower, upper = _packer().bounds(explicit._rows, self.dim)
             is_finite = np.isfinite(lower) & np.isfinite(upper)
             return np.where(is_finite, lower, -np.inf), np.where(is_finite, upper, np.inf)
         ways = rationals(np.vstack([-np.eye(self.dim), np.eye(self.dim)])).tolist()
         blocks: list[Any] = [self.element(index).blocks[0] for index in np.ndindex(self.batch_shape)]
-        reaches = floats([[block.reach(way)[1] for way in ways] for block in blocks]).reshape(
+        reaches = floats([[block._reach(way)[1] for way in ways] for block in blocks]).reshape(
             *self.batch_shape, 2, self.dim
         )
         reaches = reaches + 2.0**-40 * np.abs(reaches).max(axis=(-1, -2), keepdims=True)
         return -reaches[..., 0, :], reaches[..., 1, :]
 
-    def is_same(self, other: "Description") -> bool:
+    def _is_same(self, other: "Description") -> bool:
         """Whether two descriptions have the same numbers."""
         mine, theirs = (self, *self.blocks), (other, *other.blocks)
         return [type(part) for part in mine] == [type(part) for part in theirs] and all(
-            p.arrays().keys() == q.arrays().keys()
-            and all(np.array_equal(x, q.arrays()[k]) for k, x in p.arrays().items())
+            p._arrays().keys() == q._arrays().keys()
+            and all(np.array_equal(x, q._arrays()[k]) for k, x in p._arrays().items())
             for p, q in zip(mine, theirs, strict=True)
         )
 

@@ -72,9 +72,9 @@ class DistanceProgram:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the sets' numbers."""
-        return tuple(sorted({block.assumption for s in (self.a, self.b) for block in s.blocks if block.assumption}))
+        return tuple(sorted({block._assumption for s in (self.a, self.b) for block in s.blocks if block._assumption}))
 
-    def pair(self, flat: int) -> "DistanceProgram":
+    def _pair(self, flat: int) -> "DistanceProgram":
         """The program of the pair at this position of the flattened batch."""
         return self[tuple(map(int, np.unravel_index(flat, self.batch_shape)))]
 
@@ -134,7 +134,7 @@ class _Changes:
         diameter = ZERO
         for side, block in enumerate(s.blocks[0] if s.is_curved else None for s in (a, b)):
             for i, axis in enumerate(rationals(np.eye(a.dim)).tolist() if isinstance(block, Curved) else ()):
-                samples[side] += [block.reach(way)[0] for way in (axis, [-x for x in axis])]  # type: ignore[union-attr]
+                samples[side] += [block._reach(way)[0] for way in (axis, [-x for x in axis])]  # type: ignore[union-attr]
                 diameter = max(diameter, samples[side][-2][i] - samples[side][-1][i])
         return cls([ZERO] * a.dim, samples, diameter)
 
@@ -142,10 +142,10 @@ class _Changes:
 class FactoredProgram:
     """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points."""
 
-    def __init__(self, a: Description, b: Description, changes: "_Changes | None" = None) -> None:
+    def __init__(self, a: Description, b: Description, _changes: "_Changes | None" = None) -> None:
         self.dim, self.sets, self.is_curved = a.dim, (a, b), a.is_curved or b.is_curved
-        self._changes = changes or _Changes.first(a, b)
-        self.sampled_diameter = self._changes.diameter
+        self._changes = _changes or _Changes.first(a, b)
+        self._sampled_diameter = self._changes.diameter
         self.blocks: list[Variables] = []
         self.radii = [ZERO if s.radius is None or self._changes.bare else rational(s.radius.item()) for s in (a, b)]
         self._origins = [self._add_set(a, 0), combine(self._add_set(b, 1), [(ONE, self._changes.shift)])]
@@ -214,26 +214,26 @@ class FactoredProgram:
         """The same program, built anew, for a backend that might change what it is given."""
         return self._changed() if self._whole is self else self._changed().eliminate_free()
 
-    def shifted(self, shift: Exact) -> "FactoredProgram":
+    def _shifted(self, shift: Exact) -> "FactoredProgram":
         """The program with b moved."""
         return self._changed(shift=combine(self._changes.shift, [(ONE, shift)]))
 
-    def swept(self, direction: Exact) -> "FactoredProgram":
+    def _swept(self, direction: Exact) -> "FactoredProgram":
         """The program with b drawn out along a ray."""
         return self._changed(sweeps=[direction])
 
-    def without_radii(self) -> "FactoredProgram":
+    def _without_radii(self) -> "FactoredProgram":
         """The program of the cores."""
         return self._changed(bare=True)
 
-    def sampled(self, direction: Exact, used: tuple[Weights, Weights] | None = None) -> "FactoredProgram":
+    def _sampled(self, direction: Exact, used: tuple[Weights, Weights] | None = None) -> "FactoredProgram":
         """The program with the points that pricing a direction finds on curved sets, and only those `used` before."""
         samples = list(self._changes.samples)
         for side, point, _ in self._reached(direction):
             samples[side] = [point, *(p for j, p in enumerate(samples[side]) if used is None or j in used[side])]
         return self._changed(samples=samples) if self.is_curved else self
 
-    def unsampled(self, direction: Exact) -> Rational:
+    def _unsampled(self, direction: Exact) -> Rational:
         """How much lower direction·Gx may get on the curved sets themselves than on their sampled points."""
         total = ZERO
         for side, _, bound in self._reached(direction):
@@ -243,12 +243,12 @@ class FactoredProgram:
 
     def _reached(self, direction: Exact) -> list[tuple[int, Exact, Rational]]:
         blocks = [(side, s.blocks[0]) for side, s in enumerate(self.sets) if s.blocks]
-        return [(k, *b.reach(direction if k else [-x for x in direction])) for k, b in blocks if isinstance(b, Curved)]
+        return [(k, *b._reach(direction if k else [-x for x in direction])) for k, b in blocks if isinstance(b, Curved)]
 
     def _changed(self, **changes: Any) -> "FactoredProgram":
         return FactoredProgram(*self.sets, replace(self._changes, **changes))
 
-    def restricted(self, choices: Sequence[Array]) -> tuple["FactoredProgram", list[int]]:
+    def _restricted(self, choices: Sequence[Array]) -> tuple["FactoredProgram", list[int]]:
         """The program with the first and the chosen points of each simplex block, and its variables' indices here."""
         part, chosen = copy.copy(self), iter(choices)
         names: list[int] = []

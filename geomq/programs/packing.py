@@ -53,8 +53,8 @@ def pack(description: Description) -> Array:
     if blocks and isinstance(blocks[0], Hyperplane):
         return _hyperplane_rows(description, blocks[0])
     with np.errstate(all="ignore") if description.is_curved else contextlib.nullcontext():
-        curved = blocks[0].rounded() if blocks and isinstance(blocks[0], Curved) else None
-    if description.is_implicit or (description.is_curved and curved is None):  # compiled code cannot read it
+        curved = blocks[0]._rounded() if blocks and isinstance(blocks[0], Curved) else None
+    if description._is_implicit or (description.is_curved and curved is None):  # compiled code cannot read it
         rows = np.zeros((*description.batch_shape, HEADER + 2 * width))
         rows[..., SIZE], rows[..., VERTICES] = math.inf, 1
         return rows
@@ -63,7 +63,7 @@ def pack(description: Description) -> Array:
     unbounded = [block for block in blocks if isinstance(block, Directions)]
     if curved is not None:
         terms = _curved_terms(description, curved)
-    elif description.is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
+    elif description._is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
         terms = _exact_terms(description, simplices, intervals)
     else:
         terms = _float_terms(description, simplices, intervals)
@@ -99,7 +99,7 @@ def pack(description: Description) -> Array:
 
 
 def _curved_terms(description: Description, curved: Rounded) -> _Terms:
-    plain = _exact_terms(description, [], []) if description.is_rational else _float_terms(description, [], [])
+    plain = _exact_terms(description, [], []) if description._is_rational else _float_terms(description, [], [])
     centre = np.zeros((1, description.dim)) if plain.vertices is None else plain.vertices
     generators = [] if curved.generator is None else [curved.generator[..., None, :]]
     with np.errstate(all="ignore"):
@@ -130,7 +130,7 @@ def _place(rows: Array, at: int, vectors: Array, width: int) -> int:
 
 def _hyperplane_rows(description: Description, block: Hyperplane) -> Array:
     normal, offset = block.normal, block.offset[..., None]
-    if description.is_rational:
+    if description._is_rational:
         normal, offset = rationals(normal), rationals(offset)
     largest = np.abs(normal).max(axis=-1, keepdims=True)
     rows = np.zeros((*description.batch_shape, HEADER + padded(block.dim) + 1))

@@ -42,7 +42,7 @@ class PointProgram:
         if len({source.dim for source in sources}) > 1:
             listed = " and ".join(f"{source.name} is {source.dim}-dimensional" for source in sources)
             raise InvalidValueError(f"mixed dimensions: {listed}")
-        self.starts = np.cumsum([0, *(len(family.points) for family in families)])
+        self._starts = np.cumsum([0, *(len(family.points) for family in families)])
         probes = [source.take(np.arange(0, len(source), -(-len(source) // _PROBES))) for source in sources]
         halves = np.nan_to_num(floats(np.concatenate(probes))) / 2
         self.origin: Array = np.nan_to_num(floats(probes[0][0]))
@@ -58,7 +58,7 @@ class PointProgram:
         ]
 
     def __len__(self) -> int:
-        return int(self.starts[-1])
+        return int(self._starts[-1])
 
     def position(self, z: Any) -> Array:
         """The point, in fractions, whose local coordinates are z."""
@@ -66,14 +66,14 @@ class PointProgram:
 
     def to_quadratic(self) -> QuadraticProgram:
         """The whole program, written out."""
-        return self.restricted(self.gather(np.arange(len(self))))
+        return self._restricted(self._gather(np.arange(len(self))))
 
-    def gather(self, constraints: Array) -> list[Array]:
+    def _gather(self, constraints: Array) -> list[Array]:
         """The points of increasing constraint numbers, family by family."""
-        parts = np.split(constraints, np.searchsorted(constraints, self.starts[1:-1]))
-        return [f.points.take(part - at) for f, part, at in zip(self.families, parts, self.starts, strict=False)]
+        parts = np.split(constraints, np.searchsorted(constraints, self._starts[1:-1]))
+        return [f.points.take(part - at) for f, part, at in zip(self.families, parts, self._starts, strict=False)]
 
-    def rounded_rows(self, points: list[Array]) -> tuple[Array, Array]:
+    def _rounded_rows(self, points: list[Array]) -> tuple[Array, Array]:
         """G and h for gathered points, to about the precision of floats."""
         rows, sides = [], []
         for family, chosen in zip(self.families, points, strict=True):
@@ -82,7 +82,7 @@ class PointProgram:
             sides.append(-family.square * np.einsum("kd,kd->k", z, z))
         return np.concatenate(rows), np.concatenate(sides)
 
-    def exact_rows(self, points: list[Array]) -> Iterator[tuple[Row, Rational]]:
+    def _exact_rows(self, points: list[Array]) -> Iterator[tuple[Row, Rational]]:
         """The rows of G and the entries of h for gathered points."""
         unit = rational(self.unit)
         for family, (coupling, constant), chosen in zip(self.families, self._terms, points, strict=True):
@@ -93,12 +93,12 @@ class PointProgram:
                     row[j] = row.get(j, ZERO) + x * z[i]
                 yield {j: x for j, x in row.items() if x}, -family.square * dot(z, z) if family.square else ZERO
 
-    def restricted(self, points: list[Array]) -> QuadraticProgram:
+    def _restricted(self, points: list[Array]) -> QuadraticProgram:
         """The program with the constraints of gathered points alone."""
-        rows, sides = zip(*self.exact_rows(points), strict=True)
+        rows, sides = zip(*self._exact_rows(points), strict=True)
         return QuadraticProgram(np.diag(self.diagonal), self.q, Matrix.from_rows(rows, len(self.q)), sides)
 
-    def tests(self, x: Sequence[Rational], is_ray: bool = False) -> list[Any]:
+    def _tests(self, x: Sequence[Rational], is_ray: bool = False) -> list[Any]:
         """For each family, the scan for the constraints that x violates, or that a ray leaves."""
         from geomq.programs.scan import Quadric
 

@@ -99,7 +99,7 @@ class QuadraticProgram:
             self._convex[exactly] = self.is_linear or is_semidefinite(self.exact.P, exactly)
         return self._convex[exactly]
 
-    def require_convex(self, exactly: bool) -> None:
+    def _require_convex(self, exactly: bool) -> None:
         """Raise an error unless the program is convex."""
         if not self.is_convex(exactly):
             cause = "P is not negative semidefinite" if self.maximize else "P is not positive semidefinite"
@@ -107,7 +107,7 @@ class QuadraticProgram:
                 cause += ", though only by rounding; form it in fractions, or add a small multiple of the identity"
             raise InvalidValueError(f"the program is not convex: {cause}")
 
-    def has_crossed_bounds(self) -> bool:
+    def _has_crossed_bounds(self) -> bool:
         """Whether some lb is above its ub."""
         close = np.flatnonzero(self.lb >= self.ub)
         return bool((self.exact.lb.values[close] > self.exact.ub.values[close]).any())

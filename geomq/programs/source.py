@@ -54,7 +54,7 @@ class Source:
         _require_finite(points, indices, self.name)
         return _numbers(points)
 
-    def scan(self, test: Test, workers: int | None, report: Callable[[int, int], object]) -> Array:
+    def _scan(self, test: Test, workers: int | None, report: Callable[[int, int], object]) -> Array:
         """The indices that `test` picks from all chunks, in order."""
         total = len(self)
         if self._is_dask:

@@ -21,7 +21,7 @@ GENERATOR = 5
 
 def is_plain(description: Description) -> bool:
     """Whether a description is flat or round, in up to three dimensions, and given by floats."""
-    if description.dim > 3 or description.is_rational or description.is_curved or description.is_implicit:
+    if description.dim > 3 or description._is_rational or description.is_curved or description._is_implicit:
         return False
     return sum(isinstance(block, Simplex) for block in description.blocks) <= 1
 

@@ -70,7 +70,7 @@ class Solver:
     priority: int = 0
     options: tuple[str, ...] = ()
 
-    def check_options(self, settings: Settings) -> None:
+    def _check_options(self, settings: Settings) -> None:
         """Raise an error if the settings hold an option that this backend does not read."""
         for name in settings.options:
             if name not in self.options:

@@ -42,7 +42,7 @@ def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tup
         return None, answer, pivoted
     proof = _certificate(final)
     if not _holds(proof, program, settings.exact):
-        program.require_convex(exactly=True)
+        program._require_convex(exactly=True)
         raise AssertionError(f"the exact simplex's certificate is wrong: {proof.failure(program)}")
     return proof, answer, pivoted
 

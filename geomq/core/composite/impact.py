@@ -27,7 +27,7 @@ def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
 def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     """The fields of the first impact of each flattened pair on a's cells. It does not look for present overlap."""
     size, dim = len(velocities), pairs.dim
-    best, rounded = ImpactResult.blank(size, dim), floats(velocities)
+    best, rounded = ImpactResult._blank(size, dim), floats(velocities)
     if velocities.dtype == object:  # a fraction that rounds to zero still moves
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
@@ -59,7 +59,7 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     pairs.size = math.prod(batch)
     velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
-        return ImpactResult.of(batch, options.solver or "wolfe", **_impact_by_parts(pairs, velocities, options))
+        return ImpactResult._of(batch, options.solver or "wolfe", **_impact_by_parts(pairs, velocities, options))
     if isinstance(a, Complex):
         found = _on_cells(pairs, velocities, options)
     else:  # the same motion, seen from b
@@ -75,11 +75,11 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
             found["point"][rows] = ask("intersection", *pairs.at(rows), options).point
-    return ImpactResult.of(batch, options.solver or "wolfe", **found)
+    return ImpactResult._of(batch, options.solver or "wolfe", **found)
 
 
 def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
-    best = ImpactResult.blank(pairs.size, pairs.dim)
+    best = ImpactResult._blank(pairs.size, pairs.dim)
     for flat in range(pairs.size):
         a, b = pairs.at(flat)
         sides = [(a, b)]

@@ -52,7 +52,7 @@ def facets(description: Description, toward: Array, near: Array, size: float) ->
     row, radius = description._rows, float(description._rows[RADIUS])
     if description.is_curved:
         return _revolved(description, toward) if isinstance(description.blocks[0], Tube | Taper) else None
-    if description.is_hyperplane:
+    if description._is_hyperplane:
         normal = row[HEADER : HEADER + 3]
         signs = np.array([1.0, -1.0] if row[UNBOUNDED] == PLANE else [1.0]) / math.hypot(*normal)
         offsets = signs * (row[-1] - normal @ near)
@@ -141,7 +141,7 @@ def _supported(
 
 def _revolved(description: Description, toward: Array) -> Facets:
     """A prism in a cylinder or a pyramid in a cone. Of its side edges, only the one toward the other shape counts."""
-    block, (anchor, points, generators, _) = description.blocks[0].arrays(), _unpacked(description._rows)
+    block, (anchor, points, generators, _) = description.blocks[0]._arrays(), _unpacked(description._rows)
     is_cone, radius, grown = "apex" in block, float(block["radius"]), float(description._rows[RADIUS])
     base, top = points if is_cone else (points[0] - generators[0], points[0] + generators[0])
     if radius == 0:

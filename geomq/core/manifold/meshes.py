@@ -43,7 +43,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     own = [Deepest(*row) for row in zip(on_body / 2 + on_mesh / 2, normals, depths.tolist(), strict=True)]
     triangles, sizes = Triangle(corners), [size_of(description), float(np.ptp(corners, axis=1).max())]
     slack = Slack.of(sizes, description.is_curved, on_mesh)
-    if description.is_hyperplane:  # it has only its own normal
+    if description._is_hyperplane:  # it has only its own normal
         chosen: list[Deepest | None] = list(own)
     else:
         chosen = _Normals(body, mesh, triangles, slack).chosen(own, on_mesh, margin)

@@ -86,7 +86,7 @@ class _Vertices:
 
     def solve(self, subset: Array) -> tuple[Weights, list[Any]]:
         parts = np.split(subset, np.searchsorted(subset, self._starts[1:-1]))
-        part, names = self._program.restricted([p - start for p, start in zip(parts, self._starts, strict=False)])
+        part, names = self._program._restricted([p - start for p, start in zip(parts, self._starts, strict=False)])
         inner = self._settings.inner
         if inner is None or inner.name == "wolfe":
             x = wolfe(part, Settings(exact=True)).x

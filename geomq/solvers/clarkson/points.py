@@ -41,26 +41,26 @@ class PointSpace:
         self.size, self.dimension, self._rounds = len(program), len(program.q), 0
 
     def solve(self, subset: Array) -> Optimum:
-        program, firsts = self._program, self._program.starts[:-1]
+        program, firsts = self._program, self._program._starts[:-1]
         missing = firsts[subset[np.searchsorted(subset, firsts) % len(subset)] != firsts]
         numbers = np.sort(np.concatenate([subset, missing]))
-        points = program.gather(numbers)
+        points = program._gather(numbers)
         if self._settings.inner is not None:
-            return Optimum.of(solve_canonically(program.restricted(points), self._settings), numbers)
+            return Optimum.of(solve_canonically(program._restricted(points), self._settings), numbers)
 
         # By default, exact arithmetic sees only the rows that floats suggest, and then those that they missed.
         starts = np.cumsum([0, *map(len, points)])
         with np.errstate(all="ignore"):
-            chosen = active_rows(program.diagonal, program.q, *program.rounded_rows(points))
+            chosen = active_rows(program.diagonal, program.q, *program._rounded_rows(points))
         optimum = self._at_vertex(_picked(points, starts, chosen), numbers[chosen])
         while True:
             if optimum is None:
                 chosen = np.union1d(chosen, starts[:-1])
-                part = program.restricted(_picked(points, starts, chosen))
+                part = program._restricted(_picked(points, starts, chosen))
                 optimum = Optimum.of(solve_canonically(part, self._settings), numbers[chosen])
             if optimum.status == Status.INFEASIBLE:
                 return optimum
-            tests = program.tests(optimum.x, optimum.status == Status.UNBOUNDED)
+            tests = program._tests(optimum.x, optimum.status == Status.UNBOUNDED)
             missed = np.concatenate([at + test(p) for test, p, at in zip(tests, points, starts, strict=False)])
             if not len(missed):
                 return optimum
@@ -71,13 +71,13 @@ class PointSpace:
             return np.empty(0, dtype=np.intp)
         self._rounds += 1
         program, found = self._program, []
-        tests = program.tests(optimum.x, optimum.status == Status.UNBOUNDED)
-        for family, test, start in zip(program.families, tests, program.starts.tolist(), strict=False):
+        tests = program._tests(optimum.x, optimum.status == Status.UNBOUNDED)
+        for family, test, start in zip(program.families, tests, program._starts.tolist(), strict=False):
 
             def report(done: int, _: int, start: int = start) -> None:
                 self._report(f"round {self._rounds}", start + done, self.size)
 
-            found.append(family.points.scan(test, self._workers, report))
+            found.append(family.points._scan(test, self._workers, report))
             found[-1] += start
         return np.concatenate(found)
 
@@ -87,7 +87,7 @@ class PointSpace:
         # The last column holds the right-hand side.
         last = n + len(numbers)
         rows = [{j: mpq(p), last: -mpq(q)} for j, (p, q) in enumerate(zip(program.diagonal, program.q, strict=True))]
-        for i, (row, side) in enumerate(program.exact_rows(points)):
+        for i, (row, side) in enumerate(program._exact_rows(points)):
             rows.append(row | {last: side})
             for j, x in row.items():
                 rows[j][n + i] = x

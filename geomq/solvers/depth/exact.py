@@ -38,9 +38,9 @@ def deepest(program: FactoredProgram, near: Bracket, enough: Callable[[Bracket],
         known = {f: known[f] if f in known else _signed_square(mpq(f[dim]), f[:dim]) for f in facets}
         nearest = min(facets, key=known.__getitem__)
         inward = [-mpq(x) for x in nearest[:dim]]
-        program = program.sampled(inward)
+        program = program._sampled(inward)
         point = program.residual(program.price(inward))
-        reach = _signed_square(program.unsampled(inward) - dot(inward, point), inward)
+        reach = _signed_square(program._unsampled(inward) - dot(inward, point), inward)
         best = min(best or (reach, inward), (reach, inward))
         upper = (
             -known[nearest]
@@ -65,6 +65,6 @@ def _with_points(program: FactoredProgram, bracket: Bracket) -> Bracket:
     inward = bracket.direction
     height = dot(inward, program.residual(program.price(inward)))
     shift = [height / dot(inward, inward) * x for x in inward]
-    moved = program.shifted(shift).eliminate_free()
+    moved = program._shifted(shift).eliminate_free()
     touching = check(moved, solve_factored(moved, Settings(exact=True)).x)
     return dataclasses.replace(bracket, point_a=touching.point_a, point_b=combine(touching.point_b, [(-ONE, shift)]))

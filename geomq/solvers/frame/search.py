@@ -39,12 +39,12 @@ def _sifted(source: Source, seed: int, workers: int | None, report: Report) -> A
     """Indices that include the extreme points'."""
     rng = np.random.default_rng(seed)
     sieve = _sieve(source, rng, 16)
-    kept = source.scan(sieve or _chunk_candidates, workers, lambda *at: report("discarding inner points", *at))
+    kept = source._scan(sieve or _chunk_candidates, workers, lambda *at: report("discarding inner points", *at))
     if sieve and len(kept) > 2 * _SAMPLE:
         # The survivors are near the boundary, so a sample of them has a much closer hull.
         survivors = Source(source.take(kept), source.name)
         if finer := _sieve(survivors, rng, 20):
-            return kept[survivors.scan(finer, workers, lambda *at: report("discarding more points", *at))]
+            return kept[survivors._scan(finer, workers, lambda *at: report("discarding more points", *at))]
     return kept
 
 

@@ -29,7 +29,7 @@ def solve_lcp(problem: ComplementarityProblem, settings: Settings) -> Answer:
     q = rationals(problem.exact_q.values) if settings.exact else problem.q
     answer = lemke(_dense(problem.exact_M, settings), q, settings, problem.free)
     ray = answer.ray
-    if ray is not None and (settings.exact or np.isfinite(ray).all()) and problem.is_refuted_by(ray):
+    if ray is not None and (settings.exact or np.isfinite(ray).all()) and problem._is_refuted_by(ray):
         return dataclasses.replace(answer, status=Status.INFEASIBLE)
     return answer
 

@@ -155,7 +155,7 @@ def search_batch(
     if isinstance(b, Placed):
         mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
     else:
-        mode = "plane" if b.is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
+        mode = "plane" if b._is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
         other, rows, rule = a.tree, b._rows, 0
     batch = broadcast_batches({"a": a.poses.shape[:-1], "b": rows.shape[:-1]})
     total = math.prod(batch)

@@ -38,8 +38,8 @@ def solve_lcp(problem: ComplementarityProblem, settings: Settings, subspace: boo
         model = Model(problem.M, problem.q, lower, np.full(n, np.inf), settings.tolerance / 2)
         outcome = _run(model, settings, problem.z0, subspace)
         status, ray = Status.SOLVED, None
-        if not problem.is_solved_by(outcome.best.x, settings.tolerance):
-            ray = next(filter(problem.is_refuted_by, _rays(model, outcome)), None)
+        if not problem._is_solved_by(outcome.best.x, settings.tolerance):
+            ray = next(filter(problem._is_refuted_by, _rays(model, outcome)), None)
             status = _unsolved(outcome, settings) if ray is None else Status.INFEASIBLE
     return Answer(status, outcome.best.x, ray=ray, iterations=outcome.sweeps, factorizations=outcome.factorizations)
 
@@ -51,7 +51,7 @@ def solve_qp(program: QuadraticProgram, settings: Settings, subspace: bool) -> A
         raise InvalidValueError(f"{_name(subspace)} takes only the bounds lb and ub, but {rows}; piqp takes them")
     _require_suitable(program.exact.P, "P", subspace)
     none = np.zeros(0)
-    if program.has_crossed_bounds():
+    if program._has_crossed_bounds():
         return Answer(Status.INFEASIBLE, y=none, z=none, z_box=np.zeros(len(program.q)))
     with np.errstate(all="ignore"):
         model = Model(program.P, program.q, program.lb, program.ub, settings.tolerance / 2)

@@ -50,7 +50,7 @@ class _Simplex:
         self.iterations = self.stalled = 0
 
     def solve(self, start: Answer | None) -> Answer:
-        if self.model.program.has_crossed_bounds():
+        if self.model.program._has_crossed_bounds():
             return self._answer(Status.INFEASIBLE, Cost(self.model, {}), {})
         self._start(start)
         while (violation := most_violated(self.model, self.x, self.rounded, self.basic, self.active)) is not None:

@@ -117,7 +117,7 @@ def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | N
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
     a, b, signed = program.a, program.b, goal[3]
     is_curved = a.is_curved or b.is_curved
-    if a.is_hyperplane or b.is_hyperplane:
+    if a._is_hyperplane or b._is_hyperplane:
         return _run(_HYPERPLANE, a._rows, b._rows, a.dim, (*goal, 0.0), kept, workers)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
     if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
@@ -125,7 +125,7 @@ def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | N
     cost = (20 if signed else 1) * (8 if is_curved else 1)
     records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
-        pair = program.pair(flat)
+        pair = program._pair(flat)
         again = _run(run, pair.a._rows, pair.b._rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
         records[flat], verdicts[flat] = again[0][0], again[1][0] if is_curved or again[1][0] != SPENT else FAILED
     return records, verdicts
@@ -138,7 +138,7 @@ def solve_impacts(
     width, length = padded(a.dim), b._rows.shape[-1]
     moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
     moving[..., :length], moving[..., length : length + a.dim] = b._rows, velocity
-    run = _IMPACTS["hyperplane" if a.is_hyperplane else "spatial" if a.dim <= 3 else "general"]
+    run = _IMPACTS["hyperplane" if a._is_hyperplane else "spatial" if a.dim <= 3 else "general"]
     return _run(run, a._rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20)
 
 

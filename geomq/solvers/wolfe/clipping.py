@@ -3,7 +3,7 @@
 No float direction is exactly orthogonal to a line, so none proves a gap to the whole of it. But with F the
 unbounded directions of both sets, the best Fy is the projection of a bounded point onto a cone, which is
 no longer than that point. So ‖y‖ ≤ S/σ, where σ is the least singular value of F. Directions that are
-nearly dependent give no useful σ, and are left to the exact Schur complement. At 2S/σ, no way out of an overlap is
+nearly dependent give no useful σ, and are left to the exact stages. At 2S/σ, no way out of an overlap is
 shorter through a cut end either.
 """
 
