@@ -1,0 +1,112 @@
+"""Removes each allowance for rounding in turn, in a copy, and checks that a test fails: `python -m tests.removed_bounds`.
+
+Each removal compiles again, so this takes some minutes and is not part of the suite. Arguments pick removals by name.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parent.parent
+
+
+class Removal(NamedTuple):
+    name: str
+    source: str
+    bound: str
+    without: str
+    test: str  # a part of its name
+
+
+def _in(source, *rows):
+    return [Removal(name, source, *rest) for name, *rest in rows]
+
+
+REMOVALS = [
+    *_in(
+        "programs/filter.py",
+        ("E", "+ 32.0) * UNIT * size", "+ 32.0) * 0.0", "general_position and floats"),
+        ("E in the lower bound", "(reach - error) * unit", "reach * unit", "general_position and floats"),
+        ("E in the upper bound", ", (length + error) * unit", ", length * unit", "general_position and floats"),
+        ("overlap in 1D", "< -error) & (max(w[0], p[0]) > error)", "<= 0.0) & (max(w[0], p[0]) >= 0.0)", "of_a_face"),
+        ("overlap in 2D", "bound = 2.0 * error * size\n", "bound = 0.0 * size\n", "of_a_face"),
+        ("overlap in 3D", "bound = 2.0 * error * size * size", "bound = 0.0 * size", "of_a_face"),
+        ("overlap in 4D", "least > 2.0 * defect * most", "least > 0.0", "of_a_face"),
+        ("least scene", "SMALLEST = 2.0**-600", "SMALLEST = 0.0", "ends_of_the_range"),
+    ),
+    *_in("programs/packing.py", ("cancelled terms", "hidden + 2 * np.abs", "hidden + 0 * np.abs", "cancel_its_origin")),
+    *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),
+    *_in("solvers/wolfe/clipping.py", ("length of a line", "extent / math.sqrt(square)", "extent", "far_out")),
+    *_in(
+        "solvers/wolfe/hyperplane.py",
+        ("height above a plane", "error = error_bound(plane, row, width, extent)", "error = 0.0", "grazes_a_plane"),
+        ("slope", "<= (4.0 * width + 16.0) * width * UNIT", "<= 0.0", "parallel_to_a_plane"),
+        ("two planes", "> 16.0 * UNIT", "> 0.0", "parallel_to_a_plane"),
+    ),
+    *_in(
+        "solvers/depth/spatial.py",
+        ("greatest depth", "-(state[_BEST] + error) * unit", "-state[_BEST] * unit", "depths_of_flat"),
+        ("least depth", "(error - inner) * unit", "-inner * unit", "depths_of_flat"),
+    ),
+    *_in("solvers/wolfe/impact.py", ("closing speed", "(width + 4.0) * UNIT * speed", "0.0", "grazing_impact")),
+    *_in(
+        "solvers/integral/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")
+    ),
+    *_in(
+        "solvers/integral/solving.py",
+        ("rounded gap", "_ROUNDING = 8 * UNIT", "_ROUNDING = 0.0", "general_position and integers"),
+        ("angle of two lines", "- _exponent(across) + 4, 0)", "- _exponent(across) - 999, 0)", "far_out"),
+    ),
+    *_in(
+        "core/distances.py", ("support function", "_USERS_ROUNDING = 2.0**-49", "_USERS_ROUNDING = 0.0", "whole_shape")
+    ),
+    *_in(
+        "programs/scan.py",
+        ("scan in floats", "relative = (2.0 * dim + 10.0)", "relative = 0.0", "scan_at_a_sphere"),
+        ("scan in pairs of floats", "bound = (8.0 * dim + 64.0)", "bound = 0.0", "scan_at_a_sphere"),
+    ),
+    *_in("solvers/frame/filter.py", ("extreme points", "(8 * self._dim + 32) * UNIT", "0.0", "rounding_of_a_corner")),
+    *_in("programs/convexity.py", ("convexity", "4 * (n + 4) * n * 2.0**-53", "0.0", "indefinite")),
+    *_in(
+        "solvers/mesh/hierarchy.py",
+        ("mesh nodes", "SLOP = 2.0**-44", "SLOP = 0.0", "outside_its_boxes"),
+        ("mesh pose", "size += 2.0**-48 * terms", "size += 0.0", "cancels_a_far_anchor"),
+    ),
+    *_in("solvers/mesh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
+    *_in(
+        "solvers/bernstein/polytope.py",
+        ("polynomial value", "2.0**-103 * size", "0.0", "keeps_a_planted_root"),
+        ("polynomial gradient", "2.0**-50 * change", "0.0", "gradient_cancels"),
+    ),
+    *_in("solvers/bernstein/duals.py", ("dual bound", "count * 2.0**-52 * size", "0.0", "multipliers_that_cancel")),
+]
+TESTS = "test_error_bounds.py", "test_extremes.py", "programs/test_margins.py", "core/test_mesh_rounding.py"
+
+
+def is_noticed(removal):
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("geomq", "tests"):
+            shutil.copytree(ROOT / part, Path(folder, part))
+        source = Path(folder, "geomq", removal.source)
+        source.write_text(source.read_text("utf-8").replace(removal.bound, removal.without), "utf-8")
+        command = [sys.executable, "-m", "pytest", "-qx", "--tb=line", "-k", removal.test]
+        command += [f"tests/{name}" for name in TESTS]
+        done = subprocess.run(command, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, capture_output=True)
+    # Only a failed assertion counts, and not a removal that fails to compile.
+    return done.returncode == 1 and b"assert" in done.stdout.lower()
+
+
+def main(names):
+    missed = []
+    for removal in (removal for removal in REMOVALS if not names or removal.name in names):
+        missed += [] if is_noticed(removal) else [removal.name]
+        print(f"{removal.name}: {'MISSED' if removal.name in missed else 'noticed'}", flush=True)
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,115 @@
+"""For each allowance for rounding between convex sets, inputs that need it. `tests/removed_bounds.py` shows that."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import geomq as gq
+from tests import families, hard_pairs, oracle
+from tests.checks import Batch, check_bounds
+from tests.curved_reference import motion
+from tests.removed_bounds import REMOVALS, ROOT
+
+
+def assert_proven(a, b, **options):
+    for case, answer in Batch(a, b).answers(**options):
+        check_bounds(case, answer, **options)
+
+
+def hard(kind, first, second, dim, count):
+    return kind(np.random.default_rng(0), (first, second), dim, count)
+
+
+@pytest.mark.parametrize("tolerance", [1e-9, 1e-14], ids=["floats", "integers"])
+def test_bounds_in_general_position(tolerance):
+    assert_proven(*families.pairs("general_position", "Triangle", 40), tolerance=tolerance)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 4])
+def test_a_point_within_a_rounding_of_a_face(dim):
+    rng = np.random.default_rng(dim)
+    corners = rng.normal(size=(150, dim + 1, dim))
+    weights = rng.dirichlet(np.ones(dim), 150)
+    points = np.einsum("nk,nkd->nd", weights, corners[:, :dim])
+    assert_proven(gq.ConvexHull(corners), gq.Point(np.nextafter(points, points + rng.normal(size=points.shape))))
+
+
+def test_faces_that_tie_in_floats():
+    assert_proven(*families.pairs("stacked", "Triangle", 60))
+
+
+@pytest.mark.parametrize("size", [2.0**-1040, 2.0**1021])
+def test_scenes_at_the_ends_of_the_range(size):
+    rng = np.random.default_rng(0)
+    a, b = (gq.Triangle(size * rng.uniform(-1, 1, (40, 3, 3))) for _ in range(2))
+    result = gq.query(a, b)
+    assert all(oracle.distance(a[i], b[i]).between(result.lower[i], result.upper[i]) for i in range(40))
+
+
+def test_a_box_whose_bounds_cancel_its_origin():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        far = rng.uniform(1, 2) * 1e9
+        edges = [gq.Interval([sign * far], [sign * far + 1], [[0.1 + 1e-10 * sign, 0.3]]) for sign in (1, -1)]
+        a, b = gq.Description(edges, origin=[0, 0]), gq.Description(origin=rng.normal(size=2) * 5)
+        found, square = gq.solve_distance(a, b), gq.solve_distance(a, b, gq.Options(exact=True)).squared_distance
+        assert Fraction(found.lower) ** 2 <= square <= Fraction(found.upper) ** 2
+
+
+@pytest.mark.parametrize(("angle", "tolerance"), [(1e-2, 1e-9), (1e-12, 1e-9), (1, 1e-14)])
+def test_lines_whose_closest_points_are_far_out(angle, tolerance):
+    rng = np.random.default_rng(0)
+    along = rng.normal(size=(20, 3))
+    a, b = (gq.Line(rng.normal(size=(20, 3)), along + angle * rng.normal(size=(20, 3))) for _ in range(2))
+    assert_proven(a, b, tolerance=tolerance)
+
+
+@pytest.mark.parametrize("other", ["Ray", "Plane"])
+def test_what_is_parallel_to_a_plane_up_to_rounding(other):
+    rng = np.random.default_rng(0)
+    # Whole numbers keep the two exactly parallel, while dividing by the largest entry rounds.
+    normal, spare = rng.integers(1, 99, (2, 60, 3))
+    if other == "Ray":
+        b = gq.Ray(normal, np.cross(normal, spare))
+    else:
+        b = gq.Plane(normal * 0.1, 1)
+    assert_proven(gq.Plane(normal, 0), b)
+
+
+def test_a_set_that_grazes_a_plane():
+    assert_proven(*hard(hard_pairs.grazing, "Plane", "Triangle", 3, 60))
+
+
+def test_depths_of_flat_shapes():
+    a, b = families.pairs("general_position", "Box", 60)
+    found = gq.query(a, b, "penetration")
+    deep = np.flatnonzero(found.upper < 0)[:8]
+    squares = gq.query(a[deep], b[deep], "penetration", exact=True).squared_distance
+    assert len(deep) == 8
+    for i, square in zip(deep, squares, strict=True):
+        assert Fraction(found.upper[i]) ** 2 <= square <= Fraction(found.lower[i]) ** 2
+
+
+def test_a_grazing_impact_is_not_late():
+    rng = np.random.default_rng(0)
+    normal = rng.normal(size=(60, 3))
+    velocity = np.cross(normal, rng.normal(size=(60, 3))) - 10.0 ** rng.uniform(-18, -3, (60, 1)) * normal
+    times = gq.time_of_impact(gq.HalfSpace(normal, 0), gq.Point(normal), velocity)
+    for n, v, time in zip(map(oracle.vector, normal), map(oracle.vector, velocity), times, strict=True):
+        closing = -oracle.dot(n, v)
+        assert time == np.inf if closing <= 0 else time < np.inf and Fraction(time) * closing <= oracle.dot(n, n)
+
+
+def test_a_large_hull_whose_lowest_points_tie_in_floats():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        turn = motion(3, 0, rng.normal(size=3))
+        hull = gq.ConvexHull(rng.normal(size=(40, 3)) * [1, 1, 0]).transformed(turn)
+        point = gq.Point([0, 0, 1]).transformed(turn)
+        assert gq.query(hull, point, exact=True).squared_distance == oracle.squared_distance(hull, point)
+
+
+@pytest.mark.parametrize("removal", REMOVALS, ids=lambda removal: removal.name)
+def test_each_removal_still_finds_its_bound(removal):
+    assert (ROOT / "geomq" / removal.source).read_text("utf-8").count(removal.bound) == 1
