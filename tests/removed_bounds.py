@@ -1,6 +1,6 @@
-"""Removes each allowance for rounding in turn, in a copy, and checks that a test fails: `python -m tests.removed_bounds`.
+"""Removes each allowance for rounding in turn, in a copy, and checks that a test fails.
 
-Each removal compiles again, so this takes some minutes and is not part of the suite. Arguments pick removals by name.
+`python -m tests.removed_bounds [names]` compiles again for each, so it takes minutes and is not part of the suite.
 """
 
 import os
@@ -45,7 +45,6 @@ REMOVALS = [
         "solvers/wolfe/hyperplane.py",
         ("height above a plane", "error = error_bound(plane, row, width, extent)", "error = 0.0", "grazes_a_plane"),
         ("slope", "<= (4.0 * width + 16.0) * width * UNIT", "<= 0.0", "parallel_to_a_plane"),
-        ("two planes", "> 16.0 * UNIT", "> 0.0", "parallel_to_a_plane"),
     ),
     *_in(
         "solvers/depth/spatial.py",

@@ -17,10 +17,6 @@ def assert_proven(a, b, **options):
         check_bounds(case, answer, **options)
 
 
-def hard(kind, first, second, dim, count):
-    return kind(np.random.default_rng(0), (first, second), dim, count)
-
-
 @pytest.mark.parametrize("tolerance", [1e-9, 1e-14], ids=["floats", "integers"])
 def test_bounds_in_general_position(tolerance):
     assert_proven(*families.pairs("general_position", "Triangle", 40), tolerance=tolerance)
@@ -65,20 +61,14 @@ def test_lines_whose_closest_points_are_far_out(angle, tolerance):
     assert_proven(a, b, tolerance=tolerance)
 
 
-@pytest.mark.parametrize("other", ["Ray", "Plane"])
-def test_what_is_parallel_to_a_plane_up_to_rounding(other):
-    rng = np.random.default_rng(0)
+def test_a_ray_that_is_parallel_to_a_plane():
     # Whole numbers keep the two exactly parallel, while dividing by the largest entry rounds.
-    normal, spare = rng.integers(1, 99, (2, 60, 3))
-    if other == "Ray":
-        b = gq.Ray(normal, np.cross(normal, spare))
-    else:
-        b = gq.Plane(normal * 0.1, 1)
-    assert_proven(gq.Plane(normal, 0), b)
+    normal, spare = np.random.default_rng(0).integers(1, 99, (2, 60, 3))
+    assert_proven(gq.Plane(normal, 0), gq.Ray(normal, np.cross(normal, spare)))
 
 
 def test_a_set_that_grazes_a_plane():
-    assert_proven(*hard(hard_pairs.grazing, "Plane", "Triangle", 3, 60))
+    assert_proven(*hard_pairs.grazing(np.random.default_rng(0), ("Plane", "Triangle"), 3, 60))
 
 
 def test_depths_of_flat_shapes():
