@@ -46,7 +46,10 @@ def split(typing: Any, total: Any) -> Any:
 
 @intrinsic
 def decomposed(typing: Any, value: Any) -> Any:
-    """Integers m, e and t for a finite float: it is m·2ᵉ with m odd or zero, and below 2ᵗ in size."""
+    """Integers m, e and t: a float is m·2ᵉ with m odd or zero, and below 2ᵗ in size.
+
+    If it is not finite, t is so large that no caller has room for it.
+    """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(arguments[0], _WORD)
@@ -59,6 +62,7 @@ def decomposed(typing: Any, value: Any) -> Any:
         odd = builder.lshr(whole, zeros)
         signed = builder.select(builder.icmp_signed("<", bits, _WORD(0)), builder.neg(odd), odd)
         top = builder.sub(builder.add(exponent, _WORD(64)), builder.ctlz(whole, ir.IntType(1)(0)))
+        top = builder.select(builder.icmp_unsigned("==", field, _WORD(0x7FF)), _WORD(1 << 16), top)
         return context.make_tuple(builder, signature.return_type, (signed, builder.add(exponent, zeros), top))
 
     return types.UniTuple(types.int64, 3)(types.float64), build

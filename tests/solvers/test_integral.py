@@ -1,5 +1,6 @@
 """The compiled exact stage: what it takes, what it leaves to rationals, and that it says when it ran."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 import geomq as gq
+from geomq.programs.layout import FAILED, MEET
+from geomq.solvers.integral.batch import solve_listed
 from tests import families, oracle
 from tests.audit import audit
 from tests.hard_pairs import TYPES
@@ -88,3 +91,67 @@ def test_what_integers_cannot_hold_goes_to_rationals(gap):
 def test_hard_pairs_of_every_type_match_the_oracle(first):
     start = TYPES.index(first) * len(TYPES)
     assert sum(audit(number, 8)["open_in_floats"] for number in range(start, start + len(TYPES))) > 0
+
+
+def test_balls_whose_radii_overflow_together_share_their_point():
+    a, b = (gq.Sphere([side * 1.5 * 2.0**1022, 0, 0], 2.0**1023) for side in (-1, 1))
+    assert gq.query(a, b).point_a.tolist() == gq.query(a, b, "intersection").point.tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_a_number_that_is_not_finite_gets_no_verdict(bad):
+    with pytest.raises((ValueError, OverflowError)):
+        point = gq.Description(origin=np.broadcast_to(bad, 3))  # read-only, as a shape's own numbers are
+        gq.solve_intersection(point, gq.Point([0, 0, 0]), gq.Options(value_only=True))
+
+
+@pytest.mark.parametrize("kinds", list(itertools.product([gq.Line, gq.Ray], repeat=2)))
+@pytest.mark.parametrize("way", [-1, 1])
+@pytest.mark.parametrize("ahead", [-2, 2])
+def test_parallel_directions_give_points_beside_the_origins(no_rationals, kinds, way, ahead):
+    a, b = kinds[0]([1e9, 0, 0], [1, 0, 0]), kinds[1]([1e9 + ahead, 3, 4], [way * TENTH, 0, 0])
+    result = gq.query(a, b)
+    assert oracle.distance(a, b).between(result.lower, result.upper)
+    assert {result.point_a[0], result.point_b[0]} <= {1e9, 1e9 + ahead}
+
+
+def random_description(rng, dim, fine, may_be_plane):
+    """Any mix of blocks, on a lattice so that ties are common. Some numbers are `fine` times smaller."""
+
+    def numbers(*shape):
+        batch = [(), (1,), (2,)][rng.integers(3)]
+        return rng.integers(-2, 3, (*batch, *shape)) * rng.choice([1, 1, fine], (*batch, *shape))
+
+    radius = np.abs(numbers()) if rng.random() < 0.3 else None
+    if may_be_plane and rng.random() < 0.25:
+        normal = numbers(dim)
+        normal[..., 0] += ~normal.any(axis=-1)
+        return gq.Description([gq.Hyperplane(normal, numbers(), rng.random() < 0.5)], radius=radius)
+    blocks = [gq.Simplex(numbers(rng.integers(1, 7), dim))] if rng.random() < 0.5 else []
+    for _ in range(rng.integers(3)):
+        count = rng.integers(3)
+        ends, directions = (numbers(count or dim), numbers(count or dim)), rng.integers(-2, 3, (count, dim))
+        blocks.append(gq.Interval(np.minimum(*ends), np.maximum(*ends), directions if count else None))
+    if rng.random() < 0.4:
+        blocks.append([gq.Orthant, gq.Free][rng.integers(2)](rng.integers(-1, 2, (rng.integers(3), dim))))
+    return gq.Description(blocks, origin=2 * numbers(dim) if rng.random() < 0.7 or not blocks else None, radius=radius)
+
+
+@pytest.mark.parametrize("fine", [1.0, TENTH, 2.0**-460])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_custom_descriptions_match_rationals(dim, fine):
+    rng, settled = np.random.default_rng(dim), 0
+    for _ in range(30):
+        a, b = (random_description(rng, dim, fine, may_be_plane) for may_be_plane in rng.permutation(2))
+        program, exact = gq.DistanceProgram(a, b), gq.solve_distance(a, b, gq.Options(exact=True))
+        flats = np.arange(math.prod(program.batch_shape))
+        records, verdicts = solve_listed(program, flats, 1e-14, 0.0, 12, 1)
+        for flat in flats[verdicts != FAILED]:
+            distance, lower, upper, *vectors = records[flat]
+            assert (verdicts[flat] == MEET) == np.ravel(exact.intersects)[flat]
+            assert lower <= np.ravel(exact.lower)[flat] and np.ravel(exact.upper)[flat] <= upper
+            assert math.dist(vectors[:3], vectors[3:6]) == pytest.approx(distance, abs=1e-11)
+            for side, point in ((a, vectors[:dim]), (b, vectors[3 : 3 + dim])):
+                assert gq.solve_distance(side.element((flat,)), gq.Point(point)).lower <= 1e-11
+            settled += 1
+    assert settled > 25

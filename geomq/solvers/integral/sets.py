@@ -117,13 +117,18 @@ def bounded_body(row: Pointer, base: Long, unit: int, work: Long) -> Body:
 
 
 @jit(inline=False)
-def clipped_body(row: Pointer, base: Long, unit: int, reach: int, work: Long) -> Body:
-    """The set with each unbounded direction cut where its largest entry is between 2^(reach − 1) and 2^reach."""
+def clipped_body(row: Pointer, base: Long, unit: int, reach: int, idle: int, work: Long) -> Body:
+    """The set with each unbounded direction cut where its largest entry is between 2^(reach − 1) and 2^reach.
+
+    The direction numbered `idle`, if there is one, is left out.
+    """
     count = bounded_body(row, base, unit, work)[2]
     for j in range(int(row[UNBOUNDED])):
         (vector, is_line), edge = direction(row, j), slot(base, 1 + count + j)
         convert(edge, vector, unit - reach + vector_span(vector)[1])
-        if is_line:
+        if j == idle:
+            edge[0] = 0
+        elif is_line:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
     return row, base, count + int(row[UNBOUNDED]), unit

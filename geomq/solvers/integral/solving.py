@@ -27,7 +27,7 @@ from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.limbs import BITS
 from geomq.arithmetic.machine import Pointer, as_integers, stack
-from geomq.arithmetic.vectors import along, load, store
+from geomq.arithmetic.vectors import Vec, along, load, store
 from geomq.programs.filter import UNIT, Goal, in_range, settle
 from geomq.programs.layout import APART, FAILED, GENERATORS, HALF_SPACE, HEADER, MEET, POINTS, RADIUS, SIZE, UNBOUNDED
 from geomq.programs.unrounded import MAPPED, ORIGIN
@@ -92,7 +92,7 @@ def _between_sets(
     if count > 2:
         return False, unit
     for j in range(count):
-        vector = direction(a, j)[0] if j < a[UNBOUNDED] else direction(b, j - int(a[UNBOUNDED]))[0]
+        vector = _direction(a, b, j)[0]
         low, high = vector_span(vector)
         widest = max(widest, high - low)
         if widest > WIDEST:
@@ -104,13 +104,37 @@ def _between_sets(
         unit = min(unit, reach - widest)
     if reach - unit > WIDEST:
         return False, unit
-    first = clipped_body(a, slot(work, _A), unit, reach, work)
-    second = clipped_body(b, slot(work, _B), unit, reach, work)
+    # Parallel steps could cancel, and put the points at the cut ends. One direction alone does as well as both.
+    idle = 1 if count == 2 and wants_point and not slot(work, 2)[0] else -1
     hints = stack(12)
-    newest, face = descend(first, second, _hinted(a, b, hints), hints, work, is_sharp)
+    while True:
+        first = clipped_body(a, slot(work, _A), unit, reach, idle, work)
+        second = clipped_body(b, slot(work, _B), unit, reach, idle - int(a[UNBOUNDED]), work)
+        newest, face = descend(first, second, _hinted(a, b, hints), hints, work, is_sharp)
+        if newest < 0 or idle != 1 or not _leads_nearer(a, b, idle, work):
+            break
+        idle = 0
     if newest >= 0 and wants_point:
         weigh(work, newest, face)
     return newest >= 0, unit
+
+
+@jit(inline=False)
+def _direction(a: Pointer, b: Pointer, index: int) -> tuple[Vec, bool]:
+    """An unbounded direction of a − b, and whether it is a line's."""
+    if index < a[UNBOUNDED]:
+        return direction(a, index)
+    vector, is_line = direction(b, index - int(a[UNBOUNDED]))
+    return vectors.times(vector, -1.0), is_line
+
+
+@jit
+def _leads_nearer(a: Pointer, b: Pointer, index: int, work: Long) -> bool:
+    """Whether a step along this direction would shorten V."""
+    vector, is_line = _direction(a, b, index)
+    convert(work, vector, vector_span(vector)[0])
+    slope = dot(slot(work, 1), work, slot(work, V))
+    return slope < 0 or (is_line and slope > 0)
 
 
 @jit(inline=False)
@@ -240,7 +264,7 @@ def _write(
         dot(product, height, height)
         core = ratio(product, 0, square, 2 * (unit - top))
         excess = ratio(slot(work, _SPARE), 0, square, 2 * (unit - top)) if radii and is_apart else core
-        if not in_range(excess):
+        if not (in_range(excess) and radii < math.inf):
             return False
         gap = excess / (math.sqrt(core) + math.ldexp(radii, -top)) if radii else math.sqrt(core)
         core, gap = math.ldexp(math.sqrt(core), top), math.ldexp(gap, top) if is_apart else 0.0
