@@ -7,7 +7,7 @@ import pytest
 
 import geomq as gq
 from tests import families, hard_pairs, oracle
-from tests.checks import Batch, check_bounds
+from tests.checks import Batch, Case, check_bounds, check_distance
 from tests.curved_reference import motion
 from tests.removed_bounds import REMOVALS, ROOT
 
@@ -29,6 +29,19 @@ def test_a_point_within_a_rounding_of_a_face(dim):
     weights = rng.dirichlet(np.ones(dim), 150)
     points = np.einsum("nk,nkd->nd", weights, corners[:, :dim])
     assert_proven(gq.ConvexHull(corners), gq.Point(np.nextafter(points, points + rng.normal(size=points.shape))))
+
+
+def test_a_common_point_from_a_flat_simplex_is_on_both_shapes():
+    origin = [-0.44902921639352195, 0.3844735810371446, -0.23246189195847475]
+    line = gq.Line(origin, [0.2744172974540931, 1.5827745539961975, 1.1494267254450632])
+    sliver = gq.Triangle(
+        [
+            [-2.731009061133143, 2.33837981330902, -1.4138400911911924],
+            [1.06235664848203, -0.9096246526079355, 0.5499807789235306],
+            [-0.8685227671912877, 0.7436578013486281, -0.4496331597806035],
+        ]
+    )
+    check_distance(Case(line, sliver), gq.query(line, sliver))
 
 
 def test_faces_that_tie_in_floats():

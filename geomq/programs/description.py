@@ -31,9 +31,8 @@ class Parts:
     def _store(self, **values: Any) -> None:
         for name, value in values.items():
             if value is not None:
-                if not (type(value) is np.ndarray and value.dtype == float and not value.flags.writeable):
-                    value = as_numbers(value, name)
-                    self._rational |= value.dtype == object
+                value = as_numbers(value, name, copy=not _is_frozen(value))
+                self._rational |= value.dtype == object
                 if value.ndim < self._axes[name]:
                     raise InvalidValueError(
                         f"{name} of {type(self).__name__} needs {self._axes[name]} axes, but has shape {value.shape}"
@@ -58,6 +57,14 @@ class Parts:
         for name, array in self._arrays().items():
             setattr(taken, name, take(array, self._axes[name], batch, index))
         return taken
+
+
+def _is_frozen(value: Any) -> bool:
+    """Whether a value is floats that cannot change, as a shape's fields are. These need no copy."""
+    if not (type(value) is np.ndarray and value.dtype == float):
+        return False
+    owner = value if value.base is None else value.base
+    return type(owner) is np.ndarray and owner.base is None and not owner.flags.writeable
 
 
 def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:

@@ -108,6 +108,12 @@ def settle(a: Pointer, b: Pointer, lower: float, estimate: float, upper: float, 
 
 
 @jit
+def is_common(length: float, error: float) -> bool:
+    """Whether two points are near enough to be given as one. A flat simplex may leave them many roundings apart."""
+    return length <= 0.0625 * error
+
+
+@jit
 def encloses_3d(w: Vec, p: Vec, q: Vec, r: Vec, error: float, size: float) -> bool:
     """Whether the origin is inside the tetrahedron, wherever within E/2 its true corners are."""
     qr, wp = cross(q, r), cross(w, p)

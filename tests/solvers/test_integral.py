@@ -100,9 +100,15 @@ def test_balls_whose_radii_overflow_together_share_their_point():
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_a_number_that_is_not_finite_gets_no_verdict(bad):
-    with pytest.raises((ValueError, OverflowError)):
-        point = gq.Description(origin=np.broadcast_to(bad, 3))  # read-only, as a shape's own numbers are
-        gq.solve_intersection(point, gq.Point([0, 0, 0]), gq.Options(value_only=True))
+    with pytest.raises(gq.InvalidValueError, match="origin"):
+        gq.Description(origin=np.broadcast_to(bad, 3))  # read-only, as a shape's own numbers are
+
+
+def test_a_description_does_not_follow_a_view_of_changing_numbers():
+    numbers = np.zeros(3)
+    point = gq.Description(origin=np.broadcast_to(numbers, 3))
+    numbers[2] = 1e-20
+    assert gq.solve_intersection(point, FLOOR).intersects
 
 
 @pytest.mark.parametrize("kinds", list(itertools.product([gq.Line, gq.Ray], repeat=2)))

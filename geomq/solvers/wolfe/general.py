@@ -10,7 +10,16 @@ from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
-from geomq.programs.filter import Goal, conclude, decisive_reach, encloses, error_bound, in_range, sufficient_gap
+from geomq.programs.filter import (
+    Goal,
+    conclude,
+    decisive_reach,
+    encloses,
+    error_bound,
+    in_range,
+    is_common,
+    sufficient_gap,
+)
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
 from geomq.solvers.wolfe.witness import finish_points, support
 
@@ -132,7 +141,7 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
             record[POINTS + i] += weights[k] / total * (member[dim + i] - members[dim + i])
     assign(advance(record, POINTS + 2 * dim), -1.0 / math.sqrt(square), v, dim)
     length = math.sqrt(inner(chord, chord, dim))
-    overlap = count > dim and length <= error and encloses(members, 3 * dim, dim, error, basis)
+    overlap = count > dim and is_common(length, error) and encloses(members, 3 * dim, dim, error, basis)
     verdict = conclude(a, b, reach, -math.inf if overlap else length, error, unit, goal, record)
     assign(chord, unit, chord, dim)
     finish_points(a, b, chord, length * unit, dim, 0.0, verdict, record)

@@ -19,6 +19,7 @@ from geomq.programs.filter import (
     encloses_3d,
     error_bound,
     in_range,
+    is_common,
     sufficient_gap,
 )
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
@@ -65,7 +66,7 @@ def _solving(descend: Any) -> Any:
         normal = 0.0 - v[0] / norm, 0.0 - v[1] / norm, 0.0 - v[2] / norm
         store(record, POINTS + 6, normal)
         reach, bound = select(has_direction, -dot(normal, found), 0.0), length
-        may_overlap = ~has_direction & (length <= error)
+        may_overlap = ~has_direction & is_common(length, error)
         if some(may_overlap):
             if dim == 3:
                 may_overlap &= encloses_3d(w[0], p[0], q[0], r[0], error, size)
