@@ -15,7 +15,7 @@ from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
-_MAX_DIGITS = 4000  # below what Python's int() takes
+MAX_DIGITS = 4000  # below what Python's int() takes
 
 
 def as_shape(obj: Any) -> Shape:
@@ -101,6 +101,6 @@ def _revived(value: Any) -> Any:
         return shape_from_dict(value)
     if not isinstance(value, str) or not _FRACTION.fullmatch(value):
         return value
-    if max(map(len, value.split("/"))) > _MAX_DIGITS:
-        raise InvalidValueError(f"the fraction {value[:20]}… has more than the limit of {_MAX_DIGITS:,} digits")
+    if max(map(len, value.split("/"))) > MAX_DIGITS:
+        raise InvalidValueError(f"the fraction {value[:20]}… has more than the limit of {MAX_DIGITS:,} digits")
     return Fraction(value)

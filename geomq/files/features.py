@@ -1,6 +1,7 @@
 """WKT and GeoJSON, through shapely."""
 
 import re
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 
 from geomq.core.conversion import as_shape
 from geomq.errors import InvalidValueError
-from geomq.files.shape_json import check_nesting
+from geomq.files.json_text import check_nesting
 from geomq.primitives.compound import Compound
 from geomq.primitives.shape import Shape
-from geomq.programs.mps.faults import Fault, quoted
+from geomq.programs.faults import Fault, quoted
 
 # How many lists lie around a position.
 _DEPTHS = {"point": 0, "multipoint": 1, "linestring": 1, "multilinestring": 2, "polygon": 2, "multipolygon": 3}
@@ -105,7 +106,7 @@ def _check_positions(coordinates: Any, depth: int, where: str) -> None:
         if not all(isinstance(item, list) and item for item in level):
             raise Fault(f"{where} must be lists nested {depth + 1} deep, none of them empty")
         positions, level = level, [inner for item in level for inner in item]
-    if not all(type(x) in (int, float) and abs(x) <= 1.7976931348623157e308 for x in level):
+    if not all(type(x) in (int, float) and abs(x) <= sys.float_info.max for x in level):
         raise Fault(f"{where} must hold finite numbers, in lists nested {depth + 1} deep")
     lengths = sorted(set(map(len, positions)))
     if lengths not in ([2], [3]):

@@ -7,11 +7,12 @@ from typing import Any
 from geomq.errors import GeomqError, InvalidValueError, MissingFileError, PluginError
 from geomq.files import features, meshes
 from geomq.files.columns import checked_columns
+from geomq.files.json_text import parse_json
 from geomq.files.npy import read_npy
 from geomq.files.points import read_points
-from geomq.files.shape_json import parse_json, read_shape
+from geomq.files.shape_json import read_shape
+from geomq.programs.faults import Fault
 from geomq.programs.mps import read_mps
-from geomq.programs.mps.faults import Fault
 from geomq.programs.text import FilePath, check_file, path_name, read_bytes, read_text
 
 _TABLES = ("csv", "tsv", "txt", "xyz")
@@ -51,8 +52,7 @@ def load(path: FilePath, *, columns: Sequence[str | int] | None = None, decimal:
         document = parse_json(content)
         return features.read_geojson(document) if features.is_geojson(document) else read_shape(document)
     except Fault as fault:
-        where = f"{name}, line {fault.line}" if fault.line else name
-        raise InvalidValueError(f"{where}: {fault.complaint}") from None
+        raise fault.in_file(name) from None
     except (MissingFileError, PluginError):
         raise
     except GeomqError as error:

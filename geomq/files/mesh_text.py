@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from geomq.files.faces import triangulated
-from geomq.programs.mps.faults import Fault, quoted
+from geomq.programs.faults import Fault, quoted
 
 Record = tuple[int, list[str]]
 
@@ -75,7 +75,8 @@ def _check_end(records: Iterator[Record]) -> None:
         raise Fault("there are more lines than the header promises: correct its counts", line)
 
 
-def _off(vertices: list[str], faces: list[tuple[int, list[int]]]) -> tuple[str, str]:
+def _restated(vertices: list[str], faces: list[tuple[int, list[int]]]) -> tuple[str, str]:
+    """A format's name and the mesh in it: OFF, or OBJ for bare vertices."""
     for line, corners in faces:
         _check_face(corners, len(vertices), line)
     if not vertices:
@@ -99,7 +100,7 @@ def plain_obj(text: str) -> tuple[str, str]:
             faces.append((line, [k + len(vertices) if k < 0 else k - 1 for k in corners]))
         elif keyword not in _OBJ_IGNORED:
             raise Fault(f"only vertices and faces are read, not {quoted(keyword)}: put # before it to skip it", line)
-    return _off(vertices, faces)
+    return _restated(vertices, faces)
 
 
 def plain_off(text: str) -> tuple[str, str]:
@@ -116,7 +117,7 @@ def plain_off(text: str) -> tuple[str, str]:
     vertices = [_vertex(words, line) for line, words in _take(records, counts[0], "vertices")]
     faces = [(line, _listed(words, line)) for line, words in _take(records, counts[1], "faces")]
     _check_end(records)
-    return _off(vertices, faces)
+    return _restated(vertices, faces)
 
 
 def _listed(words: list[str], line: int) -> list[int]:
@@ -164,7 +165,8 @@ def plain_ply(text: str) -> tuple[str, str]:
         if words[0] == "element" and len(words) == 3:
             elements.append((words[1], _integers(words[2:], line)[0], []))
         elif words[0] == "property" and elements and len(words) in (3, 5):
-            elements[-1][2].append(words[1:])
+            *_, properties = elements[-1]
+            properties.append(words[1:])
         elif words[0] not in ("comment", "obj_info") and words[:2] != ["format", "ascii"]:
             raise Fault(f"{quoted(' '.join(words))} is not a line of a text PLY header", line)
     vertices, faces = [], []
@@ -178,7 +180,7 @@ def plain_ply(text: str) -> tuple[str, str]:
             elif name == "face":
                 faces.append((line, _integers(values.get("vertex_indices") or values.get("vertex_index", []), line)))
     _check_end(records)
-    return _off(vertices, faces)
+    return _restated(vertices, faces)
 
 
 def _properties(words: list[str], properties: list[list[str]], line: int) -> dict[str, list[str]]:

@@ -11,11 +11,11 @@ import numpy as np
 
 from geomq.core.conversion import as_shape
 from geomq.errors import GeomqError, InvalidValueError
+from geomq.files.json_text import parse_json
 from geomq.files.mesh_text import plain_obj, plain_off, plain_ply, plain_stl
-from geomq.files.shape_json import parse_json
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.shape import Shape
-from geomq.programs.mps.faults import Fault, quoted
+from geomq.programs.faults import Fault, quoted
 from geomq.programs.text import decode_text, read_bytes
 
 FORMATS = ("stl", "obj", "ply", "off", "glb", "gltf", "3mf", "dae")
@@ -23,6 +23,7 @@ FORMATS = ("stl", "obj", "ply", "off", "glb", "gltf", "3mf", "dae")
 _PLAIN = {"stl": plain_stl, "obj": plain_obj, "ply": plain_ply, "off": plain_off}
 _PACKAGES = {"3mf": "lxml and networkx", "dae": "pycollada"}
 _BINARY_PLY = re.compile(rb"ply\s+(?:comment.*\s+)*?format binary", re.IGNORECASE)
+_STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
 _COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 
 
@@ -42,7 +43,7 @@ def read_mesh(data: bytes, kind: str, name: str) -> Shape:
     elif kind == "glb":
         if data[:4] != b"glTF":
             raise Fault("not a GLB file: it does not begin with glTF")
-        buffers = _buffers(parse_json(decode_text(data[20 : 20 + int.from_bytes(data[12:16], "little")], name)), name)
+        buffers = _buffers(parse_json(decode_text(_glb_json(data), name)), name)
     try:
         with np.errstate(all="ignore"):
             scene = trimesh.load(
@@ -57,17 +58,29 @@ def read_mesh(data: bytes, kind: str, name: str) -> Shape:
         raise Fault(f"trimesh cannot read it as {kind.upper()} ({type(error).__name__}: {str(error)[:200]})") from None
 
 
+def _glb_json(data: bytes) -> bytes:
+    """The first chunk. It follows the file's 12-byte header, its own length and its own type."""
+    return data[20 : 20 + int.from_bytes(data[12:16], "little")]
+
+
+def _stl_counts(data: bytes) -> tuple[int, float]:
+    """How many triangles a binary STL's header promises, and how many its length has room for."""
+    promised = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
+    return promised, (len(data) - _STL_HEADER) / _STL_TRIANGLE
+
+
 def _is_binary_stl(data: bytes) -> bool:
-    return len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
+    promised, present = _stl_counts(data)
+    return promised == present
 
 
 def _text(data: bytes, kind: str, name: str) -> str:
     try:
         return decode_text(data, name)
     except InvalidValueError:
-        if kind != "stl" or len(data) < 84 or b"\0" not in data:
+        if kind != "stl" or len(data) < _STL_HEADER or b"\0" not in data:
             raise
-    promised, present = int.from_bytes(data[80:84], "little"), (len(data) - 84) / 50
+    promised, present = _stl_counts(data)
     raise Fault(f"as binary STL it promises {promised:,} triangles, but has the length of {present:g}: it is damaged")
 
 

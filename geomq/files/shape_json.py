@@ -3,58 +3,18 @@
 import contextlib
 import json
 import os
-import re
 import secrets
 import shutil
-from collections import Counter
 from typing import Any
-
-import numpy as np
 
 from geomq.core.conversion import adapt, shape_from_dict
 from geomq.errors import InvalidValueError
+from geomq.files.json_text import check_limits
 from geomq.primitives.shape import Shape
-from geomq.programs.mps.faults import Fault, quoted
+from geomq.programs.faults import Fault, quoted
 from geomq.programs.text import FilePath, path_name
 
 VERSION = 1
-MAX_NESTING = 64
-MAX_DIGITS = 4000
-
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_LONG_NUMBER = re.compile(rf"(?<![0-9])[0-9]{{{MAX_DIGITS + 1}}}")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}()"))
-
-
-def check_nesting(text: str) -> None:
-    """Refuse brackets so deep that a recursive parser might run out of stack."""
-    brackets = np.frombuffer(text.encode().translate(None, _NOT_BRACKETS), np.uint8)
-    steps = np.where(np.isin(brackets, list(b"[{(")), np.int8(1), np.int8(-1))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
-        raise Fault(f"brackets are nested deeper than the limit of {MAX_NESTING}")
-
-
-def parse_json(text: str) -> Any:
-    """The document, within the limits and with no key given twice."""
-    if not text.strip():
-        raise Fault("the file is empty")
-    check_nesting(_STRING.sub("", text))
-    try:
-        return json.loads(text, object_pairs_hook=_object)
-    except json.JSONDecodeError as error:
-        raise Fault(f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}", error.lineno) from None
-    except ValueError:
-        long = _LONG_NUMBER.search(text)
-        line = text.count("\n", 0, long.start()) + 1 if long else 0
-        raise Fault(f"a number has more than the limit of {MAX_DIGITS:,} digits", line) from None
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise Fault(f"an object has the key {quoted(repeated)} twice: remove one")
-    return members
 
 
 def read_shape(document: Any) -> Shape:
@@ -77,9 +37,7 @@ def save(shape: Any, path: FilePath) -> None:
     try:
         lines = [f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in members.items()]
         text = "{\n" + ",\n".join(lines) + "\n}\n"
-        check_nesting(_STRING.sub("", text))
-        if _LONG_NUMBER.search(text):
-            raise Fault(f"a number has more than the limit of {MAX_DIGITS:,} digits")
+        check_limits(text)
         _replace(os.path.realpath(name), text)
     except Fault as fault:
         raise InvalidValueError(f"{name} cannot be written: {fault.complaint}") from None

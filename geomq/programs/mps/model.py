@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from geomq.arithmetic.rational import ZERO, Rational
+from geomq.programs.faults import Fault, quoted
 from geomq.programs.matrix import Row
-from geomq.programs.mps.faults import Fault, quoted
 from geomq.programs.mps.fields import Fields
 from geomq.programs.mps.numbers import Coefficients, Limit, Limits, is_infinite
 from geomq.programs.mps.sections import Section

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import ZERO, nearest_float
-from geomq.errors import InvalidValueError
+from geomq.programs.faults import Fault
 from geomq.programs.matrix import Matrix, Row, Vector
-from geomq.programs.mps.faults import Fault
 from geomq.programs.mps.model import Model
 from geomq.programs.mps.numbers import Limit, is_infinite
 from geomq.programs.mps.sections import split_sections
@@ -49,7 +48,7 @@ def read_mps(path: FilePath) -> NamedProgram:
     try:
         model = Model(split_sections(text))
     except Fault as fault:
-        raise InvalidValueError(f"{path_name(path)}, line {fault.line}: {fault.complaint}") from None
+        raise fault.in_file(path_name(path)) from None
     return _restate(model)
 
 

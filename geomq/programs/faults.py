@@ -1,5 +1,7 @@
 """What is wrong with a file, before the file's name is put to it."""
 
+from geomq.errors import InvalidValueError
+
 _LONGEST_QUOTE = 40
 
 
@@ -9,6 +11,11 @@ class Fault(Exception):
     def __init__(self, complaint: str, line: int = 0) -> None:
         self.complaint = complaint
         self.line = line
+
+    def in_file(self, name: str) -> InvalidValueError:
+        """The error that a caller sees."""
+        where = f"{name}, line {self.line}" if self.line else name
+        return InvalidValueError(f"{where}: {self.complaint}")
 
 
 def quoted(word: str) -> str:
