@@ -59,7 +59,7 @@ def adapt_points(obj: Any, name: str) -> PointSet:
     """An array of points, or the points that a shape or a foreign object is made of."""
     if isinstance(obj, PointSet):
         return obj
-    if isinstance(obj, Shape) or (not is_dask(obj) and (has_adapter(obj) or _objects(obj) is not None)):
+    if isinstance(obj, Shape) or (not is_dask(obj) and is_adaptable(obj)):
         obj = adapt(obj, name)._corners()
     return PointSet(obj, name)
 
@@ -67,6 +67,11 @@ def adapt_points(obj: Any, name: str) -> PointSet:
 def has_adapter(obj: Any) -> bool:
     """Whether an adapter takes this object."""
     return find_adapter(type(obj)) is not None
+
+
+def is_adaptable(obj: Any) -> bool:
+    """Whether this is a foreign object, or a list or array of shapes or of such objects."""
+    return has_adapter(obj) or _objects(obj) is not None
 
 
 Composite._adapt = staticmethod(adapt)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
@@ -13,6 +13,26 @@ from geomq.programs.copying import copy_problem, copy_program
 from geomq.solvers.backend import Solver
 
 _PROGRAMS = {"solve_qp": "quadratic programs", "solve_lcp": "complementarity problems"}
+
+
+class _Claim(NamedTuple):
+    """What one plugin offers for a name or a type. The least rank wins."""
+
+    rank: tuple[int, ...]
+    plugin: str
+    offer: Any
+
+
+class _Order(NamedTuple):
+    """A plugin's query, in one of the argument orders that it serves."""
+
+    plugin: str
+    query: Query
+    flipped: bool
+
+    @property
+    def types(self) -> tuple[type, type]:
+        return (self.query.b, self.query.a) if self.flipped else (self.query.a, self.query.b)
 
 
 def find_query(kind: str, a: type, b: type) -> Query:
@@ -45,7 +65,11 @@ def find_solver(name: str, *methods: str) -> Solver:
             return _wrapped(outer, inner)
         solvers = list(REGISTRY.provided("solvers"))
         own = {plugin.name for plugin in REGISTRY.plugins() if plugin.source == "geomq"}
-        claims = [((-s.priority,), by, s if by in own else _isolated(s)) for by, s in solvers if s.name == name]
+        claims = [
+            _Claim((-solver.priority,), plugin, solver if plugin in own else _isolated(solver))
+            for plugin, solver in solvers
+            if solver.name == name
+        ]
         if claims and able(solver := _winner(claims, f"the solver name {name!r}")):
             return solver
         others = ", ".join(sorted({s.name for _, s in solvers if able(s)}))
@@ -59,9 +83,9 @@ def find_solver(name: str, *methods: str) -> Solver:
 def find_adapter(source: type) -> Adapter | None:
     """The adapter for a foreign type, if there is one."""
 
-    def match() -> tuple[Adapter | None]:
+    def match() -> tuple[Adapter | None]:  # in a tuple, since a bare None is not remembered
         claims = [
-            ((depth, -adapter.priority), plugin, adapter)
+            _Claim((depth, -adapter.priority), plugin, adapter)
             for plugin, adapter in REGISTRY.provided("adapters")
             for depth, base in enumerate(source.__mro__)
             if adapter.source in (base, f"{base.__module__}.{base.__qualname__}")
@@ -74,7 +98,7 @@ def find_adapter(source: type) -> Adapter | None:
 def find_shape(name: str) -> type[Shape]:
     """The registered shape class of this name."""
     shapes = {shape: plugin for plugin, shape in REGISTRY.provided("shapes")}
-    claims = [((0,), plugin, shape) for shape, plugin in shapes.items() if shape._type_name() == name]
+    claims = [_Claim((), plugin, shape) for shape, plugin in shapes.items() if shape._type_name() == name]
     if not claims:
         known = ", ".join(sorted(shape._type_name() for shape in shapes))
         raise InvalidValueError(f"there is no shape type {name!r}; choose from {known}{_failures()}")
@@ -104,23 +128,23 @@ def _wrapped(outer: Solver, inner: Solver) -> Solver:
 
 
 def _match_query(kind: str, a: type, b: type) -> Query:
-    claims = [
-        (plugin, query, flipped, (query.b, query.a) if flipped else (query.a, query.b))
+    orders = [
+        _Order(plugin, query, flipped)
         for plugin, query in REGISTRY.provided("queries")
         for flipped in (False, True)
         if query.symmetric or not flipped
     ]
-    fitting = [claim for claim in claims if _within((a, b), claim[3])]
-    rivals = [claim for claim in fitting if claim[1].kind == kind]
+    fitting = [order for order in orders if _within((a, b), order.types)]
+    rivals = [order for order in fitting if order.query.kind == kind]
     if not rivals:
-        raise UnsupportedQueryError(_unsupported(kind, a, b, {claim[1].kind for claim in fitting}))
+        raise UnsupportedQueryError(_unsupported(kind, a, b, {order.query.kind for order in fitting}))
     # Most specific: no rival's types are narrower. A query's own two orders are not rivals.
-    best: dict[int, tuple[tuple[int], str, tuple[Query, bool]]] = {}
-    for plugin, query, flipped, types in rivals:
-        if not any(_within(other[3], types) and other[3] != types for other in rivals):
-            best.setdefault(id(query), ((-query.priority,), plugin, (query, flipped)))
-    query, flipped = _winner(best.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
-    return _flipped(query) if flipped else query
+    claims: dict[int, _Claim] = {}
+    for order in rivals:
+        if not any(_within(other.types, order.types) and other.types != order.types for other in rivals):
+            claims.setdefault(id(order.query), _Claim((-order.query.priority,), order.plugin, order))
+    best: _Order = _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
+    return _flipped(best.query) if best.flipped else best.query
 
 
 def _within(narrow: tuple[type, type], wide: tuple[type, type]) -> bool:
@@ -135,15 +159,15 @@ def _flipped(query: Query) -> Query:
     return replace(query, a=query.b, b=query.a, run=run, formulate=formulate and (lambda a, b: formulate(b, a)))
 
 
-def _winner(claims: Iterable[tuple[tuple[int, ...], str, Any]], subject: str) -> Any:
-    """The claim of least rank. The order in which plugins were found never decides."""
-    ranked = sorted(claims, key=lambda claim: claim[:2])
-    if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+def _winner(claims: Iterable[_Claim], subject: str) -> Any:
+    """The offer of least rank. The order in which plugins were found never decides."""
+    best, *others = sorted(claims, key=lambda claim: (claim.rank, claim.plugin))
+    if others and others[0].rank == best.rank:
         raise PluginError(
-            f"the plugins {ranked[0][1]!r} and {ranked[1][1]!r} both claim {subject} with equal priority; "
+            f"the plugins {best.plugin!r} and {others[0].plugin!r} both claim {subject} with equal priority; "
             "raise the priority of one, or remove one with unregister_plugin()"
         )
-    return ranked[0][2]
+    return best.offer
 
 
 def _unsupported(kind: str, a: type, b: type, kinds: set[str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_scalar
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
+from geomq.core.options import TOLERANCE
 from geomq.core.pairwise import Question
 from geomq.core.queries import intersects, query
 from geomq.core.scene_index import Index
@@ -68,9 +69,11 @@ class Scene(Mapping[Any, Shape]):
             raise InvalidValueError(f"the scene has a shape named {name!r} already")
         shape = adapt(shape, f"the shape {name!r}")
         placed = self._single(shape if pose is None else shape.transformed(pose), f"the shape {name!r}")
-        self._index = self._index if self else Index(placed.dim)
+        if not self:
+            self._index = Index(placed.dim)
         self._index.put(len(self), placed)
-        self._given[name], self._numbers[name] = shape, len(self)
+        self._given[name] = shape
+        self._numbers[name] = len(self)
         self._names.append(name)
 
     def move(self, name: Hashable, pose: Any) -> None:
@@ -86,7 +89,8 @@ class Scene(Mapping[Any, Shape]):
 
     def ignore(self, a: Hashable, b: Hashable, ignored: bool = True) -> None:
         """Leave a pair out of `colliding_pairs` and `clearance`, or take it in again."""
-        self._number(a), self._number(b)
+        for name in (a, b):
+            self._number(name)  # refuses an unknown name
         (self._ignored.add if ignored else self._ignored.discard)(frozenset((a, b)))
 
     def colliding_pairs(self, margin: Any = 0) -> list[tuple[Any, Any]]:
@@ -96,11 +100,13 @@ class Scene(Mapping[Any, Shape]):
             return []
         index = self._index
         pairs = self._near(max(float_above(rational(margin)), 0.0))
-        verdicts = index.solve(pairs, Question(margin=rational(max(margin, 0))), 0)[1]
-        for k in np.flatnonzero((verdicts != APART) if margin < 0 else (verdicts > MEET)).tolist():
+        _, verdicts = index.solve(pairs, Question(margin=rational(max(margin, 0))), kept=0)
+        # Under a negative margin, shapes that meet may still not overlap deeply enough.
+        is_open = verdicts != APART if margin < 0 else (verdicts != APART) & (verdicts != MEET)
+        for k in np.flatnonzero(is_open).tolist():
             verdicts[k] = MEET if intersects(*index.pair(pairs[k]), margin=margin) else APART
         pairs = pairs[verdicts == MEET]
-        firsts, seconds = np.divmod(np.sort(pairs[:, 0].astype(np.int64) * len(self) + pairs[:, 1]), len(self))
+        firsts, seconds = np.divmod(np.sort(self._keys(pairs)), len(self))
         name = self._names.__getitem__
         return list(zip(map(name, firsts.tolist()), map(name, seconds.tolist()), strict=True))
 
@@ -112,14 +118,17 @@ class Scene(Mapping[Any, Shape]):
 
     def nearest(self, shape: Any, *, skip: Iterable[Hashable] = ()) -> Nearest | None:
         """The shape that is nearest to another, or None if there is none but those to `skip`."""
-        shape, skipped, best = self._single(shape, "shape"), set(skip), None
+        shape = self._single(shape, "shape")
+        skipped = set(skip)
+        best = None
         gaps = self._index.gaps(shape) if self else np.empty(0)
         for i in np.argsort(gaps, kind="stable").tolist():
             if best is not None and (gaps[i] > best.result.upper or best.result.upper == 0):
                 break
             if self._names[i] not in skipped:
                 result = query(self._index.shapes[i], shape)
-                best = Nearest(self._names[i], result) if best is None or result.upper < best.result.upper else best
+                if best is None or result.upper < best.result.upper:
+                    best = Nearest(self._names[i], result)
         return best
 
     def clearance(self) -> Clearance | None:
@@ -132,8 +141,9 @@ class Scene(Mapping[Any, Shape]):
         gaps = index.pair_gaps(pairs)
         reach = query(*index.pair(pairs[gaps.argmin()])).upper if len(pairs) else math.inf
         pairs = self._near(reach)
-        records, verdicts = index.solve(pairs, Question(1e-9), 12)
-        bounds, best = np.where(verdicts == FAILED, index.pair_gaps(pairs), records[:, LOWER]), None
+        records, verdicts = index.solve(pairs, Question(TOLERANCE), kept=LOWER + 1)
+        bounds = np.where(verdicts == FAILED, index.pair_gaps(pairs), records[:, LOWER])
+        best = None
         for k in np.argsort(bounds, kind="stable").tolist():
             if best is not None and bounds[k] >= best.result.lower:
                 break
@@ -165,9 +175,13 @@ class Scene(Mapping[Any, Shape]):
         return self._counted(near_pairs(self._index.tree, self._index.boxes, margin))
 
     def _counted(self, pairs: Array) -> Array:
+        """The pairs that are not ignored."""
         if not self._ignored:
             return pairs
-        ignored = [
-            (min(ends), max(ends)) for ends in ([self._numbers[name] for name in pair] for pair in self._ignored)
-        ]
-        return pairs[~np.isin(pairs @ np.array([len(self), 1]), np.array(ignored) @ [len(self), 1])]
+        numbered = ([self._numbers[name] for name in pair] for pair in self._ignored)
+        ignored = np.array([(min(ends), max(ends)) for ends in numbered])
+        return pairs[~np.isin(self._keys(pairs), self._keys(ignored))]
+
+    def _keys(self, pairs: Array) -> Array:
+        """One integer for each pair of numbers, which sorts as the pair does."""
+        return pairs[:, 0].astype(np.int64) * len(self) + pairs[:, 1]

@@ -21,12 +21,11 @@ class Index:
     def __init__(self, dim: int) -> None:
         self.dim = dim
         self.shapes: list[Shape] = []
-        self._boxes, self._starts, self._rows, self._used = (
-            np.empty((0, 2 * dim)),
-            np.empty(0, np.int64),
-            np.empty(0),
-            0,
-        )
+        # The arrays have spare room at their ends.
+        self._boxes = np.empty((0, 2 * dim))
+        self._rows = np.empty(0)  # end to end, up to `_used`
+        self._used = 0
+        self._starts = np.empty(0, np.int64)  # of each shape's row, or −1 if it has none
         self._types: set[type] = set()
 
     @property
@@ -43,28 +42,36 @@ class Index:
         """Replace a shape, or add one after the last."""
         box, row = _box(shape), _row(shape)
         is_new = number == len(self.shapes)
-        self._boxes, self._starts = _with_room(self._boxes, number + 1), _with_room(self._starts, number + 1)
+        self._boxes = _with_room(self._boxes, number + 1)
+        self._starts = _with_room(self._starts, number + 1)
         if is_new or len(row) != len(_row(self.shapes[number])):
-            self._starts[number], self._used = self._used if len(row) else -1, self._used + len(row)
+            self._starts[number] = self._used if len(row) else -1
+            self._used += len(row)
             self._rows = _with_room(self._rows, self._used)
-        self._boxes[number], self._rows[self._starts[number] :][: len(row)] = box, row
+        self._boxes[number] = box
+        if len(row):
+            start = self._starts[number]
+            self._rows[start : start + len(row)] = row
+            self._types.add(type(shape))
         self.shapes[number : number + 1] = [shape]
-        self._types.update([type(shape)] if len(row) else ())
         vars(self).pop("tree", None)
 
     def delete(self, number: int) -> None:
         """Take a shape out. The later ones move down."""
-        start, length = self._starts[number], len(_row(self.shapes.pop(number)))
-        self._boxes, self._starts = np.delete(self._boxes, number, axis=0), np.delete(self._starts, number)
-        self._rows, self._used = np.delete(self._rows, slice(start, start + length)), self._used - length
+        shape = self.shapes.pop(number)
+        start, length = self._starts[number], len(_row(shape))
+        self._boxes = np.delete(self._boxes, number, axis=0)
+        self._starts = np.delete(self._starts, number)
         self._starts[self._starts > start] -= length
+        self._rows = np.delete(self._rows, slice(start, start + length))
+        self._used -= length
         vars(self).pop("tree", None)
 
     def pair(self, numbers: Array) -> tuple[Shape, Shape]:
         return self.shapes[numbers[0]], self.shapes[numbers[1]]
 
     def solve(self, pairs: Array, question: Question, kept: int) -> tuple[Array, Array]:
-        """The records and verdicts of listed pairs. Those that the compiled path does not take have FAILED."""
+        """The first `kept` numbers of each pair's record, and its verdict: FAILED if compiled code cannot take it."""
         from geomq.solvers.wolfe.batch import solve_listed
 
         kinds = ("distance", solve_distance), ("intersection", solve_intersection)

@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import is_dask
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.table import Pairs
-from geomq.core.conversion import _objects, adapt, adapt_points, has_adapter
+from geomq.core.conversion import adapt, adapt_points, is_adaptable
 from geomq.core.polynomials import PolynomialSolution
 from geomq.core.queries import query
 from geomq.core.scene import Scene
@@ -62,7 +62,7 @@ def _read(item: Any, name: str) -> Any:
         return item
     if is_dask(item):
         return PointSet(item, name)
-    if has_adapter(item) or _objects(item) is not None:
+    if is_adaptable(item):
         return adapt(item, name)
     if result_dimension(item) is not None:
         return item

@@ -64,9 +64,9 @@ def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
         raise InvalidValueError(
             f"no translation separates this {a._type_name()} and {b._type_name()}, so their contact has no depth"
         )
-    deepest = Deepest(
-        found.point_a / 2 + found.point_b / 2, 0.0 - found.normal, max(0.0 - found.distance, -margin) + 0.0
-    )
+    # Here and below, `0.0 - x` and `x + 0.0` keep negative zeros out of the result.
+    depth = max(0.0 - found.distance, -margin) + 0.0
+    deepest = Deepest(found.point_a / 2 + found.point_b / 2, 0.0 - found.normal, depth)
     return patch(a.description.explicit, b.description.explicit, deepest, margin)
 
 
@@ -97,16 +97,19 @@ def patch(a: Description, b: Description, deepest: Deepest, margin: float, is_co
     Without `is_contact`, only a is known to reach to `deepest`, and b, which is a polyhedron, may pass beside it.
     """
     point, normal, depth = deepest
-    sizes, lone = [size_of(a), size_of(b)], deepest.alone() if is_contact else NO_ROWS
+    lone = deepest.alone() if is_contact else NO_ROWS
+    sizes = [size_of(a), size_of(b)]
     size = max(sizes)
     if size == 0 or (is_contact and not (a.blocks and b.blocks)):  # two unbounded shapes, or a ball
         return lone
     first, second = facets(a, -normal, point, size), facets(b, normal, point, size)
     if second is None or (first is None and is_contact):
         return lone
-    axes, (tolerance, aside, _) = frame(normal), Slack.of(sizes, a.is_curved or b.is_curved, point)
+    axes = frame(normal)
+    tolerance, aside, _ = Slack.of(sizes, a.is_curved or b.is_curved, point)
     floor = -margin - depth / 2 - 2 * (tolerance + _FLAT_SHARES[0] * size)
     below = Surface(second, axes, point, floor, tolerance)
+    # The query's own point stays the last place. The rows of `heights` are a's and b's.
     places, heights = np.zeros((1, 2)), np.full((2, 1), depth / 2)
     if not is_contact:
         heights[1] = below.heights(places)

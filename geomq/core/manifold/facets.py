@@ -66,11 +66,12 @@ def _cut_off(row: Array, near: Array, size: float) -> Facets:
     """The part of an unbounded shape that is not far from a point."""
     anchor, points, generators, rest = _unpacked(row)
     ways = rest.reshape(-1, 4)
+    is_line, ways = ways[:, 3] != 0, ways[:, :3]
     # The shape is the same all along its lines, so it is described again square to them, beside the point.
-    _, weights, lines = np.linalg.svd(np.vstack([ways[ways[:, 3] != 0, :3], np.zeros(3)]), full_matrices=False)
+    _, weights, lines = np.linalg.svd(np.vstack([ways[is_line], np.zeros(3)]), full_matrices=False)
     lines = lines[weights > _FLAT]
     across = np.eye(3) - lines.T @ lines
-    points, rays = (anchor - near + points) @ across, ways[ways[:, 3] == 0, :3] @ across
+    points, rays = (anchor - near + points) @ across, ways[~is_line] @ across
     lengths = np.hypot.reduce(rays, axis=1)
     rays = rays[lengths > _FLAT] / lengths[lengths > _FLAT, None]
     reach = _FAR * (size + np.abs(points).max() + np.abs(generators).sum())
@@ -80,7 +81,8 @@ def _cut_off(row: Array, near: Array, size: float) -> Facets:
 
 def _unpacked(row: Array) -> tuple[Array, Array, Array, Array]:
     """The anchor, vertices and generators of a packed description, and what follows them."""
-    vertices, end = int(row[VERTICES]), HEADER + 3 * int(1 + row[VERTICES] + row[GENERATORS])
+    vertices = int(row[VERTICES])
+    end = HEADER + 3 * (1 + vertices + int(row[GENERATORS]))
     vectors = row[HEADER:end].reshape(-1, 3)
     return vectors[0], vectors[1 : 1 + vertices], vectors[1 + vertices :], row[end:]
 
@@ -134,15 +136,18 @@ def _supported(
     anchor: Array, points: Array, edges: Array, normals: Array, radius: float, corners: Array | None = None
 ) -> Facets:
     """Facets whose planes have these normals and just hold the points."""
-    normals, kept = normals / np.hypot.reduce(normals, axis=1)[:, None], points if corners is None else points[corners]
+    normals = normals / np.hypot.reduce(normals, axis=1)[:, None]
+    kept = points if corners is None else points[corners]
     offsets = [(kept @ normals[start : start + 256].T).max(axis=0) for start in range(0, len(normals), 256)]
     return Facets(anchor, kept, points[edges], normals, np.concatenate(offsets), radius)
 
 
 def _revolved(description: Description, toward: Array) -> Facets:
     """A prism in a cylinder or a pyramid in a cone. Of its side edges, only the one toward the other shape counts."""
-    block, (anchor, points, generators, _) = description.blocks[0]._arrays(), _unpacked(description._rows)
-    is_cone, radius, grown = "apex" in block, float(block["radius"]), float(description._rows[RADIUS])
+    anchor, points, generators, _ = _unpacked(description._rows)
+    block = description.blocks[0]._arrays()
+    is_cone = "apex" in block
+    radius, grown = float(block["radius"]), float(description._rows[RADIUS])
     base, top = points if is_cone else (points[0] - generators[0], points[0] + generators[0])
     if radius == 0:
         return hull(anchor, np.array([base, top]), grown)

@@ -11,7 +11,7 @@ from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.composite.proximity import convex_hull
 from geomq.core.conversion import adapt
-from geomq.core.manifold.convex import Rows, convex_contacts
+from geomq.core.manifold.convex import NO_ROWS, Rows, convex_contacts
 from geomq.core.manifold.meshes import mesh_contacts
 from geomq.core.scene_index import Index
 from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryError
@@ -43,14 +43,11 @@ class Manifold:
         return brief_fields(self)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Contacts(Manifold):
     """The contacts of many bodies, pair by pair."""
 
     pairs: Array  # (k, 2) body indices. The second is −1 for a fixed shape.
-
-    def __repr__(self) -> str:
-        return brief_fields(self)
 
 
 def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
@@ -77,7 +74,7 @@ def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: A
     named = moving | _named(fixed, "fixed")
     rows = _contacts([_pieces(shape, name) for name, shape in named.items()], list(named), len(moving), margin)
     pairs = np.array([(i, j if j < len(moving) else -1) for i, j in rows], dtype=np.intp).reshape(-1, 2)
-    points, normals, depths = map(np.concatenate, zip(Rows.joined([]), *rows.values(), strict=True))
+    points, normals, depths = map(np.concatenate, zip(NO_ROWS, *rows.values(), strict=True))
     return Contacts(points, normals, depths, pairs.repeat([len(some.depths) for some in rows.values()], axis=0))
 
 
@@ -85,11 +82,12 @@ def _contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: fl
     """The contacts of each pair of shapes that are near, given by their pieces. Only the first ones are `moving`."""
     from geomq.solvers.broad import near_pairs
 
-    owners, index = [number for number, pieces in enumerate(shapes) for _ in pieces], Index(3)
+    owners = [number for number, some in enumerate(shapes) for _ in some]
     pieces = [piece for some in shapes for piece in some]
     # One convex pair needs no broad phase.
     near = [(0, 1)] if len(pieces) == 2 and not any(isinstance(piece, Mesh) for piece in pieces) else []
     if not near and len(pieces) > 1:
+        index = Index(3)
         for number, piece in enumerate(pieces):
             index.put(number, piece)
         near = near_pairs(index.tree, index.boxes, margin).tolist()

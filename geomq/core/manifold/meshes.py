@@ -41,7 +41,8 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     corners, on_body, on_mesh = corners[near], found.point_a[near], found.point_b[near]
     normals, depths = 0.0 - found.normal[near], np.maximum(0.0 - found.distance[near], -margin) + 0.0
     own = [Deepest(*row) for row in zip(on_body / 2 + on_mesh / 2, normals, depths.tolist(), strict=True)]
-    triangles, sizes = Triangle(corners), [size_of(description), float(np.ptp(corners, axis=1).max())]
+    triangles = Triangle(corners)
+    sizes = [size_of(description), float(np.ptp(corners, axis=1).max())]
     slack = Slack.of(sizes, description.is_curved, on_mesh)
     if description._is_hyperplane:  # it has only its own normal
         chosen: list[Deepest | None] = list(own)
@@ -61,7 +62,8 @@ class _Normals:
     """The normals that a mesh has among some of its triangles."""
 
     def __init__(self, body: ConvexShape, mesh: Mesh, triangles: Triangle, slack: Slack) -> None:
-        self.body, self.triangles, self.angle, self.tolerance = body, triangles, slack.angle, slack.depth
+        self.body, self.triangles = body, triangles
+        self.angle, self.tolerance = slack.angle, slack.depth
         self.corners = corners = triangles.vertices
         sizes = np.ptp(corners, axis=1).max(axis=1)[:, None]
         faces = np.cross(*((corners[:, k] - corners[:, 0]) / np.where(sizes, sizes, 1) for k in (1, 2)))
@@ -77,8 +79,9 @@ class _Normals:
         """For each triangle its own contact, or the body's reach along a better normal, or None."""
         normals = np.array([deepest.normal for deepest in own])
         cosines = np.einsum("ksd,kd->ks", self.faces, normals)
-        is_true = self.is_open & (np.abs(self.faces - normals[:, None]).max(axis=2) <= self.angle)
-        is_true, around = is_true.any(axis=1), {}
+        # A normal is true if the surface has it: on an open side, or at an edge or corner that nothing rises above.
+        is_true = (self.is_open & (np.abs(self.faces - normals[:, None]).max(axis=2) <= self.angle)).any(axis=1)
+        around = {}
         for k in np.flatnonzero(~is_true).tolist():
             around[k] = distance(Point(places[k]), self.triangles) <= self.tolerance
             spokes = (self.corners[around[k]] - places[k]).reshape(-1, 3)

@@ -23,15 +23,14 @@ class Surface:
 
     def __init__(self, shape: Facets, axes: Array, origin: Array, floor: float, tolerance: float) -> None:
         shift = axes @ (shape.anchor - origin)
-        self.radius, self.tolerance, self.normals = shape.radius, tolerance, shape.normals @ axes.T
+        self.radius, self.tolerance = shape.radius, tolerance
+        self.normals = shape.normals @ axes.T
         self.offsets = shape.offsets + self.normals @ shift
         self.is_facing = self.normals[:, 2] > _GRAZING
         corners, edges = shape.corners @ axes.T + shift, shape.edges @ axes.T + shift
         self.segment = corners[[0, -1]] if 0 < len(corners) <= 2 else None
-        corners, edges = (
-            corners[corners[:, 2] >= floor - self.radius],
-            edges[(edges[..., 2] >= floor - self.radius).any(1)],
-        )
+        corners = corners[corners[:, 2] >= floor - self.radius]
+        edges = edges[(edges[..., 2] >= floor - self.radius).any(axis=1)]
         edges = edges[np.hypot(*(edges[:, 1, :2] - edges[:, 0, :2]).T) > tolerance]
         self.corners, self.edges = corners[self._is_seen(corners)], edges[self._is_seen(edges.sum(axis=1) / 2)]
 
@@ -83,9 +82,11 @@ def overlay(a: Surface, b: Surface) -> tuple[Array, Array, Array]:
 
 def _crossings(first: Array, second: Array) -> Array:
     """Rows of a place and two heights. Edges that cross at an end are left to that corner."""
-    p, q, u, v = first[:, 0], second[:, 0], first[:, 1] - first[:, 0], second[:, 1] - second[:, 0]
+    p, q = first[:, 0], second[:, 0]
+    u, v = first[:, 1] - p, second[:, 1] - q
     lengths_u, lengths_v = np.hypot(u[:, 0], u[:, 1])[:, None], np.hypot(v[:, 0], v[:, 1])[:, None]
-    u, v, between = u / lengths_u, v / lengths_v, q - p[:, None]
+    u, v = u / lengths_u, v / lengths_v
+    between = q - p[:, None]
     sines = u[:, :1] * v[:, 1] - u[:, 1:2] * v[:, 0]
     along = (between[..., 0] * v[:, 1] - between[..., 1] * v[:, 0]) / np.where(np.abs(sines) > _GRAZING, sines, np.nan)
     i, j = np.nonzero((along >= 0) & (along <= lengths_u))
