@@ -4,7 +4,7 @@ The arguments, returns and signs are trimesh's. docs/meshes.md lists the deliber
 """
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,22 @@ __all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "
 _EXTERNAL = "__external"
 
 
+class _Pair(NamedTuple):
+    """Two meshes that collide."""
+
+    names: tuple[Any, Any]
+    a: Any
+    b: Any
+
+
 class ContactData:
     """A contact between the two meshes in `names`: its `point`, its `normal` from the first, and its `depth`."""
 
     def __init__(self, names: tuple[Any, Any], faces: Any, point: Any, normal: Any, depth: float) -> None:
-        self.names, self._faces = set(names), dict(zip(names, map(int, faces), strict=True))
-        self.point, self.normal, self.depth = np.array(point), np.array(normal), max(float(depth), 0.0)
+        self.names = set(names)
+        self.point, self.normal = np.array(point), np.array(normal)
+        self.depth = max(float(depth), 0.0)
+        self._faces = dict(zip(names, map(int, faces), strict=True))
 
     def index(self, name: Hashable) -> int:
         """The face of one mesh, or −1 if the contact is that of two convex solids or lies inside one."""
@@ -42,6 +52,7 @@ class DistanceData:
 
     def __init__(self, names: tuple[Any, Any], result: Any) -> None:
         self.names, self.distance = set(names), result.distance
+        self._ordered_names = names
         self._faces = dict(zip(names, (result.face_a, result.face_b), strict=True))
         self._points = dict(zip(names, (result.point_a, result.point_b), strict=True))
 
@@ -63,7 +74,7 @@ class CollisionManager:
     def add_object(self, name: Hashable, mesh: Any, transform: Any = None) -> Mesh:
         """Add a mesh, or replace the one of that name."""
         shape = _mesh(mesh)
-        _moved(shape, transform)
+        _moved(shape, transform)  # a bad transform must not cost the old mesh its place
         if name in self._scene:
             self._scene.remove(name)
         self._scene.add(name, shape, transform)
@@ -81,80 +92,73 @@ class CollisionManager:
         self, mesh: Any, transform: Any = None, return_names: bool = False, return_data: bool = False
     ) -> Any:
         """Whether a mesh touches any of these; then, if asked, the set of their names and the list of contacts."""
-        shape = _moved(_mesh(mesh), transform)
-        names = self._scene.colliding(shape)
-        return _collisions(
-            [((n, _EXTERNAL), self._scene[n], shape) for n in names], set(names), return_names, return_data
-        )
+        pairs = self._against([(_EXTERNAL, _moved(_mesh(mesh), transform))])
+        return _collisions(pairs, {pair.names[0] for pair in pairs}, return_names, return_data)
 
     def in_collision_internal(self, return_names: bool = False, return_data: bool = False) -> Any:
         """The same among these meshes. Each pair of names is sorted."""
         pairs = self._internal()
-        return _collisions(
-            pairs, {tuple(sorted(names)) for names, _, _ in pairs} if return_names else set(), return_names, return_data
-        )
+        # Names need not be sortable unless they are asked for.
+        names = {tuple(sorted(pair.names)) for pair in pairs} if return_names else set()
+        return _collisions(pairs, names, return_names, return_data)
 
     def in_collision_other(
         self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
     ) -> Any:
         """The same between two managers. Each pair has this one's name first."""
         pairs = self._against(other_manager._scene.items())
-        return _collisions(pairs, {names for names, _, _ in pairs}, return_names, return_data)
+        return _collisions(pairs, {pair.names for pair in pairs}, return_names, return_data)
 
     def min_distance_single(
         self, mesh: Any, transform: Any = None, return_name: bool = False, return_data: bool = False
     ) -> Any:
         """The least distance to a mesh, negative where convex ones overlap; then, if asked, the name and the data."""
-        data, names = self._least([(_EXTERNAL, _moved(_mesh(mesh), transform))])
-        return _distance(data, names and names[0], return_name, return_data)
+        data = self._least([(_EXTERNAL, _moved(_mesh(mesh), transform))])
+        return _distance(data, data and data._ordered_names[0], return_name, return_data)
 
     def min_distance_internal(
         self, name: Hashable = None, return_names: bool = False, return_data: bool = False
     ) -> Any:
         """The same among these meshes, or from the one that is named."""
         if name is not None:
-            data, names = self._least([(name, self._scene[name])], skip=[name])
-        elif (data_names := _deepest(self._internal())) is not None:
-            data, names = data_names
-        else:
-            found = self._scene.clearance()
-            data, names = (DistanceData(found[:2], found.result), found[:2]) if found else (None, None)
-        return _distance(data, tuple(sorted(names)) if names and return_names else None, return_names, return_data)
+            data = self._least([(name, self._scene[name])], skip=[name])
+        elif (data := _deepest(self._internal())) is None and (found := self._scene.clearance()):
+            data = DistanceData((found.name_a, found.name_b), found.result)
+        names = tuple(sorted(data._ordered_names)) if data and return_names else None
+        return _distance(data, names, return_names, return_data)
 
     def min_distance_other(
         self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
     ) -> Any:
         """The same between two managers."""
-        return _distance(*self._least(list(other_manager._scene.items())), return_names, return_data)
+        data = self._least(list(other_manager._scene.items()))
+        return _distance(data, data and data._ordered_names, return_names, return_data)
 
-    def _internal(self) -> list[Any]:
-        return [((a, b), self._scene[a], self._scene[b]) for a, b in self._scene.colliding_pairs()]
+    def _internal(self) -> list[_Pair]:
+        return [_Pair((a, b), self._scene[a], self._scene[b]) for a, b in self._scene.colliding_pairs()]
 
-    def _against(self, others: Iterable[tuple[Any, Any]]) -> list[Any]:
-        return [
-            ((own, name), self._scene[own], shape) for name, shape in others for own in self._scene.colliding(shape)
-        ]
+    def _against(self, others: Iterable[tuple[Any, Any]]) -> list[_Pair]:
+        scene = self._scene
+        return [_Pair((own, name), scene[own], shape) for name, shape in others for own in scene.colliding(shape)]
 
-    def _least(self, others: list[tuple[Any, Any]], skip: Any = ()) -> tuple[DistanceData | None, Any]:
-        if (deepest := _deepest([pair for pair in self._against(others) if pair[0][0] not in skip])) is not None:
+    def _least(self, others: list[tuple[Any, Any]], skip: Any = ()) -> DistanceData | None:
+        """The deepest overlap with some named meshes or, if there is none, the least gap."""
+        if deepest := _deepest([pair for pair in self._against(others) if pair.names[0] not in skip]):
             return deepest
-        found = [
-            ((near.name, name), near.result)
+        return _closest(
+            DistanceData((near.name, name), near.result)
             for name, shape in others
             if (near := self._scene.nearest(shape, skip=skip))
-        ]
-        if not found:
-            return None, None
-        names, result = min(found, key=lambda item: item[1].distance)
-        return DistanceData(names, result), names
+        )
 
 
 def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
     """A manager of a trimesh scene's meshes, and those meshes by node."""
-    manager, placed = CollisionManager(), {node: scene.graph[node] for node in scene.graph.nodes_geometry}
-    return manager, {
-        node: manager.add_object(node, scene.geometry[name], matrix) for node, (matrix, name) in placed.items()
-    }
+    manager, meshes = CollisionManager(), {}
+    for node in scene.graph.nodes_geometry:
+        matrix, name = scene.graph[node]
+        meshes[node] = manager.add_object(node, scene.geometry[name], matrix)
+    return manager, meshes
 
 
 def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
@@ -189,12 +193,14 @@ def _are_convex(a: Mesh, b: Mesh) -> bool:
     return convex_hull(a) is not None and convex_hull(b) is not None
 
 
-def _deepest(pairs: list[Any]) -> tuple[DistanceData, Any] | None:
-    found = [
-        (DistanceData(names, query(a, b, "penetration" if _are_convex(a, b) else "distance")), names)
-        for names, a, b in pairs
-    ]
-    return min(found, key=lambda item: item[0].distance, default=None)
+def _closest(found: Iterable[DistanceData]) -> DistanceData | None:
+    return min(found, key=lambda data: data.distance, default=None)
+
+
+def _deepest(pairs: list[_Pair]) -> DistanceData | None:
+    return _closest(
+        DistanceData(names, query(a, b, "penetration" if _are_convex(a, b) else "distance")) for names, a, b in pairs
+    )
 
 
 def _contacts(names: tuple[Any, Any], a: Mesh, b: Mesh) -> list[ContactData]:
@@ -212,7 +218,7 @@ def _contacts(names: tuple[Any, Any], a: Mesh, b: Mesh) -> list[ContactData]:
     ]
 
 
-def _collisions(pairs: list[Any], names: set[Any], return_names: bool, return_data: bool) -> Any:
+def _collisions(pairs: list[_Pair], names: set[Any], return_names: bool, return_data: bool) -> Any:
     contacts = [contact for pair in pairs for contact in _contacts(*pair)] if return_data else []
     return _returned(bool(pairs), names, contacts, return_names, return_data)
 

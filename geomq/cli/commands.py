@@ -14,7 +14,6 @@ plot = click.option("--plot", metavar="FILE", help="Draw the answer to a PNG, SV
 workers = click.option("--workers", type=int, metavar="N", help="Threads to use. By default, one for each core.")
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with exit code 3.")
 columns = click.option("--columns", metavar="X,Y,Z", help="The columns of a table to read: names, or numbers from 0.")
-
 decimal = click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if it is in doubt.")
 
 
@@ -22,7 +21,8 @@ def _run(job: str, **options: Any) -> int:
     return int(getattr(import_module("geomq.cli.jobs"), job)(**options))
 
 
-def _for_points(function: Any) -> Any:
+def _geometry_options(function: Any) -> Any:
+    """The options of every command that reads shapes or points."""
     for option in (as_json, plot, workers, exact, solver, decimal, columns):
         function = option(function)
     return function
@@ -47,7 +47,7 @@ def command() -> None:
 @click.option("--margin", metavar="LENGTH", help="For intersection: shapes this near count as touching.")
 @click.option("--velocity", metavar="X,Y,Z", help="For impact: how far B moves in unit time.")
 @click.option("--tolerance", type=float, default=1e-9, show_default=True, help="The relative width of the bounds.")
-@_for_points
+@_geometry_options
 def query(**options: Any) -> int:
     """How far apart two shapes are, where, and whether they touch.
 
@@ -61,32 +61,32 @@ def query(**options: Any) -> int:
 
 @command.command()
 @click.argument("file")
-@_for_points
+@_geometry_options
 def ball(**options: Any) -> int:
     """The smallest ball around a file's points."""
-    return _run("enclose", function="enclosing_ball", **options)
+    return _run("enclose", function=geomq.enclosing_ball, **options)
 
 
 @command.command()
 @click.argument("file")
-@_for_points
+@_geometry_options
 def annulus(**options: Any) -> int:
     """The annulus of least R^2 - r^2 around a file's points."""
-    return _run("enclose", function="min_annulus", **options)
+    return _run("enclose", function=geomq.min_annulus, **options)
 
 
 @command.command()
 @click.argument("file")
-@_for_points
+@_geometry_options
 def extreme(**options: Any) -> int:
     """The corners of the hull of a file's points, numbered from 0."""
-    return _run("enclose", function="extreme_points", **options)
+    return _run("extreme", **options)
 
 
 @command.command()
 @click.argument("p")
 @click.argument("q")
-@_for_points
+@_geometry_options
 def distance(**options: Any) -> int:
     """The distance between the hulls of two files' points."""
     return _run("distance", **options)

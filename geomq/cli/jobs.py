@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from geomq.cli import equations, inputs, report
 from geomq.cli.warmup import compile_parts
 
 ANSWERED, LIMITED = 0, 3
-_WHAT = ("queries", "solvers", "adapters", "shapes")
 
 
 def query(
@@ -38,14 +38,19 @@ def query(
     return _finish(report.fields(result), as_json, plot, *shapes, result)
 
 
-def enclose(function: str, file: str, plot: str | None, as_json: bool, **options: Any) -> int:
+def enclose(function: Callable[..., Any], file: str, plot: str | None, as_json: bool, **options: Any) -> int:
     _check_picture(plot)
     (points,) = inputs.read([file], options)
-    result = getattr(gq, function)(points, progress=sys.stderr.isatty(), **options)
-    if function != "extreme_points":
-        return _finish(report.fields(result), as_json, plot, points, result)
-    drawn = points if isinstance(points, np.ndarray) else getattr(points, "vertices", points)
-    return _finish({"count": len(result), "indices": result}, as_json, plot, drawn, result, whole="indices")
+    result = function(points, progress=sys.stderr.isatty(), **options)
+    return _finish(report.fields(result), as_json, plot, points, result)
+
+
+def extreme(file: str, plot: str | None, as_json: bool, **options: Any) -> int:
+    _check_picture(plot)
+    (points,) = inputs.read([file], options)
+    indices = gq.extreme_points(points, progress=sys.stderr.isatty(), **options)
+    drawn = getattr(points, "vertices", points)
+    return _finish({"count": len(indices), "indices": indices}, as_json, plot, drawn, indices, whole="indices")
 
 
 def distance(p: str, q: str, plot: str | None, as_json: bool, **options: Any) -> int:
@@ -62,10 +67,10 @@ def solve(file: str, as_json: bool, **options: Any) -> int:
     fields = report.fields(solution) | {"verified": solution.verify()}
     if as_json:
         names = {f"{part}_names": getattr(program, f"{part}_names") for part in ("variable", "inequality", "equality")}
-        return _finish(
-            fields | names | {"certificate": solution.certificate and report.fields(solution.certificate)}, True
-        )
-    code = _finish({name: fields[name] for name in ("status", "objective", "verified", "solver", "iterations")}, False)
+        certificate = solution.certificate and report.fields(solution.certificate)
+        return _finish(fields | names | {"certificate": certificate}, as_json)
+    summary = {name: fields[name] for name in ("status", "objective", "verified", "solver", "iterations")}
+    code = _finish(summary, as_json)
     if solution.x is not None:
         values = [[name, x] for name, x in zip(program.variable_names, solution.x, strict=True) if x]
         report.table(["variable", "value"], values, f"The other {len(solution.x) - len(values)} are zero.")
@@ -81,9 +86,9 @@ def roots(relations: tuple[str, ...], bounds: tuple[str, ...], plot: str | None,
     box = equations.parse_bounds(bounds, names)
     found = gq.solve_polynomials(zero, box, inequalities=signed, progress=sys.stderr.isatty(), **options)
     if as_json:
-        report.show({"variables": names} | report.fields(found), True)
+        report.show({"variables": names} | report.fields(found), as_json)
     else:
-        report.show({"complete": found.complete, "clusters": len(found.roots), "boxes": len(found.boxes)}, False)
+        report.show({"complete": found.complete, "clusters": len(found.roots), "boxes": len(found.boxes)}, as_json)
         sizes = np.bincount(found.cluster[found.cluster >= 0])
         rows = [[*root, unique, size] for root, unique, size in zip(found.roots, found.unique, sizes, strict=True)]
         report.table([*names, "unique", "boxes"], rows)
@@ -106,10 +111,11 @@ def plugins(as_json: bool) -> int:
         for plugin in gq.list_plugins()
     ]
     if as_json:
-        report.show({"plugins": listed}, True)
-    for plugin in [] if as_json else listed:
+        report.show({"plugins": listed}, as_json)
+        return ANSWERED
+    for plugin in listed:
         report.line(f"{plugin['name']}, from {plugin['source']}{': FAILED' if plugin['error'] else ''}")
-        for what in ("error", *_WHAT):
+        for what in ("error", "queries", "solvers", "adapters", "shapes"):
             if value := plugin[what]:
                 report.line(f"  {what}: {', '.join(value) if isinstance(value, list) else value}")
     return ANSWERED
@@ -125,9 +131,11 @@ def warmup(parts: tuple[str, ...]) -> int:
 
 def _check_picture(path: str | None) -> None:
     """So that a long run does not end in a mistake that was plain at the start."""
-    if path is not None and not Path(path).parent.is_dir():
+    if path is None:
+        return
+    if not Path(path).parent.is_dir():
         raise gq.InvalidValueError(f"--plot {path}: there is no folder {Path(path).parent}")
-    if path is not None and importlib.util.find_spec("matplotlib") is None:
+    if importlib.util.find_spec("matplotlib") is None:
         raise gq.InvalidValueError('--plot needs matplotlib: in the geomq folder, run pip install ".[plot]"')
 
 

@@ -22,9 +22,7 @@ _PLACES = {name: place for place, name in enumerate(_FIRST.split())}
 _NOT_DATA = {"program", "certificate", "exact_weights"}
 # What people need not read: details, and fields at the value that says nothing.
 _DETAILS = {"working_set_sizes", "rounds", "exact_center"}
-_PLAIN = {"fallback": "no", "status": "solved", "assumptions": "[]"} | dict.fromkeys(
-    ("face_a", "face_b", "part_a", "part_b"), "-1"
-)
+_SAYS_NOTHING = {"fallback": "no"} | dict.fromkeys(("face_a", "face_b", "part_a", "part_b"), "-1")
 _MOST_ENTRIES = 20
 
 
@@ -49,7 +47,7 @@ def show(values: Mapping[str, Any], as_json: bool, whole: str = "") -> None:
         for name, value in values.items()
         if value is not None and name not in _DETAILS
     }
-    texts = {name: text for name, text in texts.items() if text != _PLAIN.get(name) and set(text) - set("[], na")}
+    texts = {name: text for name, text in texts.items() if text != _SAYS_NOTHING.get(name) and not _is_blank(text)}
     width = max(map(len, texts), default=0)
     for name, text in texts.items():
         line(f"{name:{width}}  {text}")
@@ -79,6 +77,11 @@ def spinner(stage: str) -> Any:
     from rich.console import Console
 
     return Console(stderr=True).status(stage)
+
+
+def _is_blank(text: str) -> bool:
+    """Whether a value's text is only brackets and NaNs."""
+    return set(text) <= set("[], nan")
 
 
 def _plain(value: Any) -> Any:

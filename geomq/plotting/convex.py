@@ -42,7 +42,8 @@ class Unbounded:
 def add_convex(layer: Layer, description: Description, steps: int) -> None:
     """Add one convex set. A curved surface gets `steps` facets from pole to pole."""
     description, dim = description.explicit, description.dim
-    points, rays, lines = np.zeros((1, dim)), [np.empty((0, dim))], [np.empty((0, dim))]
+    points = np.zeros((1, dim))
+    rays, lines = [np.empty((0, dim))], [np.empty((0, dim))]
     blocks: Any = description.blocks
     for block in blocks:
         if block.is_curved:

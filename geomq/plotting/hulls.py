@@ -26,13 +26,13 @@ def add_hull(layer: Layer, points: Array, curved: bool = False) -> None:
     if solid is not None:
         triangles = points[solid.simplices]
         normals = unit_normals(triangles)
-        # Neighbour k of a triangle lies opposite its corner k.
         normals *= np.sign(((triangles[:, 0] - points[order].mean(axis=0)) * normals).sum(axis=1))[:, None]
         cosines = (normals[:, None] * normals[solid.neighbors]).sum(axis=-1)
         has_area = np.abs(normals).sum(axis=1) > 0
         is_edge = (cosines < (_RIM if curved else _BEND)) & has_area[:, None] & has_area[solid.neighbors]
         face, k = np.nonzero(is_edge & (solid.neighbors > np.arange(len(triangles))[:, None]))
         layer.faces.append(triangles)
+        # Neighbour k of a triangle lies opposite its corner k.
         layer.lines.append(np.stack([triangles[face, (k + 1) % 3], triangles[face, (k + 2) % 3]], axis=1))
     elif len(order) > 2:
         add_polygons(layer, points[order][None])

@@ -30,8 +30,8 @@ def paint(ax: Any, layers: list[Layer], dim: int) -> None:
     for i, layer in enumerate(layers):
         if dim == 2:
             _fill_plane(ax, layer)
-        _stroke(ax, layer, dim, 3 + i / len(layers))
-        _point(ax, layer, lower, upper, 4 + i / len(layers))
+        _stroke_lines(ax, layer, dim, 3 + i / len(layers))
+        _mark_points_and_arrows(ax, layer, lower, upper, 4 + i / len(layers))
     for name, low, high in zip(names, lower, upper, strict=True):
         ax.set(**{f"{name}lim": (low, high), f"{name}label": getattr(ax, f"get_{name}label")() or name})
     if dim == 3:
@@ -77,19 +77,28 @@ def _fill_space(ax: Any, layers: list[Layer]) -> None:
         ax.add_collection(Poly3DCollection(np.concatenate(triangles), **style), autolim=False)
 
 
-def _stroke(ax: Any, layer: Layer, dim: int, zorder: float) -> None:
+def _stroke_lines(ax: Any, layer: Layer, dim: int, zorder: float) -> None:
     if not sum(map(len, layer.lines)):
         return
     lines = np.concatenate(layer.lines)
-    is_outline = bool(layer.faces or layer.regions)
-    width = 6 if dim == 1 else 0.5 if len(lines) > 1500 else (1.2 if dim == 2 else 0.8) if is_outline else 1.8
+    width = _line_width(layer, dim, len(lines))
     # One path with gaps draws far faster than a path for each segment.
     path = np.concatenate([lines, np.full((len(lines), 1, dim), np.nan)], axis=1).reshape(-1, dim)
     style = {"linestyle": "--" if layer.dashed and dim > 1 else "-", "solid_capstyle": "round" if dim > 1 else "butt"}
     ax.plot(*_columns(path), color=layer.color, linewidth=width, zorder=zorder, **style)
 
 
-def _point(ax: Any, layer: Layer, lower: Array, upper: Array, zorder: float) -> None:
+def _line_width(layer: Layer, dim: int, count: int) -> float:
+    if dim == 1:
+        return 6
+    if count > 1500:
+        return 0.5
+    if layer.faces or layer.regions:  # an outline
+        return 1.2 if dim == 2 else 0.8
+    return 1.8
+
+
+def _mark_points_and_arrows(ax: Any, layer: Layer, lower: Array, upper: Array, zorder: float) -> None:
     if count := sum(map(len, layer.points)):
         ax.plot(*_columns(np.concatenate(layer.points)), linestyle="", zorder=zorder, **_marker(layer, count))
     for starts, ways in layer.arrows:

@@ -23,9 +23,9 @@ _MOST_WIRED = 300
 
 def shape_layer(shape: Shape, label: str) -> Layer:
     """The layer of a shape, a batch or a compound."""
-    layer, groups = Layer(label, marker="o" if isinstance(shape, Point) else "."), _groups(shape)
+    layer = Layer(label, marker="o" if isinstance(shape, Point) else ".")
     slow = []
-    for group in groups:
+    for group in _groups(shape):
         if type(group) in (Point, Segment, Triangle):
             _add_simplices(layer, group)
         else:

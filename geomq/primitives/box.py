@@ -6,7 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, fractions
-from geomq.primitives.motion import Motion, as_rotation, check_rotation
+from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.description import Description, Interval
 
@@ -27,7 +27,7 @@ class Box(ConvexShape):
         turned = rotation is not None
         if not turned:
             center = as_numbers(center, "center")
-            rotation = np.eye(center.shape[-1] if center.ndim else 1)
+            rotation = no_rotation(center)
         super().__init__(center=center, half_extents=half_extents, rotation=as_rotation(rotation))
         if turned:
             check_rotation(self.rotation)

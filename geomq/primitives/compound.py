@@ -48,11 +48,7 @@ class Compound(Composite):
 
     def _moved(self, motion: Motion) -> Shape:
         if motion.batch_shape:
-            return ShapeArray._of(
-                [self.transformed(motion.matrix[i]) for i in np.ndindex(motion.batch_shape)],
-                motion.batch_shape,
-                self.dim,
-            )
+            return ShapeArray._of([self], (), self.dim)._moved(motion)
         return Compound([group.transformed(motion.matrix) for group in self._groups])
 
     def __getitem__(self, index: Any) -> Any:
@@ -68,10 +64,9 @@ class Compound(Composite):
         return np.concatenate([group._corners() for group in self._groups])
 
     def _bounds(self) -> tuple[Array, Array]:
-        lower, upper = (
-            np.concatenate([c.reshape(-1, self.dim) for c in corners])
-            for corners in zip(*(g._bounds() for g in self._groups), strict=True)
-        )
+        bounds = [group._bounds() for group in self._groups]
+        lower = np.concatenate([own.reshape(-1, self.dim) for own, _ in bounds])
+        upper = np.concatenate([own.reshape(-1, self.dim) for _, own in bounds])
         return lower.min(axis=0), upper.max(axis=0)
 
     def __repr__(self) -> str:
@@ -99,11 +94,8 @@ class ShapeArray(Composite):
 
     def _moved(self, motion: Motion) -> Shape:
         batch = np.broadcast_shapes(self.batch_shape, motion.batch_shape)
-        shapes: Any
-        shapes, matrices = (
-            np.broadcast_to(self.shapes, batch),
-            np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:]),
-        )
+        shapes: Any = np.broadcast_to(self.shapes, batch)
+        matrices = np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:])
         return self._of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
 
     def __getitem__(self, index: Any) -> Any:

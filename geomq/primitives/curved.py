@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_count, as_numbers
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
-from geomq.primitives.motion import Motion, as_rotation, check_rotation
+from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.curved import Elliptic, Support, Taper, Tube
 from geomq.programs.description import Description
@@ -65,7 +65,7 @@ class Ellipsoid(ConvexShape):
     def __init__(self, center: Any, radii: Any, rotation: Any = None) -> None:
         if rotation is None:
             center = as_numbers(center, "center")
-            rotation = np.eye(center.shape[-1] if center.ndim else 1)
+            rotation = no_rotation(center)
         super().__init__(center=center, radii=radii, rotation=as_rotation(rotation))
         check_rotation(self.rotation)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches, is_dask
 from geomq.errors import InvalidValueError
+from geomq.primitives.motion import as_rotation
 
 
 class Deferred:
@@ -18,8 +19,7 @@ class Deferred:
         self.axes = {name: len(kind._fields[name].axes) for name, value in arguments.items() if value is not None}
         self.arrays = {}
         for name, axes in self.axes.items():
-            value = arguments[name]
-            value = value.as_matrix() if hasattr(value, "as_matrix") else value
+            value = as_rotation(arguments[name])
             array = value if is_dask(value) else da.from_array(np.array(value))
             if array.ndim < axes or np.isnan(sum(array.shape)):
                 raise InvalidValueError(f"{name} needs at least {axes} axes of known length, not shape {array.shape}")
@@ -32,7 +32,8 @@ class Deferred:
     def __getitem__(self, index: Any) -> "Deferred":
         import dask.array as da
 
-        index, taken = index if isinstance(index, tuple) else (index,), {}
+        index = index if isinstance(index, tuple) else (index,)
+        taken = {}
         for name, array in self.arrays.items():
             own = array.shape[array.ndim - self.axes[name] :]
             taken[name] = da.broadcast_to(array, self.batch_shape + own)[(*index, *(slice(None),) * len(own))]

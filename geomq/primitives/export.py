@@ -61,12 +61,10 @@ def to_shapely(shape: Any) -> Any:
         return shapely.GeometryCollection([to_shapely(part) for part in shape.parts])
     if shape.dim not in (2, 3) or (shape.dim == 3 and not isinstance(shape, Point | Segment | Triangle | Complex)):
         raise InvalidTypeError(f"shapely has nothing for a {shape._type_name()} in {shape.dim}D")
-    if isinstance(shape, Point | PointCloud):
-        return (
-            shapely.Point(floats(shape.position))
-            if isinstance(shape, Point)
-            else shapely.MultiPoint(floats(shape.vertices))
-        )
+    if isinstance(shape, Point):
+        return shapely.Point(floats(shape.position))
+    if isinstance(shape, PointCloud):
+        return shapely.MultiPoint(floats(shape.vertices))
     if isinstance(shape, Segment | Polyline):
         return shapely.line_merge(shapely.multilinestrings(_segments(shape)), directed=True)
     if isinstance(shape, Triangle):
@@ -86,12 +84,12 @@ def outline(shape: Any, directions: Array) -> Array:
     description = shape.description.explicit
     if not description.bounded:
         raise InvalidTypeError(f"an unbounded {shape._type_name()} cannot be converted")
-    program = FactoredProgram(description, Description(origin=[0] * shape.dim))
     if description.is_curved:
         block = description.blocks[0]
         points = floats([block._reach(list(map(rational, way)))[0] for way in directions.tolist()])
         points = points + (0 if description.origin is None else floats(description.origin))
     else:
+        program = FactoredProgram(description, Description(origin=[0] * shape.dim))
         choices = []
         for block in program.blocks:
             columns = floats([program.column(j) for j in block.indices])
@@ -111,9 +109,9 @@ def _singles(shape: Shape) -> list[Any]:
 
 
 def _segments(shape: Any) -> Array:
-    return floats(
-        np.stack([shape.start, shape.end])[None] if isinstance(shape, Segment) else shape.vertices[shape.edges]
-    )
+    if isinstance(shape, Segment):
+        return floats(np.stack([shape.start, shape.end])[None])
+    return floats(shape.vertices[shape.edges])
 
 
 def _matrix(rotation: Array, center: Array) -> Array:
@@ -121,8 +119,8 @@ def _matrix(rotation: Array, center: Array) -> Array:
 
 
 def _upright(axis: Array, center: Array) -> Array:
+    """The matrix that takes trimesh's primitives, which stand along z, to an axis and a centre."""
     from scipy.spatial.transform import Rotation
 
-    return _matrix(
-        Rotation.align_vectors(np.array(floats(axis)), [0, 0, 1])[0].as_matrix() if axis.any() else np.eye(3), center
-    )
+    rotation = Rotation.align_vectors(np.array(floats(axis)), [0, 0, 1])[0].as_matrix() if axis.any() else np.eye(3)
+    return _matrix(rotation, center)

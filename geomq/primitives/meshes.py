@@ -31,7 +31,7 @@ class Complex(Composite):
     pose: Array | None
     _vertices: Array
     _cells: Array
-    _rule: int
+    _rule: int  # how `inside_rule` tells the inside; 0 if there is none
     _tree: Any
     _poses: Array
 
@@ -66,13 +66,15 @@ class Complex(Composite):
             raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
         parts = np.unique(components(joined, len(vertices)))
         del joined
-        return rule, build_hierarchy(vertices, cells[:, [0, min(1, cells.shape[1] - 1), -1]], parts)
+        triangles = cells[:, [0, min(1, cells.shape[1] - 1), -1]]  # a point or an edge repeats its last corner
+        return rule, build_hierarchy(vertices, triangles, parts)
 
     def _default_cells(self, count: int) -> Array:
         raise InvalidTypeError(f"{self._cells_name} must be given")
 
     def _read_cells(self, cells: Any, count: int) -> Array:
-        name, numbers = self._cells_name, np.asarray(cells) if hasattr(cells, "dtype") else None
+        name = self._cells_name
+        numbers = np.asarray(cells) if hasattr(cells, "dtype") else None
         if numbers is None or numbers.dtype.kind not in "iu":
             numbers = floats(as_numbers(cells, name))
             refuse(numbers % 1 != 0, name, "is not a whole number")
@@ -90,19 +92,22 @@ class Complex(Composite):
         vars(self).pop("vertices", None)
         vars(self).update(pose=pose, _poses=frozen(poses), batch_shape=poses.shape[:-1])
 
+    @property
+    def _matrix(self) -> Array:
+        """The pose, or the identity if there is none."""
+        return np.eye(self.dim + 1) if self.pose is None else self.pose
+
     @functools.cached_property
     def vertices(self) -> Array:
         """The vertices where the pose puts them, rounded."""
-        return (
-            self._vertices
-            if self.pose is None
-            else frozen(Motion(self.pose, self.dim, False).points(floats(self._vertices)))
-        )
+        if self.pose is None:
+            return self._vertices
+        return frozen(Motion(self.pose, self.dim, exact=False).points(floats(self._vertices)))
 
     def _moved(self, motion: Motion) -> Shape:
         if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
             matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
-            if Motion(matrix, self.dim, False).keeps_angles():
+            if Motion(matrix, self.dim, exact=False).keeps_angles():
                 moved = copy.copy(self)
                 moved._set_pose(frozen(matrix))
                 return moved
@@ -117,7 +122,7 @@ class Complex(Composite):
 
     def __getitem__(self, index: Any) -> Self:
         taken = copy.copy(self)
-        taken._set_pose(take(np.eye(self.dim + 1) if self.pose is None else self.pose, 2, self.batch_shape, index))
+        taken._set_pose(take(self._matrix, 2, self.batch_shape, index))
         return taken
 
     def __copy__(self) -> Self:
@@ -130,14 +135,9 @@ class Complex(Composite):
         return {"vertices": self._vertices} | cells | ({} if self.pose is None else {"pose": self.pose})
 
     def _identity(self) -> tuple[Any, ...]:
-        return (
-            type(self),
-            self.solid,
-            *(
-                repr(plain(x)) if x.dtype == object else (x + 0).tobytes()
-                for x in (self._vertices, self._cells, np.eye(self.dim + 1) if self.pose is None else self.pose)
-            ),
-        )
+        arrays = self._vertices, self._cells, self._matrix
+        # Adding zero gives −0.0 the bytes of 0.0.
+        return type(self), self.solid, *(repr(plain(x)) if x.dtype == object else (x + 0).tobytes() for x in arrays)
 
     def _corners(self) -> Array:
         return self.vertices[..., np.unique(self._cells), :].reshape(-1, self.dim)
@@ -159,7 +159,7 @@ class Complex(Composite):
     def _exact_points(self, numbers: Array) -> Array:
         """Some vertices of one shape in the world, as fractions."""
         points = fractions(self._vertices[numbers])
-        return points if self.pose is None else Motion(self.pose, self.dim, True).points(points)
+        return points if self.pose is None else Motion(self.pose, self.dim, exact=True).points(points)
 
     def _encloses(self, point: list[Rational]) -> bool:
         """Whether one shape's inside holds a point that is not on its surface, exactly."""
@@ -168,7 +168,7 @@ class Complex(Composite):
         if not self.solid:
             return False
         if self.pose is not None:
-            point = rationals(Motion(self.pose, self.dim, True).back(fractions(point))).tolist()
+            point = rationals(Motion(self.pose, self.dim, exact=True).back(fractions(point))).tolist()
         return is_inside(self._vertices, self._cells, self._rule, point)
 
     def _surface(self) -> Self:

@@ -20,6 +20,11 @@ def as_rotation(rotation: Any) -> Any:
     return rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
 
 
+def no_rotation(center: Array) -> Array:
+    """The identity, in the dimension of a centre that is yet to be checked."""
+    return np.eye(center.shape[-1] if center.ndim else 1)
+
+
 def is_skewed(matrix: Array) -> Array:
     """Where a stack of matrices is not orthonormal."""
     near = floats(matrix)
@@ -36,7 +41,7 @@ def check_rotation(rotation: Array) -> None:
 class Motion:
     """The map x → linear·x + shift. Its results are exact if the matrix or the shape holds fractions."""
 
-    def __init__(self, matrix: Any, dim: int, exact: bool) -> None:
+    def __init__(self, matrix: Any, dim: int, *, exact: bool) -> None:
         matrix = as_numbers(as_rotation(matrix), "matrix")
         if matrix.shape[-2:] != (dim + 1, dim + 1):
             raise InvalidValueError(

@@ -37,15 +37,11 @@ class Polytope(ConvexShape):
             return description.explicit
         empty = np.zeros(self.batch_shape, dtype=bool)
         for index in np.ndindex(self.batch_shape):
-            program = QuadraticProgram(None, np.zeros(self.dim), **_faces(description.element(index)))
+            faces = description.element(index).blocks[0]._arrays()
+            program = QuadraticProgram(None, np.zeros(self.dim), faces["normals"], faces["offsets"])
             empty[index] = solve_qp(program, Settings(exact=True)).status == Status.INFEASIBLE
         refuse(empty, "the polytope", EMPTY)
         return description
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(*motion.planes(self.normals, self.offsets))
-
-
-def _faces(description: Description) -> dict[str, Any]:
-    arrays = description.blocks[0]._arrays()
-    return {"G": arrays["normals"], "h": arrays["offsets"]}

@@ -98,7 +98,7 @@ class Shape:
 
         The new shape's numbers are rounded to floats, unless the shape or the matrix holds fractions.
         """
-        motion = Motion(matrix, self.dim, any(vars(self)[name].dtype == object for name in self._fields))
+        motion = Motion(matrix, self.dim, exact=any(vars(self)[name].dtype == object for name in self._fields))
         broadcast_batches({"the shape": self.batch_shape, "matrix": motion.batch_shape})
         with np.errstate(all="ignore"):  # the constructor reports an overflow
             return self._moved(motion)
@@ -247,6 +247,7 @@ def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
 
 
 def plain(value: Any) -> Any:
+    """An argument of a shape in JSON's types."""
     if isinstance(value, np.ndarray):
         return value.tolist() if value.dtype != object else plain(value.tolist())
     if isinstance(value, list):

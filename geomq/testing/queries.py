@@ -142,7 +142,8 @@ def _check_batch(ask: Callable[[Shape, Shape], Any], a: ConvexShape, b: ConvexSh
     batch = _fields(ask(a[None][[0, 0]][:, None], b[None][[0, 0, 0]]))
     element = {}
     for name, value in single.items():
-        wanted, found = (2, 3, *np.shape(value)), np.shape(batch[name]) if name in batch else None
+        wanted = (2, 3, *np.shape(value))
+        found = np.shape(batch[name]) if name in batch else None
         require(found == wanted, f"batches of (2, 1) and (3,) give {name} the shape {found}, not {wanted}")
         element[name] = batch[name][1, 2]
     _check_agree(single, element, "for the pair alone")

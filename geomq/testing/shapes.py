@@ -35,8 +35,7 @@ class Probes:
             self.center, size = query(shape, Point(np.zeros(shape.dim))).point_a, 0
         self.size = float(size or np.abs(self.center).max() or 1)
         self.slack = _AGREEMENT * self.size + _ROUNDING * np.abs(self.center).max()
-        ways = np.random.default_rng(0).normal(size=(4, shape.dim))
-        ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+        ways = _directions(4, shape.dim)
         self.ways = np.vstack([ways, -ways])
         self.points = self.center + self.size * self.ways
         self.distances = distance(shape, Point(self.points))
@@ -119,6 +118,12 @@ def check_adapter(obj: Any, *, inside: Any = None, outside: Any = None) -> None:
             probes.compare(one, "convert_many disagrees with convert")
 
 
+def _directions(count: int, dim: int) -> Array:
+    """Random unit vectors, the same each time."""
+    ways = np.random.default_rng(0).normal(size=(count, dim))
+    return ways / np.linalg.norm(ways, axis=1, keepdims=True)
+
+
 def _check_members(shape: Shape, inside: Any, outside: Any) -> None:
     for points, wanted, side in ((inside, True, "inside"), (outside, False, "outside")):
         for point in () if points is None else points:
@@ -127,8 +132,7 @@ def _check_members(shape: Shape, inside: Any, outside: Any) -> None:
 
 def _check_support(shape: SupportShape) -> None:
     """geomq's bounds trust a support function, so this is the only place where a wrong one shows."""
-    ways = np.random.default_rng(0).normal(size=(256, shape.dim))
-    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    ways = _directions(256, shape.dim)
     points = floats(np.array([shape.support(way.copy()) for way in ways]))
     heights = ways @ points.T
     short = heights.max(axis=1) - heights.diagonal()

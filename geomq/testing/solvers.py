@@ -97,11 +97,11 @@ def _check_method(solver: Solver, method: Method, cases: Iterator[tuple[str, Any
                 is_rational = all(isinstance(value, numbers.Rational) for value in x)
                 require(is_rational and (x == known).all(), "it is declared exact, but its x is rounded")
         solved.append(what)
-        last = what, program
+        last_solved = program
     if not solved:
         raise AssertionError(f"it declined every program, the last with: {refusal}")
-    with step(f"on {last[0]}"):
-        stopped = method(last[1], Settings(max_iterations=0)).status
+    with step(f"on {solved[-1]}"):
+        stopped = method(last_solved, Settings(max_iterations=0)).status
         require(stopped == Status.LIMIT, f"with max_iterations=0 the status is {stopped!r}, not 'limit'")
     return solved
 

@@ -158,7 +158,7 @@ class Model:
         for fields in self._records(keyword):
             named = ["", *fields] if len(fields) in (2, 4) else fields
             for name, word in self._pairs(named, "a set name, then one or two pairs of a row and a value"):
-                self._row(name)
+                self._row(name)  # refuses an undeclared one
                 if not counts(named[0]):
                     self._limits[word]  # a line that lost a field must not pass for another set
                     continue
@@ -209,7 +209,7 @@ class Model:
             if not needs_value:
                 return fields[1], fields[2], "0"
             if fields[2] not in self.columns:
-                self._column(fields[1])
+                self._column(fields[1])  # a misspelled column is a better complaint than a missing field
         if len(fields) == 2 and not needs_value:
             return "", fields[1], "0"
         raise self._miscounted(fields, "a bound type, a set name, a column and a value")
