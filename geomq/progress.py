@@ -10,7 +10,7 @@ from geomq.errors import InvalidTypeError
 Report: TypeAlias = Callable[[str, int, int], object]
 
 
-def silent(stage: str, done: int, total: int) -> None:
+def _silent(stage: str, done: int, total: int) -> None:
     """The report that shows nothing."""
 
 
@@ -18,7 +18,7 @@ def silent(stage: str, done: int, total: int) -> None:
 def reporting(progress: Any) -> Iterator[Report]:
     """The report for a caller's `progress`: False, True for a bar on stderr, or a function of its own."""
     if progress is None or progress is False or callable(progress):
-        yield progress or silent
+        yield progress or _silent
         return
     if progress is not True:
         raise InvalidTypeError(f"progress must be True, False or a function of (stage, done, total), not {progress!r}")

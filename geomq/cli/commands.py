@@ -7,14 +7,14 @@ import click
 
 import geomq
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, with the result's field names.")
-solver = click.option("--solver", metavar="NAME", help="The backend; `geomq plugins` lists them.")
-exact = click.option("--exact", is_flag=True, help="Answer in fractions where that is possible.")
-plot = click.option("--plot", metavar="FILE", help="Draw the answer to a PNG, SVG or PDF file.")
-workers = click.option("--workers", type=int, metavar="N", help="Threads to use. By default, one for each core.")
-time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with exit code 3.")
-columns = click.option("--columns", metavar="X,Y,Z", help="The columns of a table to read: names, or numbers from 0.")
-decimal = click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if it is in doubt.")
+_as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, with the result's field names.")
+_solver = click.option("--solver", metavar="NAME", help="The backend; `geomq plugins` lists them.")
+_exact = click.option("--exact", is_flag=True, help="Answer in fractions where that is possible.")
+_plot = click.option("--plot", metavar="FILE", help="Draw the answer to a PNG, SVG or PDF file.")
+_workers = click.option("--workers", type=int, metavar="N", help="Threads to use. By default, one for each core.")
+_time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with exit code 3.")
+_columns = click.option("--columns", metavar="X,Y,Z", help="The columns of a table to read: names, or numbers from 0.")
+_decimal = click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if it is in doubt.")
 
 
 def _run(job: str, **options: Any) -> int:
@@ -23,7 +23,7 @@ def _run(job: str, **options: Any) -> int:
 
 def _geometry_options(function: Any) -> Any:
     """The options of every command that reads shapes or points."""
-    for option in (as_json, plot, workers, exact, solver, decimal, columns):
+    for option in (_as_json, _plot, _workers, _exact, _solver, _decimal, _columns):
         function = option(function)
     return function
 
@@ -94,10 +94,10 @@ def distance(**options: Any) -> int:
 
 @command.command()
 @click.argument("file")
-@solver
-@exact
-@time_limit
-@as_json
+@_solver
+@_exact
+@_time_limit
+@_as_json
 def solve(**options: Any) -> int:
     """A linear or quadratic program in an MPS or QPS file."""
     return _run("solve", **options)
@@ -111,11 +111,11 @@ def solve(**options: Any) -> int:
 )
 @click.option("--width", type=float, default=1e-6, show_default=True, help="The longest side of a box.")
 @click.option("--max-boxes", type=int, default=10**6, show_default=True, help="Stop then, with exit code 3.")
-@time_limit
-@solver
-@workers
-@plot
-@as_json
+@_time_limit
+@_solver
+@_workers
+@_plot
+@_as_json
 def roots(**options: Any) -> int:
     """Every real solution of polynomial equations and inequalities.
 
@@ -126,7 +126,7 @@ def roots(**options: Any) -> int:
 
 
 @command.command()
-@as_json
+@_as_json
 def plugins(**options: Any) -> int:
     """What is loaded, from where, and what failed."""
     return _run("plugins", **options)

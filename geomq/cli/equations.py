@@ -9,9 +9,9 @@ from typing import NamedTuple
 from geomq.errors import InvalidValueError
 from geomq.programs.polynomial import MOST_DEGREE, Polynomial, variables
 
-MOST_CHARACTERS, MOST_NESTING, MOST_VARIABLES, MOST_DIGITS = 10**6, 100, 1000, 1000
+_MOST_CHARACTERS, _MOST_NESTING, _MOST_VARIABLES, _MOST_DIGITS = 10**6, 100, 1000, 1000
 # Of a coefficient; and of all the products of terms that one relation expands into, weighted by their degrees.
-MOST_BITS, MOST_WORK = 10**5, 10**6
+_MOST_BITS, _MOST_WORK = 10**5, 10**6
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
@@ -36,8 +36,10 @@ def number(text: str, where: str) -> Fraction:
     parts = [part.strip() for part in text.replace("−", "-").split("/")]
     if len(parts) > 2 or not all(re.fullmatch(f"[-+]?{_NUMBER}", part) for part in parts):
         raise InvalidValueError(f"{where}: {text[:40]!r} is not a finite number")
-    if any(len(part) > MOST_DIGITS or abs(int(part.lower().partition("e")[2] or 0)) > MOST_DIGITS for part in parts):
-        raise InvalidValueError(f"{where}: a number may have {MOST_DIGITS} digits, and an exponent up to {MOST_DIGITS}")
+    if any(len(part) > _MOST_DIGITS or abs(int(part.lower().partition("e")[2] or 0)) > _MOST_DIGITS for part in parts):
+        raise InvalidValueError(
+            f"{where}: a number may have {_MOST_DIGITS} digits, and an exponent up to {_MOST_DIGITS}"
+        )
     top, bottom = map(Fraction, [*parts, "1"][:2])
     if not bottom:
         raise InvalidValueError(f"{where}: {text[:40]!r} divides by zero")
@@ -65,12 +67,12 @@ def parse_bounds(texts: Sequence[str], names: Sequence[str]) -> list[list[Fracti
 
 def parse_system(texts: Sequence[str]) -> tuple[list[str], list[Polynomial], list[Polynomial]]:
     """The variables in natural order, the polynomials that are = 0, and those that are ≥ 0."""
-    if sum(map(len, texts)) > MOST_CHARACTERS:
-        raise InvalidValueError(f"the equations are longer than the limit of {MOST_CHARACTERS} characters")
+    if sum(map(len, texts)) > _MOST_CHARACTERS:
+        raise InvalidValueError(f"the equations are longer than the limit of {_MOST_CHARACTERS} characters")
     lines = [[_Token(str(m.lastgroup), _SAME.get(m[0], m[0]), m.start()) for m in _TOKEN.finditer(t)] for t in texts]
     found = {token.text for tokens in lines for token in tokens if token.kind == "name"}
-    if not 0 < len(found) <= MOST_VARIABLES:
-        raise InvalidValueError(f"the equations must have from 1 to {MOST_VARIABLES} variables, not {len(found)}")
+    if not 0 < len(found) <= _MOST_VARIABLES:
+        raise InvalidValueError(f"the equations must have from 1 to {_MOST_VARIABLES} variables, not {len(found)}")
     names = sorted(found, key=lambda name: (re.sub("[0-9]+", lambda digits: digits[0].zfill(9), name), name))
     known = dict(zip(names, variables(names), strict=True))
     zero: list[Polynomial] = []
@@ -165,8 +167,8 @@ class _Parser:
         if self.next.text != "(":
             raise self._unexpected("a number, a variable or (")
         self._depth += 1
-        if self._depth > MOST_NESTING:
-            raise InvalidValueError(f"brackets are nested deeper than the limit of {MOST_NESTING}")
+        if self._depth > _MOST_NESTING:
+            raise InvalidValueError(f"brackets are nested deeper than the limit of {_MOST_NESTING}")
         self._take()
         value = self._sum()
         if self.next.text != ")":
@@ -177,14 +179,14 @@ class _Parser:
 
     def _times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         bits = _bits(a) + _bits(b)
-        if bits > MOST_BITS:
-            raise InvalidValueError(f"a coefficient is longer than the limit of {MOST_BITS} bits")
+        if bits > _MOST_BITS:
+            raise InvalidValueError(f"a coefficient is longer than the limit of {_MOST_BITS} bits")
         self._spend((1 + len(a._terms) * len(b._terms)) * (2 + (a.degree + b.degree) // 8 + bits // 1000))
         return a * b
 
     def _spend(self, work: int) -> None:
         self._work += work
-        if self._work > MOST_WORK:
+        if self._work > _MOST_WORK:
             raise InvalidValueError("it has too many terms when it is multiplied out; name a part with a new variable")
 
 

@@ -13,7 +13,7 @@ import geomq as gq
 from geomq.cli import equations, inputs, report
 from geomq.cli.warmup import compile_parts
 
-ANSWERED, LIMITED = 0, 3
+_ANSWERED, _LIMITED = 0, 3
 
 
 def query(
@@ -94,7 +94,7 @@ def roots(relations: tuple[str, ...], bounds: tuple[str, ...], plot: str | None,
         report.table([*names, "unique", "boxes"], rows)
     if plot is not None:
         gq.plot(found, file=plot)
-    return ANSWERED if found.complete else LIMITED
+    return _ANSWERED if found.complete else _LIMITED
 
 
 def plugins(as_json: bool) -> int:
@@ -112,13 +112,13 @@ def plugins(as_json: bool) -> int:
     ]
     if as_json:
         report.show({"plugins": listed}, as_json)
-        return ANSWERED
+        return _ANSWERED
     for plugin in listed:
         report.line(f"{plugin['name']}, from {plugin['source']}{': FAILED' if plugin['error'] else ''}")
         for what in ("error", "queries", "solvers", "adapters", "shapes"):
             if value := plugin[what]:
                 report.line(f"  {what}: {', '.join(value) if isinstance(value, list) else value}")
-    return ANSWERED
+    return _ANSWERED
 
 
 def warmup(parts: tuple[str, ...]) -> int:
@@ -126,7 +126,7 @@ def warmup(parts: tuple[str, ...]) -> int:
     if None in folders:
         raise click.ClickException("there is no writable folder for the cache; name one in NUMBA_CACHE_DIR")
     report.line(f"{count} kernels are compiled and cached.")
-    return ANSWERED
+    return _ANSWERED
 
 
 def _check_picture(path: str | None) -> None:
@@ -143,4 +143,4 @@ def _finish(fields: dict[str, Any], as_json: bool, plot: str | None = None, *dra
     report.show(fields, as_json, whole)
     if plot is not None:
         gq.plot(*drawn, file=plot)
-    return LIMITED if str(fields.get("status")) == "limit" else ANSWERED
+    return _LIMITED if str(fields.get("status")) == "limit" else _ANSWERED

@@ -12,7 +12,7 @@ from geomq.cli.commands import command
 from geomq.cli.text import printable
 from geomq.errors import GeomqError
 
-FAULT, MISTAKE, INTERRUPTED = 1, 2, 130
+_FAULT, _MISTAKE, _INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,18 +26,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(command.main(arguments, prog_name="geomq", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
-        return MISTAKE
+        return _MISTAKE
     except (click.Abort, KeyboardInterrupt):
         _say("Interrupted.")
-        return INTERRUPTED
+        return _INTERRUPTED
     except (GeomqError, OSError) as error:
         _say(f"Error: {error}")
-        return MISTAKE
+        return _MISTAKE
     except Exception as error:
         if os.environ.get("GEOMQ_TRACEBACK"):
             raise
         _say(f"Error: geomq or a plugin failed with {error!r}. Set GEOMQ_TRACEBACK=1 to see where.")
-        return FAULT
+        return _FAULT
 
 
 def _say(message: str) -> None:

@@ -10,7 +10,7 @@ from geomq.errors import UnknownNameError
 from geomq.progress import reporting
 
 # A kernel belongs to the first part that has a beginning of its module's name.
-PARTS = {
+_PARTS = {
     "polynomials": ("geomq.solvers.bernstein",),
     "complementarity": ("geomq.solvers.pgs",),
     "contact": ("geomq.solvers.contact",),
@@ -24,13 +24,13 @@ def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | 
     """How many kernels these parts have, and their cache folders, with None for a kernel that has none."""
     from geomq.arithmetic.jit import Kernel
 
-    if unknown := [part for part in parts if part not in PARTS]:
-        raise UnknownNameError(f"no part is named {unknown[0]!r}; there are {', '.join(sorted(PARTS))}")
+    if unknown := [part for part in parts if part not in _PARTS]:
+        raise UnknownNameError(f"no part is named {unknown[0]!r}; there are {', '.join(sorted(_PARTS))}")
     for package in ("geomq.programs", "geomq.solvers"):
         for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
             import_module(module.name)
     # Some kernels are made by functions and kept in tables, so no module lists them all.
-    kernels = [item for item in gc.get_objects() if type(item) is Kernel and _part(item) in (parts or PARTS)]
+    kernels = [item for item in gc.get_objects() if type(item) is Kernel and _part(item) in (parts or _PARTS)]
     with reporting(progress) as report:
         for done, kernel in enumerate(kernels):
             report(f"compiling {_part(kernel)}", done, len(kernels))
@@ -40,4 +40,4 @@ def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | 
 
 def _part(kernel: Any) -> str | None:
     module = kernel._function.__module__ or ""
-    return next((part for part, beginnings in PARTS.items() if module.startswith(beginnings)), None)
+    return next((part for part, beginnings in _PARTS.items() if module.startswith(beginnings)), None)

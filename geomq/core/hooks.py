@@ -9,7 +9,7 @@ import pluggy
 from geomq.primitives.shape import Shape
 from geomq.solvers.backend import Solver
 
-hookspec = pluggy.HookspecMarker("geomq")
+_hookspec = pluggy.HookspecMarker("geomq")
 hookimpl = pluggy.HookimplMarker("geomq")
 
 
@@ -51,22 +51,22 @@ class Adapter:
 class Hooks:
     """Each hook is called once, when its plugin is registered."""
 
-    @hookspec
+    @_hookspec
     def geomq_queries(self) -> Iterable[Query]:
         """The queries that the plugin answers."""
         return ()
 
-    @hookspec
+    @_hookspec
     def geomq_solvers(self) -> Iterable[Solver]:
         """The plugin's backends."""
         return ()
 
-    @hookspec
+    @_hookspec
     def geomq_adapters(self) -> Iterable[Adapter]:
         """The foreign types that the plugin turns into shapes."""
         return ()
 
-    @hookspec
+    @_hookspec
     def geomq_shapes(self) -> Iterable[type[Shape]]:
         """The plugin's shape classes, which `shape_from_dict` then knows by name."""
         return ()

@@ -34,7 +34,7 @@ class PluginInfo:
         return f"<plugin {self.name} from {self.source}{f': {self.error}' if self.error else ''}>"
 
 
-class Registry:
+class _Registry:
     """The plugins, loaded on first use, and the lookups that have been worked out from them."""
 
     def __init__(self) -> None:
@@ -151,7 +151,7 @@ def _is_query(item: Any) -> bool:
     return isinstance(item, Query) and isinstance(item.a, type) and isinstance(item.b, type) and callable(item.run)
 
 
-REGISTRY = Registry()
+REGISTRY = _Registry()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=REGISTRY._after_fork)
 

@@ -10,7 +10,7 @@ import numpy as np
 from geomq.core.conversion import MAX_DIGITS
 from geomq.programs.faults import Fault, quoted
 
-MAX_NESTING = 64
+_MAX_NESTING = 64
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _LONG_NUMBER = re.compile(rf"(?<![0-9])[0-9]{{{MAX_DIGITS + 1}}}")
@@ -22,8 +22,8 @@ def check_nesting(text: str) -> None:
     """Refuse brackets so deep that a recursive parser might run out of stack."""
     brackets = np.frombuffer(text.encode().translate(None, _NOT_BRACKETS), np.uint8)
     steps = np.where(np.isin(brackets, list(b"[{(")), np.int8(1), np.int8(-1))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
-        raise Fault(f"brackets are nested deeper than the limit of {MAX_NESTING}")
+    if steps.cumsum(dtype=np.int32).max(initial=0) > _MAX_NESTING:
+        raise Fault(f"brackets are nested deeper than the limit of {_MAX_NESTING}")
 
 
 def parse_json(text: str) -> Any:

@@ -7,7 +7,7 @@ from itertools import islice
 
 from geomq.programs.faults import Fault
 
-MAX_LINE = 2**20  # characters
+_MAX_LINE = 2**20  # characters
 SAMPLE = 200  # lines that the layout is judged by
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
@@ -24,8 +24,8 @@ def content(text: str) -> tuple[list[int], list[str], list[tuple[int, str]], str
     if not text.isascii():
         text = _LOOSE_SPACE.sub(" ", text.replace("−", "-").replace("\ufeff", "").replace("\u200b", ""))
     everything = text.split("\n")
-    if len(longest := max(everything, key=len)) > MAX_LINE:
-        raise Fault(f"the line is longer than the limit of {MAX_LINE:,} characters", everything.index(longest) + 1)
+    if len(longest := max(everything, key=len)) > _MAX_LINE:
+        raise Fault(f"the line is longer than the limit of {_MAX_LINE:,} characters", everything.index(longest) + 1)
     has_comments = "#" in text or "%" in text or "//" in text
     lines, comments = [], []
     texts: list[str] = []

@@ -13,7 +13,7 @@ import numpy as np
 from geomq.files.faces import triangulated
 from geomq.programs.faults import Fault, quoted
 
-Record = tuple[int, list[str]]
+_Record = tuple[int, list[str]]
 
 _OBJ_IGNORED = {
     *("vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib", "lod", "bevel"),
@@ -22,7 +22,7 @@ _OBJ_IGNORED = {
 _OFF_HEADER = re.compile(r"(?:st)?c?n?off(\d*)")
 
 
-def _records(text: str) -> Iterator[Record]:
+def _records(text: str) -> Iterator[_Record]:
     held: list[str] = []
     for number, line in enumerate(text.lower().replace("−", "-").split("\n"), 1):
         words = line.partition("#")[0].split()
@@ -63,14 +63,14 @@ def _check_face(corners: list[int], count: int, line: int) -> None:
         raise Fault(f"a face names a vertex that is not among the file's {count}", line)
 
 
-def _take(records: Iterator[Record], count: int, what: str) -> list[Record]:
+def _take(records: Iterator[_Record], count: int, what: str) -> list[_Record]:
     taken = list(islice(records, max(0, min(count, 2**31))))
     if len(taken) != count:
         raise Fault(f"the header promises {count} {what}, but {len(taken)} follow: the file may be truncated")
     return taken
 
 
-def _check_end(records: Iterator[Record]) -> None:
+def _check_end(records: Iterator[_Record]) -> None:
     for line, _ in records:
         raise Fault("there are more lines than the header promises: correct its counts", line)
 

@@ -14,7 +14,7 @@ from geomq.primitives.shape import Shape
 from geomq.programs.faults import Fault, quoted
 from geomq.programs.text import FilePath, path_name
 
-VERSION = 1
+_VERSION = 1
 
 
 def read_shape(document: Any) -> Shape:
@@ -23,8 +23,8 @@ def read_shape(document: Any) -> Shape:
     version = document.pop("version", 1)
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise Fault(f'"version" must be a whole number from 1, not {quoted(json.dumps(version))}')
-    if version > VERSION:
-        raise Fault(f"the file is of version {version}, but this geomq reads up to version {VERSION}: upgrade geomq")
+    if version > _VERSION:
+        raise Fault(f"the file is of version {version}, but this geomq reads up to version {_VERSION}: upgrade geomq")
     return shape_from_dict(document)
 
 
@@ -33,7 +33,7 @@ def save(shape: Any, path: FilePath) -> None:
     name = path_name(path)
     if not name.lower().endswith(".json"):
         raise InvalidValueError(f"save writes shape JSON, so the name must end in .json, which {name} does not")
-    members = {"version": VERSION} | adapt(shape, "shape").to_dict()
+    members = {"version": _VERSION} | adapt(shape, "shape").to_dict()
     try:
         lines = [f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in members.items()]
         text = "{\n" + ",\n".join(lines) + "\n}\n"

@@ -16,7 +16,7 @@ _FAR = 1e4
 
 
 @dataclass(frozen=True)
-class Unbounded:
+class _Unbounded:
     """The points within `radius` of hull(points) + cone(rays) + span(lines)."""
 
     points: Array
@@ -65,7 +65,7 @@ def add_convex(layer: Layer, description: Description, steps: int) -> None:
     radius = 0.0 if description.radius is None else float(floats(description.radius))
     origin = 0.0 if description.origin is None else floats(description.origin)
     if any(map(len, rays + lines)):
-        layer.unbounded.append(Unbounded(origin + points, np.concatenate(rays), np.concatenate(lines), radius))
+        layer.unbounded.append(_Unbounded(origin + points, np.concatenate(rays), np.concatenate(lines), radius))
     else:
         points = _grown(points, radius, steps) if radius else points
         add_hull(layer, origin + points, curved=description.is_curved or radius > 0)

@@ -17,23 +17,23 @@ from geomq.primitives.shape import ConvexShape
 from geomq.programs.factored import DistanceProgram
 
 
-def formulate(a: ConvexShape, b: ConvexShape) -> DistanceProgram:
+def _formulate(a: ConvexShape, b: ConvexShape) -> DistanceProgram:
     return DistanceProgram(a.description, b.description)
 
 
 @hookimpl
 def geomq_queries() -> list[Query]:
     return [
-        Query("distance", ConvexShape, ConvexShape, solve_distance, formulate=formulate),
+        Query("distance", ConvexShape, ConvexShape, solve_distance, formulate=_formulate),
         Query(
             "intersection",
             ConvexShape,
             ConvexShape,
             solve_intersection,
-            formulate=formulate,
+            formulate=_formulate,
             parameters=("margin",),
         ),
-        Query("penetration", ConvexShape, ConvexShape, solve_penetration, formulate=formulate),
+        Query("penetration", ConvexShape, ConvexShape, solve_penetration, formulate=_formulate),
         Query("containment", ConvexShape, ConvexShape, solve_containment, symmetric=False),
         Query("impact", ConvexShape, ConvexShape, solve_impact, parameters=("velocity",), symmetric=False),
     ]

@@ -54,28 +54,28 @@ class Annulus(_Enclosure):
     squared_outer_radius: Any = field(repr=False)
 
 
-def formulate_ball(points: PointSet, _: None = None) -> PointProgram:
+def _formulate_ball(points: PointSet, _: None = None) -> PointProgram:
     d = points.dim
     level = np.eye(d + 1)[d]
     return PointProgram(2 - 2 * level, level, [EachPoint(points, 1, -2 * np.eye(d, d + 1), -level)])
 
 
-def formulate_annulus(points: PointSet, _: None = None) -> PointProgram:
+def _formulate_annulus(points: PointSet, _: None = None) -> PointProgram:
     d = points.dim
     outer, inner = np.eye(d + 2)[d:]
     sides = [EachPoint(points, 1, -2 * np.eye(d, d + 2), -outer), EachPoint(points, -1, 2 * np.eye(d, d + 2), inner)]
     return PointProgram(np.zeros(d + 2), outer - inner, sides)
 
 
-def ball(points: PointSet, _: None, options: Options, **keywords: Any) -> Ball:
-    program = formulate_ball(points)
+def _ball(points: PointSet, _: None, options: Options, **keywords: Any) -> Ball:
+    program = _formulate_ball(points)
     shared, (square,), drift = _interpret(program, solve_points(program, options, **keywords))
     radius = _radius(square, drift, points.dim, 1)
     return Ball(**shared, radius=radius, squared_radius=square if options.exact else _rounded(square))
 
 
-def annulus(points: PointSet, _: None, options: Options, **keywords: Any) -> Annulus:
-    program = formulate_annulus(points)
+def _annulus(points: PointSet, _: None, options: Options, **keywords: Any) -> Annulus:
+    program = _formulate_annulus(points)
     shared, (outer, inner), drift = _interpret(program, solve_points(program, options, **keywords))
     return Annulus(
         **shared,
@@ -122,6 +122,6 @@ def _rounded(value: Fraction) -> float:
 def geomq_queries() -> list[Query]:
     keywords: dict[str, Any] = {"parameters": ("seed", "progress"), "symmetric": False}
     return [
-        Query("enclosing_ball", PointSet, type(None), ball, formulate=formulate_ball, **keywords),
-        Query("min_annulus", PointSet, type(None), annulus, formulate=formulate_annulus, **keywords),
+        Query("enclosing_ball", PointSet, type(None), _ball, formulate=_formulate_ball, **keywords),
+        Query("min_annulus", PointSet, type(None), _annulus, formulate=_formulate_annulus, **keywords),
     ]

@@ -12,7 +12,7 @@ from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import Shape
 
 
-def convert(geometry: Any) -> Shape:
+def _convert(geometry: Any) -> Shape:
     import shapely
 
     kind = geometry.geom_type
@@ -23,7 +23,7 @@ def convert(geometry: Any) -> Shape:
         raise InvalidValueError(f"mixed dimensions: only some parts of the shapely {kind} have z coordinates")
     # Polygons that overlap would cancel under the even-odd rule.
     if kind == "GeometryCollection" or (kind == "MultiPolygon" and (geometry.has_z or not geometry.is_valid)):
-        return Compound([convert(part) for part in parts])
+        return Compound([_convert(part) for part in parts])
     lines = shapely.get_rings(parts) if kind.endswith("Polygon") else parts
     points, owners = shapely.get_coordinates(lines, include_z=geometry.has_z, return_index=True)
     if kind.endswith("Point"):
@@ -53,7 +53,7 @@ def _surface(points: Any, owners: Any, edges: Any) -> Shape:
     return Mesh(points, [*faces, *edges[:, [0, 1, 1]].tolist()], solid=False)
 
 
-def convert_many(geometries: Any) -> Shape | None:
+def _convert_many(geometries: Any) -> Shape | None:
     """An array of points is one fast batch. Any other is left to be converted one by one."""
     import shapely
 
@@ -67,4 +67,4 @@ def convert_many(geometries: Any) -> Shape | None:
 
 @hookimpl
 def geomq_adapters() -> list[Adapter]:
-    return [Adapter("shapely.geometry.base.BaseGeometry", convert, convert_many=convert_many)]
+    return [Adapter("shapely.geometry.base.BaseGeometry", _convert, convert_many=_convert_many)]

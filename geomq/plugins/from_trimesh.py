@@ -34,27 +34,27 @@ def _frame(source: Any) -> tuple[Any, Any]:
     return matrix[:3, 3], matrix[:3, :3]
 
 
-def box(source: Any) -> Box:
+def _box(source: Any) -> Box:
     center, rotation = _frame(source)
     return Box(center, np.asarray(source.primitive.extents) / 2, rotation)
 
 
-def sphere(source: Any) -> Sphere:
+def _sphere(source: Any) -> Sphere:
     return Sphere(_frame(source)[0], float(source.primitive.radius))
 
 
-def cylinder(source: Any) -> Cylinder:
+def _cylinder(source: Any) -> Cylinder:
     center, rotation = _frame(source)
     return Cylinder(center, rotation[:, 2], float(source.primitive.radius), float(source.primitive.height))
 
 
-def capsule(source: Any) -> Capsule:
+def _capsule(source: Any) -> Capsule:
     center, rotation = _frame(source)
     half = rotation[:, 2] * float(source.primitive.height) / 2
     return Capsule(center - half, center + half, float(source.primitive.radius))
 
 
-def path(source: Any) -> Polyline:
+def _path(source: Any) -> Polyline:
     lines = [np.asarray(entity.discrete(source.vertices)) for entity in source.entities if hasattr(entity, "discrete")]
     lines = [line for line in lines if len(line) > 1]
     starts = np.cumsum([0, *map(len, lines)])
@@ -62,7 +62,7 @@ def path(source: Any) -> Polyline:
     return Polyline(np.concatenate(lines) if lines else [], firsts[:, None] + [0, 1])
 
 
-def scene(source: Any) -> Compound:
+def _scene(source: Any) -> Compound:
     parts: list[Shape] = []
     for node in source.graph.nodes_geometry:
         matrix, name = source.graph[node]
@@ -81,10 +81,10 @@ def geomq_adapters() -> list[Adapter]:
     return [
         Adapter("trimesh.base.Trimesh", mesh),
         Adapter("trimesh.points.PointCloud", lambda source: PointCloud(np.asarray(source.vertices))),
-        Adapter("trimesh.path.path.Path", path),
-        Adapter("trimesh.scene.scene.Scene", scene),
-        Adapter("trimesh.primitives.Box", box),
-        Adapter("trimesh.primitives.Sphere", sphere),
-        Adapter("trimesh.primitives.Cylinder", cylinder),
-        Adapter("trimesh.primitives.Capsule", capsule),
+        Adapter("trimesh.path.path.Path", _path),
+        Adapter("trimesh.scene.scene.Scene", _scene),
+        Adapter("trimesh.primitives.Box", _box),
+        Adapter("trimesh.primitives.Sphere", _sphere),
+        Adapter("trimesh.primitives.Cylinder", _cylinder),
+        Adapter("trimesh.primitives.Capsule", _capsule),
     ]

@@ -25,20 +25,20 @@ from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.quadratic import QuadraticProgram
 
 
-def formulate_distance(p: PointSet, q: PointSet) -> PointProgram:
+def _formulate_distance(p: PointSet, q: PointSet) -> PointProgram:
     d = p.dim
     alpha, beta = np.eye(d + 2)[d:]
     sides = [EachPoint(p, 0, -np.eye(d, d + 2), alpha), EachPoint(q, 0, np.eye(q.dim, d + 2), -beta)]
     return PointProgram(1 - alpha - beta, beta - alpha, sides)
 
 
-def formulate_separation(frame: Any, point: Any) -> QuadraticProgram:
+def _formulate_separation(frame: Any, point: Any) -> QuadraticProgram:
     count, d = frame.shape
     G, ub = np.hstack([frame, np.full((count, 1), -1)]), np.append(np.ones(d), np.inf)
     return QuadraticProgram(None, np.append(-point, 1), G, np.zeros(count), lb=-ub, ub=ub)
 
 
-def distance(p: PointSet, q: PointSet, options: Options, **keywords: Any) -> DistanceResult:
+def _distance(p: PointSet, q: PointSet, options: Options, **keywords: Any) -> DistanceResult:
     exactly = dataclasses.replace(options, solver=None, exact=True)
     sizes: tuple[int, ...]
     if options.solver == "wolfe":  # it takes the hulls as they are
@@ -46,7 +46,7 @@ def distance(p: PointSet, q: PointSet, options: Options, **keywords: Any) -> Dis
         result = solve_distance(a, b, exactly)
         name, weights, sizes = "wolfe", result.exact_weights, (len(p) + len(q),)
     else:
-        solution = solve_points(formulate_distance(p, q), options, **keywords)
+        solution = solve_points(_formulate_distance(p, q), options, **keywords)
         name, weights, sizes = solution.solver, solution.multipliers, solution.working_set_sizes
         result = solve_distance(_combined(p, weights[0]), _combined(q, weights[1]), exactly)
     support_a, support_b = (np.array(sorted(part), dtype=np.intp) for part in weights)
@@ -62,9 +62,9 @@ def _combined(points: PointSet, weights: dict[int, Fraction]) -> Description:
     return Description(origin=np.array(whole, dtype=object) @ exact / scale)
 
 
-def extreme(points: PointSet, _: None, options: Options, **keywords: Any) -> Any:
+def _extreme(points: PointSet, _: None, options: Options, **keywords: Any) -> Any:
     def separate(frame: Any, point: Any) -> tuple[Any, Any]:
-        program = formulate_separation(frame, point)
+        program = _formulate_separation(frame, point)
         found: Any = solve(program, solver=options.solver or "simplex", exact=True)
         if found.status == "limit":  # which nobody set
             found = solve(program, solver="simplex", exact=True)
@@ -79,6 +79,6 @@ def extreme(points: PointSet, _: None, options: Options, **keywords: Any) -> Any
 def geomq_queries() -> list[Query]:
     parameters = "seed", "progress"
     return [
-        Query("polytope_distance", PointSet, PointSet, distance, formulate=formulate_distance, parameters=parameters),
-        Query("extreme_points", PointSet, type(None), extreme, parameters=parameters, symmetric=False),
+        Query("polytope_distance", PointSet, PointSet, _distance, formulate=_formulate_distance, parameters=parameters),
+        Query("extreme_points", PointSet, type(None), _extreme, parameters=parameters, symmetric=False),
     ]

@@ -49,7 +49,7 @@ def to_trimesh(shape: Any) -> Any:
         return primitives.Capsule(
             float(shape.radius), float(np.linalg.norm(axis)), _upright(axis, shape.start + axis / 2)
         )
-    return trimesh.convex.convex_hull(outline(shape, trimesh.creation.icosphere().vertices))
+    return trimesh.convex.convex_hull(_outline(shape, trimesh.creation.icosphere().vertices))
 
 
 def to_shapely(shape: Any) -> Any:
@@ -76,10 +76,10 @@ def to_shapely(shape: Any) -> Any:
         inner = shapely.get_coordinates(shapely.point_on_surface(regions)).tolist()
         return shapely.union_all([r for r, point in zip(regions, inner, strict=True) if shape._encloses(point)])
     angles = np.linspace(0, 2 * np.pi, _CIRCLE, endpoint=False)
-    return shapely.MultiPoint(outline(shape, np.stack([np.cos(angles), np.sin(angles)], axis=1))).convex_hull
+    return shapely.MultiPoint(_outline(shape, np.stack([np.cos(angles), np.sin(angles)], axis=1))).convex_hull
 
 
-def outline(shape: Any, directions: Array) -> Array:
+def _outline(shape: Any, directions: Array) -> Array:
     """Points whose hull is a bounded convex shape: exactly if it is flat, and otherwise as fine as the directions."""
     description = shape.description.explicit
     if not description.bounded:

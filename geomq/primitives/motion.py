@@ -25,7 +25,7 @@ def no_rotation(center: Array) -> Array:
     return np.eye(center.shape[-1] if center.ndim else 1)
 
 
-def is_skewed(matrix: Array) -> Array:
+def _is_skewed(matrix: Array) -> Array:
     """Where a stack of matrices is not orthonormal."""
     near = floats(matrix)
     with np.errstate(all="ignore"):
@@ -35,7 +35,7 @@ def is_skewed(matrix: Array) -> Array:
 
 def check_rotation(rotation: Array) -> None:
     """Refuse a rotation that scales or shears."""
-    refuse(is_skewed(rotation), "rotation", "is scaled or sheared: its columns must be orthonormal")
+    refuse(_is_skewed(rotation), "rotation", "is scaled or sheared: its columns must be orthonormal")
 
 
 class Motion:
@@ -90,7 +90,7 @@ class Motion:
     def frame(self, rotation: Array) -> Array:
         """A rotation after a motion that keeps angles."""
         turned = self.linear / self._scale[..., None, None] @ self.number(rotation)
-        drifted = is_skewed(turned)
+        drifted = _is_skewed(turned)
         if drifted.any():  # many rounded rotations in a row
             left, _, right = np.linalg.svd(floats(turned))
             turned = np.where(drifted[..., None, None], left @ right, turned)
@@ -101,8 +101,8 @@ class Motion:
         near = floats(self.linear)
         scale = np.hypot.reduce(np.abs(near[..., 0]), axis=-1)
         complaint = "stretches, shears or flattens, which this shape cannot follow"
-        refuse(is_skewed(near / scale[..., None, None]), "matrix", complaint)
-        return self.number(np.where(is_skewed(near), scale, 1.0))
+        refuse(_is_skewed(near / scale[..., None, None]), "matrix", complaint)
+        return self.number(np.where(_is_skewed(near), scale, 1.0))
 
     def _inverse(self) -> Array:
         dim = self.linear.shape[-1]

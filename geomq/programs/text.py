@@ -13,7 +13,7 @@ from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, Missin
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-MAX_BYTES = 2**30  # after decompression
+_MAX_BYTES = 2**30  # after decompression
 
 _CHUNK = 2**20
 _SAMPLE = 4096
@@ -42,7 +42,7 @@ _ZERO_BYTES = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
-def read_text(path: FilePath, *, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: FilePath, *, max_bytes: int = _MAX_BYTES) -> str:
     """The text of a file, gzipped or not, with no byte-order mark and with LF for every line end."""
     name = path_name(path)
     return decode_text(read_bytes(name, max_bytes), name)
@@ -78,7 +78,7 @@ def check_file(name: str) -> None:
         raise MissingFileError(errno.ENOENT, "No such file", name)
 
 
-def read_bytes(name: str, max_bytes: int = MAX_BYTES) -> bytes:
+def read_bytes(name: str, max_bytes: int = _MAX_BYTES) -> bytes:
     """The bytes of a file, gzipped or not."""
     if os.path.isdir(name):
         check_file(name)

@@ -17,7 +17,7 @@ from geomq.testing.failing import pickled, require, step
 # As a share of a value: far above the default tolerance, and far below a mistake in a formula.
 _AGREEMENT = 1e-6
 
-Fields = dict[str, Any]
+_Fields = dict[str, Any]
 
 
 def check_query(
@@ -59,7 +59,7 @@ def check_query(
             _check_batch(ask, a, b)
 
 
-def _fields(result: Any) -> Fields:
+def _fields(result: Any) -> _Fields:
     """The public attributes that hold numbers."""
     if isinstance(result, numbers.Number | np.ndarray | np.generic):
         return {"value": result}
@@ -75,23 +75,23 @@ def _close(x: Any, y: Any) -> bool:
     return bool(np.isclose(x, y, rtol=0, atol=_AGREEMENT * size, equal_nan=True).all())
 
 
-def _has_bounds(fields: Fields) -> bool:
+def _has_bounds(fields: _Fields) -> bool:
     return {"lower", "distance", "upper"} <= fields.keys()
 
 
-def _check_bounds(fields: Fields) -> None:
+def _check_bounds(fields: _Fields) -> None:
     if _has_bounds(fields):
         lower, middle, upper = fields["lower"], fields["distance"], fields["upper"]
         require(np.all((lower <= middle) & (middle <= upper)), f"distance {middle} is not within [{lower}, {upper}]")
 
 
-def _check_expected(fields: Fields, expected: Mapping[str, Any]) -> None:
+def _check_expected(fields: _Fields, expected: Mapping[str, Any]) -> None:
     for name, value in expected.items():
         require(name in fields, f"the result has no field {name!r}; it has {', '.join(fields)}")
         require(_close(fields[name], value), f"{name} is {fields[name]}, not {value}")
 
 
-def _check_frozen(result: Any, fields: Fields) -> None:
+def _check_frozen(result: Any, fields: _Fields) -> None:
     if isinstance(result, numbers.Number | np.ndarray | np.generic):
         return
     for name, value in fields.items():
@@ -105,7 +105,7 @@ def _check_frozen(result: Any, fields: Fields) -> None:
         raise AssertionError(f"the field {name} can be assigned to, but results are immutable")
 
 
-def _check_same(fields: Fields, again: Fields, when: str) -> None:
+def _check_same(fields: _Fields, again: _Fields, when: str) -> None:
     for name, value in fields.items():
         require(name in again, f"{name} is missing {when}")
         x, y = np.asarray(value), np.asarray(again[name])
@@ -113,7 +113,7 @@ def _check_same(fields: Fields, again: Fields, when: str) -> None:
         require(same, f"{name} is {value}, but {again[name]} {when}")
 
 
-def _check_agree(fields: Fields, other: Fields, where: str) -> None:
+def _check_agree(fields: _Fields, other: _Fields, where: str) -> None:
     """Compare the answers proper. Witnesses need not be unique, and counts of work may differ."""
     if _has_bounds(fields) and _has_bounds(other):
         require(
@@ -127,7 +127,7 @@ def _check_agree(fields: Fields, other: Fields, where: str) -> None:
             require(_close(other[name], value), f"{name} is {other[name]}, but {value} {where}")
 
 
-def _check_swapped(result: Any, fields: Fields, back: Any) -> None:
+def _check_swapped(result: Any, fields: _Fields, back: Any) -> None:
     require(hasattr(result, "swapped"), "its result has no swapped(); add one, or pass symmetric=False")
     swapped = _fields(result.swapped())
     _check_agree(swapped, _fields(back), "from swapped()")

@@ -24,7 +24,7 @@ _AGREEMENT = 1e-6
 _ROUNDING = 2.0**-44
 
 
-class Probes:
+class _Probes:
     """Points around one shape, and their distances from it."""
 
     def __init__(self, shape: Shape) -> None:
@@ -73,7 +73,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
         if isinstance(shape, SupportShape):
             _check_support(shape)
         _check_members(shape, inside, outside)
-        probes = Probes(shape)
+        probes = _Probes(shape)
     if "support" not in vars(shape):  # a bare function has no plain form
         with step(f"{name} through pickle, which calls the constructor with the fields by name"):
             _check_copy(pickled(shape), shape, probes)
@@ -109,7 +109,7 @@ def check_adapter(obj: Any, *, inside: Any = None, outside: Any = None) -> None:
         shape = as_shape(obj)
         require(not shape.batch_shape, f"check_adapter takes one shape, but this gave a batch of {shape.batch_shape}")
         _check_members(shape, inside, outside)
-        probes = Probes(shape)
+        probes = _Probes(shape)
         probes.compare(as_shape(obj), "a second conversion gave another shape")
     with step(f"the adapter for a list of {name}"):
         batch = as_shape([obj] * 3)
@@ -143,12 +143,12 @@ def _check_support(shape: SupportShape) -> None:
     )
 
 
-def _check_copy(copy: Shape, shape: Shape, probes: Probes) -> None:
+def _check_copy(copy: Shape, shape: Shape, probes: _Probes) -> None:
     require(copy == shape, f"{shape!r} came back as {copy!r}")
     probes.compare(copy, "equal fields gave another set, so the shape depends on more than its fields")
 
 
-def _check_batch(shape: ConvexShape, moved: Shape, probes: Probes) -> None:
+def _check_batch(shape: ConvexShape, moved: Shape, probes: _Probes) -> None:
     first, second = shape._arguments(), moved._arguments()
     if type(moved) is not type(shape) or any(first[name].shape != second[name].shape for name in first):
         moved, second = shape, first
@@ -159,7 +159,7 @@ def _check_batch(shape: ConvexShape, moved: Shape, probes: Probes) -> None:
     probes.compare(batch[1], cause, None if moved is shape else probes.motion(1))
 
 
-def _partners(probes: Probes) -> list[Shape]:
+def _partners(probes: _Probes) -> list[Shape]:
     """The built-in shapes of this dimension, beside the probed one."""
     way, small, dim = probes.ways[0], probes.size / 4, len(probes.center)
     at = probes.center + 1.5 * probes.size * way

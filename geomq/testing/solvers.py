@@ -29,7 +29,7 @@ from geomq.testing.failing import require, step
 # What geomq asks of an optimum in floats. The programs here have entries near 1.
 _ACCURACY = 1e-6
 
-Method = Callable[[Any, Settings], Answer]
+_Method = Callable[[Any, Settings], Answer]
 
 
 def check_solver(name: str) -> None:
@@ -79,7 +79,9 @@ def _problems() -> Iterator[tuple[str, Any, Array]]:
     yield "a complementarity problem with a free variable", problem, z
 
 
-def _check_method(solver: Solver, method: Method, cases: Iterator[tuple[str, Any, Array]], status: Status) -> list[str]:
+def _check_method(
+    solver: Solver, method: _Method, cases: Iterator[tuple[str, Any, Array]], status: Status
+) -> list[str]:
     """The names of the cases that the method took."""
     solved: list[str] = []
     for what, program, known in cases:
@@ -125,7 +127,7 @@ def _check_multipliers(solver: Solver, program: QuadraticProgram, answer: Answer
     )
 
 
-def _check_no_optimum(method: Method) -> None:
+def _check_no_optimum(method: _Method) -> None:
     P = np.diag([1.0, 0.0])
     for status, program in (
         (Status.INFEASIBLE, QuadraticProgram(np.eye(2), [1, 1], [[1, 1], [-1, -1]], [1, -2])),

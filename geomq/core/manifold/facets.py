@@ -76,7 +76,7 @@ def _cut_off(row: Array, near: Array, size: float) -> Facets:
     rays = rays[lengths > _FLAT] / lengths[lengths > _FLAT, None]
     reach = _FAR * (size + np.abs(points).max() + np.abs(generators).sum())
     points = (points[:, None] + np.vstack([np.zeros(3), reach * rays])).reshape(-1, 3)
-    return hull(near, _swept(points, np.vstack([generators, reach * lines])), float(row[RADIUS]))
+    return _hull(near, _swept(points, np.vstack([generators, reach * lines])), float(row[RADIUS]))
 
 
 def _unpacked(row: Array) -> tuple[Array, Array, Array, Array]:
@@ -96,17 +96,17 @@ def _bounded(description: Description) -> Facets:
         if abs(np.linalg.det(axes)) > 0.5:
             corners, normals = points + _SIGNS @ generators, np.linalg.inv(axes).T
             return _supported(anchor, corners, _BOX_EDGES, np.vstack([normals, -normals]), radius)
-    return hull(anchor, _swept(points, generators), radius)
+    return _hull(anchor, _swept(points, generators), radius)
 
 
 def _swept(points: Array, generators: Array) -> Array:
     for generator in generators:
-        points = points if len(points) <= 64 else hull(np.zeros(3), points, 0.0).corners
+        points = points if len(points) <= 64 else _hull(np.zeros(3), points, 0.0).corners
         points = np.vstack([points - generator, points + generator])
     return points
 
 
-def hull(anchor: Array, points: Array, radius: float) -> Facets:
+def _hull(anchor: Array, points: Array, radius: float) -> Facets:
     """The facets of the hull of any points, which may be flat or in a line."""
     centred = points - points.mean(axis=0)
     axes = np.linalg.svd(np.vstack([centred, np.zeros((2, 3))]), full_matrices=False)[2]
@@ -150,7 +150,7 @@ def _revolved(description: Description, toward: Array) -> Facets:
     radius, grown = float(block["radius"]), float(description._rows[RADIUS])
     base, top = points if is_cone else (points[0] - generators[0], points[0] + generators[0])
     if radius == 0:
-        return hull(anchor, np.array([base, top]), grown)
+        return _hull(anchor, np.array([base, top]), grown)
     axis = block["apex"] - block["base"] if is_cone else block["axis"]
     axis = floats(axis / np.abs(axis).max())
     axes = frame(axis / math.hypot(*axis))

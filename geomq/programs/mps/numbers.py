@@ -13,8 +13,8 @@ from geomq.programs.faults import Fault, quoted
 Limit: TypeAlias = Rational  # or an infinite float
 
 # Any float can be written out in full within these.
-MAX_DIGITS = 2000
-MAX_EXPONENT = 2000
+_MAX_DIGITS = 2000
+_MAX_EXPONENT = 2000
 
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.ASCII | re.IGNORECASE)
@@ -57,11 +57,11 @@ def _decimal(word: str) -> Rational:
         hint = ": write decimals with a point, and no separators" if "," in word else ""
         raise Fault(f"{quoted(word)} is not a number{hint}")
     sign, whole, decimals, exponent = match.groups("")
-    if len(whole) + len(decimals) + len(exponent) > MAX_DIGITS:
-        raise Fault(f"{quoted(word)} has more than the limit of {MAX_DIGITS} digits")
+    if len(whole) + len(decimals) + len(exponent) > _MAX_DIGITS:
+        raise Fault(f"{quoted(word)} has more than the limit of {_MAX_DIGITS} digits")
     power = int(exponent) if exponent else 0
-    if abs(power) > MAX_EXPONENT:
-        raise Fault(f"{quoted(word)} has an exponent past the limit of ±{MAX_EXPONENT}")
+    if abs(power) > _MAX_EXPONENT:
+        raise Fault(f"{quoted(word)} has an exponent past the limit of ±{_MAX_EXPONENT}")
     power -= len(decimals)
     digits = mpz(sign + whole + decimals, 10)
     return mpq(digits, _TEN**-power) if power < 0 else mpq(digits * _TEN**power)
