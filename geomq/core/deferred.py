@@ -1,8 +1,9 @@
 """Pair queries over Dask arrays: each chunk is an ordinary batched query, run where the chunk is."""
 
 import functools
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,24 +31,28 @@ class DeferredResult:
         return f"<{type(self._empty).__name__} batch {self._blocks.shape}, in Dask arrays>"
 
 
+class _Side(NamedTuple):
+    """One operand: its Dask arrays, each with how many axes follow the batch's, and what makes shapes of chunks."""
+
+    build: Callable[..., Any]
+    arrays: list[tuple[Any, int]]
+
+
 def defer(ask: Callable[[Any, Any], Any], a: Any, b: Any) -> DeferredResult:
     """`ask(a, b)` for each chunk. One of the two at least is `Deferred`."""
     import dask.array as da
 
     batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape})
-    recipes: list[Any] = []
+    sides = [_side(a), _side(b)]
     operands: list[Any] = []
     nothing = []
-    for side in (a, b):
-        if not isinstance(side, Deferred) and side.batch_shape:
-            side = Deferred(type(side), side._arguments())
-        recipes.append((side.kind, list(side.arrays)) if isinstance(side, Deferred) else side)
-        for name, array in side.arrays.items() if isinstance(side, Deferred) else ():
-            leading = array.ndim - side.axes[name]
-            own = [f"own{len(operands)}.{k}" for k in range(side.axes[name])]
+    for side in sides:
+        for array, axes in side.arrays:
+            leading = array.ndim - axes
+            own = [f"own{len(operands)}.{k}" for k in range(axes)]
             operands += [array, (*_labels(leading), *own)]
-            nothing.append(np.empty((0, *array.shape[leading:])))
-    run = functools.partial(_run_chunk, ask, recipes)
+            nothing.append(np.empty((0, *array.shape[leading:]), dtype=array.dtype))
+    run = functools.partial(_run_chunk, ask, sides[0].build, sides[1].build, len(sides[0].arrays))
     meta = np.empty((0,) * len(batch), dtype=object)
     # An empty batch shows the fields' types, and raises now whatever does not depend on the numbers.
     empty = run(*nothing)
@@ -59,10 +64,34 @@ def _labels(count: int) -> tuple[str, ...]:
     return tuple(f"batch{k}" for k in range(count, 0, -1))
 
 
-def _run_chunk(ask: Callable[[Any, Any], Any], recipes: list[Any], *arrays: Any) -> Any:
-    parts = iter(arrays)
-    sides = [r[0](**{name: next(parts) for name in r[1]}) if isinstance(r, tuple) else r for r in recipes]
-    return ask(*sides)
+def _side(shape: Any) -> _Side:
+    import dask.array as da
+
+    if not isinstance(shape, Deferred):
+        if not shape.batch_shape:
+            return _Side(functools.partial(_whole, shape), [])
+        if not shape._fields:  # a mesh's poses or a mixed batch: each chunk picks its own out of the whole
+            numbers = np.arange(math.prod(shape.batch_shape)).reshape(shape.batch_shape)
+            return _Side(functools.partial(_picked, shape), [(da.from_array(numbers), 0)])
+        shape = Deferred(type(shape), shape._arguments())
+    arrays = [(array, shape.axes[name]) for name, array in shape.arrays.items()]
+    return _Side(functools.partial(_built, shape.kind, list(shape.arrays)), arrays)
+
+
+def _whole(shape: Any) -> Any:
+    return shape
+
+
+def _picked(batch: Any, numbers: Any) -> Any:
+    return batch[np.unravel_index(numbers, batch.batch_shape)]
+
+
+def _built(kind: Any, names: list[str], *chunks: Any) -> Any:
+    return kind(**dict(zip(names, chunks, strict=True)))
+
+
+def _run_chunk(ask: Callable[[Any, Any], Any], build_a: Any, build_b: Any, count_a: int, *chunks: Any) -> Any:
+    return ask(build_a(*chunks[:count_a]), build_b(*chunks[count_a:]))
 
 
 def _field(result: Any, field: str) -> Any:

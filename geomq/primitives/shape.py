@@ -71,8 +71,10 @@ class Shape:
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):
-            named = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments
-            return Deferred(cls, dict(list(named.items())[1:]))
+            _, *named = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments.items()
+            # Only a field tells which of its axes are the batch's. Any other argument, as of a mesh, is read whole.
+            if all(name in cls._fields or value is None for name, value in named):
+                return Deferred(cls, dict(named))
         return super().__new__(cls)
 
     def __init__(self, **values: Any) -> None:

@@ -60,6 +60,34 @@ def test_pair_queries_run_chunk_by_chunk(client):
     assert np.array_equal(near, gq.intersects(triangles, boxes, margin=0.5))
 
 
+CORNER = [[0, 0, 0], [3, 0, 0], [0, 3, 0], [0, 0, 3]], [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+
+
+def test_batches_without_fields_meet_lazy_ones():
+    points = np.random.default_rng(0).normal(size=(5, 3)) + 4
+    lazy, mesh = gq.Point(da.from_array(points, chunks=2)), gq.Mesh(*CORNER)
+    poses = np.tile(np.eye(4), (5, 1, 1))
+    poses[:, 0, 3] = np.arange(5)
+    mixed = gq.as_shape([mesh, gq.Sphere([0, 0, 0], 1), gq.Point([1, 2, 3]), mesh, gq.Point([9, 9, 9])])
+    for batch in (mesh.transformed(poses), mixed, mixed[:2, None]):
+        found, expected = gq.query(batch, lazy), gq.query(batch, gq.Point(points))
+        for name in ("distance", "point_a"):
+            assert np.array_equal(getattr(found, name).compute(scheduler="sync"), getattr(expected, name))
+        assert np.array_equal(gq.distance(lazy, batch).compute(scheduler="sync"), gq.distance(gq.Point(points), batch))
+
+
+def test_arguments_that_are_no_fields_are_read_whole():
+    class Scaled(gq.Point):
+        def __init__(self, position, factor):
+            super().__init__(position * factor)
+
+    vertices, faces = map(da.asarray, CORNER)
+    assert gq.Mesh(vertices, faces) == gq.Mesh(*CORNER)
+    assert gq.PointCloud(vertices) == gq.PointCloud(CORNER[0])
+    assert gq.Polyline(CORNER[0], pose=da.eye(4)) == gq.Polyline(CORNER[0])
+    assert Scaled(vertices, 2).position.tolist() == (2 * np.array(CORNER[0])).tolist()
+
+
 def test_bad_dask_input_is_named():
     points = np.ones((100, 3))
     points[77, 2] = np.nan
