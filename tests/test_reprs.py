@@ -29,7 +29,9 @@ CASES = {
     "Contacts(points=<array (": lambda: gq.find_contacts(gq.Sphere(MANY[:12], 1)),
     "x=[1/3], objective=-1/6": lambda: gq.solve_qp([[3]], [-1], exact=True),
     "z=<array (20,)>": lambda: gq.solve_lcp(np.eye(20), -np.ones(20)),
-    "Ball(center=": lambda: gq.enclosing_ball(MANY),
+    "Ball(center=[1.0, 0.0], support=[0, 1], radius=1.0)": lambda: gq.enclosing_ball([[0, 0], [2, 0]]),
+    "Ball(center=<array (13,)>, support=<array (13,)>": lambda: gq.enclosing_ball(np.eye(13)),
+    "Annulus(center=[": lambda: gq.min_annulus(MANY),
 }
 
 

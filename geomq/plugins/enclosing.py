@@ -7,7 +7,7 @@ The ball is unique. Where several annuli are equally thin, as for collinear poin
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
@@ -21,7 +21,7 @@ from geomq.primitives.pointset import PointSet
 from geomq.programs.pointwise import EachPoint, PointProgram
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Enclosure:
     """`center` is rounded, and the radii are widened so that they hold every point from there."""
 
@@ -35,8 +35,20 @@ class _Enclosure:
     def rounds(self) -> int:
         return len(self.working_set_sizes)
 
+    def __post_init__(self) -> None:
+        for array in (self.center, self.support, self.exact_center):
+            array.setflags(write=False)
 
-@dataclass(frozen=True, eq=False)
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, since pickle makes arrays writable again.
+        return type(self), tuple(getattr(self, own.name) for own in fields(self))
+
+    def __repr__(self) -> str:
+        shown = (f"{own.name}={_brief(getattr(self, own.name))}" for own in fields(self) if own.repr)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Ball(_Enclosure):
     """The result of `enclosing_ball`. `squared_radius` is that of the true ball: a fraction under `exact=True`."""
 
@@ -44,7 +56,7 @@ class Ball(_Enclosure):
     squared_radius: Any = field(repr=False)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Annulus(_Enclosure):
     """The result of `min_annulus`. The squared radii are those of the true annulus: fractions under `exact=True`."""
 
@@ -94,8 +106,6 @@ def _interpret(program: PointProgram, solution: PointSolution) -> tuple[dict[str
     if not np.isfinite(center).all():
         raise InvalidValueError("the centre is beyond the range of floats")
     support = np.array(sorted({index for family in solution.multipliers for index in family}), dtype=np.intp)
-    for array in (center, support, exact):
-        array.setflags(write=False)
     squares = [(level + local @ local) * Fraction(program.unit) ** 2 for level in levels]
     drift = sum(abs(x - Fraction(near)) for x, near in zip(exact, center.tolist(), strict=True))
     run = {"solver": solution.solver, "working_set_sizes": solution.working_set_sizes}
@@ -109,6 +119,12 @@ def _radius(square: Fraction, drift: Fraction, dim: int, outward: int) -> float:
         return float(root)
     moved = root * (1 + outward * Fraction(dim + 4, 2**54)) + outward * drift
     return max(0.0, math.nextafter(_rounded(moved), outward * math.inf))
+
+
+# A plugin imports only public names, so these two stand in for geomq's own `brief` and `nearest_float`.
+def _brief(value: Any) -> str:
+    array = np.asarray(value)
+    return repr(array.tolist()) if array.size <= 12 else f"<array {array.shape}>"
 
 
 def _rounded(value: Fraction) -> float:

@@ -155,6 +155,14 @@ def test_hulls_that_overlap_in_many_dimensions():
     assert gq.polytope_distance(p, q).intersects and gq.polytope_distance(p, p).intersects
 
 
+@pytest.mark.parametrize("enclose", [gq.enclosing_ball, gq.min_annulus])
+def test_an_enclosure_stays_read_only_through_pickle(enclose):
+    result = enclose([[0, 0], [2, 0], [0, 3], [1, 1]])
+    copy = pickle.loads(pickle.dumps(result))
+    assert repr(copy) == repr(result)
+    assert not any(array.flags.writeable for array in (copy.center, copy.support, copy.exact_center))
+
+
 def test_distance_in_a_hundred_dimensions():
     p, q = np.random.default_rng(0).normal(size=(2, 1000, 100))
     result, reference = gq.polytope_distance(p, q + 1), gq.query(gq.ConvexHull(p), gq.ConvexHull(q + 1))
