@@ -18,7 +18,7 @@ class UnsupportedQueryError(GeomqError, TypeError):
 
 
 class UnknownNameError(InvalidValueError, KeyError):
-    """A scene has no shape of this name."""
+    """A scene has no shape of this name, or there is no such method or order to choose."""
 
     __str__ = Exception.__str__
 
