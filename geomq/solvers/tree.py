@@ -68,12 +68,8 @@ def _build(items: Array, leaf: int, order: Array, boxes: Array, links: Array, pe
         if not start < split < stop:
             split = (start + stop) // 2
         links[node, 0], links[node, 1] = used, 0
-        links[used, 0], links[used, 1], links[used + 1, 0], links[used + 1, 1] = (
-            start,
-            split - start,
-            split,
-            stop - split,
-        )
+        links[used, 0], links[used, 1] = start, split - start
+        links[used + 1, 0], links[used + 1, 1] = split, stop - split
         for child in (used + 1, used):
             pending[waiting, 0], pending[waiting, 1] = child, depth + 1
             waiting += 1

@@ -15,7 +15,7 @@ from geomq.solvers.proving import ask
 
 
 @kernel(SYSTEM_TYPE, writes(ndim=2), BOOL, ROWS_TYPE, FRAME_TYPE)
-def write_program(system: Arrays, box: Array, auxiliary: bool, rows: Arrays, frame: Arrays) -> bool:
+def _write_program(system: Arrays, box: Array, auxiliary: bool, rows: Arrays, frame: Arrays) -> bool:
     """`relax`, for Python."""
     return bool(relax(system, box, auxiliary, rows, frame))
 
@@ -37,7 +37,7 @@ class Delegate:
         return np.array([self._reduce(*each, rows, frame) for each in zip(boxes, wanted, strict=True)], dtype=bool)
 
     def _reduce(self, box: Array, wanted: Array, rows: Arrays, frame: Arrays) -> bool:
-        if not write_program(tuple(self._system), box, self._auxiliary, rows, frame):
+        if not _write_program(tuple(self._system), box, self._auxiliary, rows, frame):
             return False
         starts, index, values, lower, upper, (n, m, polytope) = rows
         if m == polytope:

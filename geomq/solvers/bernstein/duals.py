@@ -8,7 +8,7 @@ import numpy as np
 
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.rational import Array
-from geomq.solvers.bernstein.polytope import COLUMNS, ROWS, TINY, Arrays
+from geomq.solvers.bernstein.polytope import CENTRE, COLUMNS, RADIUS, ROWS, TINY, Arrays
 
 
 @jit(inline=False)
@@ -36,8 +36,8 @@ def shrink(box: Array, frame: Arrays, i: int, sign: float, bound: float) -> bool
     if bound > 1:
         return False
     if bound > -1:
-        edge = sign * frame[0][i] + frame[1][i] * bound
-        edge -= (abs(edge) + frame[1][i]) * 2.0**-51 + TINY
+        edge = sign * frame[CENTRE][i] + frame[RADIUS][i] * bound
+        edge -= (abs(edge) + frame[RADIUS][i]) * 2.0**-51 + TINY
         if sign > 0:
             box[i, 0] = max(box[i, 0], edge)
         else:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array, float_above, floats, rationals
+from geomq.arithmetic.rational import ONE, ZERO, Array, float_above, floats, rationals
 from geomq.programs.polynomial import Terms, evaluate, gradient
 
 _STEPS, _INFLATIONS = 60, 8
@@ -45,12 +45,9 @@ class Polisher:
         J = np.full((len(self.equations), len(self.free)), ZERO)
         for e, k, partial in self.partials:
             J[e, k] += evaluate(partial, x)
-        sizes = np.array([size or ZERO + 1 for size in np.abs(J).max(axis=1, initial=ZERO)], dtype=object)
-        return (
-            np.array([evaluate(terms, x) for terms in self.equations], dtype=object) / sizes,
-            J / sizes[:, None],
-            sizes,
-        )
+        sizes = np.array([size or ONE for size in np.abs(J).max(axis=1, initial=ZERO)], dtype=object)
+        values = np.array([evaluate(terms, x) for terms in self.equations], dtype=object)
+        return values / sizes, J / sizes[:, None], sizes
 
     def polish(self, boxes: Array, reach: Array) -> Array:
         """A point of the boxes: the nearest to where Newton's method ends, with least-squares steps."""

@@ -21,8 +21,10 @@ Arrays: TypeAlias = tuple[Any, ...]
 SYSTEM_TYPE = group(reads("int64"), reads("int64", 2), reads(ndim=2), reads("int64", 2), reads("int64", 2), INT)
 ROWS_TYPE = group(writes("int64"), writes("int64"), writes(), writes(), writes(), writes("int64"))
 FRAME_TYPE = group(writes(), writes(), writes(ndim=2), writes(ndim=2), writes("int64"))
-# The places in the rows' last array.
+# The places in the rows, in their sizes, and in the frame.
+STARTS, INDEX, VALUES, LOWER, UPPER, SIZES = range(6)
 COLUMNS, ROWS, POLYTOPE = range(3)
+CENTRE, RADIUS = range(2)
 _VALUE, _ERROR, _NORM = range(3)
 
 TINY = 2.0**-1000
@@ -88,7 +90,8 @@ def _put(rows: Arrays, column: int, value: float) -> None:
 
 @jit
 def _open(rows: Arrays) -> None:
-    rows[0][rows[5][ROWS] + 1] = rows[0][rows[5][ROWS]]
+    starts, count = rows[STARTS], rows[SIZES][ROWS]
+    starts[count + 1] = starts[count]
 
 
 @jit
@@ -111,7 +114,7 @@ def _face(rows: Arrays, own: int, a: float, i: int, b: float, j: int, c: float, 
 
 @jit(inline=False)
 def _polytope(products: Array, columns: Array, rows: Arrays, auxiliary: bool) -> None:
-    sizes = rows[5]
+    sizes = rows[SIZES]
     sizes[ROWS] = 0
     for column in range(sizes[COLUMNS]):
         _open(rows)
@@ -123,7 +126,7 @@ def _polytope(products: Array, columns: Array, rows: Arrays, auxiliary: bool) ->
             s = 1.0 - 2.0 * side
             if i == j:  # (1 ± t)² ≥ 0. The column's bounds are (1 − t)(1 + t) ≥ 0 and the auxiliary t² ≥ 0.
                 _face(rows, own, 1.0, i, 2 * s, i, 0.0, -1.0)
-                rows[3][own] = 0.0 if auxiliary else -1.0
+                rows[LOWER][own] = 0.0 if auxiliary else -1.0
                 continue
             _face(rows, own, 1.0, i, s, j, s, -1.0)  # (1 ± tᵢ)(1 ± tⱼ) ≥ 0
             _face(rows, own, -1.0, i, s, j, -s, -1.0)
@@ -157,7 +160,7 @@ def relax(system: Arrays, box: Array, auxiliary: bool, rows: Arrays, frame: Arra
             curve = coefficients[k, 0] * radius[terms[k, 0]] * radius[terms[k, 1]]
             if abs(curve) > _THIN * summary[e, _NORM] and columns[terms[k, 2]] < 0:
                 columns[terms[k, 2]], count = count, count + 1
-    rows[5][COLUMNS] = count
+    rows[SIZES][COLUMNS] = count
     _polytope(products, columns, rows, auxiliary)
     for e in range(len(starts) - 1):
         if not summary[e, _NORM]:
@@ -175,9 +178,7 @@ def relax(system: Arrays, box: Array, auxiliary: bool, rows: Arrays, frame: Arra
             else:
                 below += max(-curve, 0.0) if i == j else abs(curve)
                 above += max(curve, 0.0) if i == j else abs(curve)
-        low, high = (
-            -summary[e, _VALUE] - (above + summary[e, _ERROR]),
-            (below + summary[e, _ERROR]) - summary[e, _VALUE],
-        )
+        low = -summary[e, _VALUE] - (above + summary[e, _ERROR])
+        high = (below + summary[e, _ERROR]) - summary[e, _VALUE]
         _close(rows, low * scale, high * scale if e < equations else 4.0)
     return True

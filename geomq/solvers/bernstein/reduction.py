@@ -11,8 +11,18 @@ from geomq.programs.lifting import QuadraticSystem
 from geomq.solvers.backend import Settings
 from geomq.solvers.bernstein import polytope, simplex
 from geomq.solvers.bernstein.duals import proven_bound, shrink
-from geomq.solvers.bernstein.polytope import FRAME_TYPE, ROWS_TYPE, SYSTEM_TYPE, Arrays, relax
-from geomq.solvers.bernstein.simplex import FEASIBLE, INFEASIBLE, VERTEX_TYPE, find_vertex, improve, most_pivots
+from geomq.solvers.bernstein.polytope import FRAME_TYPE, LOWER, RADIUS, ROWS_TYPE, SYSTEM_TYPE, Arrays, relax
+from geomq.solvers.bernstein.simplex import (
+    ALPHA,
+    DUALS,
+    FEASIBLE,
+    INFEASIBLE,
+    POINT,
+    VERTEX_TYPE,
+    find_vertex,
+    improve,
+    most_pivots,
+)
 
 # Roughly the operations between two looks at the clock and at Ctrl-C, and those worth a thread.
 _WORK, _CHUNK = 2 * 10**8, 2 * 10**6
@@ -41,7 +51,7 @@ class Reducer:
         def task(start: int, stop: int) -> None:
             if not hasattr(self._own, "room"):
                 rows, frame = polytope.room(self._system, count)
-                self._own.room = rows, frame, simplex.room(len(rows[3]), columns), np.empty((count, 2))
+                self._own.room = rows, frame, simplex.room(len(rows[LOWER]), columns), np.empty((count, 2))
             part = boxes[start:stop], wanted[start:stop], alive[start:stop]
             for first in range(0, count, stride):
                 stop_if_abandoned()
@@ -69,7 +79,7 @@ def _reduce_box(
     vertex: Arrays,
     reached: Array,
 ) -> bool:
-    t, scratch, y = vertex[2], vertex[4], vertex[10]
+    t, scratch, y = vertex[POINT], vertex[ALPHA], vertex[DUALS]
     for i in range(len(box)):
         reached[i, 0] = reached[i, 1] = 1.0
     fresh = True
@@ -82,7 +92,7 @@ def _reduce_box(
                     return not (outcome == INFEASIBLE and proven_bound(rows, y, 0, 0.0, scratch) > 0)
                 _note(t, reached)
             # Any vertex on the way shows how little its sides can gain, which spares their programs.
-            for _ in range(most_pivots(rows) if wanted[i] and frame[1][i] else 0):
+            for _ in range(most_pivots(rows) if wanted[i] and frame[RADIUS][i] else 0):
                 if reached[i, side] <= gain - 1:
                     break
                 if not improve(rows, vertex, i, sign):

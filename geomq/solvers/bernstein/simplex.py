@@ -9,10 +9,12 @@ import numpy as np
 from geomq.arithmetic.jit import group, jit, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.vectors import accumulate, assign, clear
-from geomq.solvers.bernstein.polytope import COLUMNS, POLYTOPE, ROWS, Arrays
+from geomq.solvers.bernstein.polytope import COLUMNS, INDEX, LOWER, POLYTOPE, ROWS, SIZES, STARTS, UPPER, VALUES, Arrays
 
 FEASIBLE, INFEASIBLE, STUCK = range(3)
 VERTEX_TYPE = group(writes(), writes("int64"), *[writes()] * 9)
+# The places in a vertex, which `room` describes.
+_EDGES, _ACTIVE, POINT, _COSTS, ALPHA, _SIDES, _FLOORS, _CEILINGS, _VALUE, _RATE, DUALS = range(11)
 
 _FEASIBILITY, _OPTIMALITY, _PIVOT, _DROP = 1e-10, 1e-9, 1e-9, 1e-14
 # The polytope's vertices are degenerate, so its faces move out by about this much, each by its own amount.
@@ -34,9 +36,9 @@ def _scatter(k: int) -> float:
 
 @jit(inline=False)
 def _apply(rows: Arrays, vector: Pointer, out: Pointer) -> None:
-    starts, index, values, n = pointer(rows[0]), pointer(rows[1]), pointer(rows[2]), rows[5][COLUMNS]
+    starts, index, values, n = pointer(rows[STARTS]), pointer(rows[INDEX]), pointer(rows[VALUES]), rows[SIZES][COLUMNS]
     assign(out, 1.0, vector, n)
-    for r in range(n, rows[5][ROWS]):
+    for r in range(n, rows[SIZES][ROWS]):
         total = 0.0
         for k in range(starts[r], starts[r + 1]):
             total += values[k] * vector[index[k]]
@@ -46,8 +48,8 @@ def _apply(rows: Arrays, vector: Pointer, out: Pointer) -> None:
 @jit(inline=False)
 def _express(rows: Arrays, vertex: Arrays, r: int) -> None:
     """How fast row r moves along each edge."""
-    starts, index, values, n = pointer(rows[0]), pointer(rows[1]), pointer(rows[2]), rows[5][COLUMNS]
-    edges, alpha = pointer(vertex[0]), pointer(vertex[4])
+    starts, index, values, n = pointer(rows[STARTS]), pointer(rows[INDEX]), pointer(rows[VALUES]), rows[SIZES][COLUMNS]
+    edges, alpha = pointer(vertex[_EDGES]), pointer(vertex[ALPHA])
     clear(alpha, n)
     for at in range(starts[r], starts[r + 1]):
         column, value = advance(edges, index[at]), values[at]
@@ -58,7 +60,7 @@ def _express(rows: Arrays, vertex: Arrays, r: int) -> None:
 @jit(inline=False)
 def _exchange(vertex: Arrays, n: int, k: int, r: int, side: float) -> None:
     """Row r, just expressed, takes the place of the kth active row."""
-    edges, active, alpha, sides = pointer(vertex[0]), vertex[1], pointer(vertex[4]), vertex[5]
+    edges, active, alpha, sides = pointer(vertex[_EDGES]), vertex[_ACTIVE], pointer(vertex[ALPHA]), vertex[_SIDES]
     pivot = advance(edges, k * n)
     for j in range(n):
         pivot[j] = pivot[j] / alpha[k] if abs(pivot[j]) > _DROP else 0.0
@@ -72,17 +74,17 @@ def _exchange(vertex: Arrays, n: int, k: int, r: int, side: float) -> None:
 @jit
 def _is_held(vertex: Arrays, r: int) -> bool:
     """Whether a row is an equation, which stays active."""
-    return bool(vertex[7][r] - vertex[6][r] <= _FEASIBILITY)
+    return bool(vertex[_CEILINGS][r] - vertex[_FLOORS][r] <= _FEASIBILITY)
 
 
 @jit(inline=False)
 def find_vertex(rows: Arrays, vertex: Arrays) -> int:
     """The dual simplex method from a corner of the columns' bounds. If INFEASIBLE, y is the proof."""
     edges, active, t, costs, alpha, sides, lower, upper, value, _, y = vertex
-    n, m = rows[5][COLUMNS], rows[5][ROWS]
+    n, m = rows[SIZES][COLUMNS], rows[SIZES][ROWS]
     for r in range(m):
-        slack = _LOOSENING * _scatter(r) if r < rows[5][POLYTOPE] else 0.0
-        lower[r], upper[r], sides[r], y[r] = rows[3][r] - slack, rows[4][r] + slack, 0.0, 0.0
+        slack = _LOOSENING * _scatter(r) if r < rows[SIZES][POLYTOPE] else 0.0
+        lower[r], upper[r], sides[r], y[r] = rows[LOWER][r] - slack, rows[UPPER][r] + slack, 0.0, 0.0
     clear(pointer(edges), n * n)
     for k in range(n):
         edges[k * n + k], active[k], sides[k], t[k], costs[k] = 1.0, k, 1.0, lower[k], _scatter(k)
@@ -123,7 +125,7 @@ def find_vertex(rows: Arrays, vertex: Arrays) -> int:
 @jit(inline=False)
 def _steepest(vertex: Arrays, n: int, column: int, sign: float) -> int:
     """The edge along which sign·t[column] falls fastest, or −1."""
-    edges, active, sides = pointer(vertex[0]), vertex[1], vertex[5]
+    edges, active, sides = pointer(vertex[_EDGES]), vertex[_ACTIVE], vertex[_SIDES]
     best, steepest = -1, 0.0
     for k in range(n):
         edge = advance(edges, k * n)
@@ -139,16 +141,16 @@ def _steepest(vertex: Arrays, n: int, column: int, sign: float) -> int:
 
 
 @jit(inline=False)
-def improve(rows: Arrays, vertex: Arrays, column: int, sign: float) -> int:
-    """One pivot of the primal method towards the least sign·t[column]. Gives 0 at the optimum, with its y."""
+def improve(rows: Arrays, vertex: Arrays, column: int, sign: float) -> bool:
+    """One pivot of the primal method towards the least sign·t[column]. Gives False at the optimum, with its y."""
     edges, active, t, _, _, sides, lower, upper, value, rate, y = vertex
-    n, m = rows[5][COLUMNS], rows[5][ROWS]
+    n, m = rows[SIZES][COLUMNS], rows[SIZES][ROWS]
     k = _steepest(vertex, n, column, sign)
     if k < 0:
         clear(pointer(y), m)
         for j in range(n):
             y[active[j]] = sign * edges[j * n + column]
-        return 0
+        return False
     edge, own = advance(pointer(edges), k * n), active[k]
     _apply(rows, edge, pointer(rate))
     inward, reach, r, largest = sides[own], upper[own] - lower[own], own, _PIVOT
@@ -170,9 +172,9 @@ def improve(rows: Arrays, vertex: Arrays, column: int, sign: float) -> int:
     else:
         _express(rows, vertex, r)
         _exchange(vertex, n, k, r, -1.0 if inward * rate[r] > 0 else 1.0)
-    return 1
+    return True
 
 
 @jit
 def most_pivots(rows: Arrays) -> int:
-    return int(_PATIENCE * (rows[5][COLUMNS] + 5))
+    return int(_PATIENCE * (rows[SIZES][COLUMNS] + 5))

@@ -11,7 +11,7 @@ from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array
 
 # The columns of `vectors`: an equation's coefficients of u, then an unknown's effect on u.
-EFFECT = 12
+_EFFECT = 12
 
 
 @jit(inline=False)
@@ -86,7 +86,7 @@ def assemble(
         if j:
             x, y = corners[j - 1, 0] - x, corners[j - 1, 1] - y
         _combine(own, 0.0 if j else 1.0, x if j else 0.0, y if j else 0.0, row)
-        _combine(own, 0.0 if j else 1.0, x if j else mu[i] * x, y if j else mu[i] * y, advance(row, EFFECT))
+        _combine(own, 0.0 if j else 1.0, x if j else mu[i] * x, y if j else mu[i] * y, advance(row, _EFFECT))
         a, b = 6 * pairs[i, 0], 6 * pairs[i, 1]
         covering = cover[i, j] - (cover[i, anchor] if j and anchor else 0.0)
         A[e * (r + 2) + r] = covering + speed(row, advance(drift, a), advance(drift, b))
@@ -98,7 +98,7 @@ def assemble(
                 body = pairs[unknowns[e, 0], end]
                 for other in range(2):
                     if body == pairs[unknowns[f, 0], other] and body != len(k) - 1:
-                        effect = advance(pointer(vectors), 24 * f + EFFECT + 6 * other)
+                        effect = advance(pointer(vectors), 24 * f + _EFFECT + 6 * other)
                         entry += _dot(advance(pointer(vectors), 24 * e + 6 * end), effect)
             A[e * (r + 2) + f] = entry
 

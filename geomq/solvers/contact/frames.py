@@ -42,6 +42,7 @@ def _largest(a: Vec) -> float:
 
 @jit(inline=False)
 def _unit(a: Vec) -> Vec:
+    """A caller's normal may have any length, so it is scaled before it is squared."""
     largest = _largest(a)
     x, y, z = a[0] / largest, a[1] / largest, a[2] / largest
     length = math.sqrt(x * x + y * y + z * z)

@@ -30,7 +30,8 @@ _WORK = 10**8
 
 def follow(island: Island, settings: Settings, reduced: bool, seed: int) -> Attempt:
     """Follow the path. Unless it is solved, z is the vertex with the least covering."""
-    joined, pivots = np.zeros(len(island.pairs), dtype=bool) if reduced else island.friction > 0, 0
+    joined = np.zeros(len(island.pairs), dtype=bool) if reduced else island.friction > 0
+    pivots = 0
     while True:
         before = np.count_nonzero(joined)
         attempt = _from_the_start(island, settings.after(pivots), joined, seed)
@@ -76,11 +77,8 @@ def _start(island: tuple[Array, ...], joined: Array, cover: Array) -> tuple[int,
     for i in range(len(pairs)):
         own = advance(pointer(rows), 36 * i)
         a, b = advance(pointer(k), 6 * pairs[i, 0]), advance(pointer(k), 6 * pairs[i, 1])
-        w, first, second = (
-            speed(own, a, b) - separation[i],
-            speed(advance(own, 12), a, b),
-            speed(advance(own, 24), a, b),
-        )
+        w = speed(own, a, b) - separation[i]
+        first, second = speed(advance(own, 12), a, b), speed(advance(own, 24), a, b)
         for j in range(1 + len(corners) if joined[i] else 1):
             if j:
                 w = corners[j - 1, 0] * first + corners[j - 1, 1] * second
@@ -139,7 +137,8 @@ def _walk(
     active, joined, cover, anchors = basis
     unknowns, order = indices
     vectors, matrix, line, u = room
-    k, mu, width, flags = island[2], island[4], cover.shape[1], pointer(active)
+    _, _, k, _, mu, _ = island
+    width, flags = cover.shape[1], pointer(active)
     z0 = 0.0
     if state[_ENTERING] < 0:
         entering, z0 = _start(island, joined, cover)

@@ -14,7 +14,7 @@ from geomq.solvers.contact.island import Attempt, Island, residual
 from geomq.solvers.contact.path import follow
 from geomq.solvers.contact.standard import solve_dense
 
-TOLERANCE = 1e-9
+_TOLERANCE = 1e-9
 _RETRIES = 4
 # Beyond this many variables, dense Lemke in rationals takes minutes.
 _MOST_EXACT = 200
@@ -77,8 +77,8 @@ def _solve_island(island: Island, method: str, settings: Settings) -> Outcome:
         miss = residual(*island, attempt.z, np.empty_like(island.k), impulses)
         if miss < least:
             best, least = impulses, miss
-        if least <= TOLERANCE or attempt.status == Status.LIMIT:
-            return Outcome(Status.SOLVED if least <= TOLERANCE else Status.LIMIT, best, least, pivots, methods)
+        if least <= _TOLERANCE or attempt.status == Status.LIMIT:
+            return Outcome(Status.SOLVED if least <= _TOLERANCE else Status.LIMIT, best, least, pivots, methods)
     return Outcome(Status.UNDECIDED, best, least, pivots, methods)
 
 

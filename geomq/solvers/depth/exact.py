@@ -1,6 +1,7 @@
 """The expanding polytope in rationals, in any dimension, and for unbounded sets too."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,7 @@ def deepest(program: FactoredProgram, near: Bracket, enough: Callable[[Bracket],
 
     best: tuple[Rational, Exact] | None = None
     known: dict[tuple[Any, ...], Rational] = {}
-    for step in range(10**9):
+    for step in itertools.count():
         facets = [
             f for f in (*cone.rays, *cone.lines, *(tuple(-x for x in line) for line in cone.lines)) if any(f[:dim])
         ]
@@ -42,11 +43,8 @@ def deepest(program: FactoredProgram, near: Bracket, enough: Callable[[Bracket],
         point = program.residual(program.price(inward))
         reach = _signed_square(program._unsampled(inward) - dot(inward, point), inward)
         best = min(best or (reach, inward), (reach, inward))
-        upper = (
-            -known[nearest]
-            if (known[nearest] >= 0 and not near.upper_square) or known[nearest] > 0
-            else near.upper_square
-        )
+        is_enclosed = known[nearest] > 0 or (known[nearest] == 0 and not near.upper_square)
+        upper = -known[nearest] if is_enclosed else near.upper_square
         bracket = dataclasses.replace(
             near, lower_square=min(-best[0], upper), upper_square=upper, direction=best[1], signed=True
         )

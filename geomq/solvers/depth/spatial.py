@@ -12,14 +12,13 @@ from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, s
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
 from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, SPENT, UNDECIDED, UPPER
 from geomq.solvers.depth.surface import (
-    ACROSS,
     CORNER,
     FACES_PER_CORNER,
     LEAST,
     LINK,
     MOST,
     PLANE,
-    add_face,
+    add_tetrahedron,
     crossing,
     drop_gone,
     expand,
@@ -54,6 +53,7 @@ def _probe(a: Pointer, b: Pointer, state: Pointer, direction: Vec, corner: Point
 
 @jit
 def _unit(vector: Vec) -> Vec:
+    """Any direction will do for a probe, so a vector whose length is out of range gives the first axis."""
     square = dot(vector, vector)
     norm = math.sqrt(square)
     return (vector[0] / norm, vector[1] / norm, vector[2] / norm) if in_range(square) else (1.0, 0.0, 0.0)
@@ -94,10 +94,11 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     store(state, _PRISM, (0.0, 2.0 * size * (dim < 2), 2.0 * size * (dim < 3)))
     state[_SCALE], state[_BEST] = scale, math.inf
     size += state[_PRISM + 1] + state[_PRISM + 2]
-    error, capacity = error_bound(a, b, 3, size), int(goal[5])
+    tolerance, margin_below, _, _, _, most_corners = goal
+    error, capacity = error_bound(a, b, 3, size), int(most_corners)
     stop = 0.25 * error + sufficient_gap(a, b, goal, scale)
     # With only a verdict to give, the search may end once the margin is on one side of the bounds.
-    needed = -(a[RADIUS] + b[RADIUS] + goal[1]) * scale if goal[0] == math.inf else math.nan
+    needed = -(a[RADIUS] + b[RADIUS] + margin_below) * scale if tolerance == math.inf else math.nan
     is_full = False
     surface = laid_out(work, capacity)
     corners, planes, links, heap = surface
@@ -113,18 +114,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
         _start(a, b, state, corners)
         on_a, on_b = load(record, POINTS), load(record, POINTS + 3)
         if state[_BEST] > error:
-            first, second = (
-                sub(load(corners, CORNER), load(corners, 0)),
-                sub(load(corners, 2 * CORNER), load(corners, 0)),
-            )
-            i, j = (
-                (1, 2) if dot(cross(first, second), sub(load(corners, 3 * CORNER), load(corners, 0))) < 0.0 else (2, 1)
-            )
-            for face, (p, q, r, x, y, z) in enumerate(
-                ((0, i, j, 1, 2, 3), (i, 0, 3, 0, 3, 2), (j, i, 3, 0, 1, 3), (0, j, 3, 0, 2, 1))
-            ):
-                add_face(surface, face, p, q, r, face)
-                links[LINK * face + ACROSS], links[LINK * face + ACROSS + 1], links[LINK * face + ACROSS + 2] = x, y, z
+            add_tetrahedron(surface)
             faces = queued = 4
             for corner in range(4, capacity):
                 is_full = corner + 1 == capacity or faces + 64 > FACES_PER_CORNER * capacity

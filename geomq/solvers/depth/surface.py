@@ -20,7 +20,7 @@ CORNER = 10
 # A plane is a unit normal, and the least and the greatest height of the face's corners along it.
 PLANE, LEAST, MOST = 5, 3, 4
 # A link is three corners, the face across the edge from each, and whether the face is gone.
-LINK, ACROSS, GONE = 7, 3, 6
+LINK, _ACROSS, _GONE = 7, 3, 6
 FACES_PER_CORNER = 6
 FLOATS_PER_CORNER = CORNER + FACES_PER_CORNER * (PLANE + LINK + 3)
 # A direction that no symmetric scene shares.
@@ -36,7 +36,7 @@ def laid_out(work: Pointer, capacity: int) -> Surface:
 
 
 @jit(inline=False)
-def add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) -> None:
+def _add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) -> None:
     """Make a face, and put it in the heap, which holds `queued` others."""
     corners, planes, links, heap = surface
     p, q, r = load(corners, CORNER * i), load(corners, CORNER * j), load(corners, CORNER * k)
@@ -48,7 +48,7 @@ def add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) -
     store(planes, PLANE * face, normal)
     planes[PLANE * face + LEAST], planes[PLANE * face + MOST] = least, max(max(heights[0], heights[1]), heights[2])
     link = advance(links, LINK * face)
-    link[0], link[1], link[2], link[GONE] = i, j, k, 0
+    link[0], link[1], link[2], link[_GONE] = i, j, k, 0
     while queued and planes[PLANE * heap[(queued - 1) >> 1] + LEAST] > least:
         heap[queued] = heap[(queued - 1) >> 1]
         queued = (queued - 1) >> 1
@@ -56,10 +56,25 @@ def add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) -
 
 
 @jit
+def add_tetrahedron(surface: Surface) -> None:
+    """Make the four faces of the first four corners, turned outward."""
+    corners, _, links, _ = surface
+    base = load(corners, 0)
+    normal = cross(sub(load(corners, CORNER), base), sub(load(corners, 2 * CORNER), base))
+    i, j = (1, 2) if dot(normal, sub(load(corners, 3 * CORNER), base)) < 0.0 else (2, 1)
+    # Each face's corners, and then its neighbours.
+    faces = (0, i, j, 1, 2, 3), (i, 0, 3, 0, 3, 2), (j, i, 3, 0, 1, 3), (0, j, 3, 0, 2, 1)
+    for face, (p, q, r, x, y, z) in enumerate(faces):
+        _add_face(surface, face, p, q, r, face)
+        across = advance(links, LINK * face + _ACROSS)
+        across[0], across[1], across[2] = x, y, z
+
+
+@jit
 def drop_gone(surface: Surface, queued: int) -> int:
     """Take faces that are gone off the top of the heap. Returns its new length."""
     _, planes, links, heap = surface
-    while links[LINK * heap[0] + GONE]:
+    while links[LINK * heap[0] + _GONE]:
         queued -= 1
         face, at = heap[queued], 0
         while 2 * at + 1 < queued:
@@ -83,16 +98,16 @@ def expand(surface: Surface, corner: int, first: int, faces: int, queued: int, c
     corners, planes, links, heap = surface
     room, slots = FACES_PER_CORNER * capacity, as_integers(advance(corners, CORNER - 1))
     seen, rim, point = advance(heap, room), advance(heap, 2 * room), load(corners, CORNER * corner)
-    seen[0], links[LINK * first + GONE] = first, 1
+    seen[0], links[LINK * first + _GONE] = first, 1
     count, at, added, simple = 1, 0, 0, True
     while at < count:
         link = advance(links, LINK * seen[at])
         for edge in range(3):
-            other = link[ACROSS + edge]
-            if links[LINK * other + GONE]:
+            other = link[_ACROSS + edge]
+            if links[LINK * other + _GONE]:
                 continue
             if dot(load(planes, PLANE * other), point) > planes[PLANE * other + MOST] + noise:
-                seen[count], links[LINK * other + GONE] = other, 1
+                seen[count], links[LINK * other + _GONE] = other, 1
                 count += 1
             elif slots[CORNER * link[edge]] < faces and faces + added < room:
                 slots[CORNER * link[edge]], rim[added] = faces + added, 3 * seen[at] + edge
@@ -102,18 +117,18 @@ def expand(surface: Surface, corner: int, first: int, faces: int, queued: int, c
         at += 1
     if not (simple and added):
         for k in range(count):
-            links[LINK * seen[k] + GONE] = 0
+            links[LINK * seen[k] + _GONE] = 0
         return 0
     for k in range(added):
         old, edge, face = advance(links, LINK * (rim[k] // 3)), rim[k] % 3, faces + k
-        start, end, other = old[edge], old[(edge + 1) % 3], old[ACROSS + edge]
-        add_face(surface, face, start, end, corner, queued + k)
+        start, end, other = old[edge], old[(edge + 1) % 3], old[_ACROSS + edge]
+        _add_face(surface, face, start, end, corner, queued + k)
         following = slots[CORNER * end]
-        links[LINK * face + ACROSS], links[LINK * face + ACROSS + 1] = other, following
-        links[LINK * following + ACROSS + 2] = face
+        links[LINK * face + _ACROSS], links[LINK * face + _ACROSS + 1] = other, following
+        links[LINK * following + _ACROSS + 2] = face
         for side in range(3):
             if links[LINK * other + side] == end:
-                links[LINK * other + ACROSS + side] = face
+                links[LINK * other + _ACROSS + side] = face
     return added
 
 
@@ -130,7 +145,7 @@ def winds(surface: Surface, faces: int, size: float) -> bool:
     bound, winding = 16.0 * UNIT * size * size, 0
     for face in range(faces):
         link = advance(links, LINK * face)
-        if link[GONE] or not dot(load(planes, PLANE * face), _RAY) > 0.0:
+        if link[_GONE] or not dot(load(planes, PLANE * face), _RAY) > 0.0:
             continue
         p, q, r = _sheared(corners, link[0]), _sheared(corners, link[1]), _sheared(corners, link[2])
         areas = p[0] * q[1] - p[1] * q[0], q[0] * r[1] - q[1] * r[0], r[0] * p[1] - r[1] * p[0]
@@ -149,7 +164,7 @@ def crossing(surface: Surface, faces: int, direction: Vec, below: float) -> tupl
     best, chosen, weights = -math.inf, heap[0], (1.0, 0.0, 0.0)
     for face in range(faces):
         link = advance(links, LINK * face)
-        if link[GONE] or planes[PLANE * face + LEAST] > below:
+        if link[_GONE] or planes[PLANE * face + LEAST] > below:
             continue
         p, q, r = load(corners, CORNER * link[0]), load(corners, CORNER * link[1]), load(corners, CORNER * link[2])
         shares = (

@@ -55,12 +55,8 @@ class Cloud:
                 *cloud, targets[start:stop], first + start, error, *room, verdicts[start:stop], shrinks[start:stop]
             )
 
-        run_chunks(
-            task,
-            len(targets),
-            max(1, min(_CHUNK, 2**28 // (self._points.size * self._dim))) if self._dim > 3 else _CHUNK,
-            workers,
-        )
+        chunk = max(1, min(_CHUNK, 2**28 // (self._points.size * self._dim))) if self._dim > 3 else _CHUNK
+        run_chunks(task, len(targets), chunk, workers)
         return verdicts, shrinks
 
 

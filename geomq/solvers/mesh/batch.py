@@ -31,7 +31,7 @@ from geomq.solvers.mesh.hierarchy import (
     mapped,
 )
 from geomq.solvers.mesh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
-from geomq.solvers.mesh.nearest import PENDING, RECORD, searching
+from geomq.solvers.mesh.nearest import CELL_A, CELL_B, FOUND, LEAF, PENDING, RECORD, STEPS, searching
 from geomq.solvers.mesh.ordering import coherent_order
 from geomq.solvers.tree import DEPTH
 from geomq.solvers.wolfe.batch import clipped, flattened, solve_plane
@@ -43,6 +43,8 @@ _CUBE = (
     np.array([[0, 1]], np.int32),
     np.zeros(1, np.int32),
 )
+# The places in `limits`: the question's goal, each side's rule for an inside, and an integer budget of steps.
+_TOLERANCE, _BELOW, _ABOVE, _SIGNED, _PRECISION, _RULE_A, _RULE_B, _BUDGET = range(8)
 
 
 class Placed(NamedTuple):
@@ -59,8 +61,8 @@ def _holds_a_part(
 ) -> int:
     """Whether a's inside holds the first vertex of one of b's components. `point` receives it."""
     outcome = OUTSIDE
-    for k in range(b[5][0] if rule else 0):
-        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b[3], 3 * b[5][1 + k])))
+    for k in range(b.parts[0] if rule else 0):
+        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b.vertices, 3 * b.parts[1 + k])))
         local, error = local_point(pose, load(other, 0), shift, other[SIZE])
         found = classify(a, rule, dim, local, error / pose[LEAST], as_integers(work))
         if found == INSIDE:
@@ -88,19 +90,19 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
         cells: Array,
     ) -> int:
         a, b = cells_of(first), cells_of(second)
-        goal, rule_a, rule_b = (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0), int(limits[5]), int(limits[6])
+        goal = limits[_TOLERANCE], limits[_BELOW], limits[_ABOVE], 0.0, limits[_PRECISION], 0.0
+        rule_a, rule_b = int(limits[_RULE_A]), int(limits[_RULE_B])
         record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
-        work, budget = advance(record, RECORD + 4), as_integers(advance(pointer(limits), 7))
-        found[2] = found[3] = 0
+        work, budget = advance(record, RECORD + FOUND), as_integers(advance(pointer(limits), _BUDGET))
+        found[LEAF] = found[STEPS] = 0
         for k in chosen:
             pose, other, rest = pointer(poses), pointer(others), k
             for axis in range(axes.shape[0] - 1, -1, -1):
-                pose, other = (
-                    advance(pose, rest % axes[axis, 0] * axes[axis, 1]),
-                    advance(other, rest % axes[axis, 0] * axes[axis, 2]),
-                )
+                at = rest % axes[axis, 0]
+                pose, other = advance(pose, at * axes[axis, 1]), advance(other, at * axes[axis, 2])
                 rest //= axes[axis, 0]
-            verdict, side = search(a, pose, b, other, dim, goal, work, record, found, budget), OUTSIDE
+            verdict = search(a, pose, b, other, dim, goal, work, record, found, budget)
+            side = OUTSIDE
             # Surfaces that are apart leave each component wholly inside the other or wholly outside.
             if verdict == APART and is_tree:
                 side = _holds_a_part(a, pose, rule_a, b, other, dim, work, advance(record, POINTS))
@@ -109,20 +111,20 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
             elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
                 local, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
                 side = classify(a, rule_a, dim, local, error / pose[LEAST], as_integers(work))
-                if side == INSIDE and not limits[3]:
+                if side == INSIDE and not limits[_SIGNED]:
                     store(record, POINTS, add(load(other, HEADER), load(other, HEADER + 3)))
-            if side == INSIDE and limits[3]:
+            if side == INSIDE and limits[_SIGNED]:
                 record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
             elif side == INSIDE:
                 clear(record, POINTS)
                 store(record, POINTS + 3, load(record, POINTS))
                 clear(advance(record, POINTS + 6), 3)
-                found[0] = found[1] = -1
-            cells[k, 0], cells[k, 1] = found[0], found[1]
+                found[CELL_A] = found[CELL_B] = -1
+            cells[k, 0], cells[k, 1] = found[CELL_A], found[CELL_B]
             verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
             for i in range(records.shape[1]):
                 records[k, i] = record[i]
-        return found[3]
+        return found[STEPS]
 
     loop.__qualname__ = name
     batch = reads(), reads(), reads("int64", 2), INT, reads(), reads("int64")
@@ -162,7 +164,7 @@ def search_batch(
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
     if total:
         limits, chunk = np.array([*goal, a.rule, rule, 0.0]), _CHUNKS.get(mode, 256)
-        shared = a.tree[:6], other[:6], *flattened(a.poses, rows, batch), dim, limits
+        shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, limits
         room, run = PENDING + 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
         is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
         order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
@@ -172,13 +174,13 @@ def search_batch(
             return run(*shared, chosen, np.empty(room), *outputs)
 
         budget = limits.view(np.int64)
-        budget[7] = trial = _TRIAL // rows.shape[-1]
+        budget[_BUDGET] = trial = _TRIAL // rows.shape[-1]
         if total > chunk or task(0, total) > trial:
-            budget[7] = _ENDLESS
+            budget[_BUDGET] = _ENDLESS
             try:
                 run_chunks(task, total, chunk, workers, long=True)
             finally:
-                budget[7] = 0  # ends the searches that Ctrl-C has left behind
+                budget[_BUDGET] = 0  # ends the searches that Ctrl-C has left behind
     return outputs
 
 

@@ -62,7 +62,9 @@ def list_candidates(
         relate(pose, advance(pointer(poses_b), POSE * query), frame)
         motion = motions[query, 0], motions[query, 1], motions[query, 2]
         velocity, rest = pulled_back(pose, motion)
-        margin, drift = (motions[query, 3] + frame[ERROR]) / pose[LEAST], (rest + SLOP * one_norm(motion)) / pose[LEAST]
+        reach = motions[query, 3]
+        margin = (reach + frame[ERROR]) / pose[LEAST]
+        drift = (rest + SLOP * one_norm(motion)) / pose[LEAST]
         share = 3.0 / (
             dot(load(frame, 0), load(frame, 0))
             + dot(load(frame, 3), load(frame, 3))
@@ -83,24 +85,21 @@ def list_candidates(
                     continue
                 if not moving:
                     bound = box_gap(node, moved, share) * pose[LEAST] - frame[ERROR]
-                    if bound > motions[query, 3]:
+                    if bound > reach:
                         continue
             (first_a, count_a), (first_b, count_b) = (links_a[i, 0], links_a[i, 1]), (links_b[j, 0], links_b[j, 1])
             if count_a and count_b:
                 for k in range(count_a * count_b if count + count_a * count_b <= len(bounds) else 0):
                     pairs[count + k, 0], bounds[count + k] = query, bound
-                    pairs[count + k, 1], pairs[count + k, 2] = (
-                        order_a[first_a + k % count_a],
-                        order_b[first_b + k // count_a],
-                    )
+                    pairs[count + k, 1] = order_a[first_a + k % count_a]
+                    pairs[count + k, 2] = order_b[first_b + k // count_a]
                 count += count_a * count_b
                 continue
             splits_a = count_b > 0 or (
                 count_a == 0 and one_norm(load(node, EXTENTS)) ** 2 * share >= one_norm(load(moved, EXTENTS)) ** 2
             )
             for child in range(2):
-                pending[2 * waiting], pending[2 * waiting + 1] = (
-                    (first_a + child, j) if splits_a else (i, first_b + child)
-                )
+                pending[2 * waiting] = first_a + child if splits_a else i
+                pending[2 * waiting + 1] = j if splits_a else first_b + child
                 waiting += 1
     return count

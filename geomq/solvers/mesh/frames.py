@@ -12,7 +12,7 @@ from geomq.arithmetic.vectors import Vec, add, along, dot, load, store, sub, tim
 from geomq.solvers.mesh.hierarchy import AXES, EXTENTS, LINEAR, MOST, SHIFT, SIZE, SLOP, mapped, one_norm
 
 # A frame carries b's coordinates into a's: the rows of a matrix, a shift, and the error of the result in the world.
-FRAME, OFFSET, ERROR = 13, 9, 12
+FRAME, _OFFSET, ERROR = 13, 9, 12
 
 
 @jit(inline=False)
@@ -42,7 +42,7 @@ def local_point(pose: Pointer, anchor: Vec, shift: Vec, size: float) -> tuple[Ve
 def relate(pose_a: Pointer, pose_b: Pointer, frame: Pointer) -> None:
     """Fill the frame from b to a."""
     shift, frame[ERROR] = local_point(pose_a, load(pose_b, 0), load(pose_b, SHIFT), pose_b[SIZE])
-    store(frame, OFFSET, shift)
+    store(frame, _OFFSET, shift)
     for j in range(3):
         column, rest = pulled_back(pose_a, (pose_b[LINEAR + j], pose_b[LINEAR + 3 + j], pose_b[LINEAR + 6 + j]))
         frame[j], frame[3 + j], frame[6 + j] = column
@@ -51,7 +51,7 @@ def relate(pose_a: Pointer, pose_b: Pointer, frame: Pointer) -> None:
 
 @jit
 def carried(frame: Pointer, z: Vec) -> Vec:
-    return add(load(frame, OFFSET), mapped(frame, z))
+    return add(load(frame, _OFFSET), mapped(frame, z))
 
 
 @jit

@@ -5,7 +5,7 @@ smooth surface to second order, so a search visits a few nodes at each level and
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,16 @@ POSE, SHIFT, LINEAR, SIZE, DIAMETER, LEAST, MOST = 19, 3, 6, 15, 16, 17, 18
 SLOP = 2.0**-44
 _LEAF = 4
 
-# Nodes, links, cells in the tree's order, vertices, the cells' own numbers, and a vertex of each component.
-Cells: TypeAlias = tuple[Pointer, Pointer, Pointer, Pointer, Pointer, Pointer]
+
+class Cells(NamedTuple):
+    """A hierarchy's arrays, as compiled code holds them."""
+
+    nodes: Pointer
+    links: Pointer
+    cells: Pointer  # in the tree's order
+    vertices: Pointer
+    order: Pointer  # the cells' own numbers
+    parts: Pointer
 
 
 class Hierarchy(NamedTuple):
@@ -42,6 +50,11 @@ class Hierarchy(NamedTuple):
     anchor: Array
     unit: float
     chord: Array
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """What a kernel takes as `TREE_TYPE`."""
+        return self.nodes, self.links, self.cells, self.vertices, self.order, self.parts
 
 
 TREE_TYPE = group(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads(ndim=2), reads("int32"), reads("int32"))
@@ -88,15 +101,12 @@ def place(tree: Hierarchy, matrices: Any, dim: int) -> Array:
 
 def world_bounds(tree: Hierarchy, poses: Array) -> tuple[Array, Array]:
     """The corners of an axis-aligned box around the root's children, for each pose."""
-    nodes, linear = (
-        tree.nodes[1:3] if len(tree.nodes) > 1 else tree.nodes,
-        poses[..., None, LINEAR:SIZE].reshape(*poses.shape[:-1], 1, 3, 3),
-    )
+    nodes = tree.nodes[1:3] if len(tree.nodes) > 1 else tree.nodes
+    linear = poses[..., None, LINEAR:SIZE].reshape(*poses.shape[:-1], 1, 3, 3)
     with np.errstate(all="ignore"):
         centres = poses[..., None, SHIFT:LINEAR] + (linear @ nodes[:, :3, None])[..., 0]
-        halves = np.abs(
-            linear @ (nodes[:, AXES:EXTENTS].reshape(-1, 3, 3) * nodes[:, EXTENTS:, None]).swapaxes(1, 2)
-        ).sum(axis=-1)
+        half_edges = nodes[:, AXES:EXTENTS].reshape(-1, 3, 3) * nodes[:, EXTENTS:, None]
+        halves = np.abs(linear @ half_edges.swapaxes(1, 2)).sum(axis=-1)
         slack = SLOP * poses[..., SIZE, None] + 2.0**-51 * np.abs(poses[..., :3]) + 2.0**-1000
         lower, upper = (
             poses[..., :3] + ((centres - halves).min(axis=-2) - slack),
@@ -108,12 +118,12 @@ def world_bounds(tree: Hierarchy, poses: Array) -> tuple[Array, Array]:
 @jit
 def cells_of(arrays: Any) -> Cells:
     nodes, links, cells, vertices, order, parts = arrays
-    return pointer(nodes), pointer(links), pointer(cells), pointer(vertices), pointer(order), pointer(parts)
+    return Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), pointer(order), pointer(parts))
 
 
 @jit
 def corners(tree: Cells, cell: int) -> tuple[Vec, Vec, Vec]:
-    cells, vertices = advance(tree[2], 3 * cell), tree[3]
+    cells, vertices = advance(tree.cells, 3 * cell), tree.vertices
     return load(vertices, 3 * cells[0]), load(vertices, 3 * cells[1]), load(vertices, 3 * cells[2])
 
 
@@ -137,20 +147,21 @@ def _bound_cells(vertices: Array, cells: Array, boxes: Array) -> None:
 
 
 @jit
-def _unit(x: Vec, otherwise: Vec) -> Vec:
+def _unit_or(x: Vec, otherwise: Vec) -> Vec:
     square = dot(x, x)
     return times(x, 1.0 / math.sqrt(square)) if square > 2.0**-600 else otherwise
 
 
 @jit
 def _across(normal: Vec) -> Vec:
-    return _unit(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)), normal)
+    return _unit_or(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)), normal)
 
 
 @kernel(reads(ndim=2), reads("int32", 2), reads("int32", 2), writes("int32", 2), writes(ndim=2))
 def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array) -> None:
     """Fit each node's box: one axis along the cells' mean normal, and the others along their spread across it."""
-    tree = pointer(nodes), pointer(links), pointer(cells), pointer(vertices), pointer(links), pointer(links)
+    unread = pointer(links)
+    tree = Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), unread, unread)
     for node in range(len(links) - 1, -1, -1):
         first, count = links[node, 0], links[node, 1]
         start, stop = (first, first + count) if count else (spans[first, 0], spans[first + 1, 1])
@@ -160,7 +171,7 @@ def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array
             p, q, r = corners(tree, k)
             area = cross(sub(q, p), sub(r, p))
             normal = along(normal, math.copysign(1.0, dot(area, normal)), area)
-        normal = _unit(normal, (0.0, 0.0, 1.0))
+        normal = _unit_or(normal, (0.0, 0.0, 1.0))
         u = _across(normal)
         v = cross(normal, u)
         n = su = sv = uu = uv = vv = 0.0

@@ -9,11 +9,13 @@ from geomq.solvers.mesh.hierarchy import NODE, Cells, corners, one_norm
 # How crossings make an inside: not at all, by their signed sum, or by their parity.
 SURFACE, WINDING, PARITY = 0, 1, 2
 OUTSIDE, INSIDE, UNKNOWN = 0, 1, 2
+# Beside ±1 and 0, what a test of one crossing may give.
+_UNCLEAR = 2
 
 
 @jit
 def _crossing_3d(p: Vec, q: Vec, r: Vec, error: float) -> int:
-    """±1 or 0 for a triangle and the positive z axis, or 2 if moving the corners by `error` could change that."""
+    """±1 or 0 for a triangle and the positive z axis, or unclear if moving the corners by `error` could change that."""
     reach = max(max(abs(p[0]) + abs(p[1]), abs(q[0]) + abs(q[1])), abs(r[0]) + abs(r[1]))
     bound = 4.0 * error * (reach + error)
     areas = q[0] * r[1] - q[1] * r[0], r[0] * p[1] - r[1] * p[0], p[0] * q[1] - p[1] * q[0]
@@ -24,10 +26,10 @@ def _crossing_3d(p: Vec, q: Vec, r: Vec, error: float) -> int:
         for i in range(2):  # a sliver's areas say nothing, but it may lie to one side
             if min(min(p[i], q[i]), r[i]) > error or max(max(p[i], q[i]), r[i]) < -error:
                 return 0
-        return 0 if max(max(p[2], q[2]), r[2]) < -error else 2
+        return 0 if max(max(p[2], q[2]), r[2]) < -error else _UNCLEAR
     sign, heights = 1 if least > bound else -1, (p[2], q[2], r[2])
     height, slack = sign * dot(areas, heights), 2.0 * (bound * one_norm(heights) + error * one_norm(areas))
-    return sign if height > slack else 0 if height < -slack else 2
+    return sign if height > slack else 0 if height < -slack else _UNCLEAR
 
 
 @jit
@@ -37,14 +39,14 @@ def _crossing_2d(p: Vec, q: Vec, error: float) -> int:
         return 0
     height = (p[2] * q[0] - q[2] * p[0]) * (1.0 if q[0] > p[0] else -1.0)
     if not (min(abs(p[0]), abs(q[0])) > error and abs(height) > 2.0 * error * (one_norm(p) + one_norm(q) + error)):
-        return 2
+        return _UNCLEAR
     return 1 if height > 0.0 else 0
 
 
 @jit(inline=False)
 def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float, pending: Pointer) -> int:
     """Where a point lies that is known to within `error`, in the tree's coordinates."""
-    nodes, links = tree[0], tree[1]
+    nodes, links = tree.nodes, tree.links
     if not error < 1.0:
         return OUTSIDE if one_norm(point) > 4.0 + 4.0 * error else UNKNOWN
     error *= 4.0
@@ -78,7 +80,7 @@ def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float, pending
                 q = dot(across, q), dot(other, q), dot(ahead, q)
                 r = dot(across, r), dot(other, r), dot(ahead, r)
                 crossing = _crossing_3d(p, q, r, error) if dim == 3 else _crossing_2d(p, q, error)
-                is_clear &= crossing != 2
+                is_clear &= crossing != _UNCLEAR
                 total += crossing
         if is_clear:
             return INSIDE if (total & 1 if rule == PARITY else total) else OUTSIDE

@@ -33,7 +33,11 @@ from geomq.solvers.tree import DEPTH
 
 # Floats of workspace before the pair solver's: the pending pairs of nodes and their bounds.
 PENDING = 6 * DEPTH + 8
-_CELL_ROW, _BOX_ROW, RECORD = HEADER + 12, HEADER + 15, POINTS + 9
+RECORD = POINTS + 9
+_CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
+# The integers that a search keeps: the nearest cells' numbers, the leaf of a's cell, and the steps of all searches.
+FOUND = 4
+CELL_A, CELL_B, LEAF, STEPS = range(FOUND)
 
 
 @jit
@@ -54,9 +58,8 @@ def _fill_cell(tree: Cells, pose: Pointer, cell: int, row: Pointer) -> None:
 def _fill_box(node: Pointer, pose: Pointer, row: Pointer) -> None:
     store(row, HEADER + 3, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), load(node, 0))))
     for k in range(3):
-        store(
-            row, HEADER + 6 + 3 * k, times(mapped(advance(pose, LINEAR), load(node, AXES + 3 * k)), node[EXTENTS + k])
-        )
+        axis = mapped(advance(pose, LINEAR), load(node, AXES + 3 * k))
+        store(row, HEADER + 6 + 3 * k, times(axis, node[EXTENTS + k]))
 
 
 @jit
@@ -90,13 +93,21 @@ def searching(solve: Any, mode: str) -> Any:
 
     @jit
     def node_bound(
-        node: Pointer, other: Pointer, pose: Pointer, box: Pointer, goal: Goal, work: Pointer, near: Any
+        node: Pointer,
+        other: Pointer,
+        pose: Pointer,
+        box: Pointer,
+        goal: Goal,
+        work: Pointer,
+        point: Vec,
+        share: float,
+        loss: float,
     ) -> float:
-        """A lower bound in the world. `near` is the point or 1/‖b's axes‖² in a's coordinates, and what comes off."""
+        """A lower bound in the world. `point` and `share`, 1/‖b's axes‖², are in a's coordinates; `loss` comes off."""
         if is_point:
-            return point_gap(node, near[0]) * pose[LEAST] - near[1]
+            return point_gap(node, point) * pose[LEAST] - loss
         if is_tree:
-            return box_gap(node, other, near[0][0]) * pose[LEAST] - near[1]
+            return box_gap(node, other, share) * pose[LEAST] - loss
         _fill_box(node, pose, box)
         trial = advance(box, _BOX_ROW)
         return trial[LOWER] if solve(box, other, 3, goal, work, trial) == APART else 0.0
@@ -114,61 +125,68 @@ def searching(solve: Any, mode: str) -> Any:
         found: Pointer,
         budget: Pointer,
     ) -> int:
-        """Fill the record, and in `found` the two cells' numbers and a's leaf. `other` is b's pose, or a convex row.
+        """Fill the record and `found`. `other` is b's pose, or a convex row.
 
-        found[3] counts steps. The search fails once they pass the budget, which another thread may lower.
+        The search fails once the steps pass the budget, which another thread may lower.
         """
+        tolerance, margin_below, margin_above, _, precision, _ = goal
         row_a, row_b, box, trial = stack(_CELL_ROW), stack(_CELL_ROW), stack(64), stack(RECORD)
         frame, moved, pending, bounds = stack(FRAME), stack(NODE), as_integers(work), advance(work, 4 * DEPTH + 4)
-        work, only_verdict = advance(work, PENDING), goal[0] == math.inf
-        found[0] = found[1] = -1
+        work, only_verdict = advance(work, PENDING), tolerance == math.inf
+        found[CELL_A] = found[CELL_B] = -1
         _start_row(pose, 3.0, 0.0, row_a)
         _start_row(pose, 1.0, 3.0, box)
         box[layout.SIZE] *= 4.0
-        near, slack = ((0.0, 0.0, 0.0), 0.0), 2.0 * SLOP * box[layout.SIZE]
+        point, share, loss = (0.0, 0.0, 0.0), 0.0, 0.0
+        slack = 2.0 * SLOP * box[layout.SIZE]
         if is_tree:
             relate(pose, other, frame)
             _start_row(other, 3.0, 0.0, row_b)
-            near, slack = ((1.0 / dot(load(frame, 0), load(frame, 0)), 0.0, 0.0), frame[ERROR]), 2.0 * frame[ERROR]
+            share = 1.0 / dot(load(frame, 0), load(frame, 0))
+            loss, slack = frame[ERROR], 2.0 * frame[ERROR]
         elif is_point:
             point, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
-            near, slack = (point, error + other[RADIUS]), 2.0 * error
+            loss, slack = error + other[RADIUS], 2.0 * error
         if not (2.0**-450 < pose[LEAST] < 2.0**450 and slack < pose[LEAST] * 2.0**100):
             return FAILED
         second = row_b if is_tree else other
         # Ties are pruned too, at the price of this slack. A verdict has no ties to fear.
-        slack = min(slack, 0.125 * goal[0] * max(pose[DIAMETER], second[layout.DIAMETER]))
-        exactly = 1e300, goal[1], goal[2], 0.0, goal[4], 0.0
-        roughly = (math.inf, goal[1], goal[2], 0.0, 0.0, 0.0) if only_verdict else (1e300, 0.0, 0.0, 0.0, 2.0**-12, 0.0)
-        lower, cutoff, way, verdict = math.inf, goal[2] if only_verdict else math.inf, (0.0, 0.0, 0.0), APART
-        record[UPPER], pending[0], pending[1], bounds[0], waiting = math.inf, 0, 0, -math.inf, 1
-        if is_point and found[2] > 0:  # the leaf that was nearest to the last point gives a good first cutoff
-            pending[2], pending[3], bounds[1], waiting = found[2], 0, -math.inf, 2
-        tried = found[2] if is_point else 0
+        slack = min(slack, 0.125 * tolerance * max(pose[DIAMETER], second[layout.DIAMETER]))
+        measuring = 1e300, margin_below, margin_above, 0.0, precision, 0.0
+        deciding = math.inf, margin_below, margin_above, 0.0, 0.0, 0.0
+        roughly = deciding if only_verdict else (1e300, 0.0, 0.0, 0.0, 2.0**-12, 0.0)
+        lower, record[UPPER], verdict = math.inf, math.inf, APART
+        cutoff = margin_above if only_verdict else math.inf
+        way = 0.0, 0.0, 0.0  # the best pair's normal, in a's coordinates
+        pending[0], pending[1], bounds[0], waiting = 0, 0, -math.inf, 1
+        if is_point and found[LEAF] > 0:  # the leaf that was nearest to the last point gives a good first cutoff
+            pending[2], pending[3], bounds[1], waiting = found[LEAF], 0, -math.inf, 2
+        tried = found[LEAF] if is_point else 0
         while waiting:
             waiting -= 1
-            found[3] += 1
-            if found[3] > budget[0]:
+            found[STEPS] += 1
+            if found[STEPS] > budget[0]:
                 return FAILED
             if bounds[waiting] > cutoff:
                 continue
             i, j = pending[2 * waiting], pending[2 * waiting + 1]
-            first_a, count_a = a[1][2 * i], a[1][2 * i + 1]
-            first_b, count_b = (b[1][2 * j], b[1][2 * j + 1]) if is_tree else (0, 1)
+            first_a, count_a = a.links[2 * i], a.links[2 * i + 1]
+            first_b, count_b = (b.links[2 * j], b.links[2 * j + 1]) if is_tree else (0, 1)
             if is_point and i == tried > 0 and bounds[waiting] > -math.inf:
                 continue
             if not (count_a and count_b):
-                node, splits_a = advance(a[0], NODE * i), count_a == 0
+                node, splits_a = advance(a.nodes, NODE * i), count_a == 0
                 if is_tree and not (count_a or count_b):
-                    extent = one_norm(load(b[0], NODE * j + EXTENTS))
-                    splits_a = one_norm(load(node, EXTENTS)) ** 2 * near[0][0] >= extent * extent
+                    extent = one_norm(load(b.nodes, NODE * j + EXTENTS))
+                    splits_a = one_norm(load(node, EXTENTS)) ** 2 * share >= extent * extent
                 for child in range(2):
                     at = waiting + child
                     pending[2 * at], pending[2 * at + 1] = (first_a + child, j) if splits_a else (i, first_b + child)
                     if is_tree and not (splits_a and child):
-                        carry_node(frame, advance(b[0], NODE * pending[2 * at + 1]), moved)
-                    node = advance(a[0], NODE * pending[2 * at])
-                    bounds[at] = node_bound(node, moved if is_tree else other, pose, box, roughly, work, near)
+                        carry_node(frame, advance(b.nodes, NODE * pending[2 * at + 1]), moved)
+                    node = advance(a.nodes, NODE * pending[2 * at])
+                    against = moved if is_tree else other
+                    bounds[at] = node_bound(node, against, pose, box, roughly, work, point, share, loss)
                 if bounds[waiting] < bounds[waiting + 1]:
                     bounds[waiting], bounds[waiting + 1] = bounds[waiting + 1], bounds[waiting]
                     for k in range(2 * waiting, 2 * waiting + 2):
@@ -176,13 +194,13 @@ def searching(solve: Any, mode: str) -> Any:
                 waiting += 2
                 continue
             for cell_b in range(first_b, first_b + count_b):
-                far = near[0], near[0], near[0]
+                far = point, point, point
                 if is_tree:
                     p, q, r = corners(b, cell_b)
                     far = carried(frame, p), carried(frame, q), carried(frame, r)
                 for cell_a in range(first_a, first_a + count_a):
                     if is_point or is_tree:
-                        own, gap = corners(a, cell_a), (cutoff + near[1]) / pose[LEAST]
+                        own, gap = corners(a, cell_a), (cutoff + loss) / pose[LEAST]
                         if _clears(way, own, far, gap):
                             continue
                         middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0) if is_tree else far[0]
@@ -192,14 +210,15 @@ def searching(solve: Any, mode: str) -> Any:
                     _fill_cell(a, pose, cell_a, row_a)
                     if is_tree:
                         _fill_cell(b, other, cell_b, row_b)
-                    outcome = solve(row_a, second, dim, roughly if only_verdict else exactly, work, trial)
+                    outcome = solve(row_a, second, dim, deciding if only_verdict else measuring, work, trial)
                     if outcome == FAILED and not only_verdict:
                         return FAILED
                     if only_verdict and outcome == APART:
                         continue
                     if only_verdict or trial[UPPER] < record[UPPER]:
                         assign(record, 1.0, trial, RECORD)
-                        found[0], found[1], found[2] = a[4][cell_a], b[4][cell_b] if is_tree else -1, i
+                        found[CELL_A], found[LEAF] = a.order[cell_a], i
+                        found[CELL_B] = b.order[cell_b] if is_tree else -1
                         if is_point or is_tree:
                             way, normal = (0.0, 0.0, 0.0), times(load(trial, POINTS + 6), 1.0 / pose[LEAST])
                             for k in range(3):
