@@ -1,6 +1,5 @@
 """`solve`, `solve_qp` and `solve_lp`: run a backend on a convex program, and prove what it claims."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,7 @@ from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
 from geomq.errors import InvalidTypeError
 from geomq.primitives.reprs import brief_fields
-from geomq.programs.answer import Answer, Status
+from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.matrix import Vector
@@ -89,8 +88,8 @@ def solve(
     """Solve a program from `QuadraticProgram`, `read_mps` or `formulate`.
 
     By default HiGHS solves a linear program and PIQP a quadratic one, or "german" if it has very many rows.
-    Under `exact=True`, their basis is then
-    proven in rationals. `time_limit` is in seconds, and `options` holds the backend's own settings.
+    Under `exact=True`, their basis is then proven in rationals. `time_limit` is in seconds, and `options` holds the
+    backend's own settings.
     """
     settings = Settings(
         read_flag(exact, "exact"), max_iterations, time_limit, seed, options={} if options is None else options
@@ -108,8 +107,7 @@ def solve(
     if proof is None:
         x, objective = _last_iterate(program, answer, settings.exact)
         return Solution(Status.LIMIT, x, objective, None, None, None, None, *run)
-    vectors = {part.name: getattr(proof, part.name) for part in dataclasses.fields(proof)[1:]}
-    proof = Certificate(proof.status, **{key: _kept(vector) for key, vector in vectors.items()})
+    proof = Certificate(proof.status, **{part: _kept(getattr(proof, part)) for part in VECTORS})
     shown = _shown(proof, program, settings.exact)
     return Solution(proof.status, shown["x"], shown["objective"], shown["y"], shown["z"], shown["z_box"], proof, *run)
 

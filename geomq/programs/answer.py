@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+# The fields that an answer and a certificate share, beside the status.
+VECTORS = ("x", "y", "z", "z_box", "ray")
+
 
 class Status(StrEnum):
     """How a solve ended. Each member equals its own name in lower case."""
@@ -48,3 +51,12 @@ class Answer:
     basis: tuple[Any, Any] | None = None
     working_set_sizes: tuple[int, ...] = ()
     factorizations: int = 0
+
+    def __repr__(self) -> str:
+        return outline(self)
+
+
+def outline(claim: Any) -> str:
+    """An answer's or a certificate's status, and which vectors it has. They may be too long to print."""
+    vectors = ", ".join(name for name in VECTORS if getattr(claim, name) is not None)
+    return f"<{type(claim).__name__}: {claim.status}, with {vectors or 'no vectors'}>"

@@ -17,7 +17,7 @@ from gmpy2 import mpq
 from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
-from geomq.programs.answer import Status
+from geomq.programs.answer import Status, outline
 from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.programs.quadratic import QuadraticProgram
 
@@ -57,6 +57,9 @@ class Certificate:
         except _Refuted as refutation:
             return str(refutation)
         return None
+
+    def __repr__(self) -> str:
+        return outline(self)
 
 
 class _Refuted(Exception):

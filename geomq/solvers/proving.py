@@ -9,7 +9,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import GeomqError, PluginWarning
-from geomq.programs.answer import Answer, Status
+from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
@@ -29,9 +29,10 @@ def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tup
     proof = _certificate(answer)
     if _holds(proof, program, settings.exact):
         return proof, answer, False
-    if proof.x is not None and proof.x.any():  # an optimum at zero comes as noise, which no relative tolerance excuses
+    # An optimum at zero comes as noise, which no relative tolerance excuses.
+    if proof.status == Status.OPTIMAL and proof.x is not None and proof.x.any():
         at_zero = dataclasses.replace(proof, x=np.zeros(len(program.q)))
-        if proof.status == Status.OPTIMAL and _holds(at_zero, program, settings.exact):
+        if _holds(at_zero, program, settings.exact):
             return at_zero, answer, False
 
     rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
@@ -51,7 +52,7 @@ def ask(name: str, method: Callable[[Any, Settings], Answer], program: Any, sett
     """A backend's answer, with its vectors copied as floats or rationals. If it fails, the status is "undecided"."""
     try:
         answer = method(program, settings)
-        vectors: Any = {part: _copied(getattr(answer, part)) for part in ("x", "y", "z", "z_box", "ray")}
+        vectors: Any = {part: _copied(getattr(answer, part)) for part in VECTORS}
         counts: Any = {part: max(0, int(getattr(answer, part))) for part in ("iterations", "factorizations")}
         basis: Any = None if answer.basis is None else tuple(np.array(mask, dtype=bool) for mask in answer.basis)
         sizes = tuple(map(int, answer.working_set_sizes))

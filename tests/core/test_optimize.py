@@ -136,3 +136,17 @@ def test_convexity_is_decided_exactly_only_when_asked():
 def test_bad_programs_are_named(call, message):
     with pytest.raises(gq.GeomqError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("q", "x", "solver"), [(0, 0, "noisy"), (-1, 1, "noisy+exact")])
+def test_noise_is_taken_for_zero_only_if_zero_is_optimal(plug, q, x, solver):
+    plug(solvers=[gq.Solver("noisy", solve_qp=lambda *_: gq.Answer("optimal", [1e-13], [], [], [0.0]))])
+    solution = gq.solve_qp([[1]], [q], solver="noisy")
+    assert (solution.x.tolist(), solution.solver) == ([x], solver)
+    assert solution.verify()
+
+
+def test_answers_and_certificates_print_no_arrays():
+    assert repr(gq.solve(PROGRAMS["unbounded"]).certificate) == "<Certificate: unbounded, with x, ray>"
+    assert repr(gq.Answer("solved", [Fraction(1, 10**5000)] * 100)) == "<Answer: solved, with x>"
+    assert repr(gq.Answer("limit")) == "<Answer: limit, with no vectors>"
