@@ -103,12 +103,8 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         verdicts[flat] = APART if found is None else MEET
         fallback[flat] |= fell_back and solver is not None
         if found is not None:
-            times[flat], points[flat], normals[flat], certain[flat] = (
-                float_below(found[0]),
-                floats(found[1]),
-                floats(found[2]),
-                found[3],
-            )
+            time, point, normal, certain[flat] = found
+            times[flat], points[flat], normals[flat] = float_below(time), floats(point), floats(normal)
     times[verdicts == APART], points[verdicts == APART], normals[verdicts == APART] = np.inf, np.nan, np.nan
 
     if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):

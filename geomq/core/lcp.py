@@ -175,7 +175,7 @@ def _in_surds(M: Any, q: Any, free: Any, solver: str | None, settings: Settings)
 
 
 def _refutation(problem: ComplementarityProblem, answer: Answer, settings: Settings) -> Answer:
-    """ "infeasible" if a linear program shows that no z ≥ 0 has w ≥ 0, and otherwise the same answer."""
+    """An "infeasible" answer if a linear program shows that no z ≥ 0 has w ≥ 0, and otherwise the same one."""
     n, free = len(problem.q), problem.free
     parts: list[Any] = []
     for rows in (np.flatnonzero(~free).tolist(), np.flatnonzero(free).tolist()):

@@ -1,6 +1,7 @@
 """The entry points for point sets, and the solving of their programs."""
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -58,7 +59,7 @@ def solve_points(
     starts = program._starts.tolist()
     multipliers = tuple(
         {k - start: fraction(z) for k, z in sorted(optimum.multipliers.items()) if start <= k < stop}
-        for start, stop in zip(starts, starts[1:], strict=False)  # noqa: RUF007
+        for start, stop in itertools.pairwise(starts)
     )
     return PointSolution(frozen(fractions(optimum.x)), multipliers, name, sizes)
 

@@ -21,14 +21,10 @@ def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
         return True
     roots, n = np.sqrt(floats(diagonal)), len(used)
     in_range = roots.min() > 2.0**-200 and roots.max() < 2.0**200
-    if (
-        in_range
-        and n > _DENSE_UP_TO
-        and not exactly
-        and aside(lambda: _has_positive_pivots(matrix.floats[used][:, used]))
-    ):
+    is_large = n > _DENSE_UP_TO
+    if in_range and is_large and not exactly and aside(lambda: _has_positive_pivots(matrix.floats[used][:, used])):
         return True
-    if in_range and n <= _DENSE_UP_TO:
+    if in_range and not is_large:
         part = matrix.floats[used][:, used]
         with np.errstate(all="ignore"):
             unit = (part if isinstance(part, np.ndarray) else part.toarray()) / roots / roots[:, None]

@@ -15,8 +15,7 @@ def copy_program(program: QuadraticProgram) -> QuadraticProgram:
     """The same program, which is not read or checked again."""
     twin = copy.copy(program)
     twin.exact = ExactData(*map(_copied, program.exact))
-    twin.P = None if program.P is None else twin.exact.P.floats
-    twin.q, twin.G, twin.h, twin.A, twin.b, twin.lb, twin.ub = (part.floats for part in twin.exact[1:8])
+    twin._take_floats()
     twin._convex = dict(program._convex)
     return twin
 

@@ -43,7 +43,7 @@ def expand_with(
     base = _dense(program, images[:-1], images[-1]).exact
     rows = [*base.G, *({j: x for j, x in enumerate(limit[:-1]) if x} for limit in limits)]
     G, h = Matrix.from_rows(rows, len(base.q)), [*base.h, *(-limit[-1] for limit in limits)]
-    return QuadraticProgram(base.P, base.q, G, h, *base[4:8], constant=base.constant)
+    return QuadraticProgram(base.P, base.q, G, h, base.A, base.b, base.lb, base.ub, constant=base.constant)
 
 
 def expand_impact(program: "FactoredProgram", velocity: list[Rational]) -> QuadraticProgram:

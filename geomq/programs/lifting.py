@@ -13,7 +13,7 @@ from geomq.errors import InvalidValueError
 from geomq.programs.polynomial import Monomial, Terms
 
 # No product of two variables overflows, nor does a sum of such products.
-LARGEST = 2.0**480
+_LARGEST = 2.0**480
 
 
 class QuadraticSystem(NamedTuple):
@@ -69,6 +69,6 @@ def _extended(box: Array, factors: list[tuple[int, int]]) -> Array:
     sizes = np.abs(box).max(axis=1).tolist()
     for a, b in factors:
         sizes.append(float(np.nextafter(sizes[a] * sizes[b], np.inf)))
-    if not all(size <= LARGEST for size in sizes):
+    if not all(size <= _LARGEST for size in sizes):
         raise InvalidValueError("the bounds are too large for the degree: terms could overflow; scale the variables")
     return np.vstack([box, np.outer(sizes[len(box) :], [-1, 1])])

@@ -70,10 +70,17 @@ class QuadraticProgram:
             rational(as_scalar(constant, "constant")),
         )
         self.is_linear = P is None or not any(self.exact.P)
-        self.P = None if self.is_linear else self.exact.P.floats
-        self.q, self.G, self.h, self.A, self.b, self.lb, self.ub = (part.floats for part in self.exact[1:8])
         self._convex: dict[bool, bool] = {}
-        self.constant = nearest_float(self.exact.constant)
+        self._take_floats()
+
+    def _take_floats(self) -> None:
+        """Set the float attributes from `exact`."""
+        data = self.exact
+        self.P = None if self.is_linear else data.P.floats
+        self.q, self.constant = data.q.floats, nearest_float(data.constant)
+        self.G, self.h = data.G.floats, data.h.floats
+        self.A, self.b = data.A.floats, data.b.floats
+        self.lb, self.ub = data.lb.floats, data.ub.floats
 
     def constraint_matrix(self) -> Any:
         """G stacked on A, in floats."""

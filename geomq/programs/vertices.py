@@ -106,4 +106,5 @@ def _crossing(row: list[Any], inside: tuple[Any, ...], other: tuple[Any, ...]) -
 
 
 def _dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+    """Unlike the rational `dot`, this gives an integer, which `gcd` needs."""
     return sum([a * b for a, b in zip(left, right, strict=True)])

@@ -41,7 +41,7 @@ def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
     if not description.is_curved and not description.radius:
         points = _samples(b, every=True)
         points = [points[i] for i in extreme_points(np.array(points, dtype=object))]
-        rank = Span([combine(p, [(-ONE, points[0])]) for p in points]).rank
+        rank = Span(_edges(points)).rank
         if rank < a.dim:
             cells = [[points[0], *rest] for rest in itertools.combinations(points[1:], rank)]
             return True, _outside(a, [p for cell in cells for p in _probes(a, cell)], options)
@@ -69,6 +69,11 @@ def _samples(b: Any, every: bool = False) -> list[Exact]:
 
 def _middle(points: list[Exact]) -> Exact:
     return [sum(column) / len(points) for column in zip(*points, strict=True)]
+
+
+def _edges(points: list[Exact]) -> list[Exact]:
+    """The vectors from the first point to the others."""
+    return [combine(p, [(-ONE, points[0])]) for p in points[1:]]
 
 
 def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
@@ -157,7 +162,7 @@ def _least_step(vertices: Array) -> Rational:
 
 def _beside(cell: list[Exact], step: Rational | None) -> Iterator[Exact]:
     """A point on each side of a cell's middle, along the axis that is steepest to it."""
-    edges, axes = [combine(p, [(-ONE, cell[0])]) for p in cell[1:]], rationals(np.eye(len(cell[0]))).tolist()
+    edges, axes = _edges(cell), rationals(np.eye(len(cell[0]))).tolist()
     span, step = Span(edges), step or max(abs(x) for edge in edges for x in edge) / 2**20
     steepest = max(axes, key=lambda axis: dot(axis, span.reject(axis)))
     for side in (1, -1):
@@ -190,17 +195,14 @@ def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> lis
 def _walls(cell: list[Exact]) -> tuple[list[Any], list[Any]]:
     """The hyperplanes that hold a cell, and those that end it within them."""
 
-    def edges(points: list[Exact]) -> list[Exact]:
-        return [combine(p, [(-ONE, points[0])]) for p in points[1:]]
-
-    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(edges(cell))
+    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(_edges(cell))
     normals: list[Exact] = []
     for axis in axes:
         if any(normal := Span(normals).reject(span.reject(axis))):
             normals.append(normal)
     sides = []
     for rim in itertools.combinations(cell, span.rank) if span.rank else ():
-        inward = (Span(edges(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
+        inward = (Span(_edges(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
         sides += [(normal, dot(normal, rim[0])) for normal in itertools.islice(filter(any, inward), 1)]
     return [(normal, dot(normal, cell[0])) for normal in normals], sides
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array, floats
 from geomq.arithmetic.threads import aside
 from geomq.core.composite.listing import CELLS, in_groups, listed
@@ -17,6 +16,9 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Complex
+
+# What the earliest piece's result gives to that of the whole.
+_FIELDS = ("time", "point", "normal", "certain", "fallback")
 
 
 def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
@@ -41,7 +43,7 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
             picks = picks[np.append(True, np.diff(queries[picks]) != 0)]
             picks = picks[result.time[picks] < best["time"][flat[queries[picks]]]]
             rows = flat[queries[picks]]
-            for name in ("time", "point", "normal", "certain", "fallback"):
+            for name in _FIELDS:
                 best[name][rows] = getattr(result, name)[picks]
             best["face"][rows] = np.where([True, isinstance(b, Complex)], some[picks, 1:], -1)
             low, high = high, min(4 * high, high + CELLS)
@@ -52,11 +54,8 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     """The first impact of each pair."""
     dim = Pairs(a, b).dim
     velocity = read_velocity(velocity, dim)
-    pairs = Pairs(a, b)
-    pairs.batch_shape = batch = broadcast_batches(
-        {"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]}
-    )
-    pairs.size = math.prod(batch)
+    pairs = Pairs(a, b, velocity=velocity.shape[:-1])
+    batch = pairs.batch_shape
     velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
         return ImpactResult._of(batch, options.solver or "wolfe", **_impact_by_parts(pairs, velocities, options))
@@ -91,7 +90,7 @@ def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[
             result = ask("impact", first, second, options, velocity=velocities[flat])
             pick = np.unravel_index(np.argmin(result.time), np.shape(result.time))
             if np.asarray(result.time)[pick] < best["time"][flat]:
-                for name in ("time", "point", "normal", "certain", "fallback"):
+                for name in _FIELDS:
                     best[name][flat] = np.asarray(getattr(result, name))[pick]
                 best["face"][flat] = np.asarray(result.face_a)[pick], np.asarray(result.face_b)[pick]
     return best

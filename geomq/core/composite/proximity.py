@@ -41,13 +41,11 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
         table = _by_cells(pairs if isinstance(a, Complex) else Pairs(b, a), kind, options, margin)
         if not isinstance(a, Complex):
             table.flip()
-    names = ["face"] * any(isinstance(s, Complex) for s in (a, b)) + ["part"] * any(
-        isinstance(s, Compound) for s in (a, b)
-    )
+    names = [name for name, of in (("face", Complex), ("part", Compound)) if isinstance(a, of) or isinstance(b, of)]
     return table.result(cls, pairs, options.exact, options.solver, *names)
 
 
-def part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Array]]:
+def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Array]]:
     """Split a compound or a mixed batch. Gives two shapes, the flattened pairs that they answer for, the side that is a
     compound's, and its parts' numbers, which run along the last axis of their batch."""
     everything, side = np.arange(pairs.size), int(not isinstance(pairs.a, ShapeArray | Compound))
@@ -73,17 +71,15 @@ def part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Ar
 
 def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, Any]) -> Table:
     table, whole = Table.empty(pairs.size, pairs.dim), dataclasses.replace(options, value_only=False)
-    for a, b, rows, side, parts in part_queries(pairs):
+    for a, b, rows, side, parts in _part_queries(pairs):
         found = Table.of(ask(kind, a, b, whole, **parameters))
         count = len(found.verdicts) // len(parts)
         if side is not None:
             found.column("part")[:, side] = np.tile(parts, count)
         starts = np.broadcast_to(np.arange(count) * len(parts), len(rows))
         # Only a few parts of a large batch decide each row: the nearest, the least bounded, and the most decisive.
-        verdicts, records = (
-            found.verdicts.reshape(count, len(parts)),
-            found.records.reshape(count, len(parts), found.records.shape[1]),
-        )
+        verdicts = found.verdicts.reshape(count, len(parts))
+        records = found.records.reshape(count, len(parts), found.records.shape[1])
         choices: Any = [records[..., UPPER].argmin(axis=1), records[..., LOWER].argmin(axis=1)]
         choices += [(verdicts == MEET).argmax(axis=1), (verdicts == UNDECIDED).argmax(axis=1), verdicts.argmax(axis=1)]
         for choice in range(len(parts)) if len(parts) == 1 or found.brackets else choices:
@@ -94,10 +90,8 @@ def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, A
 
 
 def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
-    measuring, deciding = (
-        Question(options.tolerance, exact=options.exact),
-        Question(margin=rational(margin), exact=options.exact),
-    )
+    measuring = Question(options.tolerance, exact=options.exact)
+    deciding = Question(margin=rational(margin), exact=options.exact)
     if options.value_only:
         return search(pairs, options, *((measuring, 1) if kind == "distance" else (deciding, 0)))
     table = search(pairs, options, measuring, POINTS + 9)

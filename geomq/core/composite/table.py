@@ -21,13 +21,14 @@ _PRECEDENCE[[MEET, UNDECIDED, GUESSED, APART]] = range(4)
 
 
 class Pairs:
-    """Two batches of shapes, in the place of a program."""
+    """Two batches of shapes, in the place of a program. `more` names further batch shapes to broadcast with."""
 
-    def __init__(self, a: Shape, b: Shape, assumptions: tuple[str, ...] = ()) -> None:
+    def __init__(self, a: Shape, b: Shape, **more: tuple[int, ...]) -> None:
         if a.dim != b.dim:
             raise InvalidValueError(f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional")
-        self.a, self.b, self.dim, self.assumptions = a, b, a.dim, assumptions
-        self.batch_shape = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape})
+        self.a, self.b, self.dim = a, b, a.dim
+        self.assumptions: tuple[str, ...] = ()
+        self.batch_shape = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, **more})
         self.size = math.prod(self.batch_shape)
 
     def numbers(self, shape: Any, flat: Any) -> Any:
@@ -114,18 +115,16 @@ class Table:
         mine, theirs, is_new = self.verdicts[rows], other.verdicts[picks], self.verdicts[rows] == FAILED
         decisive = is_new | (_PRECEDENCE[theirs] < _PRECEDENCE[mine])
         lower = np.where(is_new, np.inf, self.records[rows, LOWER])
-        better = decisive | (other.records[picks, UPPER] < self.records[rows, UPPER]) & (
-            (mine == theirs) | (not by_verdict)
-        )
-        for k in np.flatnonzero(~is_new).tolist() if other.brackets and not by_verdict else ():
-            better[k] = other.brackets[picks[k]].rank() < self.brackets[rows[k]].rank()
-        if not by_verdict and not other.brackets:
-            better = is_new | (other.records[picks, UPPER] < self.records[rows, UPPER])
+        nearer = other.records[picks, UPPER] < self.records[rows, UPPER]
+        if by_verdict:
+            better = decisive | (nearer & (mine == theirs))
+        else:
+            better = is_new | nearer
+            for k in np.flatnonzero(~is_new).tolist() if other.brackets else ():
+                better[k] = other.brackets[picks[k]].rank() < self.brackets[rows[k]].rank()
         self.put(rows[better], other, picks[better])
-        self.verdicts[rows], self.records[rows, LOWER] = (
-            np.where(decisive, theirs, mine),
-            np.minimum(lower, other.records[picks, LOWER]),
-        )
+        self.verdicts[rows] = np.where(decisive, theirs, mine)
+        self.records[rows, LOWER] = np.minimum(lower, other.records[picks, LOWER])
 
     def result(self, cls: Any, pairs: Pairs, exact: bool, solver: str | None, *names: str) -> Any:
         """The finished result, with these fields even if no row has them."""
@@ -133,11 +132,13 @@ class Table:
         for name in sorted({*names, *self.fields}):
             for side, values in zip("ab", self.column(name).T, strict=True):
                 fields[f"{name}_{side}"] = values.reshape(batch) if batch else values.item()
-        lists = [np.array(sorted(rows), dtype=np.intp) for rows in (self.fallbacks, self.unfinished)]
+        fallbacks, unfinished = (np.array(sorted(rows), dtype=np.intp) for rows in (self.fallbacks, self.unfinished))
         brackets = (
             [self.brackets[row] for row in range(pairs.size)] if exact and len(self.brackets) == pairs.size else None
         )
         name = max(self.solvers, key=lambda name: (len(name), name), default=solver or "wolfe")
         pairs.assumptions = tuple(sorted(self.assumptions))
         records = frozen(self.records).reshape(*batch, self.records.shape[1])
-        return cls._of(pairs, records, Evidence(self.verdicts, name, lists[0], lists[1], brackets)).extended(**fields)
+        return cls._of(pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets)).extended(
+            **fields
+        )

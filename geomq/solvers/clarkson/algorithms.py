@@ -52,7 +52,7 @@ class ClarksonResult:
         return len(self.working_set_sizes)
 
 
-class Problem(Protocol):
+class _Problem(Protocol):
     """What the two algorithms need."""
 
     size: int
@@ -65,7 +65,7 @@ class Problem(Protocol):
         """The increasing numbers of all constraints that violate a solution."""
 
 
-def run_german(problem: Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
+def _run_german(problem: _Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
     """The solution, and the working set's size in each round."""
     count = min(problem.size, math.ceil(problem.dimension * math.sqrt(problem.size / 2)))
     working, sizes = np.sort(np.random.default_rng(seed).choice(problem.size, count, replace=False)), []
@@ -79,7 +79,7 @@ def run_german(problem: Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
         _require_consistent(working[1:] == working[:-1])
 
 
-def run_swiss(problem: Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
+def _run_swiss(problem: _Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
     """The same for the Swiss algorithm."""
     count, rng, sizes = 2 * problem.dimension**2, random.Random(seed), []
     weights = _Weights(problem.size)
@@ -94,20 +94,20 @@ def run_swiss(problem: Problem, seed: int) -> tuple[Any, tuple[int, ...]]:
         weights.double(violators)
 
 
-ALGORITHMS: dict[str, Callable[[Problem, int], tuple[Any, tuple[int, ...]]]] = {
-    "german": run_german,
-    "swiss": run_swiss,
+ALGORITHMS: dict[str, Callable[[_Problem, int], tuple[Any, tuple[int, ...]]]] = {
+    "german": _run_german,
+    "swiss": _run_swiss,
 }
 
 
 def german(space: ViolatorSpace, *, seed: int = 0) -> ClarksonResult:
     """A basis by the German algorithm. Working sets go to `space.basis` if there is one, else to the Swiss."""
-    return _result(*run_german(_Space(space, None, as_count(seed, "seed", 0)), seed))
+    return _result(*_run_german(_Space(space, None, as_count(seed, "seed", 0)), seed))
 
 
 def swiss(space: ViolatorSpace, *, seed: int = 0) -> ClarksonResult:
     """A basis by the Swiss algorithm. Samples go to `space.basis` if there is one, else to brute force."""
-    return _result(*run_swiss(_Space(space, None, None), as_count(seed, "seed", 0)))
+    return _result(*_run_swiss(_Space(space, None, None), as_count(seed, "seed", 0)))
 
 
 def brute_force(space: ViolatorSpace) -> ClarksonResult:
@@ -141,7 +141,7 @@ class _Space:
             return np.asarray(own(subset), dtype=np.intp)
         if self._seed is None:
             return self.search(subset)
-        return run_swiss(_Space(self._space, subset, None), self._seed)[0]
+        return _run_swiss(_Space(self._space, subset, None), self._seed)[0]
 
     def violators(self, basis: Array) -> Array:
         chunks = (np.arange(start, min(start + _CHUNK, self.size)) for start in range(0, max(self.size, 1), _CHUNK))

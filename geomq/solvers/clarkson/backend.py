@@ -24,7 +24,7 @@ def solve_qp(program: QuadraticProgram, settings: Settings, algorithm: str) -> A
         (subset, proof), sizes = ALGORITHMS[algorithm](rows, settings.seed)
         if proof.status == Status.UNBOUNDED:  # the ray is one of the whole program, if that is feasible at all
             data, ray = program.exact, proof.ray
-            flat = QuadraticProgram(None, np.zeros(len(data.q)), *data[2:8])
+            flat = QuadraticProgram(None, np.zeros(len(data.q)), data.G, data.h, data.A, data.b, data.lb, data.ub)
             (subset, proof), more = ALGORITHMS[algorithm](_Rows(flat, settings.after(len(sizes))), settings.seed)
             sizes += more
             if proof.status == Status.OPTIMAL:
@@ -56,7 +56,9 @@ class _Rows:
             raise OutOfBudgetError
         self.rounds += 1
         data = self._program.exact
-        part = QuadraticProgram(data.P, data.q, data.G.take(subset), data.h.values[subset], *data[4:8])
+        part = QuadraticProgram(
+            data.P, data.q, data.G.take(subset), data.h.values[subset], data.A, data.b, data.lb, data.ub
+        )
         return subset, solve_canonically(part, self._settings)
 
     def violators(self, solution: tuple[Array, Certificate]) -> Array:

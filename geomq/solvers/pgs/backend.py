@@ -82,7 +82,7 @@ def _run(model: Model, settings: Settings, start: Array | None, subspace: bool) 
 
 
 def _unsolved(outcome: Outcome, settings: Settings) -> Status:
-    """ "undecided" hands the problem to an exact method, which only a small one can afford."""
+    """The status "undecided" hands the problem to an exact method, which only a small one can afford."""
     small = len(outcome.best.x) <= EXACT_UP_TO
     return Status.UNDECIDED if small and not settings.exhausted(outcome.sweeps) else Status.LIMIT
 

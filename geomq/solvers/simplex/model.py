@@ -17,7 +17,7 @@ from geomq.programs.matrix import Row
 from geomq.programs.quadratic import QuadraticProgram
 
 # Covers what underflow can take from a product or a conversion.
-_TINY = 2.0**-1000
+TINY = 2.0**-1000
 
 
 class Model:
@@ -84,8 +84,8 @@ class Model:
         sizes = np.abs(x)
         values, errors = np.concatenate([x, self.matrix @ x]), np.concatenate([sizes, self.magnitudes @ sizes])
         errors *= rounding(self.n)
-        errors[self.n :] += _TINY * self.row_norms
-        return values, errors + _TINY * (self.n + sizes.sum())
+        errors[self.n :] += TINY * self.row_norms
+        return values, errors + TINY * (self.n + sizes.sum())
 
     def estimate_transposed(self, rows: list[int], weights: Array) -> tuple[Array, Array]:
         """A rounded combination of rows, and bounds on its errors."""
@@ -96,7 +96,7 @@ class Model:
             spread = np.zeros(self.size - self.n)
             spread[indices] = weights
             values, errors = spread @ self.matrix, np.abs(spread) @ self.magnitudes
-        underflow = _TINY * (len(rows) + sizes.sum() + self.row_norms[indices].sum())
+        underflow = TINY * (len(rows) + sizes.sum() + self.row_norms[indices].sum())
         return values, rounding(len(rows)) * errors + underflow
 
 

@@ -10,9 +10,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import ZERO, Array, Rational, binary_exponent, floats, integers, rational
 from geomq.programs.matrix import Row, Scaled
-from geomq.solvers.simplex.model import Model, rounding, shared
-
-_TINY = 2.0**-1000
+from geomq.solvers.simplex.model import TINY, Model, rounding, shared
 
 
 class Cost:
@@ -22,21 +20,18 @@ class Cost:
         self._model, self._known, self._x = model, known, x
         self.values = np.zeros(model.n)
         self.values[list(known)] = floats(list(known.values()))
-        self.errors = rounding(0) * np.abs(self.values) + _TINY
+        self.errors = rounding(0) * np.abs(self.values) + TINY
 
     @classmethod
     def gradient(cls, model: Model, x: Row, rounded: Array) -> "Cost":
         """Px + q."""
-        cost, P, q = (
-            cls(model, {}, ({}, 1) if model.program.is_linear else integers(x)),
-            model.program.P,
-            model.program.q,
-        )
-        cost.values, cost.errors = q, rounding(0) * np.abs(q) + _TINY
+        P, q = model.program.P, model.program.q
+        cost = cls(model, {}, ({}, 1) if model.program.is_linear else integers(x))
+        cost.values, cost.errors = q, rounding(0) * np.abs(q) + TINY
         if P is not None:
             sizes = np.abs(rounded)
             cost.values = q + P @ rounded
-            spread = abs(P) @ (rounding(model.n) * sizes + _TINY) + _TINY * (model.n + sizes.sum())
+            spread = abs(P) @ (rounding(model.n) * sizes + TINY) + TINY * (model.n + sizes.sum())
             cost.errors = rounding(model.n) * np.abs(q) + spread
         return cost
 
@@ -73,7 +68,7 @@ def price(
     pull, errors = model.estimate_transposed(rows, weights)
     candidates = np.concatenate([np.arange(n), np.array(rows, dtype=np.intp)])
     slopes = np.concatenate([cost.values + pull, -weights])
-    errors = np.concatenate([2 * (errors + cost.errors), np.full(len(rows), _TINY)])
+    errors = np.concatenate([2 * (errors + cost.errors), np.full(len(rows), TINY)])
     rise, fall = may_rise[candidates], may_fall[candidates]
     sure = (rise & (slopes < -errors)) | (fall & (slopes > errors))
     unsure = (rise | fall) & ~(np.abs(slopes) > errors)
@@ -123,7 +118,7 @@ def first_blocker(
         sides.append((able, room < -error, (room - error) / (rate + slip)))
     open_ = {entering} if target is None else {entering, target}
     for able, violated, earliest in sides:
-        open_.update(able[~violated & ~(earliest > ceiling * (1 + rounding(4)) + _TINY)].tolist())
+        open_.update(able[~violated & ~(earliest > ceiling * (1 + rounding(4)) + TINY)].tolist())
 
     best = None
     for k in sorted(open_, key=lambda k: (k != target, k)):
