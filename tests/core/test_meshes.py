@@ -298,3 +298,30 @@ def test_resting_contact_is_decided_for_a_whole_batch():
     hollow = gq.Mesh(CUBE.vertices, CUBE.faces, solid=False)
     assert gq.intersects(hollow, shapes[0]).tolist() == [1, 0, 0] * 4
     assert gq.query(hollow, shapes[0], "intersection").intersects.tolist() == [1, 0, 0] * 4
+
+
+HUGE = 10**400
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("a", [CUBE, gq.Compound([gq.Box([0, 0, 0], [1, 1, 1]), gq.Sphere([3, 0, 0], 1)])])
+@pytest.mark.parametrize(
+    "b",
+    [
+        gq.Sphere([0.5, 0.5, 0.5], HUGE),
+        gq.Sphere([0.5, 0.5, 0.5], 1.7e308),
+        gq.Capsule([0.5, 0.5, 0.5], [0.6, 0.5, 0.5], HUGE),
+        gq.Cylinder([0, 0, 0], [0, 0, 1], HUGE, 1),
+        gq.Box([0, 0, 0], [HUGE] * 3),
+        gq.Box([HUGE, 0, 0], [1, 1, 1]),
+        gq.Point([HUGE, 0, 0]),
+    ],
+)
+def test_a_shape_that_overflows_is_not_contained(a, b):
+    result = gq.query(a, b, "containment")
+    assert (result.contains, result.certain) == (False, True)
+    assert np.abs(result.point).max() > 1e300
+
+
+def test_a_mesh_may_move_faster_than_floats_hold():
+    assert gq.time_of_impact(gq.Point([5, 0.5, 0.5]), CUBE, [[HUGE, 0, 0], [-HUGE, 0, 0]]).tolist() == [0, math.inf]

@@ -97,23 +97,22 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | 
         elif depth.lower < 0:
             # Beside a point of the cell that is inside b, one side is outside a.
             base = solve_intersection(cell, b, options).point
-            steps = (
-                np.vstack([np.eye(a.dim), -np.eye(a.dim)])
-                * (-depth.distance * 0.5 ** np.arange(0, 40, 4))[:, None, None]
-            )
-            tries = Point(
-                (
-                    np.stack([base, depth.point_a, depth.point_a / 2 + depth.point_b / 2])[:, None]
-                    + steps.reshape(-1, a.dim)
-                ).reshape(-1, a.dim)
-            )
-            beyond = (
-                ask("intersection", b, tries, options).intersects & ~ask("intersection", a, tries, options).intersects
-            )
+            tries = _around(base, depth)
+            in_a, in_b = (ask("intersection", shape, tries, options).intersects for shape in (a, b))
+            beyond = in_b & ~in_a
             if beyond.any() or a._tree.parts[0] == 1:
                 return True, tries.position[beyond.argmax()] if beyond.any() else base
             certain = False  # the cell may lie within another of a's bodies
     return certain, None
+
+
+def _around(base: Array, depth: Any) -> Point:
+    """Points along each axis from a few of an overlap, at shares of its depth. Overflows become the largest float."""
+    dim, lengths = len(base), np.nan_to_num(-depth.distance) * 0.5 ** np.arange(0, 40, 4)
+    steps = (np.vstack([np.eye(dim), -np.eye(dim)]) * lengths[:, None, None]).reshape(-1, dim)
+    with np.errstate(all="ignore"):
+        starts = np.stack([base, depth.point_a, depth.point_a / 2 + depth.point_b / 2])
+        return Point(np.nan_to_num(starts[:, None] + steps).reshape(-1, dim))
 
 
 def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:

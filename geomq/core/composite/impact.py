@@ -65,7 +65,7 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         pairs.a, pairs.b = b, a
         found = _on_cells(pairs, -velocities, options)
         with np.errstate(invalid="ignore"):
-            found["point"] += found["time"][:, None] * velocities.astype(float)
+            found["point"] += found["time"][:, None] * floats(velocities)
         found["normal"], found["face"] = 0.0 - found["normal"], found["face"][:, ::-1]
     if getattr(a, "solid", False) or getattr(b, "solid", False):
         meets = np.broadcast_to(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array
+from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.holding import held
 from geomq.core.composite.impact import composite_impact
 from geomq.core.composite.proximity import solve_proximity
@@ -38,7 +38,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     if isinstance(b, Point):
         result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
         outside = ~np.ravel(result.intersects)
-        points[outside] = np.broadcast_to(b.position, (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
+        points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
         certain, todo = np.ravel(result.certain), todo[:0]
     elif isinstance(a, Complex) and not isinstance(b, Compound | ShapeArray):
         # What meets the solid but not its surface is inside, if it is in one piece.
@@ -64,9 +64,10 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
             return any(np.any(result.contains & result.certain) for result in results), None
         points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
         # Rounding may have moved a point off b, so it must be on b still, or further from a than from b.
-        gaps, to_b = ask("distance", a, Point(points), options).lower, ask("distance", b, Point(points), options)
+        tries = Point(np.nan_to_num(points))  # one that overflowed comes back to the largest float
+        gaps, to_b = ask("distance", a, tries, options).lower, ask("distance", b, tries, options)
         outside = (gaps > to_b.upper) | ((gaps > 0) & to_b.intersects & to_b.certain)
-        if not outside.any():
+        if not outside.any() and ask("intersection", a, b, options).intersects:
             raise UnsupportedQueryError(
                 "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"
             )

@@ -190,7 +190,7 @@ def box_poses(lower: Array, upper: Array) -> Array:
     with np.errstate(all="ignore"):
         poses[:, :dim] = lower / 2 + upper / 2
         halves = np.maximum(upper - poses[:, :dim], poses[:, :dim] - lower)
-    poses[:, LINEAR : LINEAR + 4 * dim : 4], poses[:, SIZE] = halves, halves.sum(axis=1)
+        poses[:, LINEAR : LINEAR + 4 * dim : 4], poses[:, SIZE] = halves, halves.sum(axis=1)
     return poses
 
 
