@@ -45,6 +45,11 @@ def dot(a: Vec, b: Vec) -> float:
 
 
 @jit
+def one_norm(a: Vec) -> float:
+    return abs(a[0]) + abs(a[1]) + abs(a[2])
+
+
+@jit
 def cross(a: Vec, b: Vec) -> Vec:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse
+from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.optimize import solve_lp
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
@@ -17,7 +17,7 @@ _METHODS = ("reduced", "structural", "standard")
 
 
 @dataclass(frozen=True, eq=False)
-class ContactSolution:
+class ContactSolution(StaysFrozen):
     """The outcome of `solve_contact`. Impulses act on each pair's first body, and their opposites on the second.
 
     The arrays are a solution under "solved", the best iterate under "limit", and otherwise None.

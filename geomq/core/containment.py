@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.rational import Array, dot, float_above, floats, rational, rationals
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options
@@ -32,7 +32,7 @@ _CUTS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class ContainmentResult:
+class ContainmentResult(StaysFrozen):
     """Whether b lies in a. `point` is a point of b outside a, rounded, and NaN where there is none.
 
     `certain` is False where b's surface comes too close to a's to tell. `contains` is then True.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
+from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distances import choose_solver
@@ -32,7 +32,7 @@ _STEPS = 80
 
 
 @dataclass(frozen=True, eq=False)
-class ImpactResult:
+class ImpactResult(StaysFrozen):
     """When b first touches a. The time is never later than the true one, and inf if they never touch.
 
     `point` and `normal` (a to b) are NaN where they never touch. The normal is zero where they touch from the start.

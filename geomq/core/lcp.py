@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
@@ -29,7 +29,7 @@ _DENSE_UP_TO = 500
 
 
 @dataclass(frozen=True, eq=False)
-class ComplementaritySolution:
+class ComplementaritySolution(StaysFrozen):
     """The outcome of `solve_lcp`.
 
     `z` and `w` are a solution under "solved", the backend's best or last iterate under "limit", and otherwise None.

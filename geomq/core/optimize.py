@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
@@ -26,7 +26,7 @@ _MANY_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(StaysFrozen):
     """The outcome of a convex program. Numbers are fractions under `exact=True`, and otherwise floats.
 
     At an optimum, Px + q + Gᵀz + Aᵀy + z_box = 0, with z ≥ 0, and z_box negative at a lower bound and positive at

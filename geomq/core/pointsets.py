@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
@@ -26,7 +26,7 @@ _DEFAULTS = Options()
 
 
 @dataclass(frozen=True, eq=False)
-class PointSolution:
+class PointSolution(StaysFrozen):
     """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index."""
 
     x: Array

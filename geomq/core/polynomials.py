@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse
+from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
 from geomq.arithmetic.rational import ONE, Array, float_above, float_below, floats, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag, read_tolerance, read_workers
@@ -23,7 +23,7 @@ _LEAST_GAIN = 1 / 16
 
 
 @dataclass(frozen=True, eq=False)
-class PolynomialSolution:
+class PolynomialSolution(StaysFrozen):
     """The outcome of `solve_polynomials`. Every solution lies in one of `boxes`.
 
     `cluster` gives each box's row of `roots` and `unique`, or −1 if a limit left the box unexplored.

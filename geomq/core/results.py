@@ -51,8 +51,15 @@ class Gradient(NamedTuple):
     translation_b: Array
     rotation_b: Any
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _gradient, tuple(self)
+
     def __repr__(self) -> str:
         return f"Gradient({', '.join(f'{name}={brief(value)}' for name, value in self._asdict().items())})"
+
+
+def _gradient(*parts: Any) -> Gradient:
+    return Gradient(*(frozen(part) if isinstance(part, np.ndarray) else part for part in parts))
 
 
 class _PairResult:
@@ -207,7 +214,8 @@ def _with_fields(cls: Any) -> Any:
     def read(self: _PairResult, name: str) -> Any:
         if name not in self._fields:
             raise AttributeError(f"this {cls.__name__} has no field {name!r}")
-        return self._fields[name]
+        value = self._fields[name]
+        return frozen(value) if isinstance(value, np.ndarray) else value  # pickle makes arrays writable again
 
     return cls if hasattr(cls, "_plain") else type(cls.__name__, (cls,), {"__getattr__": read, "_plain": cls})
 
@@ -295,7 +303,7 @@ class DistanceResult(_PairResult):
             moment = moment - moment.swapaxes(-1, -2)
             planes: Any = {2: (0, 1), 3: ([1, 2, 0], [2, 0, 1])}.get(point.shape[-1], ())
             torques.append(moment[(..., *planes)][()])
-        return Gradient(0.0 - normal, torques[0], normal, torques[1])
+        return _gradient(0.0 - normal, torques[0], normal, torques[1])
 
     @property
     def exact_weights(self) -> Any:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.arrays import StaysFrozen, as_numbers
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status, outline
@@ -28,7 +28,7 @@ _FAINT = 2.0**-900
 
 
 @dataclass(frozen=True, eq=False)
-class Certificate:
+class Certificate(StaysFrozen):
     """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray)."""
 
     status: Status

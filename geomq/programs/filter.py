@@ -9,7 +9,7 @@ from typing import TypeAlias
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import select
 from geomq.arithmetic.machine import Pointer, advance
-from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot
+from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot, one_norm
 from geomq.programs.layout import (
     APART,
     CURVED,
@@ -114,19 +114,21 @@ def is_common(length: float, error: float) -> bool:
 
 
 @jit
-def encloses_3d(w: Vec, p: Vec, q: Vec, r: Vec, error: float, size: float) -> bool:
+def encloses_3d(w: Vec, p: Vec, q: Vec, r: Vec, error: float) -> bool:
     """Whether the origin is inside the tetrahedron, wherever within E/2 its true corners are."""
     qr, wp = cross(q, r), cross(w, p)
     first, second, third, fourth = dot(p, qr), -dot(w, qr), dot(wp, r), -dot(wp, q)
+    size = max(max(one_norm(w), one_norm(p)), max(one_norm(q), one_norm(r))) + error
     bound = 2.0 * error * size * size
     least, most = min(min(first, second), min(third, fourth)), max(max(first, second), max(third, fourth))
     return (least > bound) | (most < -bound)
 
 
 @jit
-def encloses_2d(w: Vec, p: Vec, q: Vec, error: float, size: float) -> bool:
+def encloses_2d(w: Vec, p: Vec, q: Vec, error: float) -> bool:
     """The same for a triangle in the plane."""
     first, second, third = cross(p, q)[2], cross(q, w)[2], cross(w, p)[2]
+    size = max(max(one_norm(w), one_norm(p)), one_norm(q)) + error
     bound = 2.0 * error * size
     return (min(min(first, second), third) > bound) | (max(max(first, second), third) < -bound)
 

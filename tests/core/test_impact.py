@@ -74,3 +74,10 @@ def test_a_flat_impact_is_a_linear_program(solver):
 def test_a_bad_velocity_is_named(velocity, message):
     with pytest.raises(gq.InvalidValueError, match=message):
         gq.time_of_impact(CUBE, CUBE, velocity)
+
+
+def test_a_ray_hits_a_small_triangle_without_rationals():
+    rng = np.random.default_rng(0)
+    triangles, starts = 1e-3 * rng.normal(size=(100, 3, 3)), rng.normal(size=(100, 3))
+    result = gq.query(gq.Triangle(triangles), gq.Point(starts), "impact", velocity=triangles.mean(axis=1) - starts)
+    assert np.allclose(result.time, 1) and result.fallback.sum() <= 5

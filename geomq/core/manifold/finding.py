@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.composite.proximity import convex_hull
 from geomq.core.conversion import adapt
@@ -22,7 +22,7 @@ from geomq.primitives.shape import ConvexShape, Shape
 
 
 @dataclass(frozen=True, eq=False)
-class Manifold:
+class Manifold(StaysFrozen):
     """The contacts of two shapes, the deepest first. It is false if there are none."""
 
     points: Array  # (k, 3), midway between the two surfaces
@@ -35,9 +35,6 @@ class Manifold:
 
     def __len__(self) -> int:
         return len(self.depths)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __repr__(self) -> str:
         return brief_fields(self)

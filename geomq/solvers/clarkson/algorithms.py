@@ -18,7 +18,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_count, frozen
+from geomq.arithmetic.arrays import StaysFrozen, as_count, frozen
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 
@@ -41,7 +41,7 @@ class ViolatorSpace(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class ClarksonResult:
+class ClarksonResult(StaysFrozen):
     """A basis of the whole space, and the size of the set that each round solved."""
 
     basis: Array

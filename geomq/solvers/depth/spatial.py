@@ -8,7 +8,7 @@ import math
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
-from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
+from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
 from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, SPENT, UNDECIDED, UPPER
 from geomq.solvers.depth.surface import (
@@ -87,7 +87,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     if verdict != DEEP:
         return verdict
     offset = sub(load(a, HEADER), load(b, HEADER))
-    extent = abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE]
+    extent = one_norm(offset) + a[SIZE] + b[SIZE]
     unit, scale = binade(extent)
     state, size = stack(11), extent * scale
     store(state, 0, offset)

@@ -27,7 +27,7 @@ from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.limbs import BITS
 from geomq.arithmetic.machine import Pointer, as_integers, stack
-from geomq.arithmetic.vectors import Vec, along, load, store
+from geomq.arithmetic.vectors import Vec, along, load, one_norm, store
 from geomq.programs.filter import UNIT, Goal, in_range, settle
 from geomq.programs.layout import APART, FAILED, GENERATORS, HALF_SPACE, HEADER, MEET, POINTS, RADIUS, SIZE, UNBOUNDED
 from geomq.programs.unrounded import MAPPED, ORIGIN
@@ -141,7 +141,7 @@ def _leads_nearer(a: Pointer, b: Pointer, index: int, work: Long) -> bool:
 def _hinted(a: Pointer, b: Pointer, hints: Pointer) -> int:
     """How many corners the method in floats ends with. `hints` gets the directions that found them."""
     offset, history = vectors.sub(load(a, HEADER), load(b, HEADER)), stack(HISTORY)
-    extent = abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE]
+    extent = one_norm(offset) + a[SIZE] + b[SIZE]
     store(hints, 0, (0.0, 0.0, 0.0))
     if not in_range(extent):
         return 1

@@ -14,7 +14,7 @@ from geomq.arithmetic.doubles import two_product
 from geomq.arithmetic.jit import FLOAT, group, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array, floats, rationals
-from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
+from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.solvers.tree import build_tree
 
 # A node is a centre, three unit axes and their half extents.
@@ -131,11 +131,6 @@ def corners(tree: Cells, cell: int) -> tuple[Vec, Vec, Vec]:
 def mapped(rows: Pointer, z: Vec) -> Vec:
     """A matrix, given by its rows, times a vector."""
     return dot(load(rows, 0), z), dot(load(rows, 3), z), dot(load(rows, 6), z)
-
-
-@jit
-def one_norm(x: Vec) -> float:
-    return abs(x[0]) + abs(x[1]) + abs(x[2])
 
 
 @kernel(reads(ndim=2), reads("int32", 2), writes(ndim=2))

@@ -2,9 +2,9 @@
 
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance
-from geomq.arithmetic.vectors import Vec, dot, load, sub
+from geomq.arithmetic.vectors import Vec, dot, load, one_norm, sub
 from geomq.solvers.mesh.frames import width
-from geomq.solvers.mesh.hierarchy import NODE, Cells, corners, one_norm
+from geomq.solvers.mesh.hierarchy import NODE, Cells, corners
 
 # How crossings make an inside: not at all, by their signed sum, or by their parity.
 SURFACE, WINDING, PARITY = 0, 1, 2

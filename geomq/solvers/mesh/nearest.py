@@ -9,7 +9,7 @@ from typing import Any
 
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
-from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, store, sub, times
+from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, one_norm, store, sub, times
 from geomq.programs import layout
 from geomq.programs.filter import Goal, settle
 from geomq.programs.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, RADIUS, UNDECIDED, UPPER
@@ -27,7 +27,6 @@ from geomq.solvers.mesh.hierarchy import (
     Cells,
     corners,
     mapped,
-    one_norm,
 )
 from geomq.solvers.tree import DEPTH
 

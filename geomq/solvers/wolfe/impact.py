@@ -92,9 +92,11 @@ def advancing(solve: Any) -> Any:
             return MEET
         # Two curved surfaces overlap too little, so soon after, for floats to prove it.
         share = 1.0 if a[CURVED] + b[CURVED] else 0.5 * goal[0]
-        end = time + share * (time + diameter / speed)
-        assign(widened(b, 1, width, moved), 0.5 * end, velocity, width)
-        _place(moved, b[SIZE], start, velocity, 0.5 * end, width)
+        lapse = share * (time + diameter / speed)
+        # A short piece of the path makes a well-shaped simplex, where the whole of it would make a needle.
+        begin, end = max(time - lapse, 0.0), time + lapse
+        assign(widened(b, 1, width, moved), 0.5 * (end - begin), velocity, width)
+        _place(moved, b[SIZE], start, velocity, 0.5 * (end + begin), width)
         return MEET if solve(still, moved, dim, (math.inf, 0.0, 0.0, 0.0, 0.0, 0.0), rest, trial) == MEET else FAILED
 
     return solve_impact

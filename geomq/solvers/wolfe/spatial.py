@@ -9,7 +9,7 @@ from typing import Any
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.lanes import binade, gather, like, room, select, some
 from geomq.arithmetic.machine import Pointer, advance
-from geomq.arithmetic.vectors import along, dot, load, store, sub, times
+from geomq.arithmetic.vectors import along, dot, load, one_norm, store, sub, times
 from geomq.programs.filter import (
     Goal,
     conclude,
@@ -36,7 +36,7 @@ def _solving(descend: Any) -> Any:
     def solve(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
         """Fill the record of one pair, and return its verdict."""
         offset = sub(load(a, HEADER), load(b, HEADER))
-        extent = abs(offset[0]) + abs(offset[1]) + abs(offset[2]) + a[SIZE] + b[SIZE]
+        extent = one_norm(offset) + a[SIZE] + b[SIZE]
         is_sound = in_range(extent) | ((extent == 0.0) & (goal[3] == 0.0))
         unit, scale = binade(select(in_range(extent), extent, 1.0))
         size = extent * scale
@@ -69,11 +69,9 @@ def _solving(descend: Any) -> Any:
         may_overlap = ~has_direction & is_common(length, error)
         if some(may_overlap):
             if dim == 3:
-                may_overlap &= encloses_3d(w[0], p[0], q[0], r[0], error, size)
+                may_overlap &= encloses_3d(w[0], p[0], q[0], r[0], error)
             else:
-                may_overlap &= (
-                    encloses_2d(w[0], p[0], q[0], error, size) if dim == 2 else encloses_1d(w[0], p[0], error)
-                )
+                may_overlap &= encloses_2d(w[0], p[0], q[0], error) if dim == 2 else encloses_1d(w[0], p[0], error)
             bound = select(may_overlap, -math.inf, length)
         verdict = conclude(a, b, reach, bound, error, unit, goal, record)
 
