@@ -2,13 +2,16 @@
 
 import functools
 import importlib
+import math
 from typing import Any
+
+import numpy as np
 
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.pairwise import Question
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import FAILED
+from geomq.programs.layout import FAILED, MEET, POINTS
 from geomq.programs.unrounded import is_plain
 
 
@@ -28,6 +31,16 @@ def settle_in_integers(
     if kept:
         records[done] = found[settled]
     return done, flats[~settled]
+
+
+def meeting_in_integers(program: DistanceProgram, flats: Array, workers: int | None) -> tuple[Array, Array]:
+    """Which of the listed pairs the stage proves to meet, and a common point of each. They may repeat."""
+    if not (len(flats) and is_plain(program.a) and is_plain(program.b)):
+        return flats < 0, np.empty((0, program.dim))
+    distinct, places = np.unique(flats, return_inverse=True)
+    records, verdicts = _stage().solve_listed(program, distinct, math.inf, 0.0, POINTS + 9, workers)
+    meets = verdicts[places] == MEET
+    return meets, records[places[meets], POINTS : POINTS + program.dim]
 
 
 def settle_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:

@@ -14,6 +14,7 @@ from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, 
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distances import choose_solver
+from geomq.core.exact_stage import meeting_in_integers
 from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, diameter, nearest
 from geomq.core.results import Convex
@@ -94,6 +95,10 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         records, verdicts = np.zeros((total, POINTS + 3 * width)), np.full(total, FAILED, dtype=np.int8)
     times, points, normals = records[:, DISTANCE], records[:, POINTS:][:, :dim], records[:, -width:][:, :dim]
     certain, fallback = np.ones(total, dtype=bool), (verdicts == FAILED) & compiled
+    if len(left := np.flatnonzero(fallback)):  # most of these touch already
+        numbers = np.arange(math.prod(program.batch_shape)).reshape(program.batch_shape)
+        meets, common = meeting_in_integers(program, np.broadcast_to(numbers, batch).flat[left], options.workers)
+        verdicts[left[meets]], times[left[meets]], points[left[meets]], normals[left[meets]] = MEET, 0.0, common, 0.0
     for flat in np.flatnonzero(verdicts == FAILED).tolist():
         index = tuple(map(int, np.unravel_index(flat, batch)))
         pair = FactoredProgram(program.a.element(index), program.b.element(index))

@@ -67,6 +67,15 @@ def test_a_set_that_barely_crosses_a_plane_gives_a_point_of_both(no_rationals):
     assert gq.query(gq.Plane([0, 0, 1], 0), segment, "intersection").point.tolist() == [2.0**-80, 0, 0]
 
 
+def test_what_rests_already_has_an_impact_at_once(monkeypatch):
+    monkeypatch.setattr(gq.FactoredProgram, "price", None)  # no rationals
+    a, b = families.pairs("resting", "Triangle", 10)
+    result = gq.query(a, b, "impact", velocity=[[[0, 0, 1]], [[1, 2, -3]]])
+    assert result.time.shape == (2, 10) and not result.time.any() and not result.normal.any() and result.fallback.all()
+    for shape in (a, b):
+        assert gq.intersects(shape, gq.Point(result.point), 1e-14).all()
+
+
 def test_a_broadcast_table_of_contacts(no_rationals):
     cells = np.stack(np.meshgrid(*[np.arange(3.0)] * 3), axis=-1).reshape(-1, 3)
     cubes = gq.Box.from_bounds(cells, cells + 1)
