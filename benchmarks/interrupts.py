@@ -2,8 +2,8 @@
 
 Each long call runs in a forked process, where a timer's signal arrives every 10 ms, and is interrupted after 1.2 s.
 The figure is the longest that a signal waited, or that the call took to end after the interrupt. It is the lesser of
-wall time and processor time, so that a busy machine does not count. Memory is the growth of the resident set over a
-million single calls on a box and a triangle, after the first 100,000.
+wall time and processor time, so that a busy machine does not count. Memory is the growth of the resident set over
+10⁷ single calls on a box and a triangle, after the first 100,000.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from tests import workload
 from tests.long_calls import CALLS, Call
 
 TICK, INTERRUPT_AFTER = 0.01, 1.2
-SINGLES = 10**6
+SINGLES = 10**7
 
 
 def longest_wait(build: Callable[[], Call], after: float = INTERRUPT_AFTER) -> float:
@@ -68,4 +68,4 @@ def run() -> Iterator[Row]:
         yield Row(f"Ctrl-C in {work}", seconds(wait) if wait < 1 else f"**{seconds(wait)}**")
     calls = gq.query, gq.distance, gq.intersects
     for call, result in zip(calls, [workload.forked(functools.partial(growth, call)) for call in calls], strict=True):
-        yield Row(f"memory gained in a million calls of `{call.__name__}`", f"{result() / 1e3:.0f} kB")
+        yield Row(f"memory gained in 10⁷ calls of `{call.__name__}`", f"{result() / 1e3:.0f} kB")

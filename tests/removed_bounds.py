@@ -55,9 +55,9 @@ REMOVALS = [
     *_in(
         "solvers/integral/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")
     ),
+    *_in("solvers/integral/record.py", ("rounded gap", "= 8 * UNIT", "= 0.0", "general_position and integers")),
     *_in(
         "solvers/integral/solving.py",
-        ("rounded gap", "_ROUNDING = 8 * UNIT", "_ROUNDING = 0.0", "general_position and integers"),
         ("angle of two lines", "- _exponent(across) + 4, 0)", "- _exponent(across) - 999, 0)", "far_out"),
     ),
     *_in(

@@ -9,15 +9,15 @@ import functools
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
-from geomq.arithmetic.rational import Array, floats, fraction, fractions
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.exact_stage import settle_in_integers, settle_single
+from geomq.core.gradient import Gradient, gradient_of
 from geomq.core.pairwise import Question, decide
-from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.answer import Status
@@ -41,25 +41,6 @@ class Evidence:
     fallbacks: Array  # the pairs that an exact stage had to answer
     unfinished: Array  # the pairs whose bounds are wider than asked
     brackets: list[Bracket] | None  # one a pair, under exact=True
-
-
-class Gradient(NamedTuple):
-    """The derivatives of a distance by the motion of each shape, in world axes."""
-
-    translation_a: Array
-    rotation_a: Any
-    translation_b: Array
-    rotation_b: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _gradient, tuple(self)
-
-    def __repr__(self) -> str:
-        return f"Gradient({', '.join(f'{name}={brief(value)}' for name, value in self._asdict().items())})"
-
-
-def _gradient(*parts: Any) -> Gradient:
-    return Gradient(*(frozen(part) if isinstance(part, np.ndarray) else part for part in parts))
 
 
 class _PairResult:
@@ -287,23 +268,13 @@ class DistanceResult(_PairResult):
         first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)
         return (second, first) if self._flipped else (first, second)
 
-    def gradient(self, pivot_a: Any = None, pivot_b: Any = None) -> "Gradient":
+    def gradient(self, pivot_a: Any = None, pivot_b: Any = None) -> Gradient:
         """The derivatives of `distance` by each shape's translation, and by its rotation about a pivot.
 
         The pivots are the origin unless they are given. A rotation is an angle in 2D, a rotation vector in 3D, and
         otherwise a matrix whose entry (i, j) belongs to the angle that turns axis i towards axis j.
         """
-        normal, torques = self.normal, []
-        for name, pivot, point, sign in (("pivot_a", pivot_a, self.point_a, -1), ("pivot_b", pivot_b, self.point_b, 1)):
-            pivot = floats(as_numbers(0.0 if pivot is None else pivot, name))
-            if pivot.ndim and pivot.shape[-1] != point.shape[-1]:
-                raise InvalidValueError(f"{name} must have shape (..., {point.shape[-1]}), not {pivot.shape}")
-            broadcast_batches({name: pivot.shape[:-1], "the result": point.shape[:-1]})
-            moment = sign * (point - pivot)[..., :, None] * normal[..., None, :]
-            moment = moment - moment.swapaxes(-1, -2)
-            planes: Any = {2: (0, 1), 3: ([1, 2, 0], [2, 0, 1])}.get(point.shape[-1], ())
-            torques.append(moment[(..., *planes)][()])
-        return _gradient(0.0 - normal, torques[0], normal, torques[1])
+        return gradient_of(self.normal, self.point_a, self.point_b, pivot_a, pivot_b)
 
     @property
     def exact_weights(self) -> Any:

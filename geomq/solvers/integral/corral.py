@@ -8,12 +8,12 @@ with each step, so the method ends. No step divides: v is a positive multiple of
 
 from typing import TypeAlias
 
-from geomq.arithmetic.integers import Long, combine, copy, cross, dot, negate, sign, times
+from geomq.arithmetic.integers import WORDS, Long, combine, copy, cross, dot, negate, sign, times
 from geomq.arithmetic.jit import jit
 from geomq.arithmetic.machine import Pointer
 from geomq.arithmetic.vectors import load
 from geomq.arithmetic.vectors import times as scaled
-from geomq.solvers.integral.sets import SCRATCH, Body, as_floats_chose, furthest, slot
+from geomq.solvers.integral.sets import EDGES, SCRATCH, Body, as_floats_chose, furthest, slot
 
 # How many corners a face has beside the newest, and which corners they are. A triangle ends with where its normal is.
 Face: TypeAlias = tuple[int, int, int, int]
@@ -25,7 +25,11 @@ HEIGHT, TOTAL, POINT = V + 1, V + 2, V + 3
 _FIRST, _SECOND = V + 4, V + 5
 _CORNERS = V + 6
 _ON_A, _EDGES, _WEIGHTS, _NORMALS = _CORNERS + 4, _CORNERS + 8, _CORNERS + 12, _CORNERS + 16
-SLOTS = _CORNERS + 20
+# Then the two bodies, and four for whoever calls.
+BODY_A = _CORNERS + 20
+BODY_B = BODY_A + EDGES + 1
+SPARE = BODY_B + EDGES + 1
+ROOM = (SPARE + 4) * WORDS
 
 # Far more steps than any pair in three dimensions has been seen to take.
 _STEPS = 1000

@@ -21,7 +21,7 @@ from geomq.arithmetic.integers import (
     vector_span,
 )
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.limbs import short_loops
+from geomq.arithmetic.limbs import BITS, short_loops
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, dot, load, times
 from geomq.programs.filter import error_bound, in_range
@@ -32,6 +32,8 @@ from geomq.solvers.wolfe.witness import unbounded_part
 # A row of `unrounded`; the base point, which the edges follow; how many edges there are; and the unit's exponent.
 Body: TypeAlias = tuple[Pointer, Long, int, int]
 
+# The bits of a coordinate. With those that sums add, it has eight limbs, and no product has more than eight factors.
+WIDEST = 8 * BITS - 12
 # The generators and unbounded directions that a body has room for.
 EDGES = 8
 # The long vectors that the routines here use as scratch.
