@@ -28,7 +28,7 @@ from geomq.programs.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS,
 
 Convex: TypeAlias = ConvexShape | Description
 
-_FLOAT = np.dtype(np.float64)
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 _NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
 
 
@@ -164,8 +164,7 @@ class _PairResult:
 
     def _vector(self, which: int) -> Array:
         if type(self._record) is tuple:
-            dim = self._a.dim if hasattr(self, "_a") else self._program.dim
-            return np.frombuffer(self._record[1], _FLOAT, dim, 8 * (POINTS + 3 * which))
+            return _ARRAY(self._a.dim, _FLOAT, self._record[1], 8 * (POINTS + 3 * which))
         dim = self._program.dim
         start = POINTS + which * padded(dim)
         return frozen(self._record[..., start : start + dim])
@@ -175,9 +174,8 @@ class _PairResult:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Descriptions stand in for the shapes, whose classes the reader may not have.
-        state = {name: value for name, value in vars(self).items() if name not in ("_a", "_b")} | {
-            "_program": self._program
-        }
+        program = self._program
+        state = vars(self) | ({"_a": program.a, "_b": program.b} if type(self._record) is tuple else {})
         return _restored, (getattr(type(self), "_plain", type(self)), bool(self._fields)), state
 
     def __repr__(self) -> str:

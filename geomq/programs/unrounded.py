@@ -30,7 +30,9 @@ def unrounded(description: Description, used: Array | None = None) -> Array:
     """The rows of the sets at these rising places of the flattened batch, or the one row of a single set."""
     batch, dim = description.batch_shape, description.dim
     # Contact tends to come in runs, and a slice copies nothing.
-    run = slice(used[0], used[-1] + 1) if used is not None and used[-1] - used[0] == len(used) - 1 else None
+    run = None
+    if used is not None and len(used) and used[-1] - used[0] == len(used) - 1:
+        run = slice(used[0], used[-1] + 1)
 
     def picked(array: Array, axes: int) -> Array:
         if used is None or array.ndim == axes:
