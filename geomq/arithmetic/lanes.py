@@ -76,8 +76,8 @@ def gather(typing: Any, start: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first, at = arguments
-        if index != FLOATS:
-            first = builder.gep(first, [builder.fptosi(at, _WORD)])
+        if start.dtype != FLOATS:
+            first = builder.gep(first, [context.cast(builder, at, index, types.int64)])
             entries = [builder.load(builder.gep(first, [_WORD(i)])) for i in range(3)]
         else:
             entries, at = [at] * 3, builder.fptosi(at, ir.VectorType(_INDEX, LANES))
@@ -88,7 +88,7 @@ def gather(typing: Any, start: Any, index: Any) -> Any:
                     entries[i] = builder.insert_element(entries[i], entry, lane)
         return context.make_tuple(builder, signature.return_type, entries)
 
-    return types.UniTuple(index, 3)(start, index), build
+    return types.UniTuple(start.dtype, 3)(start, FLOATS if start.dtype == FLOATS else index), build
 
 
 @intrinsic(prefer_literal=True)

@@ -33,7 +33,7 @@ def test_broadcasts_that_do_not_fill_the_lanes(dim, batches):
     assert_as_alone(a, gq.ConvexHull(rng.normal(size=(*batches[1], 20, dim))))
 
 
-@pytest.mark.parametrize("count", [80, 90])
+@pytest.mark.parametrize("count", [28, 29])
 def test_hulls_on_both_sides_of_the_longest_row(count):
     rng = np.random.default_rng(count)
     assert_as_alone(*(gq.ConvexHull(rng.normal(size=(9, count, 3)) + shift) for shift in (0, 5)))

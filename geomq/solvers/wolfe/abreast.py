@@ -9,8 +9,8 @@ from geomq.programs.layout import POINTS
 from geomq.solvers.wolfe.spatial import solve_flat
 from geomq.solvers.wolfe.witness import row_length
 
-# The floats that the rows of a pair may have together. Longer ones would not stay in the nearest cache.
-LONGEST = 512
+# The floats that the rows of a pair may have together. Longer ones cost more to copy than the lanes save.
+LONGEST = 192
 _RECORD = POINTS + 9
 _ANSWER = _RECORD + 1  # with the verdict
 _STRIDES = 0, LANES, 2 * LANES, 3 * LANES

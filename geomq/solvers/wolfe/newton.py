@@ -27,15 +27,22 @@ _SETTLED = 2.0**-52
 
 
 @jit
-def _bent(matrix: Matrix, row: Pointer, point: Vec, height: float, weight: float, scale: float) -> Matrix:
+def _spread(row: Pointer, scale: float) -> Matrix:
+    """M·Mᵀ for a row's curved part, in units of the scene."""
+    matrix = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for j in range(3 if row[CURVED] else 0):
+        matrix = _plus_square(matrix, 1.0, times(load(row, int(row[CURVED]) + 3 * j), scale))
+    return matrix
+
+
+@jit
+def _bent(matrix: Matrix, spread: Matrix, point: Vec, height: float, weight: float, scale: float) -> Matrix:
     """`matrix` plus a multiple of the derivative of a curved part's support point."""
-    if not (row[CURVED] and weight > 0.0):
+    if not (height and weight > 0.0):
         return matrix
     weight /= height * scale
-    matrix = _plus_square(matrix, -weight, times(point, scale))
-    for j in range(3):
-        matrix = _plus_square(matrix, weight, times(load(row, int(row[CURVED]) + 3 * j), scale))
-    return matrix
+    matrix = along(matrix[0], weight, spread[0]), along(matrix[1], weight, spread[1]), along(matrix[2], weight, spread[2])
+    return _plus_square(matrix, -weight, times(point, scale))
 
 
 @jit
@@ -84,11 +91,12 @@ def polish(
         kinds += is_new
     second, third = advance(pieces, _PIECE * (kinds > 1)), advance(pieces, 2 * _PIECE * (kinds > 2))
     s, t = (kinds > 1) / kinds, (kinds > 2) / kinds
+    of_a, of_b = _spread(a, scale), _spread(b, scale)
     for _ in range(_ROUNDS):
         (on_a, height_a), (on_b, height_b) = _bulge(a, times(v, -1.0)), _bulge(b, v)
         matrix = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-        matrix = _bent(matrix, a, on_a, height_a, (1.0 - s - t) * pieces[6] + s * second[6] + t * third[6], scale)
-        matrix = _bent(matrix, b, on_b, height_b, (1.0 - s - t) * pieces[7] + s * second[7] + t * third[7], scale)
+        matrix = _bent(matrix, of_a, on_a, height_a, (1.0 - s - t) * pieces[6] + s * second[6] + t * third[6], scale)
+        matrix = _bent(matrix, of_b, on_b, height_b, (1.0 - s - t) * pieces[7] + s * second[7] + t * third[7], scale)
         inverse = cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1])
         share, base = 1.0 / dot(matrix[0], inverse[0]), _point(pieces, on_a, on_b, scale)
         step = times(_apply(inverse, sub(add(offset, base), v)), share)

@@ -3,7 +3,7 @@
 import math
 
 from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import count_of, gather, like, select, some
+from geomq.arithmetic.lanes import count_of, gather, select, some
 from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, along, assign, dot, inner, load, times
 from geomq.programs.layout import CURVED, DEEP, GENERATORS, HEADER, LOWER, POINTS, RADIUS, UNBOUNDED, UPPER, VERTICES
@@ -31,23 +31,25 @@ def curved_3d(row: Pointer, direction: Vec) -> tuple[Vec, float]:
 @jit
 def flat_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
     """The furthest vertex plus generators, with the first vertex raised by `lift`; and 1 if that one won, else 0."""
-    at, vertices = HEADER + 3, count_of(row[VERTICES])
-    point, best = load(row, at), like(row[0], at)
-    highest = dot(point, direction) + lift
-    for _ in range(1, vertices):
-        at += 3
-        height = dot(load(row, at), direction)
-        best = select(height > highest, float(at), best)
-        if vertices <= _FEW:
-            point = select(height > highest, load(row, at), point)
-        highest = max(highest, height)
+    at = best = HEADER + 3
+    vertices, point = count_of(row[VERTICES]), load(row, at)
+    own = highest = dot(point, direction) + lift
     if vertices > _FEW:
+        for _ in range(1, vertices):
+            at += 3
+            height = dot(load(row, at), direction)
+            best, highest = select(height > highest, at, best), max(highest, height)
         point = gather(row, best)
+    else:
+        for _ in range(1, vertices):
+            at += 3
+            height = dot(load(row, at), direction)
+            point, highest = select(height > highest, load(row, at), point), max(highest, height)
     for _ in range(count_of(row[GENERATORS])):
         at += 3
         generator = load(row, at)
         point = along(point, math.copysign(1.0, dot(generator, direction)), generator)
-    return point, select(best == HEADER + 3, 1.0, 0.0)
+    return point, select(highest > own, 0.0, 1.0)
 
 
 @jit
