@@ -5,6 +5,8 @@ import importlib
 import os
 import platform
 import re
+import subprocess
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -78,10 +80,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(SUITES):
         parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
-    for name in arguments.names or SUITES:
-        heading, text = section(name)
+    if len(arguments.names) == 1:
+        heading, text = section(arguments.names[0])
         if arguments.write:
             write(heading, text)
+        return
+    # A process for each, so that one's memory and threads do not count against the next.
+    for name in arguments.names or SUITES:
+        subprocess.run([sys.executable, "-m", "benchmarks", name, *["--write"] * arguments.write], cwd=ROOT, check=True)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from geomq.solvers.wolfe.hyperplane import solve_hyperplane
 from geomq.solvers.wolfe.impact import advancing
 from geomq.solvers.wolfe.spatial import solve_spatial
 
-# Floats read for one chunk: a few milliseconds of work, against the 0.1 ms that starting a thread costs.
+# Floats read for one chunk: about a millisecond of work, against the 0.3 ms that a thread costs.
 _CHUNK_FLOATS = 2**19
 # Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
 _CORNERS, _MANY_CORNERS = 600, 2**18

@@ -41,7 +41,11 @@ def _bent(matrix: Matrix, spread: Matrix, point: Vec, height: float, weight: flo
     if not (height and weight > 0.0):
         return matrix
     weight /= height * scale
-    matrix = along(matrix[0], weight, spread[0]), along(matrix[1], weight, spread[1]), along(matrix[2], weight, spread[2])
+    matrix = (
+        along(matrix[0], weight, spread[0]),
+        along(matrix[1], weight, spread[1]),
+        along(matrix[2], weight, spread[2]),
+    )
     return _plus_square(matrix, -weight, times(point, scale))
 
 
