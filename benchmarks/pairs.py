@@ -42,7 +42,7 @@ def against_coal(
     proven, given = gq.query(a[:SINGLES], b[:SINGLES], kind), np.maximum(peer(), 0 if kind == "distance" else -np.inf)
     wrong = outside(given, proven, 1e-4)
     assert wrong < SINGLES / 100, "the two sides answer different questions"
-    ours, theirs = race(lambda: gq.query(a, b, kind, workers=1), peer)
+    ours, theirs = race(lambda: gq.query(a, b, kind, workers=1), peer, rounds=25)
     yield versus(f"{name}, batch on one thread", ours / count, f"coal, {wrong} wrong", theirs / SINGLES)
 
 

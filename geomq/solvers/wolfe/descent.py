@@ -31,7 +31,7 @@ Outcome: TypeAlias = tuple[Corner, Feature, Vec, bool, Corner, Vec]
 _STEPS = 128
 HISTORY = ENTRY * (_STEPS + 4)
 # Newton's method is tried once the gap is this small, and again each time it has shrunk by the factor.
-_NEWTON_FROM, _NEWTON_AGAIN = 2.0**-8, 2.0**-5
+_NEWTON_FROM, _NEWTON_AGAIN = 2.0**-10, 2.0**-5
 # A gap this small, against a scene of size one, is rounding noise.
 NOISE = 2.0**-49
 # Steps that may fail to shorten the distance. A few are allowed, since they still sharpen the direction.
@@ -113,8 +113,11 @@ def _descending(may_be_curved: bool) -> Any:
                     is_full & (mixed[0] < 0.0),
                     is_full & (mixed[1] < 0.0),
                 )
-            if some(is_going & (others > 0.0)):
+            # Each of these gives a lane with fewer corners what the next would.
+            if some(is_full):
                 nearest = on_faces(found, w, select(others > 0.0, p, w), q, facing)
+            elif some(is_going & (others > 0.0)):
+                nearest = on_triangle(found, w, select(others > 0.0, p, w))
             else:
                 nearest = on_edge(found, w)
             previous = square

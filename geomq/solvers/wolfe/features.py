@@ -16,6 +16,9 @@ Corner: TypeAlias = tuple[Vec, float]
 # How many other corners a feature has, those corners, their weights against a total, and its nearest point.
 Feature: TypeAlias = tuple[float, Corner, Corner, float, float, float, Vec]
 
+# A triangle whose normal has a smaller square counts as an edge, since dividing by it could overflow.
+_THINNEST = 2.0**-900
+
 
 @jit
 def at_vertex(w: Vec, spare: Corner) -> Feature:
@@ -40,11 +43,11 @@ def on_triangle(w: Vec, p: Corner, q: Corner) -> Feature:
     normal = cross(first, second)
     sweep = cross(w, normal)
     s, t = dot(second, sweep), -dot(first, sweep)
-    is_within, feature = (s > 0.0) & (t > 0.0), at_vertex(w, p)
+    square, feature = dot(normal, normal), at_vertex(w, p)
+    is_within = (s > 0.0) & (t > 0.0) & (square > _THINNEST)
     if some(~is_within):
         feature = on_edge(w, select((t <= 0.0) & (dot(w, first) < 0.0), p, q))
     if some(is_within):
-        square = dot(normal, normal)
         feature = select(is_within, (2.0, p, q, s, t, square, times(normal, dot(normal, w) / square)), feature)
     return feature
 
