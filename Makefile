@@ -27,7 +27,7 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks --write
 
 setup: $(VENV)/installed
 

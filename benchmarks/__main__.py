@@ -56,7 +56,10 @@ def losses(sections: Iterable[str]) -> str:
         title = section.split("\n")[0].removeprefix("## ")
         rows = [line.split(" | ") for line in section.splitlines() if line.startswith("| ") and "**" in line]
         link = f"[{title}](#{title.lower().replace(' ', '-')})"
-        named = (row[0][2:] + (f" (against {re.split('[:,]', row[2])[0]})" if ":" in row[2] else "") for row in rows)
+        named = (
+            row[0][2:] + (f" (against {re.split('[:,]', row[2])[0]})" if ":" in "".join(row[2:3]) else "")
+            for row in rows
+        )
         lines += [f"- {link}: {'; '.join(named)}"] if rows else []
     return "\n".join([*lines, ""])
 

@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import geomq as gq
-from benchmarks.measure import Row, seconds
+from benchmarks.measure import seconds
 from tests import workload
 from tests.long_calls import CALLS, Call
 
+COLUMNS = "Work", "geomq"
 TICK, INTERRUPT_AFTER = 0.01, 1.2
 SINGLES = 10**7
 
@@ -61,11 +62,11 @@ def in_pairs(works: list[Callable[[], Any]]) -> Iterator[Any]:
         yield from [result() for result in [workload.forked(work) for work in works[start : start + 2]]]
 
 
-def run() -> Iterator[Row]:
+def run() -> Iterator[tuple[str, str]]:
     workload.run_all()  # the children start with the imports behind them
     waits = in_pairs([functools.partial(longest_wait, build) for build in CALLS.values()])
     for work, wait in zip(CALLS, waits, strict=True):
-        yield Row(f"Ctrl-C in {work}", seconds(wait) if wait < 1 else f"**{seconds(wait)}**")
+        yield f"Ctrl-C in {work}", seconds(wait) if wait < 1 else f"**{seconds(wait)}**"
     calls = gq.query, gq.distance, gq.intersects
     for call, result in zip(calls, [workload.forked(functools.partial(growth, call)) for call in calls], strict=True):
-        yield Row(f"memory gained in 10⁷ calls of `{call.__name__}`", f"{result() / 1e3:.0f} kB")
+        yield f"memory gained in 10⁷ calls of `{call.__name__}`", f"{result() / 1e3:.0f} kB"

@@ -31,16 +31,8 @@ class _Unloaded:
 
 
 class _Linked(JITCodeLibrary):
-    _is_leaf = True
-
-    def add_linking_library(self, library: Any) -> None:
-        self._is_leaf = False
-        super().add_linking_library(library)
-
     def _optimize_final_module(self) -> None:
-        # A loop is best vectorized alone. Inside an outer one, the test for overlap covers all its turns, and fails.
-        if self._is_leaf:
-            super()._optimize_final_module()
+        pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True

@@ -45,12 +45,16 @@ def group(*members: Any) -> Any:
     return types.Tuple(members)
 
 
-def jit(function: Callable[..., Any] | None = None, *, inline: bool = True) -> Any:
-    """Compile a function that only compiled code calls."""
+def jit(function: Callable[..., Any] | None = None, *, inline: bool = True, vectorized: bool = False) -> Any:
+    """Compile a function that only compiled code calls.
+
+    A `vectorized` one is optimized before it is inlined. Inside an outer loop, LLVM would test its pointers for overlap
+    over all turns at once, and so take the scalar path.
+    """
     if function is None:
-        return functools.partial(jit, inline=inline)
-    options = {"no_cpython_wrapper": True, "forceinline": inline, "pipeline_class": HelperCompiler}
-    dispatcher = njit(**options, **_OPTIONS)(_named(function))
+        return functools.partial(jit, inline=inline, vectorized=vectorized)
+    options = {} if vectorized else {"pipeline_class": HelperCompiler}
+    dispatcher = njit(no_cpython_wrapper=True, forceinline=inline, **options, **_OPTIONS)(_named(function))
     # numba would compile the function anew for each constant that it is called with.
     typed = dispatcher.get_call_template
     dispatcher.get_call_template = lambda given, keywords: typed(tuple(map(types.unliteral, given)), keywords)

@@ -62,14 +62,14 @@ def inner(a: Pointer, b: Pointer, count: int) -> float:
     return total
 
 
-@jit
+@jit(vectorized=True)
 def accumulate(target: Pointer, s: float, source: Pointer, count: int) -> None:
     """target += s·source"""
     for i in range(count):
         target[i] += s * source[i]
 
 
-@jit
+@jit(vectorized=True)
 def assign(target: Pointer, s: float, source: Pointer, count: int) -> None:
     """target = s·source"""
     for i in range(count):
