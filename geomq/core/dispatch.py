@@ -37,7 +37,14 @@ class _Order(NamedTuple):
 
 def find_query(kind: str, a: type, b: type) -> Query:
     """The query that serves these types, in this order."""
-    return REGISTRY.remember((kind, a, b), lambda: _match_query(kind, a, b))
+
+    def match() -> Query:
+        query = _match_query(kind, a, b)
+        # For `query` itself: three lookups by identity are quicker than hashing a tuple.
+        REGISTRY.lookups.setdefault(kind, {}).setdefault(a, {})[b] = query.run
+        return query
+
+    return REGISTRY.remember((kind, a, b), match)
 
 
 def takes_point_sets(kind: str) -> bool:

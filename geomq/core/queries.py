@@ -39,18 +39,15 @@ def query(
     >>> result.distance, result.point_b.tolist(), result.intersects
     (2.0, [3.0, 0.0, 0.0], False)
     """
-    if solver is None and exact is False and tolerance is TOLERANCE and workers is None:
-        options = _DEFAULTS
-    else:
-        options = read_options(solver, exact, tolerance, workers, False)
-    # The body of _run stands here again, because a call is a tenth of a single query's time.
-    try:
-        run = _ROUTES[kind, type(a), type(b)].run
-    except (KeyError, TypeError):  # not yet looked up, or not even a name
-        run = None
-    if run is None or parameters:
-        return _run(kind, a, b, options, parameters)
-    return run(a, b, options)
+    if solver is None and exact is False and tolerance is TOLERANCE and workers is None and not parameters:
+        # A plain call goes straight to its plugin, because each call between is a tenth of its time.
+        try:
+            run = _ROUTES[kind][type(a)][type(b)]
+        except (KeyError, TypeError):  # not yet looked up, or not even a name
+            pass
+        else:
+            return run(a, b, _DEFAULTS)
+    return _run(kind, a, b, read_options(solver, exact, tolerance, workers, False), parameters)
 
 
 def distance(

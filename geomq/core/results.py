@@ -212,7 +212,7 @@ class DistanceResult(_PairResult):
     def distance(self) -> Any:
         """The distance. It is within the bounds, and zero wherever they include zero."""
         record = self._record
-        return record[DISTANCE] if type(record) is tuple else self._number(DISTANCE)
+        return record[0] if type(record) is tuple else self._number(DISTANCE)
 
     @property
     def lower(self) -> Any:
