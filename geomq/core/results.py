@@ -73,6 +73,8 @@ class _PairResult:
             verdict = self._record[2]
             if verdict == UNDECIDED:
                 verdict = settle_single(self._program.a, self._program.b, 0.0, False)[2]
+                if verdict < UNDECIDED:  # kept, so that no later read decides it again
+                    self._record = *self._record[:2], verdict
             if verdict < UNDECIDED:
                 return verdict == MEET
         return self._shaped(self._settled() != APART)
