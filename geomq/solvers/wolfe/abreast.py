@@ -11,6 +11,8 @@ from geomq.solvers.wolfe.witness import row_length
 
 # The floats that the rows of a pair may have together. Longer ones cost more to copy than the lanes save.
 LONGEST = 192
+# The arguments of every kernel over a broadcast batch, as `solve_abreast` names them.
+BATCH_TYPES = reads(), reads(), reads("int64", 2), INT, reads(), INT, INT, writes(), writes(ndim=2), writes("int8")
 _RECORD = POINTS + 9
 _ANSWER = _RECORD + 1  # with the verdict
 _STRIDES = 0, LANES, 2 * LANES, 3 * LANES
@@ -25,7 +27,7 @@ def _spread(rows: Pointer, starts: Pointer, length: int, target: Pointer) -> Non
         transpose(advance(rows, at), own, as_floats(advance(target, at)), _STRIDES)
 
 
-@kernel(reads(), reads(), reads("int64", 2), INT, reads(), INT, INT, writes(), writes(ndim=2), writes("int8"))
+@kernel(*BATCH_TYPES)
 def solve_abreast(
     a: Array,
     b: Array,

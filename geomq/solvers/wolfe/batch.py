@@ -17,7 +17,7 @@ from geomq.programs.filter import Goal
 from geomq.programs.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
 from geomq.solvers.depth.spatial import solve_signed
 from geomq.solvers.depth.surface import FLOATS_PER_CORNER
-from geomq.solvers.wolfe.abreast import LONGEST, row_starts, solve_abreast
+from geomq.solvers.wolfe.abreast import BATCH_TYPES, LONGEST, row_starts, solve_abreast
 from geomq.solvers.wolfe.clipping import clip, clip_length
 from geomq.solvers.wolfe.general import solve_general, workspace
 from geomq.solvers.wolfe.hyperplane import solve_hyperplane
@@ -93,8 +93,7 @@ def _over_batch(name: str, solve: Any) -> Kernel:
             start = end
 
     loop.__qualname__ = name
-    outputs = writes(), writes(ndim=2), writes("int8")
-    return kernel(reads(), reads(), reads("int64", 2), INT, reads(), INT, INT, *outputs)(loop)
+    return kernel(*BATCH_TYPES)(loop)
 
 
 _HYPERPLANE = _over_batch("hyperplane", solve_plane)
