@@ -1,5 +1,7 @@
 """The one place where a caller's numbers become arrays."""
 
+import functools
+import itertools
 import math
 import numbers
 from decimal import Decimal
@@ -12,6 +14,9 @@ from geomq.arithmetic.rational import Array, floats, fraction, nearest_float
 from geomq.errors import InvalidTypeError, InvalidValueError
 
 _LARGEST_SAFE_INTEGER = 2.0**53
+_SEQUENCES = {list, tuple}
+_BUILT_IN = {float, int}
+_MOST_AXES = 64  # NumPy's limit
 
 
 def as_numbers(value: Any, name: str, *, infinite: bool = False, copy: bool = True) -> Array:
@@ -49,6 +54,66 @@ def as_count(value: Any, name: str, least: int) -> int:
     if int(value) < least:
         raise InvalidValueError(f"{name} must be at least {least}, not {value}")
     return int(value)
+
+
+def unwrapped(value: Any, name: str) -> Any:
+    """`value` in a form that NumPy reads faithfully, also within lists.
+
+    NumPy drops a mask without a word, so a masked entry is refused here. A tensor gives its values.
+    """
+    if isinstance(value, list | tuple):
+        return value if _is_plain(value) else [unwrapped(item, f"{name}[{i}]") for i, item in enumerate(value)]
+    if not _is_wrapper(type(value)):  # type: ignore[arg-type]
+        return value
+    # One type for all of a table's columns may round, and a sparse matrix has a reader of its own.
+    if hasattr(value, "columns") or hasattr(value, "tocoo"):
+        return value
+    if hasattr(value, "detach"):
+        value = _tensor_values(value, name)
+    elif is_dask(value):
+        value = value.compute()
+    try:
+        array = np.asanyarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InvalidTypeError(f"{name} is a {type(value).__name__} that NumPy cannot read: {error}") from None
+    for masked in (value, array):
+        if hasattr(masked, "mask") and hasattr(masked, "filled"):
+            refuse(masked.mask, name, "is masked")
+    return np.asarray(array)[()]
+
+
+@functools.cache
+def _is_wrapper(kind: type) -> bool:
+    return hasattr(kind, "__array__") and kind is not np.ndarray and not issubclass(kind, np.generic)
+
+
+def _is_plain(items: Any) -> bool:
+    """Whether nested lists hold nothing to unwrap. It goes level by level, to spare a call for each row."""
+    for _ in range(_MOST_AXES):
+        kinds = set(map(type, items))
+        if kinds <= _BUILT_IN:
+            return True
+        if not kinds <= _SEQUENCES:
+            if any(map(_is_wrapper, kinds)):
+                return False
+            items = [item for item in items if isinstance(item, list | tuple)]
+        items = list(itertools.chain.from_iterable(items))
+    return True
+
+
+def _tensor_values(tensor: Any, name: str) -> Any:
+    """A tensor of torch's kind without its gradient, device, sparsity, or a type of float that NumPy lacks."""
+    if hasattr(tensor, "get_mask"):  # true where an entry counts
+        refuse(~unwrapped(tensor.get_mask(), name), name, "is masked")
+        tensor = tensor.get_data()
+    try:
+        for step in ("detach", "cpu", "to_dense", "resolve_conj", "resolve_neg"):
+            tensor = getattr(tensor, step)() if hasattr(tensor, step) else tensor
+    except RuntimeError as error:
+        raise InvalidTypeError(f"{name} is a tensor whose values cannot be read: {error}") from None
+    dtype = getattr(tensor, "dtype", None)
+    is_narrow = getattr(dtype, "is_floating_point", False) and getattr(dtype, "itemsize", 0) < 4
+    return tensor.float() if is_narrow else tensor
 
 
 def is_dask(value: Any) -> bool:
@@ -92,13 +157,14 @@ def broadcast_batches(batches: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 def _convert(value: Any, name: str, copy: bool) -> Array:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value.copy() if copy else value
-    if hasattr(value, "mask") and hasattr(value, "filled"):
-        refuse(value.mask, name, "is masked")
+    value = unwrapped(value, name)
     try:
         array = np.asarray(value)
     except ValueError:
         raise InvalidValueError(f"{name} is ragged: its rows differ in length") from None
     kind = array.dtype.kind
+    if kind == "V" and np.can_cast(array.dtype, np.float64):  # bfloat16 and the like, from JAX
+        return array.astype(np.float64)
     if kind not in "biufO":
         what = {"U": "text", "S": "text", "c": "complex numbers"}.get(kind, str(array.dtype))
         raise InvalidTypeError(f"{name} must hold real numbers, not {what}")

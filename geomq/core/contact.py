@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
+from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.optimize import solve_lp
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
@@ -127,6 +127,7 @@ def _each(value: Any, name: str, count: int, signed: bool) -> Array:
 
 
 def _pairs(value: Any, bodies: int) -> Array:
+    value = unwrapped(value, "pairs")
     try:
         pairs = np.asarray(value)
     except ValueError:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.arrays import StaysFrozen, frozen, unwrapped
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
@@ -81,6 +81,7 @@ def solve_lcp(
         tolerance=read_tolerance(tolerance),
         options={} if options is None else options,
     )
+    M, q = unwrapped(M, "M"), unwrapped(q, "q")
     if any(isinstance(x, Surd) for part in (M, q) if not hasattr(part, "tocoo") for x in _objects(part)):
         return _in_surds(M, q, free, solver, settings)
     problem = ComplementarityProblem(M, q, free, z0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches, is_dask
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
 
@@ -13,14 +13,12 @@ class Deferred:
     """What a shape's constructor returns if an argument is a Dask array. Chunks are checked where they are."""
 
     def __init__(self, kind: Any, arguments: dict[str, Any]) -> None:
-        import dask.array as da
-
         self.kind = kind
         self.axes = {name: len(kind._fields[name].axes) for name, value in arguments.items() if value is not None}
         self.arrays = {}
         for name, axes in self.axes.items():
             value = as_rotation(arguments[name])
-            array = value if is_dask(value) else da.from_array(np.array(value))
+            array = value if is_dask(value) else _lazy(as_numbers(value, name))
             if array.ndim < axes or np.isnan(sum(array.shape)):
                 raise InvalidValueError(f"{name} needs at least {axes} axes of known length, not shape {array.shape}")
             self.arrays[name] = array.rechunk(dict.fromkeys(range(array.ndim - axes, array.ndim), -1))
@@ -41,7 +39,13 @@ class Deferred:
 
     def compute(self) -> Any:
         """The same batch, in memory."""
-        return self.kind(**{name: np.asarray(array) for name, array in self.arrays.items()})
+        return self.kind(**{name: array.compute() for name, array in self.arrays.items()})
 
     def __repr__(self) -> str:
         return f"<{self.kind._type_name()} batch {self.batch_shape}, in Dask arrays>"
+
+
+def _lazy(array: Any) -> Any:
+    import dask.array as da
+
+    return da.from_array(array, chunks=-1 if array.dtype == object else "auto")  # Dask cannot size fractions

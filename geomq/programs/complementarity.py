@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import ZERO, Array, dot, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
@@ -77,7 +77,7 @@ class ComplementarityProblem:
 def _mask(free: Any, n: int) -> Array:
     """A mask of the free variables, given as a mask or as indices."""
     mask = np.zeros(n, dtype=bool)
-    given = np.asarray([] if free is None else free)
+    given = np.asarray([] if free is None else unwrapped(free, "free"))
     if given.dtype == bool:
         if given.shape != (n,):
             raise InvalidValueError(f"free has shape {given.shape}, but there are {n} variables")

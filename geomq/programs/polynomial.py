@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_count, as_numbers, as_scalar
+from geomq.arithmetic.arrays import as_count, as_numbers, as_scalar, unwrapped
 from geomq.arithmetic.rational import ONE, ZERO, Rational, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 
@@ -73,6 +73,7 @@ class Polynomial:
 
     def __call__(self, point: Any) -> Any:
         """The value at a point, or at each of (..., n) points: in floats for floats, and otherwise exactly."""
+        point = unwrapped(point, "point")
         values = as_numbers(point, "point", copy=False)
         if values.shape[-1:] != (len(self.names),):
             raise InvalidValueError(f"point must have {len(self.names)} coordinates, but has shape {values.shape}")

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, is_dask
+from geomq.arithmetic.arrays import as_numbers, is_dask, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.threads import run_chunks
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
@@ -24,9 +24,11 @@ class Source:
 
     def __init__(self, points: Any, name: str) -> None:
         self.name, self._is_dask = name, is_dask(points)
+        if not (self._is_dask or isinstance(points, list | tuple)):
+            points = unwrapped(points, name)
         if self._is_dask:
             points = points.copy().compute_chunk_sizes() if np.isnan(sum(points.shape)) else points
-        elif type(points) not in (np.ndarray, np.memmap) or points.dtype.kind not in "biuf":
+        elif type(points) is not np.ndarray or points.dtype.kind not in "biuf":
             points = as_numbers(points, name)
         if points.size == 0:
             raise InvalidValueError(f"{name} is empty, but at least one point is needed")
@@ -50,7 +52,9 @@ class Source:
             starts, blocks = self._blocks()
             parts = np.split(indices, np.searchsorted(indices, starts[1:-1]))
             tasks = [block[part - at] for block, part, at in zip(blocks, parts, starts, strict=False) if len(part)]
-            points = np.concatenate([np.empty((0, self.dim), self._points.dtype), *dask.compute(*tasks)])
+            found = zip(dask.compute(*tasks), filter(len, parts), strict=True)
+            rows = (_unmasked(some, part, self.name) for some, part in found)
+            points = np.concatenate([np.empty((0, self.dim), self._points.dtype), *rows])
         _require_finite(points, indices, self.name)
         return _numbers(points)
 
@@ -86,10 +90,12 @@ class Source:
 def _scan_block(test: Test, block: Array, start: int, name: str) -> Array:
     if not len(block):
         return np.empty(0, dtype=np.intp)
+    indices = range(start, start + len(block))
+    block = _unmasked(block, indices, name)
     try:
         return start + test(_numbers(block))
     except (ValueError, OverflowError, GeomqError):
-        _require_finite(block, range(start, start + len(block)), name)
+        _require_finite(block, indices, name)
         raise
 
 
@@ -97,6 +103,14 @@ def _numbers(points: Array) -> Array:
     if points.dtype.kind == "f" and points.dtype.itemsize <= 8:
         return np.ascontiguousarray(points, dtype=np.float64)
     return as_numbers(points, "points")
+
+
+def _unmasked(points: Array, indices: Any, name: str) -> Array:
+    """A chunk as a plain array. A Dask array does not tell reliably whether its chunks have masks."""
+    if type(points) is not np.ndarray and np.ma.is_masked(points):
+        row, column = np.argwhere(np.ma.getmaskarray(points))[0]
+        raise InvalidValueError(f"{name}[{indices[row]}, {column}] is masked")
+    return np.asarray(points)
 
 
 def _require_finite(points: Array, indices: Any, name: str) -> None:
