@@ -1,7 +1,8 @@
 """Makes shapes from foreign objects and from plain data."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -16,11 +17,12 @@ from geomq.primitives.shape import Shape
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
 MAX_DIGITS = 4000  # below what Python's int() takes
+_UNNAMED = "the object"
 
 
 def as_shape(obj: Any) -> Shape:
     """`obj` itself if it is a shape, and otherwise what a registered adapter makes of it."""
-    return adapt(obj, "the object")
+    return adapt(obj, _UNNAMED)
 
 
 def adapt(obj: Any, name: str) -> Shape:
@@ -28,40 +30,68 @@ def adapt(obj: Any, name: str) -> Shape:
     if isinstance(obj, Shape):
         return obj
     adapter = find_adapter(type(obj))
-    if adapter is None and (items := _objects(obj)) is not None:
-        many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
-        return (many and many(items)) or ShapeArray(items)
+    if adapter is None and _holds_shapes(obj):
+        return _batch(obj, "shapes" if name == _UNNAMED else name)
     if adapter is None:
         is_numbers = isinstance(obj, list | tuple) or hasattr(obj, "__array__")
         hint = "; say what the numbers are, as in Point(...) or Triangle(...)" if is_numbers else ""
         raise InvalidTypeError(f"{name} is a {type(obj).__name__}, which is no shape and has no adapter{hint}")
-    shape = adapter.convert(obj)
+    try:
+        shape = adapter.convert(obj)
+    except (InvalidValueError, InvalidTypeError) as error:
+        if name != _UNNAMED:
+            error.args = (f"{name}: {error}",)
+        raise
     if not isinstance(shape, Shape):
         raise PluginError(f"the adapter for {type(obj).__name__} returned a {type(shape).__name__}, not a shape")
     return shape
 
 
-def _objects(obj: Any) -> Any:
-    """A list or array of shapes or foreign objects as an object array, and anything else as None."""
-    if not isinstance(obj, list | tuple) and getattr(obj, "dtype", None) is None:
-        return None
-    first = obj
-    while isinstance(first, list | tuple) and first:
-        first = first[0]
-    if hasattr(first, "dtype") and hasattr(first, "__len__"):
-        first = None if first.dtype.kind != "O" or not first.size else np.asarray(first).flat[0]
-    if not (isinstance(first, Shape) or has_adapter(first)):
-        return None
-    return nested(obj if isinstance(obj, list | tuple) else np.asarray(obj))
+def _batch(obj: Any, name: str) -> Shape:
+    items = nested(obj, name)
+    many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
+    if many and (batch := many(items)):
+        return batch
+    shapes = [adapt(item, f"{name}[{', '.join(map(str, at))}]" if at else name) for at, item in np.ndenumerate(items)]
+    return ShapeArray(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(items.shape))
+
+
+def _holds_shapes(obj: Any) -> bool:
+    """Whether this is a list or array of shapes or foreign objects. The first item that is not missing decides."""
+    if not isinstance(obj, list | tuple) and not _is_object_array(obj):
+        return False
+    has_none = False
+    for item in _leaves(obj):
+        if item is not None and not (type(item) is float and math.isnan(item)):
+            return isinstance(item, Shape) or has_adapter(item)
+        has_none = has_none or item is None
+    return has_none
+
+
+def _is_object_array(obj: Any) -> bool:
+    return getattr(getattr(obj, "dtype", None), "kind", None) == "O" and hasattr(obj, "__array__")
+
+
+def _leaves(obj: Any) -> Iterator[Any]:
+    if isinstance(obj, list | tuple):
+        for item in obj:
+            yield from _leaves(item)
+    elif _is_object_array(obj):
+        yield from np.asarray(obj).flat
+    else:
+        yield obj
 
 
 def adapt_points(obj: Any, name: str) -> PointSet:
     """An array of points, or the points that a shape or a foreign object is made of."""
     if isinstance(obj, PointSet):
         return obj
-    if isinstance(obj, Shape) or (not is_dask(obj) and is_adaptable(obj)):
-        obj = adapt(obj, name)._corners()
-    return PointSet(obj, name)
+    if not isinstance(obj, Shape) and (is_dask(obj) or not is_adaptable(obj)):
+        return PointSet(obj, name)
+    shape = adapt(obj, name)
+    points = PointSet(shape._corners(), name)
+    points.assumptions = shape.assumptions
+    return points
 
 
 def has_adapter(obj: Any) -> bool:
@@ -71,7 +101,7 @@ def has_adapter(obj: Any) -> bool:
 
 def is_adaptable(obj: Any) -> bool:
     """Whether this is a foreign object, or a list or array of shapes or of such objects."""
-    return has_adapter(obj) or _objects(obj) is not None
+    return has_adapter(obj) or _holds_shapes(obj)
 
 
 Composite._adapt = staticmethod(adapt)
@@ -87,7 +117,9 @@ def shape_from_dict(data: Mapping[str, Any]) -> Shape:
         raise InvalidValueError('a shape must be a dictionary with a "type" name')
     cls = find_shape(data["type"])
     try:
-        return cls._from_arguments({name: _revived(value) for name, value in data.items() if name != "type"})
+        # Assumptions are text, even one that reads as a fraction.
+        given = {name: x if name == "assumptions" else _revived(x) for name, x in data.items() if name != "type"}
+        return cls._from_arguments(given)
     except RecursionError:
         raise InvalidValueError("the shape is nested too deeply") from None
     except TypeError as error:

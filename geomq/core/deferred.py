@@ -9,13 +9,15 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.primitives.deferred import Deferred
+from geomq.primitives.shape import assumed
 
 
 class DeferredResult:
     """A result whose fields are Dask arrays. Fields that are computed together share their queries."""
 
-    def __init__(self, blocks: Any, empty: Any) -> None:
+    def __init__(self, blocks: Any, empty: Any, assumptions: tuple[str, ...]) -> None:
         self._blocks, self._empty = blocks, empty
+        self.assumptions = tuple(sorted({*assumptions, *getattr(empty, "assumptions", ())}))
 
     def __getattr__(self, name: str) -> Any:
         import dask.array as da
@@ -56,7 +58,8 @@ def defer(ask: Callable[[Any, Any], Any], a: Any, b: Any) -> DeferredResult:
     meta = np.empty((0,) * len(batch), dtype=object)
     # An empty batch shows the fields' types, and raises now whatever does not depend on the numbers.
     empty = run(*nothing)
-    return DeferredResult(da.blockwise(run, _labels(len(batch)), *operands, concatenate=True, meta=meta), empty)
+    blocks = da.blockwise(run, _labels(len(batch)), *operands, concatenate=True, meta=meta)
+    return DeferredResult(blocks, empty, assumed(side for side in (a, b) if not isinstance(side, Deferred)))
 
 
 def _labels(count: int) -> tuple[str, ...]:

@@ -53,6 +53,7 @@ class _PairResult:
     _evidence: Evidence | None = None
     _fell_back = False
     _flipped = False
+    _assumed: tuple[str, ...] = ()
     _fields: dict[str, Any] = {}
     _shown: tuple[str, ...]
 
@@ -91,8 +92,8 @@ class _PairResult:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """What the bounds rest on, beyond the shapes' numbers: a user's support function."""
-        return self._program.assumptions
+        """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
+        return tuple(sorted({*self._program.assumptions, *self._assumed}))
 
     def _settled(self) -> Array:
         verdicts = self._full_evidence().verdicts
@@ -131,15 +132,18 @@ class _PairResult:
         other._fields = {name[:-2] + partners.get(name[-2:], name[-2:]): v for name, v in self._fields.items()}
         return other
 
-    def extended(self, *, solver: str | None = None, exact: bool = True, **fields: Any) -> Self:
+    def extended(
+        self, *, solver: str | None = None, exact: bool = True, assumptions: tuple[str, ...] = (), **fields: Any
+    ) -> Self:
         """A copy with further fields, for a plugin that builds on it. Those named …_a and …_b swap with the shapes.
 
-        `solver` replaces the backend's name, and `exact=False` drops the rationals.
+        `solver` replaces the backend's name, `exact=False` drops the rationals, and `assumptions` are added.
         """
         other, evidence = copy.copy(self), self._full_evidence()
         other.__class__ = _restored(type(self), bool(fields)).__class__
         brackets = evidence.brackets if exact else None
         other._evidence = replace(evidence, solver=solver or evidence.solver, brackets=brackets)
+        other._assumed = *self._assumed, *assumptions
         other._fields = self._fields | {n: frozen(v) if isinstance(v, np.ndarray) else v for n, v in fields.items()}
         return other
 

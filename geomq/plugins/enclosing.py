@@ -54,6 +54,7 @@ class Ball(_Enclosure):
 
     radius: float
     squared_radius: Any = field(repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +65,7 @@ class Annulus(_Enclosure):
     outer_radius: float
     squared_inner_radius: Any = field(repr=False)
     squared_outer_radius: Any = field(repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
 
 
 def _formulate_ball(points: PointSet, _: None = None) -> PointProgram:
@@ -83,7 +85,8 @@ def _ball(points: PointSet, _: None, options: Options, **keywords: Any) -> Ball:
     program = _formulate_ball(points)
     shared, (square,), drift = _interpret(program, solve_points(program, options, **keywords))
     radius = _radius(square, drift, points.dim, 1)
-    return Ball(**shared, radius=radius, squared_radius=square if options.exact else _rounded(square))
+    squared = square if options.exact else _rounded(square)
+    return Ball(**shared, radius=radius, squared_radius=squared, assumptions=points.assumptions)
 
 
 def _annulus(points: PointSet, _: None, options: Options, **keywords: Any) -> Annulus:
@@ -95,6 +98,7 @@ def _annulus(points: PointSet, _: None, options: Options, **keywords: Any) -> An
         outer_radius=_radius(outer, drift, points.dim, 1),
         squared_inner_radius=inner if options.exact else _rounded(inner),
         squared_outer_radius=outer if options.exact else _rounded(outer),
+        assumptions=points.assumptions,
     )
 
 

@@ -51,7 +51,7 @@ def _distance(p: PointSet, q: PointSet, options: Options, **keywords: Any) -> Di
         result = solve_distance(_combined(p, weights[0]), _combined(q, weights[1]), exactly)
     support_a, support_b = (np.array(sorted(part), dtype=np.intp) for part in weights)
     fields = {"support_a": support_a, "support_b": support_b, "working_set_sizes": sizes, "rounds": len(sizes)}
-    return result.extended(solver=name, exact=options.exact, **fields)
+    return result.extended(solver=name, exact=options.exact, assumptions=p.assumptions + q.assumptions, **fields)
 
 
 def _combined(points: PointSet, weights: dict[int, Fraction]) -> Description:

@@ -1,15 +1,16 @@
 """Shapes that are made of other shapes."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.motion import Motion
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, assumed, read_assumptions
 
 
 class Composite(Shape):
@@ -30,8 +31,9 @@ class Compound(Composite):
     """
 
     _groups: tuple[Shape, ...]
+    _own_assumptions: tuple[str, ...] = ()
 
-    def __init__(self, parts: Iterable[Any]) -> None:
+    def __init__(self, parts: Iterable[Any], *, assumptions: Any = ()) -> None:
         if not isinstance(parts, Iterable):
             raise InvalidTypeError(f"parts must be a list of shapes, not a {type(parts).__name__}")
         given = [parts] if isinstance(parts, Shape) else parts
@@ -40,6 +42,11 @@ class Compound(Composite):
         if not groups:
             raise InvalidValueError("parts is empty, but a compound needs at least one")
         vars(self).update(_groups=groups, batch_shape=(), dim=_one_dimension(groups, "parts"))
+        vars(self)["_own_assumptions"] = read_assumptions(assumptions)
+
+    @functools.cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(sorted({*self._own_assumptions, *assumed(self._groups)}))
 
     @property
     def parts(self) -> tuple[Shape, ...]:
@@ -49,13 +56,13 @@ class Compound(Composite):
     def _moved(self, motion: Motion) -> Shape:
         if motion.batch_shape:
             return ShapeArray._of([self], (), self.dim)._moved(motion)
-        return Compound([group.transformed(motion.matrix) for group in self._groups])
+        return Compound([group.transformed(motion.matrix) for group in self._groups], assumptions=self._own_assumptions)
 
     def __getitem__(self, index: Any) -> Any:
         return ShapeArray._of([self], (), self.dim)[index]
 
     def _arguments(self) -> dict[str, Any]:
-        return {"parts": list(self._groups)}
+        return {"parts": list(self._groups)} | ({"assumptions": list(own)} if (own := self._own_assumptions) else {})
 
     def _identity(self) -> tuple[Any, ...]:
         return type(self), self._groups
@@ -88,6 +95,10 @@ class ShapeArray(Composite):
             shapes=frozen(held), batch_shape=held.shape, dim=_one_dimension(flat, "shapes") if flat else dim
         )
 
+    @functools.cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return assumed(self.shapes.flat)
+
     @classmethod
     def _of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
         return cls(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
@@ -112,15 +123,15 @@ class ShapeArray(Composite):
         return np.concatenate([np.empty((0, self.dim)), *(shape._corners() for shape in self.shapes.flat)])
 
 
-def nested(shapes: Any) -> Array:
+def nested(shapes: Any, name: str = "shapes") -> Array:
     """Nested lists as an object array. NumPy itself would try to look into the shapes."""
-    if isinstance(shapes, np.ndarray):
-        return shapes
+    if hasattr(shapes, "dtype") and hasattr(shapes, "__array__"):
+        return np.asarray(unwrapped(shapes, name))
     if not isinstance(shapes, list | tuple):
         return np.fromiter([shapes], dtype=object, count=1).reshape(())
-    rows = [nested(item) for item in shapes]
+    rows = [nested(item, f"{name}[{i}]") for i, item in enumerate(shapes)]
     if len({row.shape for row in rows}) > 1:
-        raise InvalidValueError("shapes is ragged: its rows differ in length")
+        raise InvalidValueError(f"{name} is ragged: its rows differ in length")
     return np.stack(rows) if rows else np.empty(0, dtype=object)
 
 

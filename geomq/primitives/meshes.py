@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, frozen, refuse
+from geomq.arithmetic.arrays import as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
 from geomq.arithmetic.threads import aside
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
-from geomq.primitives.shape import Shape, plain
+from geomq.primitives.shape import Shape, plain, read_assumptions
 from geomq.programs.description import Description, MappedSimplex, Simplex, take
 
 # Vertices and cells that take about a tenth of a second to index.
@@ -74,6 +74,7 @@ class Complex(Composite):
 
     def _read_cells(self, cells: Any, count: int) -> Array:
         name = self._cells_name
+        cells = unwrapped(cells, name)
         numbers = np.asarray(cells) if hasattr(cells, "dtype") else None
         if numbers is None or numbers.dtype.kind not in "iu":
             numbers = floats(as_numbers(cells, name))
@@ -132,7 +133,8 @@ class Complex(Composite):
 
     def _arguments(self) -> dict[str, Any]:
         cells = {self._cells_name: self._cells} if self._corners_per_cell > 1 else {}
-        return {"vertices": self._vertices} | cells | ({} if self.pose is None else {"pose": self.pose})
+        notes = {"assumptions": list(self.assumptions)} if self.assumptions else {}
+        return {"vertices": self._vertices} | cells | ({} if self.pose is None else {"pose": self.pose}) | notes
 
     def _identity(self) -> tuple[Any, ...]:
         arrays = self._vertices, self._cells, self._matrix
@@ -194,7 +196,10 @@ class Mesh(Complex):
 
     _corners_per_cell, _cells_name = 3, "faces"
 
-    def __init__(self, vertices: Any, faces: Any, solid: bool | None = None, pose: Any = None) -> None:
+    def __init__(
+        self, vertices: Any, faces: Any, solid: bool | None = None, pose: Any = None, *, assumptions: Any = ()
+    ) -> None:
+        vars(self)["assumptions"] = read_assumptions(assumptions)
         super().__init__(vertices, faces, solid, pose, (3,))
 
     @property
@@ -210,7 +215,8 @@ class Polyline(Complex):
 
     _corners_per_cell, _cells_name = 2, "edges"
 
-    def __init__(self, vertices: Any, edges: Any = None, pose: Any = None) -> None:
+    def __init__(self, vertices: Any, edges: Any = None, pose: Any = None, *, assumptions: Any = ()) -> None:
+        vars(self)["assumptions"] = read_assumptions(assumptions)
         super().__init__(vertices, edges, False, pose, (2, 3))
 
     @property

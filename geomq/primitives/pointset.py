@@ -12,6 +12,8 @@ from geomq.progress import reporting
 class PointSet(Source):
     """An (n, d) array, memory map or Dask array of points. It is not copied, and is checked as it is read."""
 
+    assumptions: tuple[str, ...] = ()  # those of the shape that the points were taken from
+
     def __init__(self, points: Any, name: str = "points") -> None:
         super().__init__(points, name)
 

@@ -1,8 +1,9 @@
 """What every shape has: checked and frozen fields, batches, and a plain-data form."""
 
+import functools
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -94,6 +95,11 @@ class Shape:
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
+
+    @functools.cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was approximated, left out or trusted in making this shape. Results that use it repeat these."""
+        return ()
 
     def transformed(self, matrix: Any) -> "Shape":
         """This shape moved by a homogeneous matrix, or the batch of it moved by a stack of them.
@@ -227,6 +233,10 @@ class ConvexShape(Shape):
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
         raise NotImplementedError(f"{type(self).__name__} must define describe()")
 
+    @functools.cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(sorted({block._assumption for block in self.description.blocks if block._assumption}))
+
     def _bounds(self) -> tuple[Array, Array]:
         return self.description.bounds()
 
@@ -242,6 +252,18 @@ class ConvexShape(Shape):
         taken = super().__getitem__(index)
         taken._adopt(self.description[index])
         return taken
+
+
+def read_assumptions(value: Any) -> tuple[str, ...]:
+    """Check a caller's `assumptions`."""
+    if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
+        raise InvalidTypeError(f"assumptions must be a list of strings, not {value!r}")
+    return tuple(sorted(set(value)))
+
+
+def assumed(shapes: Iterable[Any]) -> tuple[str, ...]:
+    """The assumptions of all these shapes, each once."""
+    return tuple(sorted({text for shape in shapes for text in shape.assumptions}))
 
 
 def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:

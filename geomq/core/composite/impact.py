@@ -58,7 +58,8 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     batch = pairs.batch_shape
     velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
-        return ImpactResult._of(batch, options.solver or "wolfe", **_impact_by_parts(pairs, velocities, options))
+        found = _impact_by_parts(pairs, velocities, options)
+        return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
     if isinstance(a, Complex):
         found = _on_cells(pairs, velocities, options)
     else:  # the same motion, seen from b
@@ -74,7 +75,7 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
             found["point"][rows] = ask("intersection", *pairs.at(rows), options).point
-    return ImpactResult._of(batch, options.solver or "wolfe", **found)
+    return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 
 def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:

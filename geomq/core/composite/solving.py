@@ -50,7 +50,8 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     for flat in todo.tolist():
         certain[flat], point = _holds(*pairs.at(flat), options)
         points[flat] = np.nan if point is None else point
-    return ContainmentResult._of(certain.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim))
+    batch = pairs.batch_shape
+    return ContainmentResult._of(certain.reshape(batch), points.reshape(*batch, dim), pairs.assumptions)
 
 
 def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:

@@ -12,7 +12,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.core.results import Evidence
 from geomq.errors import InvalidValueError
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, assumed
 from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 
 # Of the verdicts on the pieces of a union, the earliest here is the union's.
@@ -27,7 +27,7 @@ class Pairs:
         if a.dim != b.dim:
             raise InvalidValueError(f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional")
         self.a, self.b, self.dim = a, b, a.dim
-        self.assumptions: tuple[str, ...] = ()
+        self.assumptions = assumed((a, b))
         self.batch_shape = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, **more})
         self.size = math.prod(self.batch_shape)
 
@@ -137,7 +137,7 @@ class Table:
             [self.brackets[row] for row in range(pairs.size)] if exact and len(self.brackets) == pairs.size else None
         )
         name = max(self.solvers, key=lambda name: (len(name), name), default=solver or "wolfe")
-        pairs.assumptions = tuple(sorted(self.assumptions))
+        pairs.assumptions = tuple(sorted({*pairs.assumptions, *self.assumptions}))
         records = frozen(self.records).reshape(*batch, self.records.shape[1])
         return cls._of(pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets)).extended(
             **fields

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryEr
 from geomq.primitives.compound import Compound
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.reprs import brief_fields
-from geomq.primitives.shape import ConvexShape, Shape
+from geomq.primitives.shape import ConvexShape, Shape, assumed
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,12 @@ class Manifold(StaysFrozen):
     points: Array  # (k, 3), midway between the two surfaces
     normals: Array  # (k, 3), unit, into the first shape
     depths: Array  # (k,), positive on overlap
+    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # those of the shapes
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
-            frozen(array)
+            if isinstance(array, np.ndarray):
+                frozen(array)
 
     def __len__(self) -> int:
         return len(self.depths)
@@ -55,8 +57,9 @@ def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     >>> sorted(found.points.tolist()), found.depths.tolist()
     ([[0.0, 0.0, -0.125], [4.0, 0.0, -0.125]], [0.25, 0.25])
     """
+    a, b = adapt(a, "a"), adapt(b, "b")
     rows = _contacts([_pieces(a, "a"), _pieces(b, "b")], ["a", "b"], 1, _read_margin(margin))
-    return Manifold(*rows.get((0, 1), Rows.joined([])))
+    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed((a, b)))
 
 
 def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: Any = 0) -> Contacts:
@@ -68,11 +71,12 @@ def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: A
     [[0, 1], [0, -1]]
     """
     moving, margin = _named(bodies, "bodies"), _read_margin(margin)
-    named = moving | _named(fixed, "fixed")
+    named = {name: adapt(shape, name) for name, shape in (moving | _named(fixed, "fixed")).items()}
     rows = _contacts([_pieces(shape, name) for name, shape in named.items()], list(named), len(moving), margin)
     pairs = np.array([(i, j if j < len(moving) else -1) for i, j in rows], dtype=np.intp).reshape(-1, 2)
     points, normals, depths = map(np.concatenate, zip(NO_ROWS, *rows.values(), strict=True))
-    return Contacts(points, normals, depths, pairs.repeat([len(some.depths) for some in rows.values()], axis=0))
+    pairs = pairs.repeat([len(some.depths) for some in rows.values()], axis=0)
+    return Contacts(points, normals, depths, pairs, assumptions=assumed(named.values()))
 
 
 def _contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
