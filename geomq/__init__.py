@@ -6,11 +6,13 @@ The names in `__all__` are the public API, with the modules `geomq.testing` and 
 import importlib as _importlib
 import typing as _typing
 
+from geomq.arithmetic.float_mode import guard_imports as _guard_imports
 from geomq.arithmetic.forks import guard_forks as _guard_forks
 
 __version__ = "0.1.0"
 
 _guard_forks()
+_guard_imports()
 
 if _typing.TYPE_CHECKING:
     from geomq._api import *  # noqa: F403

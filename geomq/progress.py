@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
+from geomq.arithmetic.guard import as_callback
 from geomq.errors import InvalidTypeError
 
 # Called with the name of a stage, how much of it is done, and how much there is.
@@ -18,7 +19,7 @@ def _silent(stage: str, done: int, total: int) -> None:
 def reporting(progress: Any) -> Iterator[Report]:
     """The report for a caller's `progress`: False, True for a bar on stderr, or a function of its own."""
     if progress is None or progress is False or callable(progress):
-        yield progress or _silent
+        yield as_callback(progress or _silent)
         return
     if progress is not True:
         raise InvalidTypeError(f"progress must be True, False or a function of (stage, done, total), not {progress!r}")

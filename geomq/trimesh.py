@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.guard import guarded
 from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.composite.proximity import convex_hull
 from geomq.core.distances import solve_intersection, solve_penetration
@@ -33,6 +34,7 @@ class _Pair(NamedTuple):
     b: Any
 
 
+@guarded
 class ContactData:
     """A contact between the two meshes in `names`: its `point`, its `normal` from the first, and its `depth`."""
 
@@ -47,6 +49,7 @@ class ContactData:
         return self._faces[name]
 
 
+@guarded
 class DistanceData:
     """The `distance` between the two meshes in `names`."""
 
@@ -65,6 +68,7 @@ class DistanceData:
         return np.array(self._points[name])
 
 
+@guarded
 class CollisionManager:
     """Named meshes, each with a transform."""
 
@@ -152,6 +156,7 @@ class CollisionManager:
         )
 
 
+@guarded
 def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
     """A manager of a trimesh scene's meshes, and those meshes by node."""
     manager, meshes = CollisionManager(), {}
@@ -161,12 +166,14 @@ def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
     return manager, meshes
 
 
+@guarded
 def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
     """For (m, 3) points: the closest points of the surface, their distances, and their faces."""
     result = query(_mesh(mesh)._surface(), _points(points))
     return np.array(result.point_a), np.array(result.distance), result.face_a.astype(np.int64)
 
 
+@guarded
 def signed_distance(mesh: Any, points: Any) -> Any:
     """For (m, 3) points: the distances to the surface, positive inside and negative outside."""
     return 0.0 - outward_distance(_mesh(mesh), _points(points))

@@ -34,7 +34,9 @@ def joined(first: Span, second: Span) -> Span:
 
 @jit
 def span_of(value: float) -> Span:
-    return decomposed(value)[1:] if value else NOTHING
+    # By its bits, as `_placed` reads it. Comparing it with zero would depend on the floating-point mode.
+    odd, low, top = decomposed(value)
+    return (low, top) if odd else NOTHING
 
 
 @jit

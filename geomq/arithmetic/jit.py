@@ -13,13 +13,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit, types
+import llvmlite
+import numba
+from numba import config, njit, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from geomq.arithmetic.float_mode import in_standard_mode, is_standard
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.helpers import HelperCompiler
 from geomq.arithmetic.threads import aside
+from geomq.errors import GeomqError
 
 FLOAT = types.float64
 INT = types.int64
@@ -28,6 +33,11 @@ BOOL = types.boolean
 _PACKAGE_PARENT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(rb"^from (geomq[\w.]*) import", re.MULTILINE)
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# numba's settings that change the machine code. Its own cache ignores them, so one run would decide for all later ones.
+_SETTINGS = (
+    *("BOUNDSCHECK", "DEBUG_JIT", "DEBUGINFO_DEFAULT", "DISABLE_INTEL_SVML", "ENABLE_PROFILING"),
+    *("EXTEND_VARIABLE_LIFETIMES", "JIT_COVERAGE", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE"),
+)
 
 
 def reads(dtype: str = "float64", ndim: int = 1) -> Any:
@@ -53,12 +63,21 @@ def jit(function: Callable[..., Any] | None = None, *, inline: bool = True, vect
     """
     if function is None:
         return functools.partial(jit, inline=inline, vectorized=vectorized)
+    _require_compiler()
     options = {} if vectorized else {"pipeline_class": HelperCompiler}
     dispatcher = njit(no_cpython_wrapper=True, forceinline=inline, **options, **_OPTIONS)(_named(function))
     # numba would compile the function anew for each constant that it is called with.
     typed = dispatcher.get_call_template
     dispatcher.get_call_template = lambda given, keywords: typed(tuple(map(types.unliteral, given)), keywords)
     return dispatcher
+
+
+def _require_compiler() -> None:
+    if config.DISABLE_JIT:
+        raise GeomqError(
+            "geomq cannot run with NUMBA_DISABLE_JIT set, or disable_jit in .numba_config.yaml: "
+            "its kernels use pointers and vector instructions, which only numba's compiler provides"
+        )
 
 
 def _named(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -78,30 +97,34 @@ class Kernel:
     """A compiled function that Python calls. It is compiled, or read from disk, on first use."""
 
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...], nogil: bool) -> None:
+        _require_compiler()
         self._function = function
         self._signature = signature
         self._dispatcher = njit(nogil=nogil, **_OPTIONS)(function)
         self._ready = False
-        # The machine code itself, without numba's check of the argument types: for the few callers
-        # that need the time and that made their arguments themselves.
+        # The machine code itself, without numba's check of the argument types or ours of the floating-point mode:
+        # for the few callers that need the time and that made their arguments themselves.
         self.unchecked: Callable[..., Any] = self.__call__
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._ready:
             self.compile()
-        return self._dispatcher(*arguments)
+        return self._dispatcher(*arguments) if is_standard() else in_standard_mode(self._dispatcher, *arguments)
 
     def compile(self) -> None:
         """Make the kernel ready to run."""
         # Ctrl-C inside numba's compiler waits for LLVM, and may then be lost in one of its callbacks.
         aside(self._compile, long=not (self._ready or global_compiler_lock.is_locked()))
 
+    @guarded  # numba and LLVM fold constants in this thread's mode
     def _compile(self) -> None:
         with global_compiler_lock:
             if self._ready:
                 return
+            config.reload_config()  # as the compiler is about to
+            _require_compiler()
             with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source
-                self._dispatcher._cache = _SourceKeyedCache(self._function)
+                self._dispatcher._cache = _SourceKeyedCache(self._function, self._dispatcher.targetctx.codegen())
             self.unchecked = self._dispatcher.compile(self._signature)
             self._dispatcher.disable_compile()
             self._ready = True
@@ -113,12 +136,15 @@ def kernel(*signature: Any, nogil: bool = True) -> Callable[[Callable[..., Any]]
 
 
 class _SourceKeyedCache(FunctionCache):
-    """numba's disk cache, keyed on every geomq module that the kernel's own module reaches."""
+    """numba's disk cache, keyed on every geomq module that the kernel's own module reaches, and on the compiler."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], codegen: Any) -> None:
         super().__init__(function)
         # With the key in the name, a reader can never pair a new index with old machine code.
+        compiler = numba.__version__, llvmlite.__version__, codegen.magic_tuple()
+        settings = [getattr(config, name, None) for name in _SETTINGS]
         key = _source_key(Path(inspect.getfile(function)))
+        key = hashlib.sha256(repr((key, compiler, settings)).encode()).hexdigest()[:16]
         self._cache_file = IndexDataCacheFile(self._cache_path, f"{self._impl.filename_base}-{key}", key)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

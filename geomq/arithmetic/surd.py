@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Rational, fraction, nearest_float, rational, root_bounds
 from geomq.errors import InvalidValueError
 
@@ -40,6 +41,7 @@ def _ordering(holds: Callable[[Any], bool]) -> Callable[["Surd", Any], Any]:
     return compare
 
 
+@guarded
 class Surd:
     """a + b·√d, exactly. It mixes with rationals, and with other numbers of the same field.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse, unwrapped
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.optimize import solve_lp
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
@@ -16,6 +17,7 @@ from geomq.solvers.backend import Settings
 _METHODS = ("reduced", "structural", "standard")
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class ContactSolution(StaysFrozen):
     """The outcome of `solve_contact`. Impulses act on each pair's first body, and their opposites on the second.
@@ -36,6 +38,7 @@ class ContactSolution(StaysFrozen):
         return brief_fields(self)
 
 
+@guarded
 def solve_contact(
     mass: Any,
     free_velocity: Any,

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, dot, float_above, floats, rational, rationals
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options
@@ -31,6 +32,7 @@ _CORNERS_AT_ONCE = 2**16
 _CUTS = 400
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class ContainmentResult(StaysFrozen):
     """Whether b lies in a. `point` is a point of b outside a, rounded, and NaN where there is none.
@@ -54,6 +56,7 @@ class ContainmentResult(StaysFrozen):
         return brief_fields(self)
 
 
+@guarded
 def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> ContainmentResult:
     """Whether a convex shape or description holds another."""
     program, options = DistanceProgram(a.description, b.description), dataclasses.replace(options, value_only=False)

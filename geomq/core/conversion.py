@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import is_dask
+from geomq.arithmetic.guard import call_back, guarded
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.compound import Composite, ShapeArray, nested
@@ -20,6 +21,7 @@ MAX_DIGITS = 4000  # below what Python's int() takes
 _UNNAMED = "the object"
 
 
+@guarded
 def as_shape(obj: Any) -> Shape:
     """`obj` itself if it is a shape, and otherwise what a registered adapter makes of it."""
     return adapt(obj, _UNNAMED)
@@ -37,7 +39,7 @@ def adapt(obj: Any, name: str) -> Shape:
         hint = "; say what the numbers are, as in Point(...) or Triangle(...)" if is_numbers else ""
         raise InvalidTypeError(f"{name} is a {type(obj).__name__}, which is no shape and has no adapter{hint}")
     try:
-        shape = adapter.convert(obj)
+        shape = call_back(adapter.convert, obj)
     except (InvalidValueError, InvalidTypeError) as error:
         if name != _UNNAMED:
             error.args = (f"{name}: {error}",)
@@ -50,7 +52,7 @@ def adapt(obj: Any, name: str) -> Shape:
 def _batch(obj: Any, name: str) -> Shape:
     items = nested(obj, name)
     many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
-    if many and (batch := many(items)):
+    if many and (batch := call_back(many, items)):
         return batch
     shapes = [adapt(item, f"{name}[{', '.join(map(str, at))}]" if at else name) for at, item in np.ndenumerate(items)]
     return ShapeArray(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(items.shape))
@@ -107,6 +109,7 @@ def is_adaptable(obj: Any) -> bool:
 Composite._adapt = staticmethod(adapt)
 
 
+@guarded
 def shape_from_dict(data: Mapping[str, Any]) -> Shape:
     """The shape that `to_dict()` describes.
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from geomq.arithmetic.guard import as_callback, call_back
 from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
@@ -116,10 +117,13 @@ def _isolated(solver: Solver) -> Solver:
     """The backend, working on copies: its answer is checked against the program, which it must not be able to edit."""
 
     def given(method: Any, copied: Any) -> Any:
-        return method and (lambda program, settings: method(copied(program), settings))
+        return method and (lambda program, settings: call_back(method, copied(program), settings))
 
     return replace(
-        solver, solve_qp=given(solver.solve_qp, copy_program), solve_lcp=given(solver.solve_lcp, copy_problem)
+        solver,
+        solve_qp=given(solver.solve_qp, copy_program),
+        solve_lcp=given(solver.solve_lcp, copy_problem),
+        solve_factored=as_callback(solver.solve_factored),
     )
 
 
@@ -151,7 +155,8 @@ def _match_query(kind: str, a: type, b: type) -> Query:
         if not any(_within(other.types, order.types) and other.types != order.types for other in rivals):
             claims.setdefault(id(order.query), _Claim((-order.query.priority,), order.plugin, order))
     best: _Order = _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
-    return _flipped(best.query) if best.flipped else best.query
+    query = replace(best.query, run=as_callback(best.query.run), formulate=as_callback(best.query.formulate))
+    return _flipped(query) if best.flipped else query
 
 
 def _within(narrow: tuple[type, type], wide: tuple[type, type]) -> bool:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.float_mode import in_standard_mode, is_standard
+from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import Array, floats, rational
 from geomq.core.dispatch import find_solver
 from geomq.core.exact_stage import settle_in_integers, settle_single
@@ -26,6 +28,7 @@ _FACES_PER_PAIR = 8
 _USERS_ROUNDING = 2.0**-49
 
 
+@guarded
 def _load_single(*arguments: Any) -> Any:
     """Stands in until the first single query, so that importing geomq does not import numba."""
     global _solve_single
@@ -39,6 +42,8 @@ def _load_single(*arguments: Any) -> Any:
 _solve_single: Callable[..., Any] = _load_single
 
 
+# On a single pair, the kernel itself tests the floating-point mode, and fails under any but the standard one.
+@needs_no_guard
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
     first, second = a._quick, b._quick
@@ -50,14 +55,18 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
             result._b = b
             result._record = record
             return result
+        if not is_standard():
+            return in_standard_mode(solve_distance, a, b, options)
     return _distances(a, b, options, False)
 
 
+@needs_no_guard
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The same, but negative on overlap: minus the length of the shortest translation that separates."""
     return _distances(a, b, options, True)
 
 
+@guarded
 def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> DistanceResult:
     program, question = (
         DistanceProgram(a.description, b.description),
@@ -67,15 +76,20 @@ def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> Distance
     return DistanceResult._of(program, records, evidence)
 
 
+@needs_no_guard
 def solve_intersection(
     a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = _NO_MARGIN
 ) -> IntersectionResult:
     """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
+    if type(margin) is not float and not is_standard():  # before it is converted
+        return in_standard_mode(solve_intersection, a, b, options, margin)
     margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
     first, second = a._quick, b._quick
     if first is not None and second is not None and options._compiled and type(margin) is float and margin >= 0.0:
         record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
         if record[2] >= UNDECIDED:
+            if not is_standard():
+                return in_standard_mode(solve_intersection, a, b, options, margin)
             record = settle_single(a.description, b.description, margin, not options.value_only)
             result._fell_back = True
         if record[2] < UNDECIDED:
@@ -83,6 +97,11 @@ def solve_intersection(
             result._b = b
             result._record = record
             return result
+    return _intersections(a, b, options, margin)
+
+
+@guarded
+def _intersections(a: Convex, b: Convex, options: Options, margin: Any) -> IntersectionResult:
     program = DistanceProgram(a.description, b.description)
     question = Question(margin=rational(margin), signed=margin < 0, exact=options.exact)
     records, evidence = _solve(program, options, question, 0 if options.value_only else None)

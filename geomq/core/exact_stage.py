@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.pairwise import Question
 from geomq.programs.description import Description
@@ -43,6 +44,7 @@ def meeting_in_integers(program: DistanceProgram, flats: Array, workers: int | N
     return meets, records[places[meets], POINTS : POINTS + program.dim]
 
 
+@guarded
 def settle_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
     """The distance, record and verdict of two single sets. The verdict is FAILED if the stage cannot take them."""
     if a.dim != b.dim or not (is_plain(a) and is_plain(b)):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distances import choose_solver
@@ -32,6 +33,7 @@ _DEFAULTS = Options()
 _STEPS = 80
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class ImpactResult(StaysFrozen):
     """When b first touches a. The time is never later than the true one, and inf if they never touch.
@@ -79,6 +81,7 @@ def read_velocity(velocity: Any, dim: int) -> Array:
     return velocity
 
 
+@guarded
 def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: Any = None) -> ImpactResult:
     """The time of impact of two convex shapes or descriptions. b moves by `velocity` in each unit of time."""
     program = DistanceProgram(a.description, b.description)

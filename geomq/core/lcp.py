@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen, unwrapped
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
@@ -28,6 +29,7 @@ from geomq.solvers.proving import ask, prove
 _DENSE_UP_TO = 500
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class ComplementaritySolution(StaysFrozen):
     """The outcome of `solve_lcp`.
@@ -51,6 +53,7 @@ class ComplementaritySolution(StaysFrozen):
         return brief_fields(self)
 
 
+@guarded
 def solve_lcp(
     M: Any,
     q: Any,

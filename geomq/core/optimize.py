@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
@@ -25,6 +26,7 @@ _FEW_VARIABLES = 10
 _MANY_ROWS = 5000
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class Solution(StaysFrozen):
     """The outcome of a convex program. Numbers are fractions under `exact=True`, and otherwise floats.
@@ -75,6 +77,7 @@ class Solution(StaysFrozen):
         return brief_fields(self)
 
 
+@guarded
 def solve(
     program: QuadraticProgram | DistanceProgram | FactoredProgram,
     *,
@@ -119,6 +122,7 @@ def _default_solver(program: QuadraticProgram) -> str:
     return "highs" if program.is_linear else "piqp"
 
 
+@guarded
 def solve_qp(
     P: Any,
     q: Any,
@@ -152,6 +156,7 @@ def solve_qp(
     )
 
 
+@guarded
 def solve_lp(
     c: Any,
     G: Any = None,

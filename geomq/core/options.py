@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_scalar
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import float_below, rational
 from geomq.errors import InvalidTypeError, InvalidValueError
 
@@ -61,6 +62,7 @@ def read_tolerance(value: Any) -> float:
 
 
 @functools.lru_cache(maxsize=256, typed=True)
+@guarded
 def _checked(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:
     if not (solver is None or isinstance(solver, str)):
         raise InvalidTypeError(f"solver must be a backend's name, not {solver!r}")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
@@ -25,6 +26,7 @@ from geomq.solvers.clarkson.canonical import solve_canonically
 _DEFAULTS = Options()
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class PointSolution(StaysFrozen):
     """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index."""
@@ -38,6 +40,7 @@ class PointSolution(StaysFrozen):
         return f"PointSolution(x={brief(self.x)}, solver={self.solver!r})"
 
 
+@guarded
 def solve_points(
     program: PointProgram, options: Options = _DEFAULTS, seed: int = 0, progress: Any = False
 ) -> PointSolution:
@@ -64,6 +67,7 @@ def solve_points(
     return PointSolution(frozen(fractions(optimum.x)), multipliers, name, sizes)
 
 
+@guarded
 def enclosing_ball(
     points: Any,
     *,
@@ -84,6 +88,7 @@ def enclosing_ball(
     )
 
 
+@guarded
 def min_annulus(
     points: Any,
     *,
@@ -102,6 +107,7 @@ def min_annulus(
     return query(points, None, "min_annulus", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress)
 
 
+@guarded
 def polytope_distance(
     p: Any,
     q: Any,
@@ -121,6 +127,7 @@ def polytope_distance(
     return query(p, q, "polytope_distance", solver=solver, exact=exact, workers=workers, seed=seed, progress=progress)
 
 
+@guarded
 def extreme_points(
     points: Any,
     *,

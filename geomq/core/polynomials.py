@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ONE, Array, float_above, float_below, floats, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag, read_tolerance, read_workers
@@ -22,6 +23,7 @@ _MOST_COLUMNS = 3000
 _LEAST_GAIN = 1 / 16
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class PolynomialSolution(StaysFrozen):
     """The outcome of `solve_polynomials`. Every solution lies in one of `boxes`.
@@ -44,6 +46,7 @@ class PolynomialSolution(StaysFrozen):
         return f"<PolynomialSolution: {counts}{'' if self.complete else ', incomplete'}>"
 
 
+@guarded
 def solve_polynomials(
     equations: Any,
     bounds: Any,
@@ -88,6 +91,7 @@ def solve_polynomials(
     )
 
 
+@guarded
 def reduce_bounds(
     equations: Any, bounds: Any, *, inequalities: Any = (), auxiliary: bool = True, solver: str | None = None
 ) -> Array | None:
@@ -102,6 +106,7 @@ def reduce_bounds(
     return start[: len(box)] if reduce(start[None], np.arange(len(start))[None] < len(box))[0] else None
 
 
+@guarded
 def polynomial_range(
     polynomial: Any, bounds: Any, *, tolerance: float = 1e-6, max_boxes: int = 10**4, solver: str | None = None
 ) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.core.conversion import adapt, adapt_points
 from geomq.core.deferred import defer
 from geomq.core.dispatch import find_query, takes_point_sets
@@ -18,6 +19,7 @@ _DEFAULTS = Options()
 _VALUE_ONLY = Options(value_only=True)
 
 
+@needs_no_guard
 def query(
     a: Any,
     b: Any,
@@ -50,6 +52,7 @@ def query(
     return _run(kind, a, b, read_options(solver, exact, tolerance, workers, False), parameters)
 
 
+@needs_no_guard
 def distance(
     a: Any,
     b: Any,
@@ -70,6 +73,7 @@ def distance(
     return _run("distance", a, b, options, {}).distance
 
 
+@needs_no_guard
 def intersects(
     a: Any,
     b: Any,
@@ -92,6 +96,7 @@ def intersects(
     return _run("intersection", a, b, options, parameters).intersects
 
 
+@needs_no_guard
 def signed_distance(
     a: Any,
     b: Any,
@@ -110,6 +115,7 @@ def signed_distance(
     return _run("penetration", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
 
 
+@needs_no_guard
 def contains(
     a: Any,
     b: Any,
@@ -128,6 +134,7 @@ def contains(
     return _run("containment", a, b, read_options(solver, exact, tolerance, workers, True), {}).contains
 
 
+@needs_no_guard
 def time_of_impact(
     a: Any,
     b: Any,
@@ -147,6 +154,7 @@ def time_of_impact(
     return _run("impact", a, b, read_options(solver, exact, tolerance, workers, True), {"velocity": velocity}).time
 
 
+@guarded
 def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:
     """The program that the plugin builds for this query.
 
@@ -165,6 +173,7 @@ def ask(kind: str, a: Any, b: Any, options: Options, **parameters: Any) -> Any:
     return _run(kind, a, b, options, parameters)
 
 
+@guarded
 def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
     if takes_point_sets(kind):
         a, b = (adapt_points(a, "points"), None) if b is None else (adapt_points(a, "p"), adapt_points(b, "q"))

@@ -12,6 +12,7 @@ from typing import Any
 
 import pluggy
 
+from geomq.arithmetic.guard import call_back, guarded
 from geomq.core.hooks import Adapter, Hooks, Query
 from geomq.errors import PluginError, PluginWarning
 from geomq.primitives.shape import Shape
@@ -67,7 +68,7 @@ class _Registry:
             table = self._table()
             if name in table and table[name].error is None:
                 raise PluginError(f"a plugin named {name!r} is already registered, from {table[name].source}")
-            table[name] = _inspect(plugin, name, source)
+            table[name] = call_back(_inspect, plugin, name, source)
             self.lookups.clear()
 
     def unregister(self, name: str) -> None:
@@ -86,7 +87,7 @@ class _Registry:
         try:
             for name, source, load in _discover():
                 try:
-                    self.register(load(), name, source)
+                    self.register(call_back(load), name, source)
                 except (Exception, SystemExit) as error:
                     key = f"{name} ({source})" if name in table else name
                     table[key] = PluginInfo(name, source, f"{type(error).__name__}: {error}")
@@ -156,6 +157,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=REGISTRY._after_fork)
 
 
+@guarded
 def register_plugin(plugin: object, name: str | None = None) -> str:
     """Register a module, class or object whose hooks are marked with `hookimpl`, and return its name."""
     if name is None:
@@ -169,6 +171,7 @@ def unregister_plugin(name: str) -> None:
     REGISTRY.unregister(name)
 
 
+@guarded
 def list_plugins() -> tuple[PluginInfo, ...]:
     """Every plugin that was found, with its `error` if it failed to load."""
     return REGISTRY.plugins()

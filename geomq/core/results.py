@@ -14,6 +14,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.exact_stage import settle_in_integers, settle_single
 from geomq.core.gradient import Gradient, gradient_of
@@ -43,6 +44,7 @@ class Evidence:
     brackets: list[Bracket] | None  # one a pair, under exact=True
 
 
+@guarded
 class _PairResult:
     """One pair from the compiled path has no evidence, and for its record a tuple: distance, bytes and verdict."""
 
@@ -68,6 +70,7 @@ class _PairResult:
         return DistanceProgram(self._a.description, self._b.description)
 
     @property
+    @needs_no_guard
     def intersects(self) -> Any:
         """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
         if self._evidence is None:
@@ -95,6 +98,7 @@ class _PairResult:
         """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
         return tuple(sorted({*self._program.assumptions, *self._assumed}))
 
+    @guarded
     def _settled(self) -> Array:
         verdicts = self._full_evidence().verdicts
         if len(left := np.flatnonzero(verdicts == UNDECIDED)):
@@ -176,7 +180,7 @@ class _PairResult:
         return frozen(self._record[..., start : start + dim])
 
     def _normal(self) -> Array:
-        return frozen(0.0 - self._vector(2)) if self._flipped else self._vector(2)
+        return _negated(self._vector(2)) if self._flipped else self._vector(2)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Descriptions stand in for the shapes, whose classes the reader may not have.
@@ -190,6 +194,11 @@ class _PairResult:
         fields = ((name, getattr(self, name)) for name in (*self._shown, *self._fields))
         shown = (f"{name}={brief(value)}" for name, value in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@guarded
+def _negated(vector: Array) -> Array:
+    return frozen(0.0 - vector)
 
 
 @functools.cache
@@ -209,23 +218,27 @@ def _restored(cls: Any, has_fields: bool) -> Any:
     return (_with_fields(cls) if has_fields else cls)()
 
 
+@guarded
 class DistanceResult(_PairResult):
     """How far apart two shapes are, and where."""
 
     _shown = ("distance", "lower", "upper", "point_a", "point_b", "solver")
 
     @property
+    @needs_no_guard
     def distance(self) -> Any:
         """The distance. It is within the bounds, and zero wherever they include zero."""
         record = self._record
         return record[0] if type(record) is tuple else self._number(DISTANCE)
 
     @property
+    @needs_no_guard
     def lower(self) -> Any:
         """A proven lower bound on the distance."""
         return self._number(LOWER)
 
     @property
+    @needs_no_guard
     def upper(self) -> Any:
         """A proven upper bound on the distance."""
         return self._number(UPPER)
@@ -244,16 +257,19 @@ class DistanceResult(_PairResult):
         return self._shaped(squares)
 
     @property
+    @needs_no_guard
     def point_a(self) -> Array:
         """A closest point of a, in world coordinates."""
         return self._vector(self._flipped)
 
     @property
+    @needs_no_guard
     def point_b(self) -> Array:
         """A closest point of b, in world coordinates."""
         return self._vector(not self._flipped)
 
     @property
+    @needs_no_guard
     def normal(self) -> Array:
         """The unit direction from a to b. Unless the distance is signed, it is zero where no gap is proven."""
         return self._normal()
@@ -290,6 +306,7 @@ class DistanceResult(_PairResult):
         return weights[::-1] if self._flipped else weights
 
 
+@guarded
 class IntersectionResult(_PairResult):
     """Whether two shapes are within a margin of each other, with a point or a direction to show it."""
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.core.options import TOLERANCE
@@ -33,6 +34,7 @@ class Clearance(NamedTuple):
     result: Any
 
 
+@guarded
 class Scene(Mapping[Any, Shape]):
     """Shapes by name. `scene[name]` is the shape where it now stands.
 

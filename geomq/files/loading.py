@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from geomq.arithmetic.guard import guarded
 from geomq.errors import GeomqError, InvalidValueError, MissingFileError, PluginError
 from geomq.files import features, meshes
 from geomq.files.columns import checked_columns
@@ -20,6 +21,7 @@ _PROGRAMS = ("mps", "qps")
 _KNOWN = ("json", "geojson", "wkt", *meshes.FORMATS, *_TABLES, "npy", *_PROGRAMS)
 
 
+@guarded
 def load(path: FilePath, *, columns: Sequence[str | int] | None = None, decimal: str | None = None) -> Any:
     """What a file holds, going by its extension. Any of them may be gzipped.
 

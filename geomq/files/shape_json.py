@@ -7,6 +7,7 @@ import secrets
 import shutil
 from typing import Any
 
+from geomq.arithmetic.guard import guarded
 from geomq.core.conversion import adapt, shape_from_dict
 from geomq.errors import InvalidValueError
 from geomq.files.json_text import check_limits
@@ -28,6 +29,7 @@ def read_shape(document: Any) -> Shape:
     return shape_from_dict(document)
 
 
+@guarded
 def save(shape: Any, path: FilePath) -> None:
     """Write a shape to a .json file, from which `load` gives an equal one. A failure leaves an old file as it was."""
     name = path_name(path)

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from geomq.arithmetic.guard import guarded
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
 from geomq.plotting.items import read_items
 from geomq.plotting.painting import paint
@@ -16,6 +17,7 @@ class _MissingMatplotlibError(GeomqError, ImportError):
     """The `plot` extra is not installed."""
 
 
+@guarded
 def plot(*items: Any, ax: Any = None, file: str | os.PathLike[str] | None = None, title: str | None = None) -> Any:
     """Draw shapes, (n, d) arrays of points and results in 2D or 3D, and return matplotlib's axes.
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_numbers
+from geomq.arithmetic.guard import call_back
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
@@ -139,4 +140,4 @@ class _Moved:
     def __call__(self, direction: Array) -> Any:
         back = direction @ self.motion.linear.astype(float)
         length = np.linalg.norm(back)
-        return self.motion.point(np.asarray(self.support(back / length if length else direction)))
+        return self.motion.point(np.asarray(call_back(self.support, back / length if length else direction)))

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
+from geomq.arithmetic.guard import guarded
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
 
 
+@guarded
 class Deferred:
     """What a shape's constructor returns if an argument is a Dask array. Chunks are checked where they are."""
 

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from geomq.arithmetic.arrays import as_count, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array
 from geomq.programs.source import Source
 from geomq.progress import reporting
 
 
+@guarded
 class PointSet(Source):
     """An (n, d) array, memory map or Dask array of points. It is not copied, and is checked as it is read."""
 

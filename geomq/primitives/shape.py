@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask, refuse
+from geomq.arithmetic.guard import as_callback, guarded
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.deferred import Deferred
@@ -56,6 +57,7 @@ class Field:
         def __get__(self, shape: object, owner: type | None = None) -> Array: ...
 
 
+@guarded
 class Shape:
     """An immutable set of points, or a batch of such sets.
 
@@ -69,6 +71,8 @@ class Shape:
     def __init_subclass__(cls) -> None:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
         cls._fields = own or cls._fields
+        if cls.__module__.startswith("geomq."):
+            guarded(cls)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):
@@ -218,7 +222,7 @@ class ConvexShape(Shape):
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
-        description = self.describe()
+        description = as_callback(type(self).describe)(self)
         if not isinstance(description, Description) or description.batch_shape != self.batch_shape:
             raise InvalidTypeError(
                 f"{type(self).__name__}.describe() must return a Description of batch shape {self.batch_shape}"
@@ -266,6 +270,7 @@ def assumed(shapes: Iterable[Any]) -> tuple[str, ...]:
     return tuple(sorted({text for shape in shapes for text in shape.assumptions}))
 
 
+@guarded
 def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
     return cls._from_arguments(arguments)
 

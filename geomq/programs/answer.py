@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from geomq.arithmetic.guard import guarded
+
 # The fields that an answer and a certificate share, beside the status.
 VECTORS = ("x", "y", "z", "z_box", "ray")
 
@@ -22,6 +24,7 @@ class Status(StrEnum):
         return repr(self.value)
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class Answer:
     """A backend's claim about a program. The vectors hold floats or rationals.

@@ -15,6 +15,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geomq.arithmetic.arrays import StaysFrozen, as_numbers
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status, outline
@@ -27,6 +28,7 @@ _NORMWISE = 1e-3
 _FAINT = 2.0**-900
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class Certificate(StaysFrozen):
     """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray)."""

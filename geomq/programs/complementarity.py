@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen, unwrapped
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, dot, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
 
 
+@guarded
 class ComplementarityProblem:
     """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0. Where `free` is set, z is unconstrained and w is zero.
 

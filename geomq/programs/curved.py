@@ -8,6 +8,7 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
 from geomq.errors import InvalidValueError
 from geomq.programs.description import Block
@@ -37,6 +38,7 @@ class Rounded:
         self.matrix, self.inradius, self.generator, self.apex = matrix, inradius, generator, apex
 
 
+@guarded
 class Elliptic(Curved):
     """The sums Σ xⱼ·radii[j]·directions[j] with ‖x‖ ≤ 1. There are d directions, and they are independent."""
 
@@ -125,7 +127,7 @@ class Support(Curved):
 
     def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
-        point = as_numbers(self.functions.item()(unit), "the support function's point")
+        point = as_numbers(call_back(self.functions.item(), unit), "the support function's point")
         if point.shape != (self.dim,):
             raise InvalidValueError(f"the support function must return shape ({self.dim},), not {point.shape}")
         exact = rationals(point).tolist()

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.vertices import generators
@@ -93,6 +94,7 @@ class Block(Parts):
     _assumption: str | None = None  # what bounds rest on, beyond the numbers
 
 
+@guarded
 class Simplex(Block):
     """The convex hull of `points`, (..., m, d): weights that are nonnegative and sum to one."""
 
@@ -122,6 +124,7 @@ class MappedSimplex(Simplex):
         return rationals(self.local) @ rationals(self.matrix).swapaxes(-1, -2)
 
 
+@guarded
 class Interval(Block):
     """The sums Σ xⱼ·directions[j] with lower ≤ x ≤ upper. Without `directions`, the coordinate axes."""
 
@@ -140,6 +143,7 @@ class Interval(Block):
         self.dim = count if self.directions is None else self.directions.shape[-1]
 
 
+@guarded
 class Directions(Block):
     """A block with no bound on the size of its weights."""
 
@@ -159,6 +163,7 @@ class Free(Directions):
     """The sums of `directions`, (..., k, d), with any weights."""
 
 
+@guarded
 class Hyperplane(Block):
     """The points with normal·x = offset, or with normal·x ≤ offset if `solid`.
 
@@ -176,6 +181,7 @@ class Hyperplane(Block):
         self.dim = self.normal.shape[-1]
 
 
+@guarded
 class Inequalities(Block):
     """The points with normals·x ≤ offsets. It is its description's only block."""
 
@@ -190,6 +196,7 @@ class Inequalities(Block):
         self.dim = self.normals.shape[-1]
 
 
+@guarded
 class Description(Parts):
     """The points within `radius` of origin + (a point of each block).
 

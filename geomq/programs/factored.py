@@ -15,6 +15,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import (
     ONE,
     ZERO,
@@ -41,6 +42,7 @@ Kind: TypeAlias = Literal["simplex", "interval", "orthant", "free", "polyhedron"
 _FILTER_FROM = 24
 
 
+@guarded
 class DistanceProgram:
     """The least distance between two described sets, or between two batches of them."""
 
@@ -53,10 +55,12 @@ class DistanceProgram:
         self.b = b
 
     @property
+    @needs_no_guard
     def dim(self) -> int:
         return self.a.dim
 
     @property
+    @needs_no_guard
     def batch_shape(self) -> tuple[int, ...]:
         """The shape that the two batches broadcast to."""
         return broadcast_batches({"a": self.a.batch_shape, "b": self.b.batch_shape})
@@ -70,6 +74,7 @@ class DistanceProgram:
         return DistanceProgram(self.a.element(full), self.b.element(full))
 
     @property
+    @needs_no_guard
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the sets' numbers."""
         return tuple(sorted({block._assumption for s in (self.a, self.b) for block in s.blocks if block._assumption}))
@@ -139,6 +144,7 @@ class _Changes:
         return cls([ZERO] * a.dim, samples, diameter)
 
 
+@guarded
 class FactoredProgram:
     """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points."""
 
@@ -158,6 +164,7 @@ class FactoredProgram:
         self._kept: list[int] = []
 
     @property
+    @needs_no_guard
     def size(self) -> int:
         """The number of variables."""
         return self.blocks[-1].indices.stop if self.blocks else 0
@@ -172,26 +179,31 @@ class FactoredProgram:
         """The offset, as an array of fractions."""
         return fractions(self.offset)
 
+    @needs_no_guard
     def column(self, index: int) -> Exact:
         """One column of G."""
         column = self._columns.get(index)
         if column is None:
-            if self._whole is not self:
-                column = self._span.reject(self._whole.column(self._kept[index]))
-            else:
-                block = self.block_of(index)
-                column = block._vectors[index - block.indices.start]
-                if block.kind == "simplex":
-                    pairs = zip(column.tolist(), block._vectors[0].tolist(), strict=True)
-                    column = [rational(p) - rational(first) for p, first in pairs]
-                column = [-x for x in column] if block.side else list(column)
-            self._columns[index] = column
+            column = self._columns[index] = self._new_column(index)
         return column
 
+    @guarded
+    def _new_column(self, index: int) -> Exact:
+        if self._whole is not self:
+            return self._span.reject(self._whole.column(self._kept[index]))
+        block = self.block_of(index)
+        column = block._vectors[index - block.indices.start]
+        if block.kind == "simplex":
+            pairs = zip(column.tolist(), block._vectors[0].tolist(), strict=True)
+            column = [rational(p) - rational(first) for p, first in pairs]
+        return [-x for x in column] if block.side else list(column)
+
+    @needs_no_guard
     def block_of(self, index: int) -> Variables:
         """The block that holds a variable."""
         return next(block for block in self.blocks if index in block.indices)
 
+    @needs_no_guard
     def indices(self, kind: Kind) -> list[int]:
         """The variables of one kind."""
         return [j for block in self.blocks if block.kind == kind for j in block.indices]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidValueError
 from geomq.programs.matrix import Matrix, Row
@@ -20,6 +21,7 @@ from geomq.programs.source import Source
 _PROBES = 64
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class EachPoint:
     """square·‖z‖² + zᵀ·coupling·x + row·x ≤ 0 for each point z. `square` is −1, 0 or 1, and `coupling` is (d, n)."""
@@ -30,6 +32,7 @@ class EachPoint:
     row: Any
 
 
+@guarded
 class PointProgram:
     """Minimize ½xᵀPx + qᵀx subject to families of constraints, where a point p counts as z = (p − origin)/unit.
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_numbers, as_scalar, unwrapped
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ONE, ZERO, Rational, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 
@@ -29,6 +30,7 @@ class _Family(NamedTuple):
     key: int
 
 
+@guarded
 def variables(count: int | str | Sequence[str]) -> tuple["Polynomial", ...]:
     """The unknowns of a new system: this many, or with these names.
 
@@ -46,6 +48,7 @@ def variables(count: int | str | Sequence[str]) -> tuple["Polynomial", ...]:
     return tuple(Polynomial(family, {(i,): ONE}) for i in range(len(names)))
 
 
+@guarded
 class Polynomial:
     """What +, −, ×, ** and division by a number make of `variables`. A float counts at its exact value."""
 

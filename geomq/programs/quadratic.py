@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
 from geomq.programs.convexity import is_semidefinite
@@ -29,6 +30,7 @@ class ExactData(NamedTuple):
     constant: Rational
 
 
+@guarded
 class QuadraticProgram:
     """Minimize ½xᵀPx + qᵀx + constant subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
 

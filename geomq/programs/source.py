@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, is_dask, unwrapped
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.threads import run_chunks
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
@@ -19,6 +20,7 @@ _CHUNK = 3 * 2**18
 _COPIED_CHUNK = 3 * 2**15
 
 
+@guarded
 class Source:
     """An (n, d) array of points that is never copied whole."""
 
@@ -87,6 +89,7 @@ class Source:
         return np.cumsum([0, *self._points.chunks[0]]).tolist(), list(self._points.to_delayed().ravel())
 
 
+@guarded
 def _scan_block(test: Test, block: Array, start: int, name: str) -> Array:
     if not len(block):
         return np.empty(0, dtype=np.intp)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import floats
 from geomq.core.conversion import as_shape
 from geomq.core.dispatch import find_query, takes_point_sets
@@ -20,6 +21,7 @@ _AGREEMENT = 1e-6
 _Fields = dict[str, Any]
 
 
+@guarded
 def check_query(
     kind: str, a: Any, b: Any = None, *, expected: Mapping[str, Any] | None = None, **keywords: Any
 ) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.conversion import as_shape, has_adapter, shape_from_dict
 from geomq.core.queries import distance, intersects, query
@@ -60,6 +61,7 @@ class _Probes:
         return matrix
 
 
+@guarded
 def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> None:
     """Check that one shape saves, moves, forms batches, and answers against the built-in shapes.
 
@@ -97,6 +99,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
             _check_pair(shape, other, probes.slack)
 
 
+@guarded
 def check_adapter(obj: Any, *, inside: Any = None, outside: Any = None) -> None:
     """Check that a foreign object becomes the same shape each time, alone and in a list.
 

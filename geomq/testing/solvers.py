@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.dispatch import find_solver
 from geomq.core.optimize import solve
@@ -32,6 +33,7 @@ _ACCURACY = 1e-6
 _Method = Callable[[Any, Settings], Answer]
 
 
+@guarded
 def check_solver(name: str) -> None:
     """Check that a backend answers by itself, with no help from geomq's exact fallback.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.holding import held
 from geomq.core.composite.impact import composite_impact
@@ -22,6 +23,7 @@ from geomq.primitives.shape import Shape
 _DEFAULTS = Options()
 
 
+@guarded
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
     if kind == "containment":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.composite.proximity import convex_hull
 from geomq.core.conversion import adapt
@@ -21,6 +22,7 @@ from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed
 
 
+@guarded
 @dataclass(frozen=True, eq=False)
 class Manifold(StaysFrozen):
     """The contacts of two shapes, the deepest first. It is false if there are none."""
@@ -42,6 +44,7 @@ class Manifold(StaysFrozen):
         return brief_fields(self)
 
 
+@guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class Contacts(Manifold):
     """The contacts of many bodies, pair by pair."""
@@ -49,6 +52,7 @@ class Contacts(Manifold):
     pairs: Array  # (k, 2) body indices. The second is −1 for a fixed shape.
 
 
+@guarded
 def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     """The points at which two 3D shapes overlap, touch or come within `margin`, with normals into a.
 
@@ -62,6 +66,7 @@ def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed((a, b)))
 
 
+@guarded
 def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: Any = 0) -> Contacts:
     """The contacts of moving shapes with each other and with fixed ones, as `solve_contact` takes them.
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, nearest_float
 from geomq.programs.faults import Fault
 from geomq.programs.matrix import Matrix, Row, Vector
@@ -37,6 +38,7 @@ class NamedProgram(QuadraticProgram):
         self.equality_names = tuple(equality_names)
 
 
+@guarded
 def read_mps(path: FilePath) -> NamedProgram:
     """The linear or quadratic program in an MPS or QPS file, of fixed or free form, gzipped or not.
 

@@ -19,6 +19,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, frozen
+from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 
@@ -100,16 +101,19 @@ ALGORITHMS: dict[str, Callable[[_Problem, int], tuple[Any, tuple[int, ...]]]] = 
 }
 
 
+@guarded
 def german(space: ViolatorSpace, *, seed: int = 0) -> ClarksonResult:
     """A basis by the German algorithm. Working sets go to `space.basis` if there is one, else to the Swiss."""
     return _result(*_run_german(_Space(space, None, as_count(seed, "seed", 0)), seed))
 
 
+@guarded
 def swiss(space: ViolatorSpace, *, seed: int = 0) -> ClarksonResult:
     """A basis by the Swiss algorithm. Samples go to `space.basis` if there is one, else to brute force."""
     return _result(*_run_swiss(_Space(space, None, None), as_count(seed, "seed", 0)))
 
 
+@guarded
 def brute_force(space: ViolatorSpace) -> ClarksonResult:
     """A smallest basis, found by trying every subset of up to `dimension` constraints."""
     whole = _Space(space, None, None)
@@ -138,7 +142,7 @@ class _Space:
     def solve(self, subset: Array) -> Array:
         subset = self._named(subset)
         if callable(own := getattr(self._space, "basis", None)):
-            return np.asarray(own(subset), dtype=np.intp)
+            return np.asarray(call_back(own, subset), dtype=np.intp)
         if self._seed is None:
             return self.search(subset)
         return _run_swiss(_Space(self._space, subset, None), self._seed)[0]
@@ -158,7 +162,7 @@ class _Space:
         return positions if self._members is None else self._members[positions]
 
     def _violates(self, subset: Array, candidates: Array) -> Array:
-        mask = np.asarray(self._space.violates(subset, candidates))
+        mask = np.asarray(call_back(self._space.violates, subset, candidates))
         if mask.shape != candidates.shape or (mask.size and mask.dtype != bool):
             raise InvalidValueError("violates() must return one boolean for each candidate")
         return mask.astype(bool, copy=False)

@@ -36,10 +36,10 @@ from geomq.solvers.integral.sets import (
 @jit
 def plane_span(plane: Pointer) -> Span:
     """The span that makes the offset whole, once the normal is."""
-    (low, top), offset = vector_span(load(numbers(plane), ORIGIN)), numbers(plane)[MAPPED]
+    (low, top), offset = vector_span(load(numbers(plane), ORIGIN)), span_of(numbers(plane)[MAPPED])
     if top - low > WIDEST:
         return low, top
-    own = (span_of(offset)[0] - low, span_of(offset)[1] - low) if offset else NOTHING
+    own = (offset[0] - low, offset[1] - low) if offset[0] < offset[1] else NOTHING
     return joined(own, span_of(plane[RADIUS]))
 
 

@@ -106,7 +106,7 @@ def _direction(a: Pointer, b: Pointer, index: int) -> tuple[Vec, bool]:
     if index < a[UNBOUNDED]:
         return direction(a, index)
     vector, is_line = direction(b, index - int(a[UNBOUNDED]))
-    return vectors.times(vector, -1.0), is_line
+    return (-vector[0], -vector[1], -vector[2]), is_line
 
 
 @jit

@@ -7,6 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.blobs import GIVEN, opened, sealed
+from geomq.arithmetic.float_mode import is_standard_at
 from geomq.arithmetic.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
 from geomq.arithmetic.machine import Pointer, advance, pointer, stack
 from geomq.arithmetic.rational import Array
@@ -29,12 +30,14 @@ _CHUNK_FLOATS = 2**19
 # Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
 _CORNERS, _MANY_CORNERS = 600, 2**18
 
+_is_standard_at = jit(is_standard_at)
+
 
 @kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
 def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
     """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
     a, b, record, verdict = opened(first), opened(second), stack(12), FAILED
-    if a[0] == b[0]:
+    if a[0] == b[0] and _is_standard_at(a[0] - b[0]):
         goal = tolerance, margin, margin, 0.0, 0.5 * tolerance if tolerance < math.inf else 0.0, 0.0
         verdict = solve_spatial(advance(a, 1), advance(b, 1), int(a[0]), goal, record, record)
     return record[DISTANCE], sealed(record, 12), verdict
