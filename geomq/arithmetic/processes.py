@@ -1,7 +1,9 @@
 """Runs a function in a process of its own: the only way to stop a library that keeps the interpreter's lock."""
 
 import math
+import os
 import pickle
+import re
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,20 +16,23 @@ _CHILD = """
 import os, pickle, sys
 results = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
-sys.path[:] = pickle.load(sys.stdin.buffer)
+version, sys.path[:] = pickle.load(sys.stdin.buffer)
+if version != sys.version:  # a program that embeds Python may name whichever one is on the PATH
+    sys.exit(1)
 function, arguments = pickle.load(sys.stdin.buffer)
 pickle.dump(function(*arguments), results)
 results.close()
 """
+_INTERPRETER = re.compile(r"(platform-)?pythonw?[0-9.]*[dt]*(_d)?(\.exe)?", re.IGNORECASE)
 
 
 def in_process(function: Callable[..., T], *arguments: Any, seconds: float = math.inf) -> T:
     """The result of a module's function. Ctrl-C kills its process, and so do `seconds`, with a `TimeoutError`.
 
-    Where no process can be started, or it fails, the function runs in this one.
+    Where no Python can be started, or it fails, the function runs in this one.
     """
-    if sys.executable and not getattr(sys, "frozen", False):
-        command, given = [sys.executable, "-P", "-c", _CHILD], pickle.dumps(sys.path)
+    if _is_interpreter(sys.executable):
+        command, given = [sys.executable, "-P", "-c", _CHILD], pickle.dumps((sys.version, sys.path))
         given += pickle.dumps((function, arguments))
         try:
             timeout = seconds if seconds < 1e6 else None  # the system's wait takes no more
@@ -41,3 +46,10 @@ def in_process(function: Callable[..., T], *arguments: Any, seconds: float = mat
         except (OSError, EOFError, pickle.UnpicklingError):
             pass
     return function(*arguments)
+
+
+def _is_interpreter(path: str | None) -> bool:
+    """Judges by the file's name. To ask Blender or a frozen program would be to start it."""
+    if not path or getattr(sys, "frozen", False):
+        return False
+    return bool(_INTERPRETER.fullmatch(os.path.basename(os.path.realpath(path))))
