@@ -89,5 +89,17 @@ def _factor(solver: Any, block: Any) -> Any:
         if solver is None:
             return qdldl.Solver(block, upper=True)
         solver.update(block, upper=True)
-        return solver
+        # An update stops at a zero pivot without a word, and keeps the rest of the old factors. Reading the pivots
+        # takes half as long as the update, so it is left for factors that fail to solve with the block.
+        if _solves(solver, block) or solver.factors()[1].all():
+            return solver
     return None
+
+
+def _solves(solver: Any, block: Any) -> bool:
+    """Whether the factors solve one system, whose side is irregular so as to be outside a singular block's range."""
+    diagonal = block.diagonal()
+    side = np.sqrt(diagonal) * np.cos(np.arange(len(diagonal)))
+    x = solver.solve(side)
+    with np.errstate(all="ignore"):
+        return bool((np.abs(block @ x + block.T @ x - diagonal * x - side) <= 2.0**-20 * np.sqrt(diagonal)).all())
