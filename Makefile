@@ -1,16 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 # The mesh for `make demo`.
 MESH ?= examples/ring.obj
 
-.PHONY: demo test test-plugins lint bench setup
+.PHONY: demo test test-lowest test-plugins lint bench setup
 
 demo: setup
 	$(BIN)/geomq query examples/box.json "$(MESH)"
 
 test: setup
 	$(BIN)/python -m pytest -q -n auto
+
+# The same tests with the lowest versions that pyproject.toml allows. Use the oldest Python, which has their wheels.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m pytest -q -n auto
 
 # The example plugins go in a folder of their own, since the main tests expect the built-in ones alone.
 test-plugins: setup
@@ -34,4 +39,10 @@ setup: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml tests/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m tests.lowest_versions > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev]"
 	touch $@
