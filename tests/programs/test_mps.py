@@ -3,12 +3,14 @@ import json
 import pickle
 import random
 import re
+import warnings
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
+from geomq.core.optimize import solve
 from geomq.errors import GeomqError
 from geomq.programs.mps import read_mps
 from tests.conftest import DATA, needs_data
@@ -234,12 +236,61 @@ def test_a_row_with_no_finite_side_is_dropped(read, kind, side):
         ("PL x", 0, None),
         ("LO x -1e30;UP x 1e400", None, None),
         ("LO x -Infinity;UP x +INF", None, None),
-        ("UP x 9.9e29", 0, 99 * 10**28),
+        ("UP x 9.9e19", 0, 99 * 10**18),
     ],
 )
 def test_bounds(read, lines, lower, upper):
     exact = read(one_row(rest="BOUNDS\n " + lines.replace(";", "\n "))).exact
     assert (exact.lb[0], exact.ub[0]) == (lower, upper)
+
+
+@pytest.mark.parametrize("word", ["1e20", "1.0E+20", "99999999999999999999", "1d25", "9.9e29"])
+@pytest.mark.parametrize(
+    ("kind", "rest", "cost"),
+    [
+        ("G", "BOUNDS\n UP x {}", -1),
+        ("L", "BOUNDS\n LO x -{}", 1),
+        ("L", "RHS\n r {}", -1),
+        ("G", "RHS\n r -{}\nBOUNDS\n FR x", 1),
+        ("G", "RANGES\n r -{}", -1),
+        ("L", "RANGES\n r {}\nBOUNDS\n FR x", 1),
+        ("E", "RANGES\n r {}", -1),
+        ("E", "RANGES\n r -{}\nBOUNDS\n FR x", 1),
+    ],
+)
+def test_a_limit_from_1e20_is_none_unless_asked_for(tmp_path, word, kind, rest, cost):
+    path = tmp_path / "huge.mps"
+    path.write_text(one_row(kind, f"1 c {cost}", rest.format(word)))
+    with pytest.warns(UserWarning, match="huge.mps: the .* of '[xr]' is .* read as infinite"):
+        program = read_mps(path)
+    assert solve(program).status == solve(program, exact=True).status == "unbounded"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert numbers(read_mps(path, infinity=1e20)) == numbers(program)
+        assert solve(read_mps(path, infinity=1e30), exact=True).objective == -F(word.replace("d", "e"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "rest", "cost", "x"),
+    [
+        ("G", "BOUNDS\n FX x 1e20", 1, 10**20),
+        ("G", "BOUNDS\n LO x 1e20\n UP x 3e20", -1, 3 * 10**20),
+        ("L", "BOUNDS\n UP x -1e20", -1, -(10**20)),
+        ("E", "RHS\n r 1e21", 1, 10**21),
+        ("G", "RHS\n r 1e21", 1, 10**21),
+        ("L", "RHS\n r 3e20\nRANGES\n r 1e20", 1, 2 * 10**20),
+    ],
+)
+def test_a_huge_limit_stays_where_infinity_makes_no_sense(read, kind, rest, cost, x):
+    with pytest.warns(UserWarning, match="kept finite"):
+        program = read(one_row(kind, f"1 c {cost}", rest))
+    assert solve(program, exact=True).x.tolist() == [x]
+
+
+@pytest.mark.parametrize("infinity", [0, 1e31, np.inf, "1e20"])
+def test_infinity_is_checked(infinity):
+    with pytest.raises(GeomqError, match="infinity"):
+        read_mps("any.mps", infinity=infinity)
 
 
 REFUSED = [

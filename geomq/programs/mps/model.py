@@ -47,7 +47,7 @@ class Model:
         self._sections = sections
         self._fields = Fields(sections)
         self._coefficients = Coefficients()
-        self._limits = Limits()
+        self.limits = Limits()
         self._line = 0
         try:
             self._read()
@@ -141,7 +141,7 @@ class Model:
             if name == self.objective:
                 self.constant = -self._coefficients[word]
                 continue
-            side = self.sides[name] = self._limits[word]
+            side = self.sides[name] = self.limits[word]
             if is_infinite(side) and self.kinds[name] not in ("N", "L" if side > 0 else "G"):
                 raise Fault(f"{self.kinds[name]} row {quoted(name)} cannot have {side} as its right-hand side")
 
@@ -149,7 +149,7 @@ class Model:
         for name, word in self._row_values("RANGES"):
             if self.kinds[name] != "N" and is_infinite(self.sides.get(name)):
                 raise Fault(f"row {quoted(name)} has a range, but its right-hand side is infinite")
-            self.ranges[name] = self._limits[word]
+            self.ranges[name] = self.limits[word]
 
     def _row_values(self, keyword: str) -> Iterator[tuple[str, str]]:
         """The rows and values of a section's first set."""
@@ -160,7 +160,7 @@ class Model:
             for name, word in self._pairs(named, "a set name, then one or two pairs of a row and a value"):
                 self._row(name)  # refuses an undeclared one
                 if not counts(named[0]):
-                    self._limits[word]  # a line that lost a field must not pass for another set
+                    self.limits[word]  # a line that lost a field must not pass for another set
                     continue
                 if name in seen:
                     raise Fault(f"row {quoted(name)} has a second entry in {keyword}")
@@ -177,7 +177,7 @@ class Model:
             if kind not in _BOUND_KINDS:
                 raise Fault(f"the bound type must be one of {', '.join(_BOUND_KINDS)}, not {quoted(fields[0])}")
             group, name, word = self._bound_fields(fields, _VALUE in _BOUND_KINDS[kind])
-            j, value = self._column(name), self._limits[word]
+            j, value = self._column(name), self.limits[word]
             if not counts(group):
                 continue
             low, high = _BOUND_KINDS[kind]

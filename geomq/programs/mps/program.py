@@ -1,15 +1,19 @@
 """A file's model, restated as a quadratic program."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.arrays import as_scalar
 from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, nearest_float
+from geomq.errors import InvalidValueError
 from geomq.programs.faults import Fault
 from geomq.programs.matrix import Matrix, Row, Vector
+from geomq.programs.mps.infinity import ALWAYS, USUAL, drop_huge_limits
 from geomq.programs.mps.model import Model
 from geomq.programs.mps.numbers import Limit, is_infinite
 from geomq.programs.mps.sections import split_sections
@@ -39,19 +43,38 @@ class NamedProgram(QuadraticProgram):
 
 
 @guarded
-def read_mps(path: FilePath) -> NamedProgram:
+def read_mps(path: FilePath, *, infinity: Any = None) -> NamedProgram:
     """The linear or quadratic program in an MPS or QPS file, of fixed or free form, gzipped or not.
 
     Decimals keep their exact values. E rows become rows of A. L rows and negated G rows become rows
     of G, and a ranged row becomes two: its upper limit, then its lower one. The objective of a
     maximization is stored negated, with `maximize` set.
+
+    A bound, right-hand side or range of magnitude `infinity` or more is no limit. By default that is 1e20, with a
+    warning for any below 1e30, on which solvers disagree.
     """
+    least = USUAL if infinity is None else nearest_float(as_scalar(infinity, "infinity"))
+    if not 0 < least <= ALWAYS:
+        raise InvalidValueError(f"infinity must be above 0 and at most {ALWAYS:g}, not {infinity}")
     text = read_text(path)
     try:
         model = Model(split_sections(text))
     except Fault as fault:
         raise fault.in_file(path_name(path)) from None
+    dropped, kept = drop_huge_limits(model, least)
+    if infinity is None and (dropped or kept):
+        warnings.warn(f"{path_name(path)}: {_doubt(dropped, kept)}", stacklevel=3)
     return _restate(model)
+
+
+def _doubt(dropped: list[str], kept: list[str]) -> str:
+    readings = {"read as infinite": dropped, "kept finite, as infinity would make no sense there": kept}
+    said = [
+        f"{places[0]} {f'and {len(places) - 1} more are' if places[1:] else 'is'} of magnitude 1e20 or more, and {how}"
+        for how, places in readings.items()
+        if places
+    ]
+    return "; ".join(said) + ". read_mps(path, infinity=1e30) keeps every value below 1e30"
 
 
 def _restate(model: Model) -> NamedProgram:
