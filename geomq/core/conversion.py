@@ -64,7 +64,8 @@ def _holds_shapes(obj: Any) -> bool:
         return False
     has_none = False
     for item in _leaves(obj):
-        if item is not None and not (type(item) is float and math.isnan(item)):
+        # A table marks a gap with None, NaN or pandas' NA.
+        if not (item is None or (type(item) is float and math.isnan(item)) or type(item).__name__ == "NAType"):
             return isinstance(item, Shape) or has_adapter(item)
         has_none = has_none or item is None
     return has_none

@@ -18,20 +18,30 @@ def _convert(geometry: Any) -> Shape:
     kind = geometry.geom_type
     if geometry.is_empty:
         raise InvalidValueError(f"the shapely {kind} is empty")
-    parts = [part for part in getattr(geometry, "geoms", [geometry]) if not part.is_empty]
+    # An empty part takes nothing from the union.
+    numbered = {i: part for i, part in enumerate(getattr(geometry, "geoms", [geometry])) if not part.is_empty}
+    parts = list(numbered.values())
+    has_z = parts[0].has_z
     if len({part.has_z for part in parts}) > 1:
         raise InvalidValueError(f"mixed dimensions: only some parts of the shapely {kind} have z coordinates")
     # Polygons that overlap would cancel under the even-odd rule.
-    if kind == "GeometryCollection" or (kind == "MultiPolygon" and (geometry.has_z or not geometry.is_valid)):
-        return Compound([_convert(part) for part in parts])
+    if kind == "GeometryCollection" or (kind == "MultiPolygon" and (has_z or not geometry.is_valid)):
+        return Compound([_part(part, i) for i, part in numbered.items()])
     lines = shapely.get_rings(parts) if kind.endswith("Polygon") else parts
-    points, owners = shapely.get_coordinates(lines, include_z=geometry.has_z, return_index=True)
+    points, owners = shapely.get_coordinates(lines, include_z=has_z, return_index=True)
     if kind.endswith("Point"):
         return Point(points[0]) if kind == "Point" else PointCloud(points)
     edges = np.flatnonzero(np.diff(owners) == 0)[:, None] + [0, 1]
     if not kind.endswith("Polygon"):
         return Polyline(points, edges)
-    return _surface(points, owners, edges) if geometry.has_z else Polygon(points, edges)
+    return _surface(points, owners, edges) if has_z else Polygon(points, edges)
+
+
+def _part(geometry: Any, index: int) -> Shape:
+    try:
+        return _convert(geometry)
+    except InvalidValueError as error:
+        raise InvalidValueError(f"geoms[{index}]: {error}") from None
 
 
 def _surface(points: Any, owners: Any, edges: Any) -> Shape:
@@ -42,7 +52,7 @@ def _surface(points: Any, owners: Any, edges: Any) -> Shape:
     shell = points[owners == 0] - points[0]
     normal = np.cross(shell[:-1], shell[1:]).sum(axis=0)
     seen = np.delete(points, np.abs(normal).argmax(), axis=1)
-    flat = shapely.Polygon(seen[owners == 0], [seen[owners == k] for k in range(1, owners[-1] + 1)])
+    flat = shapely.Polygon(seen[owners == 0], [seen[owners == k] for k in np.unique(owners)[1:]])
     if not normal.any():
         return outline
     if not flat.is_valid:

@@ -120,3 +120,52 @@ def test_distances_between_countries():
         a, b = countries[pair["a"]], countries[pair["b"]]
         assert gq.distance(a, b) == pytest.approx(pair["distance"], abs=1e-10)
         assert gq.polytope_distance(a, b).distance == pytest.approx(pair["hull_distance"], abs=1e-10)
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, shapely.Point(), shapely.LineString(), shapely.GeometryCollection()])
+@pytest.mark.parametrize("filler", GEOMETRIES[[0, 2]])
+@pytest.mark.parametrize("shape", [(8,), (2, 3), (2, 1, 2)])
+def test_a_gap_in_a_batch_is_named_by_its_index(gap, filler, shape):
+    for index in np.ndindex(shape):
+        column, place = np.full(shape, filler), rf"\[{', '.join(map(str, index))}\]"
+        column[index] = gap
+        for given in (column, column.tolist()):
+            with pytest.raises(gq.GeomqError, match="^b" + place):
+                gq.distance(filler, given)
+            with pytest.raises(gq.GeomqError, match="^points" + place):
+                gq.enclosing_ball(given)
+            with pytest.raises(gq.GeomqError, match="^shapes" + place):
+                gq.ShapeArray(given)
+
+
+def test_masked_and_wholly_missing_geometries():
+    masked = np.ma.array(GEOMETRIES[:3], mask=[False, True, False])
+    for convert in (gq.as_shape, gq.ShapeArray, gq.enclosing_ball):
+        with pytest.raises(gq.InvalidValueError, match=r"\[1\] is masked"):
+            convert(masked)
+    with pytest.raises(gq.InvalidTypeError, match=r"a\[0\] is a NoneType"):
+        gq.distance(np.array([None, None]), GEOMETRIES[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "distance"),
+    [
+        ("MULTIPOINT (EMPTY, (3 4))", 5),
+        ("MULTIPOINT Z (EMPTY, (0 3 4))", 5),
+        ("MULTILINESTRING ((2 -1, 2 1), EMPTY)", 2),
+        ("MULTIPOLYGON (EMPTY, ((-1 -1, 3 -1, -1 3, -1 -1)))", 0),
+        ("MULTIPOLYGON Z (EMPTY, ((-1 -1 2, 3 -1 2, -1 3 2, -1 -1 2)))", 2),
+        ("POLYGON ((-1 -1, 3 -1, -1 3, -1 -1), EMPTY)", 0),
+        ("POLYGON Z ((-5 -5 0, 5 -5 0, 0 9 0, -5 -5 0), EMPTY, (-1 -1 0, 1 -1 0, 1 1 0, -1 1 0, -1 -1 0))", 1),
+        ("GEOMETRYCOLLECTION (POINT EMPTY, GEOMETRYCOLLECTION (LINESTRING EMPTY, POINT Z (0 3 4)))", 5),
+    ],
+)
+def test_an_empty_part_adds_nothing(text, distance):
+    shape = gq.as_shape(shapely.from_wkt(text))
+    assert gq.distance(shape, gq.Point([0] * shape.dim)) == distance
+
+
+def test_a_faulty_part_is_named_by_its_own_index():
+    collection = shapely.GeometryCollection([shapely.Point(), shapely.Point(0, 0), shapely.Point(np.inf, 0)])
+    with pytest.raises(gq.InvalidValueError, match=r"a\[1\]: geoms\[2\]: position\[0\] is infinite"):
+        gq.distance([GEOMETRIES[0], collection], GEOMETRIES[0])
