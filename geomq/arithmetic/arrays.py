@@ -68,7 +68,7 @@ def unwrapped(value: Any, name: str) -> Any:
     # One type for all of a table's columns may round, and a sparse matrix has a reader of its own.
     if hasattr(value, "columns") or hasattr(value, "tocoo"):
         return value
-    if hasattr(value, "detach"):
+    if hasattr(type(value), "detach"):
         value = _tensor_values(value, name)
     elif is_dask(value):
         value = value.compute()
@@ -77,7 +77,7 @@ def unwrapped(value: Any, name: str) -> Any:
     except (TypeError, ValueError, RuntimeError) as error:
         raise InvalidTypeError(f"{name} is a {type(value).__name__} that NumPy cannot read: {error}") from None
     for masked in (value, array):
-        if hasattr(masked, "mask") and hasattr(masked, "filled"):
+        if hasattr(type(masked), "filled") and hasattr(masked, "mask"):
             refuse(masked.mask, name, "is masked")
     return np.asarray(array)[()]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import is_dask
+from geomq.arithmetic.arrays import is_dask, unwrapped
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.table import Pairs
 from geomq.core.conversion import adapt, adapt_points, is_adaptable
@@ -73,7 +73,7 @@ def _read(item: Any, name: str) -> Any:
         )
     if isinstance(item, list | tuple) and not all(isinstance(x, int | np.integer) for x in item):
         return PointSet(item, name)
-    array = np.asarray(item)
+    array = np.asarray(unwrapped(item, name))
     if array.ndim == 1 and (array.dtype.kind in "iu" or not array.size):
         return array.astype(np.intp)
     return PointSet(item, name)

@@ -140,4 +140,5 @@ class _Moved:
     def __call__(self, direction: Array) -> Any:
         back = direction @ self.motion.linear.astype(float)
         length = np.linalg.norm(back)
-        return self.motion.point(np.asarray(call_back(self.support, back / length if length else direction)))
+        furthest = call_back(self.support, back / length if length else direction)
+        return self.motion.point(as_numbers(furthest, "the support function's point"))

@@ -91,6 +91,8 @@ class Polynomial:
             if other._family.key != self._family.key:
                 raise InvalidValueError("these variables come from different calls of variables(); a system needs one")
             return other._terms
+        if getattr(other, "ndim", None) == 0:
+            other = unwrapped(other, "a coefficient")
         return {(): rational(as_scalar(other, "a coefficient"))} if isinstance(other, numbers.Real | Decimal) else None
 
     def __add__(self, other: Any) -> "Polynomial":
