@@ -3,12 +3,13 @@
 The arguments, returns and signs are trimesh's. docs/meshes.md lists the deliberate differences.
 """
 
+import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.arrays import as_numbers, unwrapped
 from geomq.arithmetic.guard import guarded
 from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.composite.proximity import convex_hull
@@ -162,7 +163,12 @@ def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
     manager, meshes = CollisionManager(), {}
     for node in scene.graph.nodes_geometry:
         matrix, name = scene.graph[node]
-        meshes[node] = manager.add_object(node, scene.geometry[name], matrix)
+        if len(getattr(scene.geometry[name], "faces", ())):
+            meshes[node] = manager.add_object(node, scene.geometry[name], matrix)
+        else:
+            warnings.warn(
+                f"the node {node!r} is left out, as it has no faces: geomq.Scene takes paths and points", stacklevel=3
+            )
     return manager, meshes
 
 
@@ -184,6 +190,7 @@ def _mesh(mesh: Any) -> Mesh:
 
 
 def _moved(mesh: Mesh, transform: Any) -> Any:
+    transform = unwrapped(transform, "transform")
     if transform is not None and np.shape(transform) != (4, 4):
         raise InvalidValueError(f"transform must have shape (4, 4), not {np.shape(transform)}")
     return mesh if transform is None else mesh.transformed(transform)

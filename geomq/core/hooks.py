@@ -1,6 +1,6 @@
 """The hooks that a plugin implements, and the records that they return."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -39,6 +39,7 @@ class Adapter:
 
     `source` is a class, or its dotted name, which spares importing its library before it is used.
     `convert_many` may turn an object array into one batch; if it returns None, each element is converted alone.
+    `members` lets `Scene` take the object: it gives each member's name, its own shape, and that shape where it stands.
     """
 
     source: type | str
@@ -46,6 +47,7 @@ class Adapter:
     _: KW_ONLY
     convert_many: Callable[[Any], Shape | None] | None = None
     priority: int = 0
+    members: Callable[[Any], Iterable[tuple[Hashable, Shape, Shape]]] | None = None
 
 
 class Hooks:

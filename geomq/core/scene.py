@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.arithmetic.guard import guarded
+from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
+from geomq.core.dispatch import find_adapter
 from geomq.core.options import TOLERANCE
 from geomq.core.pairwise import Question
 from geomq.core.queries import intersects, query
 from geomq.core.scene_index import Index
-from geomq.errors import InvalidValueError, UnknownNameError
+from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
 from geomq.programs.layout import APART, FAILED, LOWER, MEET
 
@@ -38,6 +39,8 @@ class Clearance(NamedTuple):
 class Scene(Mapping[Any, Shape]):
     """Shapes by name. `scene[name]` is the shape where it now stands.
 
+    It starts from a mapping, from pairs of a name and a shape, or from a trimesh scene's nodes at their world poses.
+
     >>> import geomq as gq
     >>> scene = Scene({"ball": gq.Sphere([0, 0], 1), "wall": gq.Segment([3, -9], [3, 9])})
     >>> scene.colliding_pairs(), scene.clearance().result.distance
@@ -47,14 +50,18 @@ class Scene(Mapping[Any, Shape]):
     [('ball', 'wall')]
     """
 
-    def __init__(self, shapes: Mapping[Any, Any] | Iterable[tuple[Any, Any]] = ()) -> None:
+    def __init__(self, shapes: Any = ()) -> None:
         self._given: dict[Hashable, Shape] = {}
         self._numbers: dict[Hashable, int] = {}
         self._names: list[Hashable] = []
         self._index = Index(0)
         self._ignored: set[frozenset[Hashable]] = set()
-        for name, shape in shapes.items() if isinstance(shapes, Mapping) else shapes:
-            self.add(name, shape)
+        if members := getattr(find_adapter(type(shapes)), "members", None):
+            for name, shape, placed in call_back(lambda: list(members(shapes))):
+                self._insert(name, shape, placed)
+        else:
+            for name, shape in _named(shapes):
+                self.add(name, shape)
 
     def __getitem__(self, name: Any) -> Shape:
         return self._index.shapes[self._number(name)]
@@ -67,10 +74,13 @@ class Scene(Mapping[Any, Shape]):
 
     def add(self, name: Hashable, shape: Any, pose: Any = None) -> None:
         """Add one shape under a new name, moved by a homogeneous matrix if one is given."""
+        shape = adapt(shape, f"the shape {name!r}")
+        self._insert(name, shape, shape if pose is None else shape.transformed(pose))
+
+    def _insert(self, name: Hashable, shape: Shape, placed: Shape) -> None:
         if name in self._given:
             raise InvalidValueError(f"the scene has a shape named {name!r} already")
-        shape = adapt(shape, f"the shape {name!r}")
-        placed = self._single(shape if pose is None else shape.transformed(pose), f"the shape {name!r}")
+        placed = self._single(placed, f"the shape {name!r}")
         if not self:
             self._index = Index(placed.dim)
         self._index.put(len(self), placed)
@@ -187,3 +197,15 @@ class Scene(Mapping[Any, Shape]):
     def _keys(self, pairs: Array) -> Array:
         """One integer for each pair of numbers, which sorts as the pair does."""
         return pairs[:, 0].astype(np.int64) * len(self) + pairs[:, 1]
+
+
+def _named(shapes: Any) -> Iterator[tuple[Any, Any]]:
+    wanted = "a mapping, pairs of a name and a shape, or a trimesh scene"
+    if not isinstance(shapes, Iterable):
+        raise InvalidTypeError(f"shapes must be {wanted}, not a {type(shapes).__name__}")
+    for number, pair in enumerate(shapes.items() if isinstance(shapes, Mapping) else shapes):
+        try:
+            name, shape = pair
+        except (TypeError, ValueError):
+            raise InvalidTypeError(f"shapes[{number}] is no pair: shapes must be {wanted}") from None
+        yield name, shape
