@@ -18,7 +18,7 @@ needs_modes = pytest.mark.skipif(not MODES, reason="the tests do not know this s
 each_mode = pytest.mark.parametrize("name", MODES)
 
 
-def _environment():
+def environment():
     ctypes.CDLL(None).fegetenv(state := (ctypes.c_uint32 * 16)())
     return state
 
@@ -29,11 +29,11 @@ def _mask():
 
 def present():
     """The name of this thread's mode, or None for the standard one."""
-    return {bits: name for name, bits in MODES.items()}.get(_environment()[_WORD] & _mask())
+    return {bits: name for name, bits in MODES.items()}.get(environment()[_WORD] & _mask())
 
 
 def switch(name):
-    state = _environment()
+    state = environment()
     state[_WORD] = state[_WORD] & ~_mask() | MODES.get(name, 0)
     ctypes.CDLL(None).fesetenv(state)
 

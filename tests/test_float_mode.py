@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import marshal
 import math
 import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import gmpy2
@@ -20,7 +22,7 @@ from geomq.arithmetic import float_mode
 from geomq.arithmetic.guard import is_guarded
 from tests import workload
 from tests.conftest import ROOT
-from tests.float_modes import MODES, each_mode, mode, needs_modes, present, switch
+from tests.float_modes import MODES, each_mode, environment, mode, needs_modes, present, switch
 from tests.test_public_api import returned_types
 
 pytestmark = needs_modes
@@ -111,10 +113,7 @@ def files():
 
 def dask_arrays():
     da = pytest.importorskip("dask.array")
-    from concurrent.futures import ThreadPoolExecutor
-
-    import dask
-
+    dask = sys.modules["dask"]
     with ThreadPoolExecutor(2, initializer=switch, initargs=(present(),)) as pool, dask.config.set(pool=pool):
         result = gq.query(gq.Point(da.from_array(SPECKS, (4, 3))), gq.Point([0, 0, 0]))
         yield dask.compute(result.distance, result.intersects, result.normal)
@@ -167,7 +166,7 @@ def test_subnormal_gaps_are_seen(name):
 
 # These only hold what they are given.
 RECORDS = {"Adapter", "ClarksonResult", "Field", "Options", "Query", "Settings", "Solver", "Status", "ViolatorSpace"}
-RECORDS |= {"Clearance", "Gradient", "Nearest", "PluginInfo", "StaysFrozen"}
+RECORDS |= {"Clearance", "Gradient", "Nearest", "PluginInfo", "StaysFrozen", "Annulus", "Ball", "_Enclosure"}
 NO_NUMBERS = {"__new__", "__init_subclass__", "__setattr__", "__delattr__", "__len__", "__bool__", "__iter__"}
 
 
@@ -265,15 +264,11 @@ import geomq.trimesh
 
 @pytest.mark.parametrize("name", [name for name in ("flush", "up") if name in MODES])
 def test_bytecode_and_kernels_that_are_made_under_a_mode_are_the_usual_ones(name, tmp_path):
-    import marshal
-
-    from tests.float_modes import _environment
-
     with mode(name):
-        environment = bytes(_environment())
+        state = bytes(environment())
     shape, variables = gq.Segment([T, 0.1], [0.3, 0.7]), os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     variables.pop("PYTHONDONTWRITEBYTECODE", None)
-    command, given = [sys.executable, "-c", FIRST_USE, tmp_path], pickle.dumps((pickle.dumps(shape), environment))
+    command, given = [sys.executable, "-c", FIRST_USE, tmp_path], pickle.dumps((pickle.dumps(shape), state))
     assert pickle.loads(subprocess.check_output(command, input=given, env=variables, cwd=ROOT)) == shape._quick
     written = [path for path in tmp_path.rglob("*.pyc") if "geomq" in path.relative_to(tmp_path).parts]
     codes = [marshal.loads(path.read_bytes()[16:]) for path in written]

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.core.hooks import Query, hookimpl
 from geomq.core.options import Options
 from geomq.core.pointsets import PointSolution, solve_points
@@ -22,7 +21,6 @@ from geomq.primitives.pointset import PointSet
 from geomq.programs.pointwise import EachPoint, PointProgram
 
 
-@guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class _Enclosure:
     """`center` is rounded, and the radii are widened so that they hold every point from there."""
@@ -50,7 +48,6 @@ class _Enclosure:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-@guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class Ball(_Enclosure):
     """The result of `enclosing_ball`. `squared_radius` is that of the true ball: a fraction under `exact=True`."""
@@ -60,7 +57,6 @@ class Ball(_Enclosure):
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
 
-@guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class Annulus(_Enclosure):
     """The result of `min_annulus`. The squared radii are those of the true annulus: fractions under `exact=True`."""
