@@ -44,7 +44,7 @@ def triangles(mesh):
 
 
 def load(name):
-    source = trimesh.load_mesh(DATA / "meshes" / name, process=False)
+    source = trimesh.load(DATA / "meshes" / name, force="mesh", process=False)
     return np.array(source.vertices), np.array(source.faces)
 
 

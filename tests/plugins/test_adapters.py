@@ -85,7 +85,7 @@ GEOMETRIES = shapely.from_wkt(
 
 
 def test_every_geometry_type_agrees_with_shapely():
-    a, b = GEOMETRIES[:, None], GEOMETRIES
+    a, b = GEOMETRIES[:, None].copy(), GEOMETRIES  # shapely 2.1.0 fails on an array beside its own view
     assert gq.distance(a, b) == pytest.approx(shapely.distance(a, b))
     assert np.array_equal(gq.intersects(a, b), shapely.intersects(a, b))
     assert np.array_equal(gq.contains(a[:-1], b), shapely.covers(a[:-1], b))

@@ -27,7 +27,7 @@ HARD = {
     "duplicates": np.repeat(CLOUD[:3], 50, axis=0),
     "collinear": np.outer(RNG.integers(-99, 99, 300), [1, 2, 3]),
     "coplanar": RNG.integers(-9, 9, (300, 2)) @ [[1, 2, 3], [2, 0, 1]],
-    "nearly coplanar": Rotation.random(rng=1).apply(CLOUD[:150] * [1, 1, 0]),
+    "nearly coplanar": Rotation.random(None, np.random.default_rng(1)).apply(CLOUD[:150] * [1, 1, 0]),
     "cospherical": CLOUD / np.linalg.norm(CLOUD, axis=1, keepdims=True),
     "lattice": list(itertools.product(range(5), repeat=3)),
     "far": CLOUD + 2.0**40,

@@ -57,7 +57,8 @@ def test_shapes_are_frozen(shape):
 @each_shape
 def test_a_stack_of_motions_keeps_distances_up_to_scale(shape):
     scales = np.array([1, 2.5, -1])
-    matrices = np.stack([pose(s * Rotation.random(rng=3).as_matrix(), [4, -5, 6]) for s in scales])
+    turn = Rotation.random(None, np.random.default_rng(3)).as_matrix()
+    matrices = np.stack([pose(s * turn, [4, -5, 6]) for s in scales])
     probe = gq.Point([7, 9, 8])
     moved = gq.distance(shape.transformed(matrices), probe.transformed(matrices))
     assert moved == pytest.approx(np.abs(scales) * gq.distance(shape, probe), rel=1e-12)
@@ -140,5 +141,5 @@ def test_bad_input_is_named(build, message):
 
 
 def test_rotations_typed_to_six_digits_are_kept_as_typed():
-    typed = Rotation.random(2000, rng=0).as_matrix().round(6)
+    typed = Rotation.random(2000, np.random.default_rng(0)).as_matrix().round(6)
     assert np.array_equal(gq.Box([0, 0, 0], [1, 1, 1], typed).rotation, typed)
