@@ -20,6 +20,7 @@ import geomq.testing
 import geomq.trimesh
 from geomq.arithmetic import float_mode
 from geomq.arithmetic.guard import is_guarded
+from geomq.cli.main import main
 from tests import workload
 from tests.conftest import ROOT
 from tests.float_modes import MODES, each_mode, environment, mode, needs_modes, present, switch
@@ -276,3 +277,12 @@ def test_bytecode_and_kernels_that_are_made_under_a_mode_are_the_usual_ones(name
     for code in (code for code in codes if code.co_filename.startswith(str(ROOT / "geomq"))):
         with open(code.co_filename, "rb") as source:
             assert code == compile(source.read(), code.co_filename, "exec", dont_inherit=True), code.co_filename
+
+
+@each_mode
+def test_the_command_reads_and_prints_its_numbers_under_the_standard_mode(name, capsys):
+    arguments = ["query", '{"type": "Point", "position": [1e-310]}', '{"type": "Point", "position": [0.3]}', "--json"]
+    wanted = main(arguments), capsys.readouterr().out
+    with mode(name):
+        code = main(arguments)
+    assert (code, capsys.readouterr().out) == wanted and "1e-310" in wanted[1]

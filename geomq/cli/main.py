@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import click
 
+from geomq.arithmetic.float_mode import in_standard_mode
 from geomq.cli.commands import command
 from geomq.cli.text import printable
 from geomq.errors import GeomqError
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
-            return int(command.main(arguments, prog_name="geomq", standalone_mode=False) or 0)
+            return int(in_standard_mode(command.main, arguments, prog_name="geomq", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         return _MISTAKE
