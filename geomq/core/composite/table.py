@@ -13,7 +13,7 @@ from geomq.core.queries import ask
 from geomq.core.results import Evidence
 from geomq.errors import InvalidValueError
 from geomq.primitives.shape import Shape, assumed
-from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.layout import APART, DISTANCE, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 
 # Of the verdicts on the pieces of a union, the earliest here is the union's.
 _PRECEDENCE = np.zeros(8, dtype=np.int8)
@@ -122,9 +122,30 @@ class Table:
             better = is_new | nearer
             for k in np.flatnonzero(~is_new).tolist() if other.brackets else ():
                 better[k] = other.brackets[picks[k]].rank() < self.brackets[rows[k]].rank()
+        limited = self._limited(rows, other, picks, decisive if by_verdict else other.records[picks, LOWER] < lower)
         self.put(rows[better], other, picks[better])
+        if self.unfinished or limited:
+            self.unfinished = self.unfinished.difference(rows.tolist()).union(limited)
         self.verdicts[rows] = np.where(decisive, theirs, mine)
         self.records[rows, LOWER] = np.minimum(lower, other.records[picks, LOWER])
+        if not by_verdict:
+            self._forget_gaps(rows[~is_new & (self.records[rows, LOWER] == 0)])
+
+    def _limited(self, rows: Array, other: "Table", picks: Array, is_lower: Array) -> list[int]:
+        """The rows whose union is unfinished. Its bounds are no wider than those of the piece that is lowest."""
+        if not (self.unfinished or other.unfinished):
+            return []
+        mine, theirs = np.isin(rows, list(self.unfinished)), np.isin(picks, list(other.unfinished))
+        touches = (self.verdicts[rows] == MEET) | (other.verdicts[picks] == MEET)
+        is_new = self.verdicts[rows] == FAILED
+        return rows[np.where(is_new, theirs, np.where(is_lower, theirs, mine) & ~touches)].tolist()
+
+    def _forget_gaps(self, rows: Array) -> None:
+        """One piece may touch, so the gap to another is not the union's. Wide bounds are no sign of contact."""
+        if self.unfinished:
+            rows = rows[~np.isin(rows, list(self.unfinished))]
+        self.records[rows, DISTANCE] = 0.0
+        self.records[rows, -(self.records.shape[1] - POINTS) // 3 :] = 0.0
 
     def result(self, cls: Any, pairs: Pairs, exact: bool, solver: str | None, *names: str) -> Any:
         """The finished result, with these fields even if no row has them."""
