@@ -11,8 +11,8 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, unwrapped
 from geomq.arithmetic.guard import guarded
+from geomq.core.composite.convexity import convex_hull
 from geomq.core.composite.listing import near_cells, pieces
-from geomq.core.composite.proximity import convex_hull
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.queries import query
 from geomq.core.queries import signed_distance as outward_distance
@@ -204,7 +204,7 @@ def _points(points: Any) -> Point:
 
 
 def _are_convex(a: Mesh, b: Mesh) -> bool:
-    return convex_hull(a) is not None and convex_hull(b) is not None
+    return all(mesh.solid and convex_hull(mesh) is not None for mesh in (a, b))
 
 
 def _closest(found: Iterable[DistanceData]) -> DistanceData | None:

@@ -34,6 +34,7 @@ class Complex(Composite):
     _rule: int  # how `inside_rule` tells the inside; 0 if there is none
     _tree: Any
     _poses: Array
+    _facts: dict[Any, Any]  # what queries have found out about the cells, which all poses share
 
     def __init__(self, vertices: Any, cells: Any, solid: bool | None, pose: Any, dims: tuple[int, ...]) -> None:
         if solid is not None and not isinstance(solid, bool | np.bool_):
@@ -51,6 +52,7 @@ class Complex(Composite):
         vars(self).update(
             _vertices=vertices, _cells=cells, _rule=rule, _tree=tree, solid=bool(rule), dim=vertices.shape[1]
         )
+        vars(self)["_facts"] = {}
         self._set_pose(None)
         if pose is not None:
             vars(self).update(vars(self.transformed(pose)))

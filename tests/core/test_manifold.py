@@ -31,9 +31,9 @@ class Cushion(gq.ConvexShape):
 
 
 def terrain(height):
-    """An open mesh over [−3, 3]², with a vertex at each pair of integers."""
+    """An open mesh over [−3, 3]², with a vertex at each pair of integers. It lacks a cell, so is not convex."""
     vertices = [[x, y, height(x, y)] for x in range(-3, 4) for y in range(-3, 4)]
-    cells = [7 * i + j for i in range(6) for j in range(6)]
+    cells = [7 * i + j for i in range(6) for j in range(6)][1:]
     return gq.Mesh(vertices, [face for k in cells for face in ([k, k + 7, k + 8], [k, k + 1, k + 8])])
 
 

@@ -54,6 +54,15 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     return table
 
 
+def show_directions(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
+    """Give the direction of their nearest cells to the pairs that are apart by less than their bounds could show."""
+    flats = np.flatnonzero((table.verdicts == APART) & (table.records[:, LOWER] == 0))
+    if len(flats):
+        found = np.column_stack([np.arange(len(flats)), np.maximum(table.fields["face"][flats], 0)])
+        directions = solve_intersection(*listed(*pairs.at(flats), found), options, margin).direction
+        table.records[flats, -3:] = np.pad(directions, ((0, 0), (0, 3 - pairs.dim)))
+
+
 def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: Any) -> None:
     """Decide many pairs at once. The cell that the search could not decide is tried first, and mostly touches."""
     verdicts = table.verdicts
@@ -125,6 +134,7 @@ def _mark_inside(table: Table, point: list[Any], signed: bool) -> None:
         record[:POINTS] = -record[[0, UPPER, LOWER]]
         return
     record[:], table.fields["face"][0] = 0.0, -1
+    table.unfinished.clear()
     record[POINTS:][: len(point)] = record[POINTS + 3 :][: len(point)] = floats(point)
     if table.brackets:
         table.brackets[0] = Bracket(ZERO, ZERO, point, point, [ZERO] * len(point), [ZERO, ZERO])

@@ -8,33 +8,27 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.arithmetic.rational import Array, floats, rational
-from geomq.core.composite.cells import search
+from geomq.arithmetic.rational import Array, rational
+from geomq.core.composite.cells import search, show_directions
+from geomq.core.composite.signed import signed_table
 from geomq.core.composite.table import Pairs, Table
 from geomq.core.options import Options
 from geomq.core.pairwise import Question
 from geomq.core.queries import ask
 from geomq.core.results import DistanceResult, IntersectionResult
-from geomq.errors import UnsupportedQueryError
 from geomq.primitives.compound import Compound, ShapeArray
-from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, Mesh
-from geomq.primitives.round import Sphere
+from geomq.primitives.meshes import Complex
 from geomq.primitives.shape import Shape
-from geomq.programs.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
-
-# How far, as a share of its size, a vertex may stand out from a face of a mesh that counts as convex.
-_BULGE = 2.0**-40
-# The shares of a chord at which it is compared with the mesh. The last is also how far it may leave the mesh.
-_SHARES = 0.5 ** np.arange(1, 37)
+from geomq.programs.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 
 def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:
     """A query of kind "distance", "intersection" or "penetration"."""
     pairs, margin = Pairs(a, b), as_scalar(parameters.get("margin", 0.0), "margin")
     cls = IntersectionResult if kind == "intersection" else DistanceResult
-    if kind == "penetration" or margin < 0:
-        table = _signed(pairs, kind, options, margin)
+    is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
+    if (kind == "penetration" or margin < 0) and not is_mixed:
+        table = signed_table(pairs, kind, options, margin)
     elif isinstance(a, ShapeArray | Compound) or isinstance(b, ShapeArray | Compound):
         table = _by_parts(pairs, kind, options, parameters)
     else:
@@ -84,8 +78,6 @@ def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, A
         choices += [(verdicts == MEET).argmax(axis=1), (verdicts == UNDECIDED).argmax(axis=1), verdicts.argmax(axis=1)]
         for choice in range(len(parts)) if len(parts) == 1 or found.brackets else choices:
             table.join(rows, found, starts + choice, kind == "intersection")
-    if kind == "distance":
-        table.records[table.records[:, LOWER] == 0, DISTANCE] = 0.0
     return table
 
 
@@ -97,94 +89,5 @@ def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     table = search(pairs, options, measuring, POINTS + 9)
     if kind == "intersection":
         table.verdicts = search(pairs, options, deciding, 0).verdicts
-    return table
-
-
-def _signed(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
-    a, b, parameters = pairs.a, pairs.b, {"margin": margin} if kind == "intersection" else {}
-    if isinstance(a, ShapeArray) or isinstance(b, ShapeArray):
-        return _by_parts(pairs, kind, options, parameters)
-    if isinstance(a, Complex) and isinstance(b, Point | Sphere):
-        return _field(a, b, kind, options, margin)
-    if isinstance(b, Complex) and isinstance(a, Point | Sphere):
-        table = _field(b, a, kind, options, margin)
-        table.flip()
-        return table
-    hulls = [convex_hull(shape) for shape in (a, b)]
-    if hulls[0] is None or hulls[1] is None:
-        raise UnsupportedQueryError(
-            f"the penetration depth of {a._type_name()} and {b._type_name()} is refused, because one is not convex. "
-            "It is defined between convex shapes, and from a point or sphere to a mesh. "
-            "Use distance or intersects, or query convex pieces"
-        )
-    table = Table.of(ask(kind, hulls[0], hulls[1], dataclasses.replace(options, value_only=False), **parameters))
-    table.assumptions.add("the mesh is its convex hull, which holds up to rounding")
-    return table
-
-
-def convex_hull(shape: Shape) -> Shape | None:
-    """A convex shape itself, the hull of a solid mesh that is convex up to rounding, and otherwise None."""
-    if not isinstance(shape, Complex):
-        return None if isinstance(shape, Compound) else shape
-    if not (isinstance(shape, Mesh) and shape.solid and shape._tree.parts[0] == 1):
-        return None
-    used, faces = np.unique(shape.faces, return_inverse=True)
-    points, faces = shape._vertices[used] / 2 - shape._vertices[used[0]] / 2, faces.reshape(-1, 3)
-    points, probes = floats(points / (np.abs(points).max() or 1)), []
-    for start in range(0, len(faces), 64):
-        p, q, r = points[faces[start : start + 64]].swapaxes(0, 1)
-        normals = np.cross(q - p, r - p)
-        heights = points @ normals.T - np.einsum("fd,fd->f", normals, p)
-        bulges = np.minimum(heights.max(axis=0), -heights.min(axis=0))
-        if (bulges > _BULGE * np.maximum(np.linalg.norm(q - p, axis=1), np.linalg.norm(r - p, axis=1))).any():
-            return None
-        # Rounding can tilt a narrow face so far that it passes. The way to the vertices beyond it must stay near.
-        narrow = bulges > _BULGE * np.linalg.norm(normals, axis=1)
-        middles = (p + q + r)[narrow] / 3
-        for ends in (heights.argmax(axis=0), heights.argmin(axis=0)) if narrow.any() else ():
-            probes.append((middles + _SHARES[:, None, None] * (points[ends[narrow]] - middles)).reshape(-1, 3))
-    if probes:
-        gaps = ask("distance", Mesh(points, faces), Point(np.concatenate(probes)), Options()).lower
-        if gaps.max() > _SHARES[-1]:
-            return None
-    return ConvexHull(shape.vertices[..., used, :])
-
-
-def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, margin: Any) -> Table:
-    """The signed distance of the centres, less the radii."""
-    centres, radii = (Point(ball.center), ball.radius) if isinstance(ball, Sphere) else (ball, np.zeros(()))
-    pairs = Pairs(mesh, ball)
-    if centres.batch_shape != ball.batch_shape:
-        centres = Point(np.broadcast_to(centres.position, (*ball.batch_shape, ball.dim)))
-    kept = 1 if options.value_only and kind == "penetration" and not radii.any() else POINTS + 9
-    table = search(
-        Pairs(mesh, centres), options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept
-    )
-    records, table.brackets = table.records, {}
-    if kept == 1:
-        return table
-    records[records[:, UPPER] < 0, -3:] *= -1  # inside, the way out is towards the surface
-    radii = np.broadcast_to(radii, pairs.batch_shape).ravel()
-    if radii.any():
-        rounded = floats(radii)
-        # The step to the next float covers each subtraction's rounding, and before that a fraction's.
-        least, most = (np.nextafter(rounded, end) if radii.dtype == object else rounded for end in (0.0, np.inf))
-        with np.errstate(over="ignore"):
-            records[:, DISTANCE] -= rounded
-            for column, radius, end in ((LOWER, most, -np.inf), (UPPER, least, np.inf)):
-                np.nextafter(records[:, column] - radius, end, out=records[:, column], where=radii > 0)
-        records[:, POINTS + 3 : POINTS + 6] -= rounded[:, None] * records[:, -3:]
-        records[(records[:, LOWER] <= 0) & (records[:, UPPER] >= 0), DISTANCE] = 0.0
-    table.verdicts[:] = np.where(
-        records[:, UPPER] <= margin, MEET, np.where(records[:, LOWER] > margin, APART, UNDECIDED)
-    )
-    for flat in np.flatnonzero(table.verdicts == UNDECIDED).tolist() if kind == "intersection" else ():
-        one, centre = Pairs(mesh, centres).at(flat)
-        reach = rational(radii[flat]) + rational(margin)
-        if reach >= 0:
-            meets = ask("intersection", one, centre, options, margin=reach).intersects
-        else:
-            square = ask("distance", one._surface(), centre, Options(exact=True)).squared_distance
-            meets = square >= reach**2 and ask("intersection", one, centre, options).intersects
-        table.verdicts[flat] = MEET if meets else APART
+        show_directions(pairs, table, options, margin)
     return table

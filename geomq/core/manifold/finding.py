@@ -10,13 +10,14 @@ import numpy as np
 from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
 from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, rational
-from geomq.core.composite.proximity import convex_hull
+from geomq.core.composite.convexity import convex_hull
 from geomq.core.conversion import adapt
 from geomq.core.manifold.convex import NO_ROWS, Rows, convex_contacts
 from geomq.core.manifold.meshes import mesh_contacts
 from geomq.core.scene_index import Index
 from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryError
 from geomq.primitives.compound import Compound
+from geomq.primitives.hulls import ConvexHull
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed
@@ -135,9 +136,10 @@ def _pieces(shape: Any, name: str) -> list[Any]:
     return [_convex_if_possible(shape) if isinstance(shape, Mesh) else shape]
 
 
-@functools.lru_cache(maxsize=8)  # the test is slow on a large mesh, and a fixed one comes again in every step
+@functools.lru_cache(maxsize=8)  # a fixed mesh comes again in every step
 def _convex_if_possible(mesh: Mesh) -> Shape:
-    return convex_hull(mesh) or mesh
+    hull = convex_hull(mesh)
+    return ConvexHull(hull.points) if isinstance(hull, ConvexHull) else mesh  # patches are built from rounded points
 
 
 def _named(shapes: Any, name: str) -> dict[str, Any]:
