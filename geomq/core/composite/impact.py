@@ -11,14 +11,19 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.arithmetic.threads import aside
 from geomq.core.composite.listing import CELLS, in_groups, listed
 from geomq.core.composite.table import Pairs
+from geomq.core.distances import solve_distance
 from geomq.core.impact import ImpactResult, read_velocity, solve_impact
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Complex
+from geomq.programs.description import Description
 
 # What the earliest piece's result gives to that of the whole.
 _FIELDS = ("time", "point", "normal", "certain", "fallback")
+_IN_FLOATS = Options()
+# Times within this ratio are one impact. Its normal is read off a gap of this share of the shape.
+_TIE, _BEFORE = 1 + 2.0**-24, 2.0**-20
 
 
 def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
@@ -33,10 +38,17 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
     if velocities.dtype == object:  # a fraction that rounds to zero still moves
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
+        if not options._compiled:  # floats are never late, and spare a slow backend most cells
+            for start in range(0, len(found), CELLS):
+                some = found[start : start + CELLS]
+                times = solve_impact(*listed(a, b, some), _IN_FLOATS, velocities[flat[some[:, 0]]]).time
+                bounds[start : start + CELLS] = times
+            found, bounds = found[bounds < math.inf], bounds[bounds < math.inf]
         # Each query's cells in the order of their bounds, a growing number at a time, until the rest come too late.
         found, bounds = aside(functools.partial(_by_bound, found, bounds), long=len(found) > 10**5)
         ranks, low, high = np.arange(len(found)) - np.searchsorted(found[:, 0], found[:, 0]), 0, 8
-        while len(some := found[(low <= ranks) & (ranks < high) & (bounds <= best["time"][flat[found[:, 0]]])]):
+        hits, owners = [], flat[found[:, 0]]
+        while len(some := found[(low <= ranks) & (ranks < high) & (bounds / _TIE < _nonzero(best["time"][owners]))]):
             queries = some[:, 0]
             result = solve_impact(*listed(a, b, some), options, velocities[flat[queries]])
             picks = np.lexsort((~result.certain, result.time, queries))
@@ -46,8 +58,47 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
             for name in _FIELDS:
                 best[name][rows] = getattr(result, name)[picks]
             best["face"][rows] = np.where([True, isinstance(b, Complex)], some[picks, 1:], -1)
+            is_hit = (result.time > 0) & (result.time < math.inf)
+            hits.append((some[is_hit], result.time[is_hit], result.point[is_hit]))
             low, high = high, min(4 * high, high + CELLS)
+        # A round shape has only one normal at each point.
+        if hits and (isinstance(b, Complex) or b.description.radius is None):
+            cells, times, points = map(np.concatenate, zip(*hits, strict=True))
+            is_tied = times / _TIE <= best["time"][flat[cells[:, 0]]]
+            is_tied &= np.bincount(cells[is_tied, 0], minlength=len(flat))[cells[:, 0]] > 1
+            if is_tied.any():
+                _mend_normals(best, flat, a, b, cells[is_tied], points[is_tied], rounded)
     return best
+
+
+def _nonzero(times: Array) -> Array:
+    """Nothing comes before time zero, and it has no normal for a tie to mend."""
+    return np.where(times > 0, times, -math.inf)
+
+
+def _mend_normals(
+    best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: Array, points: Array, velocities: Array
+) -> None:
+    """Of cells that are hit at once, take the normal of the one that was nearest just before.
+
+    A cell that is hit on its rim may have a normal that leads into its neighbour.
+    """
+    from geomq.solvers.mesh.hierarchy import DIAMETER
+
+    rows, (own, other) = flat[cells[:, 0]], listed(a, b, cells)
+    pose = a._poses[cells[:, 0]] if a.batch_shape else a._poses
+    with np.errstate(all="ignore"):
+        travel = best["time"][rows, None] * velocities[rows]
+        origin = (0.0 if own.origin is None else own.origin) - travel
+        back = np.maximum(_BEFORE * pose[..., DIAMETER], _BEFORE**2 * np.abs(origin).max(axis=1))
+        origin = origin + np.minimum(back / np.abs(travel).max(axis=1), 1.0)[:, None] * travel
+    before = solve_distance(Description(own.blocks, origin=np.nan_to_num(origin)), other)
+    picks = np.lexsort((before.distance, rows))
+    picks = picks[np.append(True, np.diff(rows[picks]) != 0)]
+    differs = np.abs(before.normal[picks] - best["normal"][rows[picks]]).max(axis=1) > _BEFORE**0.5
+    picks = picks[differs & (before.lower[picks] > 0) & np.isfinite(origin[picks]).all(axis=1)]
+    best["normal"][rows[picks]], best["point"][rows[picks]] = before.normal[picks], points[picks]
+    best["face"][rows[picks]] = np.where([True, isinstance(b, Complex)], cells[picks, 1:], -1)
 
 
 def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactResult:
@@ -74,7 +125,8 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         ).ravel()
         if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
-            found["point"][rows] = ask("intersection", *pairs.at(rows), options).point
+            inside = ask("intersection", *pairs.at(rows), options)
+            found["point"][rows], found["certain"][rows] = inside.point, inside.certain
     return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 
@@ -87,11 +139,20 @@ def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[
             sides = [(group, b) for group in a._groups]
         elif isinstance(b, Compound):
             sides = [(a, group) for group in b._groups]
-        for first, second in sides:
-            result = ask("impact", first, second, options, velocity=velocities[flat])
-            pick = np.unravel_index(np.argmin(result.time), np.shape(result.time))
-            if np.asarray(result.time)[pick] < best["time"][flat]:
-                for name in _FIELDS:
-                    best[name][flat] = np.asarray(getattr(result, name))[pick]
-                best["face"][flat] = np.asarray(result.face_a)[pick], np.asarray(result.face_b)[pick]
+        results = [ask("impact", first, second, options, velocity=velocities[flat]) for first, second in sides]
+        found = {name: _joined(results, name) for name in (*_FIELDS, "face_a", "face_b")}
+        # Of parts that are hit at once, the one whose gap closes slowest was nearest just before, and has the normal.
+        first = np.lexsort((~found["certain"], found["time"]))[0]
+        tied = np.flatnonzero(found["time"] / _TIE <= found["time"][first])
+        with np.errstate(all="ignore"):
+            pick = tied[np.argmax(found["normal"][tied] @ floats(velocities[flat]))]
+        for name in _FIELDS:
+            best[name][flat] = found[name][pick if name in ("point", "normal") else first]
+        best["face"][flat] = found["face_a"][pick], found["face_b"][pick]
     return best
+
+
+def _joined(results: list[Any], name: str) -> Array:
+    """One field of several batches, flattened and end to end."""
+    fields = ((np.asarray(getattr(result, name)), np.ndim(result.time)) for result in results)
+    return np.concatenate([values.reshape(-1, *values.shape[axes:]) for values, axes in fields])
