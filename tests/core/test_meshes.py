@@ -320,7 +320,8 @@ HUGE = 10**400
 def test_a_shape_that_overflows_is_not_contained(a, b):
     result = gq.query(a, b, "containment")
     assert (result.contains, result.certain) == (False, True)
-    assert np.abs(result.point).max() > 1e300
+    point = gq.Point(np.nan_to_num(result.point))
+    assert gq.distance(a, point) > 1 and (np.isinf(result.point).any() or gq.distance(b, point) < 1e-9)
 
 
 def test_a_mesh_may_move_faster_than_floats_hold():

@@ -7,18 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rationals
+from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rational, rationals
 from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.containment import corners
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options
+from geomq.core.pairwise import Question, nearest
 from geomq.core.pointsets import extreme_points
 from geomq.core.queries import ask
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex
-from geomq.programs.description import Description
+from geomq.programs.description import Description, Simplex
 from geomq.programs.factored import Exact, FactoredProgram, combine
+from geomq.programs.layout import MEET
 from geomq.programs.schur import Span
+
+_ROUGHLY = Options(tolerance=1e-3, value_only=True)
 
 
 def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
@@ -26,6 +30,11 @@ def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
     options = dataclasses.replace(options, value_only=False)
     if a == b:
         return True, None
+    if not (isinstance(b, Complex) or b.description.explicit.bounded):
+        far = FactoredProgram(b.description.explicit, Description(origin=[0] * a.dim))
+        ray = far.column((far.indices("orthant") + far.indices("free"))[0])
+        further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
+        return True, next(p for point in further if (p := _outside(a, [point], options)) is not None)
     if not ask("intersection", a._surface(), b, options).intersects:
         return True, _outside(a, _samples(b), options)
     if (point := _outside(a, _samples(b, every=True), options)) is not None:
@@ -33,11 +42,6 @@ def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
     if isinstance(b, Complex):
         return True, _cells_outside(a, b, options)
     description = b.description.explicit
-    if not description.bounded:
-        far = FactoredProgram(description, Description(origin=[0] * a.dim))
-        ray = far.column((far.indices("orthant") + far.indices("free"))[0])
-        further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
-        return True, next(p for point in further if (p := _outside(a, [point], options)) is not None)
     if not description.is_curved and not description.radius:
         points = _samples(b, every=True)
         points = [points[i] for i in extreme_points(np.array(points, dtype=object))]
@@ -80,7 +84,13 @@ def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
     if not points:
         return None
     inside = ask("intersection", a, Point(fractions(points)), dataclasses.replace(options, value_only=True)).intersects
-    return None if inside.all() else floats(points[inside.argmin()])
+    if inside.all():
+        return None
+    # The one that is furthest out is still outside once it is rounded, if any is.
+    outside = floats([point for point, is_in in zip(points, inside, strict=True) if not is_in])
+    if len(outside) == 1 or not np.isfinite(outside).all():
+        return outside[0]
+    return outside[ask("distance", a, Point(outside), _ROUGHLY).distance.argmax()]
 
 
 def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
@@ -100,10 +110,40 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | 
             tries = _around(base, depth)
             in_a, in_b = (ask("intersection", shape, tries, options).intersects for shape in (a, b))
             beyond = in_b & ~in_a
-            if beyond.any() or a._tree.parts[0] == 1:
-                return True, tries.position[beyond.argmax()] if beyond.any() else base
-            certain = False  # the cell may lie within another of a's bodies
+            if beyond.any():
+                return True, tries.position[beyond.argmax()]
+            if (point := _just_beside(a, cells[k, 0], b, options)) is not None:
+                return True, point
+            certain = False  # the cell may have a's inside on both sides
     return certain, None
+
+
+def _just_beside(a: Complex, number: int, b: Any, options: Options) -> Array | None:
+    """A point of b outside a, in rationals, beside a cell that enters b by less than floats can show."""
+    cell, samples = rationals(a._exact_points(a._cells[number])).tolist(), _samples(b, every=True)
+    centre, axes = samples[-1], rationals(np.vstack([np.eye(a.dim), -np.eye(a.dim)])).tolist()
+    # A cell that still meets b when it is moved away from b's centre has a point well inside b.
+    for share in (ONE / 2**2**k for k in range(13)):
+        moved = Description([Simplex(fractions([_between(point, centre, -share) for point in cell]))])
+        found = nearest(FactoredProgram(moved, b.description.explicit), None, Question())[0]
+        if found.verdict() == MEET:
+            break
+    else:
+        return None
+    base, tries = _between(found.point_a, centre, share / (1 + share)), []
+    radius = b.description.radius
+    size = max(abs(x) for edge in _edges(samples) for x in edge) + rational(0 if radius is None else radius.item())
+    reach = max((abs(x) for edge in _edges(cell) for x in edge), default=0)
+    for step in (share / 2**8, share / 2**32, share / 2**128):
+        start = _between(base, _middle(cell), step * size / (size + reach or ONE))
+        tries += [combine(start, [(step**2 * size, axis)]) for axis in axes]
+        tries += [_between(base, point, step) for point in samples[: 2 * a.dim + 2]]  # for a disc, which has no inside
+    in_b = ask("intersection", b, Point(fractions(tries)), dataclasses.replace(options, value_only=True))
+    return _outside(a, list(itertools.compress(tries, in_b.intersects & in_b.certain)), options)
+
+
+def _between(start: Exact, end: Exact, share: Rational) -> Exact:
+    return combine(start, [(share, end), (-share, start)])
 
 
 def _around(base: Array, depth: Any) -> Point:

@@ -10,6 +10,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.holding import held
 from geomq.core.composite.impact import composite_impact
 from geomq.core.composite.proximity import solve_proximity
+from geomq.core.composite.strays import is_clear, stray_point
 from geomq.core.composite.table import Pairs
 from geomq.core.containment import ContainmentResult, solve_containment
 from geomq.core.options import Options
@@ -50,7 +51,11 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         )
         todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and b._tree.parts[0] > 1)]
     for flat in todo.tolist():
-        certain[flat], point = _holds(*pairs.at(flat), options)
+        outer, inner = pairs.at(flat)
+        certain[flat], point = _holds(outer, inner, options)
+        is_pieced = isinstance(outer, Complex | Compound) and not isinstance(inner, Compound)
+        if is_pieced and not (certain[flat] if point is None else is_clear(outer, point)):
+            point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
     batch = pairs.batch_shape
     return ContainmentResult._of(certain.reshape(batch), points.reshape(*batch, dim), pairs.assumptions)
@@ -70,11 +75,13 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
         tries = Point(np.nan_to_num(points))  # one that overflowed comes back to the largest float
         gaps, to_b = ask("distance", a, tries, options).lower, ask("distance", b, tries, options)
         outside = (gaps > to_b.upper) | ((gaps > 0) & to_b.intersects & to_b.certain)
+        if not outside.any() and (stray := stray_point(a, b)) is not None:
+            return True, stray
         if not outside.any() and ask("intersection", a, b, options).intersects:
             raise UnsupportedQueryError(
                 "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"
             )
-        return True, points[outside.argmax()]
+        return True, points[np.where(outside, gaps, -1).argmax()]
     elif isinstance(b, Complex):
         results = [solve_containment(a, b._described(np.unique(b._cells)[:, None]), options)]
     else:
