@@ -57,7 +57,8 @@ def main() -> None:
         for served, names in itertools.groupby(sorted(shapes, key=lambda name: -len(partners[name])), partners.get):
             print(f"| `{kind}` | {listed(list(names), shapes)} | {listed(served, shapes)} |")
     print(f"\nThe shapes are {', '.join(shapes)}.")
-    print("A Polygon is answered as a Mesh is. The mesh asked here is not convex; a convex one has every penetration.")
+    print("A Polygon is answered as a Mesh is. The Mesh, Polyline and PointCloud asked here are not convex.")
+    print("One that is [convex](meshes.md#which-are-convex) has the penetrations of a ConvexHull.")
 
 
 def listed(names: list[str], shapes: dict[str, gq.Shape]) -> str:
