@@ -88,6 +88,8 @@ def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: 
     row_lower, row_upper = np.concatenate([np.full(m, -np.inf), program.b]), np.concatenate([program.h, program.b])
     if not all(np.isfinite(part).all() for part in (q, rows.data, hessian.data, program.b)):
         return Answer(Status.UNDECIDED)
+    if P is not None and not rows.shape[0]:  # with no rows and no bounds, HiGHS 1.10 to 1.14 stop short of the optimum
+        rows, row_lower, row_upper = sparse.csr_array((1, n)), np.array([-np.inf]), np.array([np.inf])
     sizes = n, rows.shape[0], rows.nnz, hessian.nnz
     formats = (
         int(highspy.MatrixFormat.kRowwise),
@@ -111,7 +113,7 @@ def _solve(program: QuadraticProgram, settings: Settings, P: Any, q: Array, lb: 
         status = Status.LIMIT if settings.exhausted(iterations) else Status.UNDECIDED
     if not solution.value_valid:
         return Answer(status, iterations=iterations)
-    x, duals = np.array(solution.col_value), -np.array(solution.row_dual)
+    x, duals = np.array(solution.col_value), -np.array(solution.row_dual)[: m + len(program.b)]
     basis = None
     if P is None and (found := highs.getBasis()).valid:
         code = highspy.HighsBasisStatus
