@@ -1,5 +1,6 @@
 """The replacements against trimesh's own calls."""
 
+import inspect
 import subprocess
 import sys
 
@@ -43,11 +44,13 @@ def test_collisions_agree(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_distances_agree(seed):
+    peer = inspect.signature(trimesh.collision.CollisionManager.min_distance_internal)
+    named = [f"{seed}.1"] if "name" in peer.parameters else []  # trimesh 4.4 takes no name
     for mine, theirs in zip(
         *(
             (
                 manager.min_distance_internal(return_names=True, return_data=True),
-                manager.min_distance_internal(f"{seed}.1", return_names=True, return_data=True),
+                manager.min_distance_internal(*named, return_names=True, return_data=True),
                 manager.min_distance_single(RING, return_name=True, return_data=True),
                 manager.min_distance_other(other, return_names=True, return_data=True),
             )
