@@ -27,6 +27,7 @@ from geomq.solvers.proving import ask, prove
 
 # Lemke's method keeps a dense table. Past this order, a sparse matrix is not made dense for it.
 _DENSE_UP_TO = 500
+_NOISE = 2.0**-40
 
 
 @guarded
@@ -70,7 +71,8 @@ def solve_lcp(
     """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0.
 
     `free` marks unconstrained variables, whose w is zero, and `z0` is a start for backends that use one.
-    A solution in floats is exact for some q within `tolerance`·max|q| of the one given.
+    A solution in floats is exact for some q within `tolerance`·max|q| of the one given, and each row is also held to
+    its own size.
     By default "pgs-sm" solves a large symmetric problem, and "lemke" any other. `options` holds the backend's own
     settings, such as {"k_gs": 5, "k_sm": 3} for "pgs-sm".
 
@@ -139,11 +141,26 @@ def _checked(problem: ComplementarityProblem, backend: Solver, settings: Setting
     settled = exact and name == "lemke" and answer.status == Status.UNDECIDED
     if settled or _holds(problem, answer, exact, settings.tolerance):
         return answer, name
+    is_rounded = not exact and answer.status == Status.SOLVED and np.shape(answer.x) == problem.q.shape
+    if is_rounded and _holds(problem, clean := _without_noise(answer), exact, settings.tolerance):
+        return clean, name
     if _must_stay_sparse(problem):
         z = answer.x if answer.x is not None and len(answer.x) == len(problem.q) else None
         return dataclasses.replace(answer, status=Status.LIMIT, x=z), name
     rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
-    return _following(answer, lemke.solve_lcp(problem, rest)), f"{name}+exact"
+    final = _following(answer, lemke.solve_lcp(problem, rest))
+    if is_rounded and final.status == Status.UNDECIDED:
+        # M is indefinite, perhaps by rounding. If the problem is feasible, the rule for large ones is good enough.
+        final = _refutation(problem, final, settings)
+        if final.status == Status.UNDECIDED and problem._is_solved_by(floats(answer.x), settings.tolerance, True):
+            return answer, name
+    return final, f"{name}+exact"
+
+
+def _without_noise(answer: Answer) -> Answer:
+    """A guess at the solution that has noise in place of zeros, which no check that is free of units excuses."""
+    z = floats(answer.x)
+    return dataclasses.replace(answer, x=np.where(np.abs(z) <= _NOISE * np.abs(z).max(), 0.0, z))
 
 
 def _following(first: Answer, second: Answer) -> Answer:

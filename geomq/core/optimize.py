@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.guard import guarded
-from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float
+from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
 from geomq.errors import InvalidTypeError
@@ -19,11 +19,15 @@ from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.matrix import Vector
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
-from geomq.solvers.proving import FLOAT_TOLERANCE, prove
+from geomq.solvers.proving import FLOAT_TOLERANCE, near_optimum, prove
 
 # With at most this many variables, and this many inequalities for each, sampling beats reading them all.
 _FEW_VARIABLES = 10
 _MANY_ROWS = 5000
+# How near an interior point comes to an optimum at zero.
+_NOISE = 1e-4
+# An objective below this share of its terms is summed exactly.
+_CANCELLED = 2.0**-20
 
 
 @guarded
@@ -49,6 +53,7 @@ class Solution(StaysFrozen):
     working_set_sizes: tuple[int, ...] = field(repr=False)  # one for each round of "german" or "swiss"
     exact: bool = field(repr=False)
     program: QuadraticProgram = field(repr=False)
+    _has_noise: ClassVar[bool] = False
 
     @property
     def residual(self) -> float | None:
@@ -63,15 +68,32 @@ class Solution(StaysFrozen):
     def verify(self) -> bool:
         """Whether the certificate proves the status, and the other fields agree with it.
 
-        The check is exact, except for an optimum that a backend found in floats, which gets a relative 1e-6.
+        The check is exact, except for an optimum that a backend found in floats. That may be one of a program whose
+        costs and right-hand sides are each within a relative 1e-6.
         """
-        proof = self.certificate
+        proof, program = self.certificate, self.program
         if proof is None or proof.status != self.status:
             return False
-        if proof.failure(self.program) and (self.exact or proof.failure(self.program, FLOAT_TOLERANCE)):
+        if proof.failure(program, 0.0 if self.exact else FLOAT_TOLERANCE) and not self._is_only_noisy():
             return False
-        shown = _shown(proof, self.program, self.exact)
+        shown = _shown(proof, program, self.exact)
+        if proof.x is not None and self.x is not None and self.objective == _objective(proof.x, program, plainly=True):
+            del shown["objective"]
         return all(np.array_equal(getattr(self, name), value) for name, value in shown.items())
+
+    def _is_only_noisy(self) -> bool:
+        """Whether this was stored with an interior point's noise, and its certificate is true but for that."""
+        proof = self.certificate
+        if not self._has_noise or self.exact or proof is None or proof.status != Status.OPTIMAL:
+            return False
+        clean = near_optimum(proof, self.program)
+        return clean is not None and bool(np.any(clean.x) or np.abs(floats(proof.x)).max() <= _NOISE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_has_noise": self._has_noise}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_has_noise": True} | state)  # as in every pickle that does not say
 
     def __repr__(self) -> str:
         return brief_fields(self)
@@ -205,6 +227,17 @@ def _kept(vector: Array | None) -> Array | None:
     return None if vector is None else frozen(fractions(vector) if vector.dtype == object else vector)
 
 
+def _objective(x: Any, program: QuadraticProgram, plainly: bool = False) -> Any:
+    """The objective with its own sign. Unless it is summed `plainly`, cancellation costs it few digits."""
+    x = np.asarray(x)
+    with np.errstate(all="ignore"):
+        value = program.objective(x)
+        if x.dtype != object and not plainly:
+            terms = np.abs(x) @ (np.abs(program.q) + (0.0 if program.P is None else abs(program.P) @ np.abs(x)))
+            value = value if _CANCELLED * terms <= abs(value) < np.inf else program.objective(rationals(x))
+    return -value if program.maximize else value
+
+
 def _shown(proof: Certificate, program: QuadraticProgram, exact: bool) -> dict[str, Any]:
     """The fields of a solution that its certificate determines."""
     sign = -1 if program.maximize else 1
@@ -212,7 +245,7 @@ def _shown(proof: Certificate, program: QuadraticProgram, exact: bool) -> dict[s
         endless = sign * (np.inf if proof.status == Status.INFEASIBLE else -np.inf)
         return {"x": None, "objective": endless, "y": None, "z": None, "z_box": None}
     number: Callable[[Any], Any] = fraction if exact else nearest_float
-    shown = {"objective": number(sign * program.objective(np.asarray(proof.x)))}
+    shown = {"objective": number(_objective(proof.x, program))}
     for name in ("x", "y", "z", "z_box"):
         vector = np.asarray(getattr(proof, name))
         shown[name] = frozen((vector if vector.dtype == object else fractions(vector)) if exact else floats(vector))

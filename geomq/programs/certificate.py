@@ -6,6 +6,8 @@ sides, where z_box takes ub if positive and lb if negative. Every feasible x has
     optimal      x is feasible, Px + q + s = 0, and s·x = r
     infeasible   s = 0 and r < 0
     unbounded    x is feasible, the ray keeps it so, P·ray = 0 and q·ray < 0
+
+A P that is convex only up to rounding may also curve downwards along the ray.
 """
 
 from dataclasses import dataclass
@@ -20,12 +22,8 @@ from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, r
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status, outline
 from geomq.programs.matrix import Matrix, Row, Vector
+from geomq.programs.optimality import Conditions
 from geomq.programs.quadratic import QuadraticProgram
-
-# A sum may miss by the tolerance times its own terms, plus this share of that for the largest terms it could have.
-_NORMWISE = 1e-3
-# In a sum of smaller terms than this, times its factors, underflow could hide a miss.
-_FAINT = 2.0**-900
 
 
 @guarded
@@ -43,7 +41,8 @@ class Certificate(StaysFrozen):
     def failure(self, program: QuadraticProgram, tolerance: float = 0.0) -> str | None:
         """The first condition that does not hold, or None if the certificate proves its status.
 
-        With no tolerance the check is exact. A relative tolerance applies only to "optimal".
+        With no tolerance the check is exact. A tolerance applies only to "optimal": each cost and right-hand side may
+        be off by that share of itself.
         """
         try:
             with np.errstate(all="ignore"):
@@ -164,50 +163,23 @@ def _unbounded(certificate: Certificate, program: QuadraticProgram) -> None:
     _feasible(program, _sparse(certificate, "x", n), False)
     _feasible(program, ray, True)
     scaled = integers(ray)
-    _require(not any(data.P.row_times(j, scaled) for j in range(n)), "the objective is curved along the ray")
-    _require(sum(value * data.q[j] for j, value in ray.items()) < 0, "the objective does not fall along the ray")
+    bends = [data.P.row_times(j, scaled) for j in range(n)]
+    if sum(value * bends[j] for j, value in ray.items()) >= 0:
+        _require(not any(bends), "the objective is curved along the ray")
+        _require(sum(value * data.q[j] for j, value in ray.items()) < 0, "the objective does not fall along the ray")
 
 
 def _nearly_optimal(certificate: Certificate, program: QuadraticProgram, tolerance: float) -> None:
-    p, n = program, len(program.q)
+    n = len(program.q)
     try:
-        lengths = {"x": n, "z": len(p.h), "y": len(p.b), "z_box": n}
-        x, z, y, z_box = (floats(as_numbers(getattr(certificate, k), k)).reshape(m) for k, m in lengths.items())
+        lengths = {"x": n, "z": len(program.h), "y": len(program.b), "z_box": n}
+        *v, z_box = (floats(as_numbers(getattr(certificate, k), k)).reshape(m) for k, m in lengths.items())
     except (GeomqError, ValueError):
         raise _Refuted("x, y, z and z_box must be finite vectors of the right lengths") from None
-
-    def within(miss: Any, terms: Any, complaint: str) -> None:
-        _require(np.all(miss <= tolerance * terms) and not np.any(np.isinf(terms) & (miss > -np.inf)), complaint)
-
-    sizes = np.abs(x) + _NORMWISE * np.abs(x).max()
-    faint, data = _FAINT * (1 + sizes.sum()), p.exact
-    for matrix, sides, is_equal, complaint in (
-        (data.G, data.h, False, "x violates Gx ≤ h"),
-        (data.A, data.b, True, "x violates Ax = b"),
-    ):
-        miss, terms = matrix.floats @ x - sides.floats, abs(matrix.floats) @ sizes + np.abs(sides.floats)
-        within(np.abs(miss) if is_equal else miss, terms, complaint)
-        if len(rows := np.flatnonzero(terms < faint)):
-            scaled = integers({j: rational(x[j]) for j in np.flatnonzero(x).tolist()})
-            for i in rows.tolist():
-                excess = (matrix.row_times(i, scaled) if scaled[0] else ZERO) - sides[i]
-                _require(excess == 0 if is_equal else excess <= 0, complaint)
-    within(np.maximum(p.lb - x, x - p.ub), sizes, "x violates a bound")
-    # A multiplier that belongs to no constraint balances nothing, and counts as a miss.
-    bounds = np.where(z_box > 0, p.ub, p.lb)
-    proper, proper_box = np.isfinite(p.h) & (z > 0), np.isfinite(bounds)
-    stray = np.abs(z * ~proper) @ abs(p.G) + np.abs(z_box * ~proper_box)
-    z, z_box = z * proper, z_box * proper_box
-    curve, curve_terms = (0 * x, 0 * x) if p.P is None else (p.P @ x, abs(p.P) @ sizes)
-    # Multipliers are left out of the scale, since huge ones that cancel would excuse any miss.
-    terms = np.abs(p.q) + curve_terms
-    scale = terms + _NORMWISE * terms.max() + _NORMWISE**2 * (z @ abs(p.G) + np.abs(y) @ abs(p.A))
-    residual = np.abs(curve + p.q + z @ p.G + y @ p.A + z_box)
-    within(residual + stray, scale, "the gradient is not balanced")
-    slack = z @ np.where(z > 0, p.h - p.G @ x, 0) + y @ (p.b - p.A @ x) + z_box @ np.where(z_box != 0, bounds - x, 0)
-    within(abs(slack) + residual @ np.abs(x), terms @ sizes, "the duality gap is open")
-    # Where the gradient is exactly zero, any feasible x is optimal.
-    if data.q.values.any() or (x.any() and not p.is_linear):
-        faint += _FAINT * (z.sum() + np.abs(y).sum() + np.abs(z_box).sum())
-        is_closed = terms @ sizes >= faint if x.any() else not (p.h[z > 0].any() or bounds[z_box != 0].any())
-        _require(terms.max() >= faint and is_closed, "the terms are too small for a check in floats")
+    complaint = Conditions(program).failure(np.concatenate(v), z_box, tolerance)
+    # Floats cannot vouch for an optimum whose sums cancel, even if it is exact.
+    if complaint is not None:
+        try:
+            _optimal(certificate, program)
+        except _Refuted:
+            raise _Refuted(complaint) from None

@@ -6,9 +6,13 @@ import numpy as np
 
 from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.guard import guarded
-from geomq.arithmetic.rational import ZERO, Array, dot, rational, rationals
+from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, float_below, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
+from geomq.programs.misses import Entries, Misses, natural_floors
+
+# Up to this order, Lemke's method in rationals is quick enough to take whatever is in doubt.
+SMALL = 32
 
 
 @guarded
@@ -41,26 +45,29 @@ class ComplementarityProblem:
         """The largest |min(zᵢ, wᵢ)|, or |wᵢ| at a free variable."""
         return np.abs(np.where(self.free, w, np.minimum(z, w))).max(initial=0)
 
-    def _is_solved_by(self, z: Array, tolerance: float) -> bool:
-        """Whether rational z is a solution, or float z is one for a q moved by tolerance·max|q|."""
+    def _is_solved_by(self, z: Array, tolerance: float, is_large: bool | None = None) -> bool:
+        """Whether rational z is a solution, or float z is one for a q within the tolerance, as `misses.py` judges."""
         if z.dtype == object:
             return bool(self.residual(z, self.slack(z)) == 0)
         if not len(z):
             return True
+        if not ((z[~self.free] >= 0).all() and self.exact_M.fits_floats() and self.exact_q.fits_floats()):
+            return False
+        is_large = len(z) > SMALL if is_large is None else is_large
         with np.errstate(all="ignore"):
-            w, sizes = self.slack(z), abs(self.M) @ np.abs(z) + np.abs(self.q)
-            terms = 3 + ((self.M != 0).sum(axis=1) if isinstance(self.M, np.ndarray) else np.diff(self.M.indptr))
-            level, rounding = self.free | (z > 0), terms * 2.0**-52 * sizes
-            miss, allowed = np.where(level, np.abs(w), -w), tolerance * np.abs(self.q).max()
-            if not ((z[~self.free] >= 0).all() and np.isfinite(allowed) and (miss - rounding <= allowed).all()):
+            entries, most = Entries.of(self.M), tolerance * np.abs(self.q).max()
+            found = Misses(entries, self.q, z, ~self.free & (z == 0), np.zeros(len(z), dtype=bool))
+            if not (found.misses - 2 * found.errors <= most).all():
                 return False
-            doubtful = np.flatnonzero(~(miss + rounding <= allowed)).tolist()
-        if not doubtful:
-            return True
-        # Where z is large against q, the bound on the rounding is too coarse to decide.
-        exact, limit = rationals(z), rational(allowed)
-        slacks = ((level[i], self._exact_slack(i, exact)) for i in doubtful)
-        return all((abs(slack) if is_level else -slack) <= limit for is_level, slack in slacks)
+            floors = 0.0 if self.q.all() else natural_floors(entries, self.q, 0.0, tolerance)
+            left = found.unexcused(tolerance, floors, is_large=is_large)
+            # Where z is large against q, the bound on the rounding is too coarse to decide.
+            doubtful = np.union1d(left, np.flatnonzero(found.misses > most))
+            if not len(doubtful):
+                return True
+            exact = rationals(z)
+            found.sharpen(doubtful, lambda i: _outwards(self._exact_slack(i, exact)))
+            return bool((found.misses <= most).all()) and not len(found.unexcused(tolerance, floors, is_large=is_large))
 
     def _is_refuted_by(self, ray: Array) -> bool:
         """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""
@@ -74,6 +81,10 @@ class ComplementarityProblem:
 
     def __repr__(self) -> str:
         return f"<ComplementarityProblem: {len(self.q)} variables, {self.free.sum()} free>"
+
+
+def _outwards(value: Rational) -> float:
+    return float_above(value) if value > 0 else float_below(value)
 
 
 def _mask(free: Any, n: int) -> Array:

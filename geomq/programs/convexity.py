@@ -7,7 +7,7 @@ from geomq.arithmetic.threads import aside
 from geomq.programs.matrix import Matrix, Row
 
 # A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of its diagonal.
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 _DENSE_UP_TO = 3000
 
 
@@ -32,7 +32,7 @@ def is_semidefinite(matrix: Matrix, exactly: bool) -> bool:
         # order of summation. Rounding and scaling move A by 4n·u more. This c is over twice their sum.
         if _has_cholesky(unit - 4 * (n + 4) * n * 2.0**-53 * np.eye(n)):
             return True
-        if not exactly and _has_cholesky(unit + _ROUNDING * np.eye(n)):
+        if not exactly and _has_cholesky(unit + ROUNDING * np.eye(n)):
             return True
     return _eliminates({i: dict(matrix[i]) for i in used})
 
@@ -49,7 +49,7 @@ def _has_positive_pivots(matrix: Array) -> bool:
     import qdldl
     from scipy import sparse
 
-    raised = sparse.csc_matrix(matrix) + sparse.diags(_ROUNDING * matrix.diagonal())
+    raised = sparse.csc_matrix(matrix) + sparse.diags(ROUNDING * matrix.diagonal())
     try:
         return bool((qdldl.Solver(sparse.csc_matrix(raised)).factors()[1] > 0).all())
     except RuntimeError:  # a zero pivot

@@ -5,7 +5,9 @@ that an exact solver reads.
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +48,10 @@ class Vector:
         if self.values.dtype == object:
             finite[~finite] = [not isinstance(x, float) for x in self.values[~finite]]
         return finite
+
+    def fits_floats(self) -> bool:
+        """Whether no entry overflows or underflows as a float."""
+        return self.values.dtype != object or _fit(self.values[self.finite & ~_is_normal(self.floats)].tolist())
 
     def __len__(self) -> int:
         return len(self.values)
@@ -137,6 +143,15 @@ class Matrix:
     def __iter__(self) -> Iterator[Row]:
         return (self[i] for i in range(len(self)))
 
+    def fits_floats(self) -> bool:
+        """Whether no entry overflows or underflows as a float."""
+        given = self.floats if isinstance(self.floats, np.ndarray) else self.floats.data
+        if not self._rows or not given.size or not any(given.strides):
+            return True  # the floats are what was given, or there is nothing but zeros
+        if np.count_nonzero(_is_normal(given)) == sum(map(len, self._rows.values())) and len(self._rows) == len(self):
+            return True
+        return all(_fit(row.values()) for row in self._rows.values())
+
     def take(self, indices: Array) -> "Matrix":
         """The matrix of some rows."""
         taken = Matrix(self.floats[indices])
@@ -167,3 +182,13 @@ class Matrix:
             for j, value in row.items():
                 dense[i, j] = value
         return dense
+
+
+def _is_normal(values: Array) -> Array:
+    return (np.abs(values) >= sys.float_info.min) & np.isfinite(values)
+
+
+def _fit(values: Iterable[Any]) -> bool:
+    """Whether each number is a float already, or rounds to a normal one."""
+    pairs = ((x, nearest_float(x)) for x in values)
+    return all(math.isfinite(near) and (abs(near) >= sys.float_info.min or rational(near) == x) for x, near in pairs)

@@ -8,7 +8,7 @@ from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
 from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
-from geomq.programs.convexity import is_semidefinite
+from geomq.programs.convexity import ROUNDING, is_semidefinite
 from geomq.programs.matrix import Matrix, Row, Vector
 
 # Products such as AᵀDA come out unsymmetric by a few roundings. More than this share of the largest
@@ -115,6 +115,25 @@ class QuadraticProgram:
             if self.is_convex(exactly=False):
                 cause += ", though only by rounding; form it in fractions, or add a small multiple of the identity"
             raise InvalidValueError(f"the program is not convex: {cause}")
+
+    def _raised(self) -> "QuadraticProgram":
+        """The same program with P's diagonal raised until it is convex, if only rounding keeps it from that."""
+        data, n = self.exact, len(self.q)
+        for share in (n * 2.0**-50, 2 * ROUNDING):
+            rows = [row | {i: row[i] * (1 + rational(share))} if row else row for i, row in enumerate(data.P)]
+            raised = QuadraticProgram(Matrix.from_rows(rows, n), *data[1:-1])
+            if raised.is_convex():
+                break
+        return raised
+
+    def _bends(self, ray: Any) -> bool:
+        """Whether P·ray is not exactly zero."""
+        scaled = integers({j: rational(ray[j]) for j in np.flatnonzero(ray).tolist()})
+        return not self.is_linear and any(self.exact.P.row_times(j, scaled) for j in range(len(self.q)))
+
+    def _fits_floats(self) -> bool:
+        """Whether the float attributes are within a rounding of the exact ones."""
+        return all(part.fits_floats() for part in self.exact[:-1])
 
     def _has_crossed_bounds(self) -> bool:
         """Whether some lb is above its ub."""

@@ -11,8 +11,8 @@ from geomq.programs.answer import Answer, Status
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 
-# Tighter than PIQP's own, so that the active set can be read off its answer.
-_ACCURACY = 1e-11
+# Tighter than PIQP's own, so that the active set can be read off its answer. Then its own, if that is out of reach.
+_ACCURACIES = 1e-11, 1e-8
 # Operations in one factorization from which a solve may take a second. Fewer rows than this never reach it.
 _LONG, _FEW_ROWS = 2e8, 600
 
@@ -33,11 +33,10 @@ def solve_qp(program: QuadraticProgram, settings: Settings) -> Answer:
     code, iterations, x, y, multipliers, z_box = found
     if code == "PIQP_MAX_ITER_REACHED" and settings.exhausted(iterations):
         return Answer(Status.LIMIT, iterations=iterations)
-    if code in ("PIQP_PRIMAL_INFEASIBLE", "PIQP_DUAL_INFEASIBLE"):
+    if code != "PIQP_SOLVED":  # its own limit is how it most often ends where there is no optimum
         return Answer(Status.UNDECIDED, iterations=iterations)
     z = np.zeros(len(program.h))
     z[limited] = multipliers
-    # An answer that fell short of the accuracy asked may still pass geomq's own check.
     return Answer(Status.OPTIMAL, np.clip(x, lb, ub), y, z, z_box, iterations=iterations)
 
 
@@ -57,11 +56,16 @@ def _is_long(P: Any, G: Any, A: Any) -> bool:
 
 
 def _run(data: tuple[Any, ...], max_iterations: int | None) -> tuple[Any, ...]:
-    solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = _ACCURACY
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = _ACCURACY
-    if max_iterations is not None:
-        solver.settings.max_iter = min(max_iterations, solver.settings.max_iter)
-    solver.setup(*data)
-    code, result = solver.solve(), solver.result
-    return code.name, result.info.iter, *map(np.array, (result.x, result.y, result.z_u, result.z_bu - result.z_bl))
+    iterations = 0
+    for accuracy in _ACCURACIES:
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = accuracy
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = accuracy
+        if max_iterations is not None:
+            solver.settings.max_iter = min(max_iterations - iterations, solver.settings.max_iter)
+        solver.setup(*data)
+        code, result = solver.solve(), solver.result
+        iterations += result.info.iter
+        if code.name not in ("PIQP_MAX_ITER_REACHED", "PIQP_NUMERICS") or iterations == max_iterations:
+            break
+    return code.name, iterations, *map(np.array, (result.x, result.y, result.z_u, result.z_bu - result.z_bl))

@@ -1,18 +1,22 @@
 """Turns any backend's answer to a convex program into a certificate that holds."""
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.integral_lu import SingularError
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import GeomqError, PluginWarning
 from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
+from geomq.programs.optimality import Conditions
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.polishing import polished
 from geomq.solvers.simplex import pivoting
 
 # Floating-point backends work to about 1e-7 on the program as they have scaled it.
@@ -26,26 +30,81 @@ def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tup
     answer = ask(backend.name, backend.solve_qp, program, own)
     if answer.status == Status.LIMIT:
         return None, answer, False
-    proof = _certificate(answer)
-    if _holds(proof, program, settings.exact):
+    proof = _accepted(_certificate(answer), program, settings.exact)
+    if proof is not None:
         return proof, answer, False
-    # An optimum at zero comes as noise, which no relative tolerance excuses.
-    if proof.status == Status.OPTIMAL and proof.x is not None and proof.x.any():
-        at_zero = dataclasses.replace(proof, x=np.zeros(len(program.q)))
-        if _holds(at_zero, program, settings.exact):
-            return at_zero, answer, False
 
     rest = dataclasses.replace(settings.after(answer.iterations), exact=True)
-    final = pivoting.solve_qp(program, rest, _start(program, answer, rest))
-    answer = dataclasses.replace(answer, iterations=answer.iterations + final.iterations)
-    pivoted = final.iterations > 0 or final.status != answer.status or not settings.exact
-    if final.status == Status.LIMIT:
-        return None, answer, pivoted
+    final = _pivoted(program, rest, _start(program, answer, rest))
     proof = _certificate(final)
-    if not _holds(proof, program, settings.exact):
-        program._require_convex(exactly=True)
-        raise AssertionError(f"the exact simplex's certificate is wrong: {proof.failure(program)}")
-    return proof, answer, pivoted
+    if final.status != Status.LIMIT and not _is_final(proof, program, settings.exact):
+        program._require_convex(exactly=settings.exact)
+        if program.is_convex():
+            raise AssertionError(f"the exact simplex's certificate is wrong: {proof.failure(program)}")
+        proof, final = _nearly_convex(program, answer, final, rest)
+    pivoted = final.iterations > 0 or final.status != answer.status or not settings.exact
+    answer = dataclasses.replace(answer, iterations=answer.iterations + final.iterations)
+    return None if proof.status == Status.LIMIT else proof, answer, pivoted
+
+
+def near_optimum(proof: Certificate, program: QuadraticProgram, polish: bool = True) -> Certificate | None:
+    """A claimed optimum in floats if it passes their check, or else one that does and is the same but for noise."""
+    n, m = len(program.q), len(program.h)
+    parts = zip((proof.x, proof.z, proof.y, proof.z_box), (n, m, len(program.b), n), strict=True)
+    vectors = [floats(part) for part, length in parts if part is not None and np.shape(part) == (length,)]
+    if len(vectors) < 4 or not program.is_convex(exactly=False):
+        return None
+    with np.errstate(all="ignore"):
+        conditions = Conditions(program)
+        given = np.concatenate(vectors[:3]), vectors[3]
+        for v, z_box in itertools.chain([given], polished(conditions, *given) if polish else ()):
+            if conditions.failure(v, z_box, FLOAT_TOLERANCE) is None:
+                return Certificate(Status.OPTIMAL, v[:n], v[n + m :], v[n : n + m], z_box)
+    return None
+
+
+def _accepted(proof: Certificate, program: QuadraticProgram, exact: bool) -> Certificate | None:
+    is_optimum = proof.status == Status.OPTIMAL
+    # An exact check of floats would cost as much as the proof, and seldom pass.
+    is_rounded = is_optimum and proof.x is not None and proof.x.dtype != object
+    if not is_rounded and proof.failure(program) is None and not (proof.ray is not None and program._bends(proof.ray)):
+        return proof
+    return near_optimum(proof, program) if is_optimum and not exact else None
+
+
+def _pivoted(program: QuadraticProgram, settings: Settings, start: Answer) -> Answer:
+    try:
+        return pivoting.solve_qp(program, settings, start)
+    except SingularError:  # only if P is not convex
+        return Answer(Status.UNDECIDED)
+
+
+def _is_final(proof: Certificate, program: QuadraticProgram, exact: bool) -> bool:
+    """Whether the simplex method's certificate holds, and owes nothing to a P that rounding has bent downwards."""
+    if proof.status == Status.OPTIMAL and not exact and near_optimum(proof, program, polish=False):
+        return True  # which spares deciding convexity exactly
+    if proof.status == Status.UNBOUNDED and program._bends(proof.ray):
+        return False
+    return proof.failure(program) is None
+
+
+def _nearly_convex(
+    program: QuadraticProgram, answer: Answer, failed: Answer, settings: Settings
+) -> tuple[Certificate, Answer]:
+    """The certificate for a P that is convex only up to rounding, and the last answer with all the pivots.
+
+    With its diagonal raised by that rounding, P is convex, and that program's optimum may pass for one of this. If it
+    does not, it lies far along a direction that only the raising curves upwards. The simplex method then starts from a
+    vertex, from where it stops at no saddle.
+    """
+    convex, spent = program._raised(), failed.iterations
+    final = _pivoted(convex, settings.after(spent), _start(convex, answer, settings))
+    proof = _accepted(_certificate(final), program, False)
+    if proof is None and final.status != Status.LIMIT:
+        spent += final.iterations
+        final = _pivoted(program, settings.after(spent), _start(program, Answer(Status.UNDECIDED), settings))
+        proof = None if _certificate(final).failure(program, FLOAT_TOLERANCE) else _certificate(final)
+    return proof or Certificate(Status.LIMIT), dataclasses.replace(final, iterations=spent + final.iterations)
 
 
 def ask(name: str, method: Callable[[Any, Settings], Answer], program: Any, settings: Settings) -> Answer:
@@ -78,13 +137,6 @@ def _certificate(answer: Answer) -> Certificate:
     if status == Status.UNBOUNDED:
         return Certificate(status, answer.x, ray=answer.ray)
     return Certificate(status, answer.x if status == Status.OPTIMAL else None, answer.y, answer.z, answer.z_box)
-
-
-def _holds(proof: Certificate, program: QuadraticProgram, exact: bool) -> bool:
-    rounded = proof.x is not None and proof.x.dtype != object and proof.status == Status.OPTIMAL
-    if rounded:  # an exact check of floats would cost as much as the proof, and seldom pass
-        return not exact and proof.failure(program, FLOAT_TOLERANCE) is None
-    return proof.failure(program) is None or (not exact and proof.failure(program, FLOAT_TOLERANCE) is None)
 
 
 def _start(program: QuadraticProgram, answer: Answer, settings: Settings) -> Answer:

@@ -33,14 +33,15 @@ def solve_lcp(problem: ComplementarityProblem, settings: Settings, subspace: boo
     _require_suitable(problem.exact_M, "M", subspace)
     n = len(problem.q)
     with np.errstate(all="ignore"):
-        # Half of the tolerance is left for the rounding of the check.
         lower = np.where(problem.free, -np.inf, 0.0)
-        model = Model(problem.M, problem.q, lower, np.full(n, np.inf), settings.tolerance / 2)
+        model = Model(problem.M, problem.q, lower, np.full(n, np.inf), settings.tolerance)
         outcome = _run(model, settings, problem.z0, subspace)
-        status, ray = Status.SOLVED, None
-        if not problem._is_solved_by(outcome.best.x, settings.tolerance):
-            ray = next(filter(problem._is_refuted_by, _rays(model, outcome)), None)
-            status = _unsolved(outcome, settings) if ray is None else Status.INFEASIBLE
+        # A run along a ray can end where q is lost in the rounding, so a ray comes first.
+        ray = next(filter(problem._is_refuted_by, _rays(model, outcome)), None)
+        status = Status.SOLVED if ray is None else Status.INFEASIBLE
+        # Where rounding has stopped the run, the check may still pass.
+        if ray is None and not (outcome.best.is_solution or problem._is_solved_by(outcome.best.x, settings.tolerance)):
+            status = _unsolved(outcome, settings)
     return Answer(status, outcome.best.x, ray=ray, iterations=outcome.sweeps, factorizations=outcome.factorizations)
 
 
@@ -54,14 +55,14 @@ def solve_qp(program: QuadraticProgram, settings: Settings, subspace: bool) -> A
     if program._has_crossed_bounds():
         return Answer(Status.INFEASIBLE, y=none, z=none, z_box=np.zeros(len(program.q)))
     with np.errstate(all="ignore"):
-        model = Model(program.P, program.q, program.lb, program.ub, settings.tolerance / 2)
+        model = Model(program.P, program.q, program.lb, program.ub, settings.tolerance)
         outcome = _run(model, settings, None, subspace)
-        x, gradient, miss, _ = outcome.best
-        status, ray = Status.OPTIMAL, None
-        if miss > (model.allowed if settings.exhausted(outcome.sweeps) else _NEARLY * model.scale):
-            proofs = (Certificate(Status.UNBOUNDED, model.origin.x, ray=ray) for ray in _rays(model, outcome))
-            ray = next((proof.ray for proof in proofs if proof.failure(program) is None), None)
-            status, x = (_unsolved(outcome, settings), x) if ray is None else (Status.UNBOUNDED, model.origin.x)
+        x, gradient, miss, _, is_solution = outcome.best
+        proofs = (Certificate(Status.UNBOUNDED, model.origin.x, ray=ray) for ray in _rays(model, outcome))
+        ray = next((proof.ray for proof in proofs if proof.failure(program) is None), None)
+        status, x = (Status.OPTIMAL, x) if ray is None else (Status.UNBOUNDED, model.origin.x)
+        if ray is None and not is_solution and (settings.exhausted(outcome.sweeps) or miss > _NEARLY * model.scale):
+            status = _unsolved(outcome, settings)
     z_box = np.where(x == np.where(gradient > 0, program.lb, program.ub), -gradient, 0.0)
     return Answer(status, x, none, none, z_box, ray, outcome.sweeps, factorizations=outcome.factorizations)
 
@@ -89,7 +90,7 @@ def _unsolved(outcome: Outcome, settings: Settings) -> Status:
 
 def _rays(model: Model, outcome: Outcome) -> Iterator[Array]:
     """Exact guesses at a direction of endless descent. Rounded to simple fractions, the drift often is one."""
-    drift = outcome.drift / np.abs(outcome.drift).max()
+    drift = outcome.drift / np.abs(outcome.drift).max(initial=0)
     if not (model.q @ drift < 0 and (np.abs(model.M @ drift) <= 1e-6 * model.diagonal).all()):
         return
     values, places = np.unique(drift.round(9), return_inverse=True)

@@ -61,7 +61,7 @@ class Run:
         return self._subspace.factors.count if self._subspace else 0
 
     def _is_over(self) -> bool:
-        return self._best.miss <= self._model.allowed or self._settings.exhausted(self._sweeps)
+        return self._best.is_solution or self._settings.exhausted(self._sweeps)
 
     def _sweep(self) -> None:
         end = self._sweeps + self._k_gs
@@ -74,7 +74,7 @@ class Run:
 
     def _move(self, point: Point) -> None:
         self._point = point
-        if point.miss <= self._model.allowed or point.residual < self._best.residual:
+        if point.is_solution or point.residual < self._best.residual:
             self._best = point
 
     def _has_progressed(self, falling: bool) -> bool:

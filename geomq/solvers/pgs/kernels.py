@@ -39,12 +39,25 @@ def sweep(
             x[i] = min(max(value, lower[i]), upper[i])
 
 
-@kernel(*_CSR, reads(), reads(), reads(), reads(), writes())
+@kernel(*_CSR, reads(), reads(), reads(), reads(), FLOAT, reads(), writes())
 def measure(
-    starts: Array, columns: Array, values: Array, q: Array, lower: Array, upper: Array, x: Array, gradient: Array
-) -> tuple[float, float]:
-    """Fill in Mx + q. Returns the largest slope that no bound blocks, and the longest projected gradient step."""
+    starts: Array,
+    columns: Array,
+    values: Array,
+    q: Array,
+    lower: Array,
+    upper: Array,
+    allowed: Array,
+    share: float,
+    x: Array,
+    gradient: Array,
+) -> tuple[float, float, bool]:
+    """Fill in Mx + q. Returns the largest slope that no bound blocks, and the longest projected gradient step.
+
+    Also whether each such slope is within what its row is `allowed`, or within this `share` of the row's terms.
+    """
     miss = residual = 0.0
+    is_level = True
     for i in range(len(x)):
         slope = q[i]
         for k in range(starts[i], starts[i + 1]):
@@ -55,7 +68,12 @@ def measure(
         room = x[i] - lower[i] if slope > 0 else upper[i] - x[i]
         if room > 0:
             miss, residual = max(miss, abs(slope)), max(residual, min(abs(slope), room))
-    return miss, residual
+            if is_level and abs(slope) > allowed[i]:
+                terms = abs(q[i])
+                for k in range(starts[i], starts[i + 1]):
+                    terms += abs(values[k] * x[columns[k]])
+                is_level = abs(slope) <= share * terms
+    return miss, residual, is_level
 
 
 @kernel(*_CSR, reads("int64"), reads("boolean"), FLOAT, writes("int64"), writes("int64"), writes())

@@ -6,20 +6,25 @@ import numpy as np
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
+from geomq.programs.misses import FADED, ROUNDINGS, Entries, natural_floors
 from geomq.solvers.pgs import kernels
 
 
 class Point(NamedTuple):
-    """A point within the bounds. `miss` decides convergence, and `residual` is the figure that the caller sees."""
+    """A point within the bounds. `miss` measures progress, and `residual` is the figure that the caller sees."""
 
     x: Array
     gradient: Array
     miss: float
     residual: float
+    is_solution: bool
 
 
 class Model:
-    """M is symmetric with a positive diagonal. A point whose miss is at most `allowed` is a solution."""
+    """M is symmetric with a positive diagonal. A solution misses by at most `allowed`, and by little in each row.
+
+    A run stops at half of what the check excuses, which leaves the other half for the check's rounding.
+    """
 
     def __init__(self, M: Any, q: Array, lower: Array, upper: Array, tolerance: float) -> None:
         self.M = sparse.csr_array(M)
@@ -29,15 +34,25 @@ class Model:
         self._split = tuple(np.empty_like(part) for part in self.csr)
         kernels.split(*self.csr, self.diagonal, *self._split)
         self._alone = -self.q / self.diagonal
-        self.origin = self.at(np.zeros(len(q)))
+        nearest = np.clip(0.0, self.lower, self.upper)
         # Bounds that exclude zero drive the solution just as q does.
-        self.scale = max(np.abs(q).max(initial=0), np.abs(self.origin.gradient).max(initial=0))
-        self.allowed = tolerance * self.scale
+        self.scale = max(np.abs(q).max(initial=0), np.abs(self.M @ nearest + q).max(initial=0) if nearest.any() else 0)
+        self.allowed = tolerance / 2 * self.scale
+        floors = 0.0 if self.q.all() else natural_floors(Entries.of(self.M), self.q, nearest, tolerance)
+        self._each = np.maximum(np.maximum(tolerance * np.abs(self.q), floors), FADED * self.scale) / 2
+        self.origin = self.at(nearest)
 
     def at(self, x: Array) -> Point:
         """The point within the bounds that is nearest to x."""
         x, gradient = np.clip(x, self.lower, self.upper), np.empty(len(x))
-        return Point(x, gradient, *kernels.measure(*self.csr, self.q, self.lower, self.upper, x, gradient))
+        given = self.q, self.lower, self.upper, self._each, ROUNDINGS / 2
+        miss, residual, is_level = kernels.measure(*self.csr, *given, x, gradient)
+        return Point(x, gradient, miss, residual, is_level and miss <= self.allowed)
+
+    def is_slight(self, slope: Array, x: Array) -> bool:
+        """Whether a slope at x is far within what a solution may have."""
+        sizes = 16 * np.abs(slope)
+        return sizes.max() <= self.allowed and (sizes <= self._each + ROUNDINGS * self.diagonal * np.abs(x)).all()
 
     def swept(self, point: Point, sweeps: int) -> Point:
         """The point after some Gauss–Seidel sweeps."""

@@ -40,7 +40,7 @@ class Subspace:
         while True:
             target = point.x + step
             point = model.at(target)
-            if point.miss <= model.allowed:
+            if point.is_solution:
                 return point
             projections.append(point)
             last = len(projections) == self._steps or np.array_equal(point.x, target)
@@ -70,7 +70,7 @@ class Subspace:
         for _ in range(_REFINEMENTS):
             step -= self.factors.solve(slope)
             slope = (point.gradient + self._model.M @ step) * inside
-            if np.abs(slope).max() <= self._model.allowed / 16:
+            if self._model.is_slight(slope, point.x + step):
                 break
         return step if np.isfinite(step).all() else None
 
