@@ -6,7 +6,7 @@ should pass a shape's own numbers on, not numbers rounded from them.
 
 import functools
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +15,16 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refus
 from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
-from geomq.programs.vertices import generators
+from geomq.programs.layout import DIAMETER, SIZE
+from geomq.programs.remote import Middle, cut, faces_of, near_parts
+from geomq.programs.vertices import Generators, enumerated
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
 _DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
 # A row of this many floats is worth a moment to keep only once.
 _SHARED_FROM = 256
+# For the tolerance, a polytope is at most this many times as large as the spread of its faces.
+_MOST_SPREADS = 64
 
 
 class Parts:
@@ -210,6 +214,7 @@ class Description(Parts):
     origin: Array | None
     radius: Array | None
     _unrounded: Array | None = None  # the exact stage's row, once a single set has needed it
+    _is_enumerated = False  # whether its blocks were found from inequalities
 
     def __init__(self, blocks: Iterable[Block] = (), *, origin: Any = None, radius: Any = None) -> None:
         self.blocks = tuple(blocks)
@@ -258,7 +263,14 @@ class Description(Parts):
         """The same set by its vertices, rays and lines, if it is given by inequalities."""
         if not self._is_implicit:
             return self
-        found = [generators(**self.element(i).blocks[0]._arrays()) for i in np.ndindex(self.batch_shape)]
+        found, middles = [], []
+        for index in np.ndindex(self.batch_shape):
+            normals, offsets = self.element(index).blocks[0]._arrays().values()
+            polyhedron = enumerated(normals, offsets)
+            faces = np.column_stack([normals, offsets])[polyhedron.touching(len(offsets))]
+            faces = rationals(faces) if self._is_rational else faces
+            found.append(polyhedron.generators())
+            middles.append(Middle.of(faces[(faces[:, :-1] != 0).any(axis=1)]))
         refuse(np.reshape([not one.vertices for one in found], self.batch_shape), "the polytope", EMPTY)
         blocks = []
         for part, kind in enumerate((Simplex, Orthant, Free)):
@@ -267,7 +279,42 @@ class Description(Parts):
             if count := max(map(len, lists), default=int(kind is Simplex)):
                 filled = [own + (own[:1] or [[0] * self.dim]) * (count - len(own)) for own in lists]
                 blocks.append(kind(np.array(filled, dtype=object).reshape(*self.batch_shape, count, self.dim)))
-        return Description(blocks, radius=self.radius)
+        explicit = Description(blocks, radius=self.radius)
+        rows = explicit._rows.copy()
+        for row, one, middle in zip(rows.reshape(-1, rows.shape[-1]), found, middles, strict=True):
+            row[DIAMETER] = min(row[DIAMETER], _MOST_SPREADS * middle.spread)
+            if middle.is_remote(np.array(one.vertices, dtype=object)):
+                row[SIZE], row[DIAMETER] = np.inf, 0.0  # which leaves it to exact arithmetic
+        explicit._keep_rows(rows)
+        explicit._is_enumerated = True
+        return explicit
+
+    @property
+    def _is_remote(self) -> Any:
+        """Which sets are polyhedra with vertices too far away for floats. See `remote`."""
+        return (self._rows[..., SIZE] == np.inf) & self._is_enumerated
+
+    def _generators(self) -> Generators:
+        """Those of one set that was found from inequalities."""
+        vertices, *others = (rationals(*block._arrays().values()).tolist() for block in self.blocks)
+        ways = [(isinstance(block, Free), own) for block, own in zip(self.blocks[1:], others, strict=True)]
+        rays, lines = ([way for is_line, own in ways if is_line == kind for way in own] for kind in (False, True))
+        return Generators(vertices, rays, lines)
+
+    def _cut(self, point: Array, reach: float) -> "Description":
+        """The part of one such set that is within `reach` of a point along each axis, or all of it if none is."""
+        if not (reach < np.inf and (vertices := cut(faces_of(self._generators()), point, reach))):
+            return self
+        part = Description([Simplex(np.array(vertices, dtype=object))], radius=self.radius)
+        rows = part._rows.copy()
+        rows[DIAMETER] = min(rows[DIAMETER], self._rows[DIAMETER])  # the cut must not loosen a tolerance
+        part._keep_rows(rows)
+        return part
+
+    def _near_parts(self) -> Iterator["Description"]:
+        """Ever larger parts of one remote set, whose points floats can hold."""
+        for vertices in near_parts(self._generators()):
+            yield Description([Simplex(np.array(vertices, dtype=object))], radius=self.radius)
 
     def __getitem__(self, index: Any) -> "Description":
         taken = self._taken(self.batch_shape, index)
@@ -284,6 +331,13 @@ class Description(Parts):
             return np.full(shape, -np.inf), np.full(shape, np.inf)
         if not any(block._assumption for block in self.blocks):
             lower, upper = _packer().bounds(explicit._rows, self.dim)
+            if (is_remote := explicit._is_remote[..., None]).any():
+                points = floats(explicit.blocks[0]._arrays()["points"])
+                with np.errstate(all="ignore"):
+                    grown = 0.0 if self.radius is None else floats(self.radius)[..., None, None]
+                    reach = grown + 2.0**-50 * (grown + np.abs(points)) + 2.0**-1070
+                    lower = np.where(is_remote, (points - reach).min(axis=-2), lower)
+                    upper = np.where(is_remote, (points + reach).max(axis=-2), upper)
             is_finite = np.isfinite(lower) & np.isfinite(upper)
             return np.where(is_finite, lower, -np.inf), np.where(is_finite, upper, np.inf)
         ways = rationals(np.vstack([-np.eye(self.dim), np.eye(self.dim)])).tolist()

@@ -4,6 +4,8 @@ The polyhedron {x: Nx ≤ o} is the slice t = 1 of the cone {(x, t): t·o − Nx
 vertices. The cone of the inequalities that some points satisfy gives their hull's facets.
 """
 
+import functools
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -84,17 +86,28 @@ class Polyhedron(PolyhedralCone):
     def generators(self) -> Generators:
         return Generators(
             [[mpq(x, ray[-1]) for x in ray[:-1]] for ray in self.rays if ray[-1]],
-            [[mpq(x) for x in ray[:-1]] for ray in self.rays if not ray[-1]],
-            [[mpq(x) for x in line[:-1]] for line in self.lines],
+            [_shrunk(ray[:-1]) for ray in self.rays if not ray[-1]],
+            [_shrunk(line[:-1]) for line in self.lines],
         )
 
+    def touching(self, count: int) -> list[int]:
+        """Those of the first `count` inequalities that some vertex is on."""
+        tight = functools.reduce(operator.or_, (bits for ray, bits in self.rays.items() if ray[-1]), 0)
+        return [k for k in range(count) if tight >> (k + 1) & 1]
 
-def generators(normals: Array, offsets: Array) -> Generators:
+
+def enumerated(normals: Array, offsets: Array) -> Polyhedron:
     """Enumerate one polyhedron."""
     polyhedron = Polyhedron(normals.shape[1])
     for normal, offset in zip(rationals(normals).tolist(), rationals(offsets).tolist(), strict=True):
         polyhedron.limit(normal, offset)
-    return polyhedron.generators()
+    return polyhedron
+
+
+def _shrunk(direction: Sequence[Any]) -> list[Rational]:
+    """A direction of about unit size. As integers, that of a turned polyhedron has dozens of digits."""
+    unit = mpz(2) ** (max(map(abs, direction)).bit_length() - 1)
+    return [mpq(x, unit) for x in direction]
 
 
 def _crossing(row: list[Any], inside: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[Any, ...]:

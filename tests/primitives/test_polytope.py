@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial import HalfspaceIntersection
 
 import geomq as gq
-from geomq.programs.vertices import generators
+from geomq.programs.vertices import enumerated
 from tests import families, oracle
 
 TYPES = "Point Line Ray Segment Plane HalfSpace Triangle Tetrahedron Box ConvexHull Sphere Capsule".split()  # noqa: SIM905
@@ -64,7 +64,7 @@ def test_vertices_and_inequalities_agree():
 
 def test_vertices_are_qhulls():
     normals = np.random.default_rng(0).normal(size=(80, 3))
-    found = np.array(generators(normals, np.ones(80)).vertices, dtype=float)
+    found = np.array(enumerated(normals, np.ones(80)).generators().vertices, dtype=float)
     expected = HalfspaceIntersection(np.c_[normals, -np.ones(80)], np.zeros(3)).intersections
     assert np.allclose(sorted(found.tolist()), sorted(expected.tolist()))
 
