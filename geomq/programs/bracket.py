@@ -81,10 +81,13 @@ class Bracket:
         length = root_bounds(dot(self.direction, self.direction))[0]
         return [-x / length if x else ZERO for x in self.direction]
 
-    def record(self) -> list[float]:
-        """The answer in floats, laid out as the compiled backend writes it."""
+    def record(self, is_wide: bool = False) -> list[float]:
+        """The answer in floats, laid out as the compiled backend writes it.
+
+        Bounds that include zero give zero, unless they are wider than the tolerance and so are no sign of contact.
+        """
         lower, upper = self.bounds()
-        estimate = upper if lower > 0 else lower if upper < 0 else ZERO
+        estimate = upper if lower > 0 else lower if upper < 0 else max(upper, lower, key=abs) if is_wide else ZERO
         record = [-math.inf] * 3 if self.endless else [nearest_float(estimate), float_below(lower), float_above(upper)]
         dim = len(self.direction)
         for vector in (*self.surface_points(), self.normal() if lower or self.signed else [ZERO] * dim):
@@ -127,11 +130,9 @@ class Bracket:
 
 def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
     """Bracket the optimum of a program that has no free variables, given any finite x."""
-    feasible = _made_feasible(program, x)
-    residual = program.residual(feasible)
     rays = program.indices("orthant")
-    # A rounded x leaves the residual slightly askew to the rays in use, and no askew direction separates.
-    direction = Span([program.column(j) for j in rays if j in feasible]).reject(residual)
+    feasible = _squared_up(program, _made_feasible(program, x), rays)
+    direction = program.residual(feasible)
     lower_square = ZERO
     if any(direction) and all(dot(direction, program.column(j)) >= 0 for j in rays):
         reach = dot(direction, program.residual(program.price(direction))) - program._unsampled(direction)
@@ -142,7 +143,18 @@ def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
     for j, weight in feasible.items():
         if (block := program.block_of(j)).kind == "simplex":
             weights[block.side][j - block.indices.start] = weight
-    return Bracket(lower_square, dot(residual, residual), *points, direction, program.radii, weights)
+    return Bracket(lower_square, dot(direction, direction), *points, direction, program.radii, weights)
+
+
+def _squared_up(program: FactoredProgram, x: Weights, rays: list[int]) -> Weights:
+    """x with the best weights on the rays in use. Rounded ones leave the residual too askew to separate."""
+    while used := [j for j in rays if j in x]:
+        excess = Span([program.column(j) for j in used]).coefficients(program.residual(x))
+        best = {j: x[j] - share for j, share in zip(used, excess, strict=True)}
+        x = {j: weight for j, weight in (x | best).items() if weight > 0}
+        if min(best.values()) >= 0:
+            break
+    return x
 
 
 def _made_feasible(program: FactoredProgram, x: Mapping[int, Any]) -> Weights:

@@ -51,7 +51,8 @@ def deepest(program: FactoredProgram, near: Bracket, enough: Callable[[Bracket],
         if reach <= known[nearest] or (program.is_curved and (step >= _BUDGET or enough(bracket))):
             break
         cone.add([*(-x for x in point), ONE])
-    return _with_points(program, bracket)
+    # With no polytope around the origin, the upper bound is still the distance of the points that `near` has.
+    return _with_points(program, bracket) if is_enclosed else bracket
 
 
 def _signed_square(offset: Rational, normal: Any) -> Rational:

@@ -10,7 +10,20 @@ from geomq.arithmetic.lanes import binade
 from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
-from geomq.programs.layout import CURVED, DEEP, FAILED, HEADER, POINTS, RADIUS, SIZE, SPENT, UNDECIDED, UPPER
+from geomq.programs.layout import (
+    CURVED,
+    DEEP,
+    DIAMETER,
+    DISTANCE,
+    FAILED,
+    HEADER,
+    POINTS,
+    RADIUS,
+    SIZE,
+    SPENT,
+    UNDECIDED,
+    UPPER,
+)
 from geomq.solvers.depth.surface import (
     CORNER,
     FACES_PER_CORNER,
@@ -106,13 +119,13 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     # Balls inside the two sets give a first bound, which no polytope could match if they are the sets.
     between = add(offset, sub(load(a, HEADER + 3), load(b, HEADER + 3)))
     between = times(between, scale)
-    inner = (_inradius(a) + _inradius(b)) * scale - math.sqrt(dot(between, between))
+    balls = (_inradius(a) + _inradius(b)) * scale
+    inner, miss = balls - math.sqrt(dot(between, between)), 0.0
     _probe(a, b, state, _unit(times(between, -1.0)), corners)
     store(state, _WAY, _unit(times(between, -1.0)))
-    on_a, on_b = add(load(a, HEADER), load(corners, 3)), add(load(b, HEADER), load(corners, 6))
+    on_a, on_b = load(record, POINTS), load(record, POINTS + 3)
     if not (inner > error and state[_BEST] - inner <= stop):
         _start(a, b, state, corners)
-        on_a, on_b = load(record, POINTS), load(record, POINTS + 3)
         if state[_BEST] > error:
             add_tetrahedron(surface)
             faces = queued = 4
@@ -129,17 +142,25 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
                     break
                 faces, queued = faces + added, drop_gone(surface, queued + added)
             least = planes[PLANE * heap[0] + LEAST]
-            if least > error and winds(surface, faces, size):
-                inner = max(inner, least)
+            if least > max(error, inner) and winds(surface, faces, size):
+                inner = least
                 face, weights = crossing(surface, faces, load(state, _WAY), state[_BEST] + error)
                 on_a = on_b = 0.0, 0.0, 0.0
+                astray = times(load(state, _WAY), -state[_BEST])
                 for k in range(3):
+                    astray = along(astray, weights[k], load(corners, CORNER * links[LINK * face + k]))
                     on_a = along(on_a, weights[k], load(corners, CORNER * links[LINK * face + k] + 3))
                     on_b = along(on_b, weights[k], load(corners, CORNER * links[LINK * face + k] + 6))
                 on_a, on_b = add(on_a, load(a, HEADER)), add(on_b, load(b, HEADER))
+                miss, balls = math.sqrt(dot(astray, astray)), 0.0
 
     way, radii = load(state, _WAY), a[RADIUS] + b[RADIUS]
     way = _unit((way[0], way[1] * (dim > 1), way[2] * (dim > 2)))
+    # The points come from whatever gave the inner bound. A support point would not do: on a face it is any corner.
+    if balls and inner > error:
+        spoke = times(along(times(between, -1.0), inner, way), 1.0 / balls)
+        on_a = add(along(load(a, HEADER + 3), _inradius(a), spoke), load(a, HEADER))
+        on_b = add(along(load(b, HEADER + 3), -_inradius(b), spoke), load(b, HEADER))
     store(record, POINTS, along(on_a, a[RADIUS], way))
     store(record, POINTS + 3, along(on_b, -b[RADIUS], way))
     store(record, POINTS + 6, add(way, (0.0, 0.0, 0.0)))
@@ -148,4 +169,7 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     if not state[_BEST] < math.inf:
         return FAILED
     verdict = settle(a, b, -(state[_BEST] + error) * unit - radii, -depth * unit - radii, upper - radii, goal, record)
+    # A sliver of a face can give weights that miss the way out.
+    if not miss * unit <= tolerance * (abs(record[DISTANCE]) + max(a[DIAMETER], b[DIAMETER])) and tolerance < math.inf:
+        verdict = FAILED
     return SPENT if is_full and verdict in (FAILED, UNDECIDED) else verdict

@@ -66,11 +66,12 @@ def advancing(solve: Any) -> Any:
         if not (speed == 0.0 or 2.0**-300 < speed < 2.0**300):
             return FAILED
         clear(record, POINTS + 3 * width)
-        time, verdict, diameter = 0.0, FAILED, max(a[DIAMETER], b[DIAMETER])
+        time, seen, verdict, diameter = 0.0, 0.0, FAILED, max(a[DIAMETER], b[DIAMETER])
         # Curved sets are hard to bound as they touch, so the last look is from this far.
         aside = goal[0] * diameter / 16.0 if a[CURVED] + b[CURVED] else 0.0
         for _ in range(_STEPS):
             _place(moved, b[SIZE], start, velocity, time, width)
+            seen = time
             verdict = solve(still, moved, dim, (1e300, 0.0, 0.0, 0.0, _PRECISION, 0.0), rest, trial)
             if verdict != APART:
                 break
@@ -78,11 +79,14 @@ def advancing(solve: Any) -> Any:
             if closing <= 0.0:
                 return APART
             assign(advance(record, POINTS + 2 * width), 1.0, normal, width)
-            is_last = trial[LOWER] <= 2.0 * aside
-            time = (time + (trial[LOWER] - (0.0 if is_last else aside)) / closing) * (1.0 - (width + 8.0) * UNIT)
+            # The point is that of the last look, so b may not slide far after it, however slowly the gap closes.
+            kept = aside * min(4.0 * closing / speed, 1.0)
+            is_last = trial[LOWER] <= 2.0 * kept
+            time = (time + (trial[LOWER] - (0.0 if is_last else kept)) / closing) * (1.0 - (width + 8.0) * UNIT)
             if is_last:
                 break
-        if verdict == FAILED or trial[UPPER] > goal[0] * (diameter + time * speed) or (time == 0.0 and verdict != MEET):
+        astray = trial[UPPER] + max(time - seen, 0.0) * speed
+        if verdict == FAILED or astray > goal[0] * (diameter + time * speed) or (time == 0.0 and verdict != MEET):
             return FAILED
         record[DISTANCE] = time
         assign(advance(record, POINTS), 1.0, advance(trial, POINTS), width)
