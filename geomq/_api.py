@@ -26,6 +26,7 @@ from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.core.scene import Scene
 from geomq.errors import (
+    AccuracyWarning,
     GeomqError,
     InvalidTypeError,
     InvalidValueError,
@@ -61,6 +62,7 @@ from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
 
 __all__ = [
+    "AccuracyWarning",
     "Adapter",
     "Answer",
     "Box",

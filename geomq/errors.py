@@ -1,4 +1,4 @@
-"""The errors and the warning that geomq raises."""
+"""The errors and warnings that geomq raises."""
 
 
 class GeomqError(Exception):
@@ -29,6 +29,10 @@ class MissingFileError(GeomqError, FileNotFoundError):
 
 class PluginError(GeomqError, ValueError):
     """A plugin cannot be registered, or two plugins claim the same thing."""
+
+
+class AccuracyWarning(UserWarning):
+    """A budget ran out, and the call that returned the value has no status to say so."""
 
 
 class PluginWarning(UserWarning):

@@ -10,14 +10,15 @@ import numpy as np
 from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.float_mode import in_standard_mode, is_standard
 from geomq.arithmetic.guard import guarded, needs_no_guard
-from geomq.arithmetic.rational import Array, floats, rational
+from geomq.arithmetic.rational import Array, float_above, floats, rational
 from geomq.core.dispatch import find_solver
 from geomq.core.exact_stage import settle_in_integers, settle_single
 from geomq.core.options import Options
-from geomq.core.pairwise import FINEST, Question, decide, solve_pair
+from geomq.core.pairwise import FINEST, Question, decide, diameter, solve_pair, with_near_points
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
+from geomq.programs.bracket import Bracket
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import APART, FAILED, LOWER, POINTS, SPENT, UNDECIDED, UPPER, padded
+from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, SPENT, UNDECIDED, UPPER, padded
 from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()
@@ -154,8 +155,16 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
             unfinished += [] if only_verdict else [flat]
         elif verdicts[flat] == FAILED or (kept and not is_curved):
             bracket, fell_back, answered = solve_pair(pair, solver, question)
-            records[flat], verdicts[flat] = bracket.record()[:kept], bracket.verdict(question.margin)
-            if not (answered or only_verdict):
+            if kept > 1 and not question.signed:
+                bracket = with_near_points(pair, bracket)
+            is_wide = not (answered or only_verdict or bracket.is_within(question.tolerance, diameter(pair.factored())))
+            records[flat], verdicts[flat] = bracket.record(is_wide)[:kept], bracket.verdict(question.margin)
+            if is_wide and question.signed and (closer := _in_floats(pair, question, bracket, compiled)):
+                is_wide, fell_back = closer[1] == SPENT, True
+                records[flat], verdicts[flat] = closer[0][:kept], UNDECIDED if is_wide else closer[1]
+                answered = not (is_wide or options.exact)
+            # Bounds within the tolerance fall short of exact=True, but do for a shorthand.
+            if is_wide or not (answered or only_verdict or options.value_only):
                 unfinished.append(flat)
             if options.exact and not options.value_only:
                 brackets.append(bracket)
@@ -164,6 +173,10 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
             if kept and verdicts[flat] == APART:  # by less than floats could show a direction for
                 found = solve_pair(pair, None, dataclasses.replace(question, tolerance=FINEST))[0]
                 records[flat, -width:][: pair.a.dim] = floats(found.normal())
+            elif is_curved and (verdicts[flat] == GUESSED or (kept and verdicts[flat] == MEET)):
+                record, verdicts[flat], is_wide = _measured(pair, question, options.tolerance, verdicts[flat])
+                records[flat] = record[:kept]
+                unfinished += [flat] * is_wide
         if fell_back and (compiled or solver is not None):
             fallbacks.append(flat)
     if assumed and kept > 1:
@@ -171,6 +184,40 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     lists = np.concatenate([settled, np.array(fallbacks, dtype=np.intp)]), np.array(unfinished, dtype=np.intp)
     evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)
     return frozen(records).reshape(*batch, kept), evidence
+
+
+def _measured(pair: DistanceProgram, question: Question, tolerance: float, verdict: int) -> tuple[Array, int, bool]:
+    """A curved pair's record within the tolerance, its verdict, and whether that is a guess from wider bounds.
+
+    A search for the verdict alone has no tolerance to meet, so it may stall with its bounds and points far apart.
+    """
+    measuring = dataclasses.replace(question, tolerance=tolerance, exact=False)
+    record, evidence = _solve(pair, Options(workers=1), measuring, None)
+    if verdict == GUESSED and evidence.verdicts[0] != UNDECIDED:
+        verdict = evidence.verdicts[0]
+    return record, verdict, bool(verdict == GUESSED and len(evidence.unfinished))
+
+
+def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tried: bool) -> tuple[Array, int] | None:
+    """A closer depth than is `known`, and its verdict, from the compiled polytope with its thousandfold budget."""
+    from geomq.solvers.wolfe.batch import solve_batch
+
+    if pair.dim > 3 or pair.assumptions:
+        return None
+    sides = [pair.a, pair.b]
+    for k, (side, other) in enumerate(((pair.a, pair.b), (pair.b, pair.a))):
+        if side._is_enumerated and (side._is_remote or not side.bounded) and other.bounded and not other._is_remote:
+            # No way out through a face of this cut is as short as the one that is known.
+            lower, upper = other.bounds()
+            reach = 2 * (float((upper - lower).max()) + float_above(abs(known.bounds()[0]) + sum(known.radii)))
+            sides[k] = side._cut(lower / 2 + upper / 2, reach)
+    if was_tried and sides == [pair.a, pair.b]:
+        return None
+    pair = DistanceProgram(*sides)
+    records, verdicts = solve_batch(pair, question.goal(), POINTS + 9, 1)
+    below, above = known.bounds()
+    is_closer = verdicts[0] != FAILED and records[0, UPPER] - records[0, LOWER] < float_above(above - below)
+    return (records[0], verdicts[0]) if is_closer else None
 
 
 def _allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -> None:

@@ -17,10 +17,11 @@ from geomq.core.dispatch import find_solver
 from geomq.core.distances import choose_solver
 from geomq.core.exact_stage import meeting_in_integers
 from geomq.core.options import Options
-from geomq.core.pairwise import FINEST, Question, diameter, nearest
+from geomq.core.pairwise import FINEST, Question, diameter, nearest, with_near_points
 from geomq.core.results import Convex
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief_fields
+from geomq.programs.answer import Status
 from geomq.programs.description import Description
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
@@ -51,12 +52,18 @@ class ImpactResult(StaysFrozen):
     face_a: Any = field(repr=False)  # for a mesh; otherwise −1
     face_b: Any = field(repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
+    _unfinished: Any = field(default=False, repr=False)
+
+    @property
+    def status(self) -> Status:
+        """ "optimal", or "limit" if a budget ran out while some pair was still further apart than the tolerance."""
+        return Status.LIMIT if np.any(self._unfinished) else Status.OPTIMAL
 
     @staticmethod
     def _blank(size: int, dim: int) -> dict[str, Array]:
         """The flat fields of pairs that never touch."""
         vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
-        flags = {"certain": np.ones(size, dtype=bool), "fallback": np.zeros(size, dtype=bool)}
+        flags = {name: np.full(size, name == "certain") for name in ("certain", "fallback", "_unfinished")}
         return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
 
     @classmethod
@@ -98,6 +105,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         records, verdicts = np.zeros((total, POINTS + 3 * width)), np.full(total, FAILED, dtype=np.int8)
     times, points, normals = records[:, DISTANCE], records[:, POINTS:][:, :dim], records[:, -width:][:, :dim]
     certain, fallback = np.ones(total, dtype=bool), (verdicts == FAILED) & compiled
+    unfinished = np.zeros(total, dtype=bool)
     if len(left := np.flatnonzero(fallback)):  # most of these touch already
         numbers = np.arange(math.prod(program.batch_shape)).reshape(program.batch_shape)
         meets, common = meeting_in_integers(program, np.broadcast_to(numbers, batch).flat[left], options.workers)
@@ -111,13 +119,18 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         verdicts[flat] = APART if found is None else MEET
         fallback[flat] |= fell_back and solver is not None
         if found is not None:
-            time, point, normal, certain[flat] = found
+            time, point, normal, certain[flat], unfinished[flat] = found
+            if not time and (pair.sets[0]._is_remote or pair.sets[1]._is_remote):
+                point = with_near_points(
+                    DistanceProgram(*pair.sets), nearest(pair, None, Question())[0]
+                ).surface_points()[0]
             times[flat], points[flat], normals[flat] = float_below(time), floats(point), floats(normal)
     times[verdicts == APART], points[verdicts == APART], normals[verdicts == APART] = np.inf, np.nan, np.nan
 
     if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):
         name = "simplex" if program.a.radius is None and program.b.radius is None else name
     fields = {"time": times, "point": points, "normal": normals, "certain": certain, "fallback": fallback}
+    fields["_unfinished"] = unfinished
     return ImpactResult._of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
 
 
@@ -149,7 +162,7 @@ def _by_program(program: FactoredProgram, velocity: Exact, solver: Solver | None
     normal = rationals(proof.y[-program.dim :]).tolist()
     length = root_bounds(dot(normal, normal))[0] * (-1 if dot(normal, velocity) > 0 else 1)
     point = program.closest_points({j: weight for j, weight in enumerate(x) if weight})[0]
-    return (time, point, [n / length if time else ZERO for n in normal], True), pivoted or backend is not solver
+    return (time, point, [n / length if time else ZERO for n in normal], True, False), pivoted or backend is not solver
 
 
 def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, options: Options) -> tuple[Any, bool]:
@@ -158,13 +171,14 @@ def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, 
         return None, fell_back
     time, normal = ZERO, [ZERO] * program.dim
     precision = FINEST if options.exact else max(options.tolerance / 1024, FINEST)
-    for _ in range(_STEPS):
+    speed, size, is_last = max(map(abs, velocity)), diameter(program), False
+    for left in reversed(range(_STEPS)):
         bracket, again = nearest(
             program._shifted([time * v for v in velocity]), solver, Question(precision, exact=options.exact)
         )
         fell_back |= again
         gap, closing = bracket.bounds()[0], -dot(bracket.normal(), velocity)
-        if not gap:
+        if is_last or not (gap and left):
             break
         if closing <= 0:
             return None, fell_back
@@ -172,6 +186,9 @@ def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, 
         normal, step = bracket.normal(), gap / closing
         time = (time + step) * (1 - rational(2.0**-100))
         time = rational(float_below(time)) if 2.0**-1000 < time < 2.0**1000 else time
-        if step <= rational(precision) * time or gap <= rational(precision) * diameter(program):
+        if step * speed <= rational(precision) * (time * speed + size):
             break
-    return (time, bracket.surface_points()[0], normal, path.verdict() == MEET), fell_back
+        # A gap that closes slowly lets b slide far from where it was seen, so its point needs one more look.
+        is_last = gap <= rational(precision) * size
+    is_short = bracket.bounds()[1] > rational(max(options.tolerance, 4 * program.dim * FINEST)) * (size + time * speed)
+    return (time, bracket.surface_points()[0], normal, path.verdict() == MEET, is_short), fell_back

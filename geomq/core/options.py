@@ -18,7 +18,7 @@ _LEAST_TOLERANCE = 1e-15
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """What the caller asked for. Under `value_only`, only the value that a shorthand returns will be read."""
+    """What the caller asked for. Under `value_only`, only a shorthand's value and the status will be read."""
 
     solver: str | None = None
     exact: bool = False

@@ -1,6 +1,7 @@
 """Solves one pair in Python, with any backend, and proves the answer in rationals."""
 
 import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Mapping
@@ -15,7 +16,7 @@ from geomq.programs.bracket import Bracket, check
 from geomq.programs.description import EMPTY
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
-from geomq.programs.layout import DIAMETER, GUESSED, MEET, UNDECIDED
+from geomq.programs.layout import DIAMETER, GUESSED, MEET, SIZE, UNDECIDED
 from geomq.programs.membership import membership
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.depth.exact import deepest
@@ -76,6 +77,23 @@ def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question)
     return bracket, fell_back, question.is_answered(program, bracket)
 
 
+def with_near_points(pair: DistanceProgram, bracket: Bracket) -> Bracket:
+    """Where sets meet, any common point is right. One by a remote vertex is rounded off them, so look nearer."""
+    sides = pair.a, pair.b
+    if bracket.verdict() != MEET or not any(side._is_remote for side in sides):
+        return bracket
+    size = max(map(abs, bracket.point_a))
+    parts = (side._near_parts() if side._is_remote else itertools.repeat(side) for side in sides)
+    for a, b in zip(*parts, strict=False):
+        if size <= max(part._rows[SIZE] for part, side in zip((a, b), sides, strict=True) if part is not side):
+            break
+        found = nearest(FactoredProgram(a, b), None, Question())[0]
+        if found.verdict() == MEET:
+            first, second = ({} if side._is_remote else own for side, own in zip(sides, found.weights, strict=True))
+            return dataclasses.replace(found, weights=(first, second))
+    return bracket
+
+
 def nearest(program: FactoredProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool]:
     """A bracket of the distance, and whether exact Wolfe had to give it. With no solver, it always does."""
 
@@ -84,10 +102,10 @@ def nearest(program: FactoredProgram, solver: Solver | None, question: Question)
 
     if solver is not None:
         settings = Settings(exact=question.exact and solver.exact)
-        bracket = _refined(program, lambda reduced: _ask(solver, reduced, settings), enough)
-        if bracket is not None and enough(bracket):
+        bracket, is_done = _refined(program, lambda reduced: _ask(solver, reduced, settings), enough)
+        if bracket is not None and is_done:
             return bracket, False
-    bracket = _refined(program, lambda reduced: solve_factored(reduced, Settings(exact=True)).x, enough)
+    bracket, _ = _refined(program, lambda reduced: solve_factored(reduced, Settings(exact=True)).x, enough)
     if bracket is None or not (bracket.tight or program.is_curved):
         raise AssertionError("exact wolfe gave an answer that its certificate rejects")
     return bracket, True
@@ -109,24 +127,28 @@ def decide(pair: DistanceProgram, margin: Rational = ZERO) -> int:
 
 def _refined(
     program: FactoredProgram, solve: Callable[[FactoredProgram], Weights | None], enough: Callable[[Bracket], bool]
-) -> Bracket | None:
-    """Solve and check. A curved set is the hull of some of its points, and gains the one that pricing finds."""
+) -> tuple[Bracket | None, bool]:
+    """Solve and check. A curved set is the hull of some of its points, and gains the one that pricing finds.
+
+    It is done when one round's bracket is enough. The best bounds of two rounds may be so earlier, but the direction
+    of one and the points of the other agree to only half the digits.
+    """
     best = None
     for _ in range(_ROUNDS if program.is_curved else 1):
         reduced = program.eliminate_free()
         if (x := solve(reduced)) is None:
             break
         bracket = check(reduced, x)
+        if enough(bracket):
+            return bracket, True
         if best is not None and bracket.upper_square >= best.upper_square and bracket.lower_square <= best.lower_square:
             break
         if best is not None and best.lower_square > bracket.lower_square:
             best = dataclasses.replace(bracket, lower_square=best.lower_square, direction=best.direction)
         else:
             best = bracket
-        if enough(best):
-            break
         program = program._sampled(bracket.direction, bracket.weights)
-    return best
+    return best, False
 
 
 def _solve_constrained(program: FactoredProgram, solver: Solver) -> tuple[Bracket, bool]:

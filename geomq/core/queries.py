@@ -9,10 +9,13 @@ from geomq.core.conversion import adapt, adapt_points
 from geomq.core.deferred import defer
 from geomq.core.dispatch import find_query, takes_point_sets
 from geomq.core.hooks import Query
+from geomq.core.limits import settled
 from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
+from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
 from geomq.primitives.deferred import Deferred
+from geomq.programs.layout import MEET
 
 _ROUTES = REGISTRY.lookups
 _DEFAULTS = Options()
@@ -70,7 +73,10 @@ def distance(
     """
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
-    return _run("distance", a, b, options, {}).distance
+    result = _run("distance", a, b, options, {})
+    if type(result) is DistanceResult and result._evidence is None:  # one pair, which floats have certified
+        return result._record[0]
+    return _settled("distance", a, b, options, {}, result).distance
 
 
 @needs_no_guard
@@ -93,7 +99,10 @@ def intersects(
     parameters = {} if type(margin) is int and margin == 0 else {"margin": margin}
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
-    return _run("intersection", a, b, options, parameters).intersects
+    result = _run("intersection", a, b, options, parameters)
+    if type(result) is IntersectionResult and result._evidence is None:  # one pair, which is decided
+        return result._record[2] == MEET
+    return _settled("intersection", a, b, options, parameters, result).intersects
 
 
 @needs_no_guard
@@ -112,7 +121,7 @@ def signed_distance(
     >>> gq.signed_distance(gq.Box([0, 0], [2, 1]), gq.Point([0, 0.25]))
     -0.75
     """
-    return _run("penetration", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
+    return _settled("penetration", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
 
 
 @needs_no_guard
@@ -131,7 +140,7 @@ def contains(
     >>> gq.contains(gq.Sphere([0, 0], 5), gq.Box([0, 0], [3, 4]))
     True
     """
-    return _run("containment", a, b, read_options(solver, exact, tolerance, workers, True), {}).contains
+    return _settled("containment", a, b, read_options(solver, exact, tolerance, workers, True), {}).contains
 
 
 @needs_no_guard
@@ -151,7 +160,8 @@ def time_of_impact(
     >>> round(gq.time_of_impact(gq.Sphere([0, 0], 1), gq.Point([7, 0]), [-2, 0]), 9)
     3.0
     """
-    return _run("impact", a, b, read_options(solver, exact, tolerance, workers, True), {"velocity": velocity}).time
+    options = read_options(solver, exact, tolerance, workers, True)
+    return _settled("impact", a, b, options, {"velocity": velocity}).time
 
 
 @guarded
@@ -173,6 +183,16 @@ def ask(kind: str, a: Any, b: Any, options: Options, **parameters: Any) -> Any:
     return _run(kind, a, b, options, parameters)
 
 
+def _settled(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any], result: Any = None) -> Any:
+    """A shorthand's result, whose status its caller will not see. `result` is the query's, if it has been run."""
+    result = _run(kind, a, b, options, parameters) if result is None else result
+
+    def exactly() -> Any:
+        return _run(kind, a, b, dataclasses.replace(options, exact=True), parameters)
+
+    return settled(kind, result, None if options.exact else exactly)
+
+
 @guarded
 def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
     if takes_point_sets(kind):
@@ -188,7 +208,8 @@ def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]
         if isinstance(a, Deferred) or isinstance(b, Deferred):
             a, b = (x if isinstance(x, Deferred) else adapt(x, name) for x, name in ((a, "a"), (b, "b")))
             options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
-            return defer(functools.partial(_run, kind, options=options, parameters=parameters), a, b)
+            each = _settled if options.value_only else _run
+            return defer(functools.partial(each, kind, options=options, parameters=parameters), a, b)
         route, a, b = _route(kind, a, b)
     if not parameters:
         run = route.run

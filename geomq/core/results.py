@@ -94,6 +94,11 @@ class _PairResult:
         return Status.LIMIT if len(self._full_evidence().unfinished) else Status.OPTIMAL
 
     @property
+    def _unfinished(self) -> Any:
+        """Which pairs make the status "limit"."""
+        return self._mask(self._full_evidence().unfinished)
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
         return tuple(sorted({*self._program.assumptions, *self._assumed}))
@@ -123,9 +128,11 @@ class _PairResult:
     @property
     def fallback(self) -> Any:
         """Whether the backend's answer failed the certificate, so that exact wolfe answered instead."""
-        evidence = self._full_evidence()
-        mask = np.zeros(len(evidence.verdicts), dtype=bool)
-        mask[evidence.fallbacks] = True
+        return self._mask(self._full_evidence().fallbacks)
+
+    def _mask(self, flats: Array) -> Any:
+        mask = np.zeros(len(self._full_evidence().verdicts), dtype=bool)
+        mask[flats] = True
         return self._shaped(mask)
 
     def swapped(self) -> Self:
@@ -227,7 +234,7 @@ class DistanceResult(_PairResult):
     @property
     @needs_no_guard
     def distance(self) -> Any:
-        """The distance. It is within the bounds, and zero wherever they include zero."""
+        """The distance. It is within the bounds, and zero where they include zero and are within the tolerance."""
         record = self._record
         return record[0] if type(record) is tuple else self._number(DISTANCE)
 

@@ -20,7 +20,7 @@ from geomq.primitives.meshes import Complex
 from geomq.programs.description import Description
 
 # What the earliest piece's result gives to that of the whole.
-_FIELDS = ("time", "point", "normal", "certain", "fallback")
+_FIELDS = ("time", "point", "normal", "certain", "fallback", "_unfinished")
 _IN_FLOATS = Options()
 # Times within this ratio are one impact. Its normal is read off a gap of this share of the shape.
 _TIE, _BEFORE = 1 + 2.0**-24, 2.0**-20

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.core.manifold.facets import facets, size_of
+from geomq.core.limits import warn_if_limited
+from geomq.core.manifold.facets import facets, magnitude, size_of
 from geomq.core.manifold.outline import frame, thinned
 from geomq.core.manifold.overlay import Surface, overlay
 from geomq.core.queries import query
@@ -58,7 +59,12 @@ class Deepest(NamedTuple):
 
 def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
     found = query(a, b, "penetration")
+    warn_if_limited("penetration", found)
     if not is_near(found, margin, a.description):
+        return NO_ROWS
+    # Unbounded shapes that are nearly parallel come closest far away, where a rounding is as large as a true gap.
+    sides = a.description.explicit, b.description.explicit
+    if found.lower > margin and found.lower > margin + 4 * _ROUNDING * max(map(magnitude, sides)):
         return NO_ROWS
     if not math.isfinite(found.distance):
         raise InvalidValueError(
@@ -67,7 +73,7 @@ def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
     # Here and below, `0.0 - x` and `x + 0.0` keep negative zeros out of the result.
     depth = max(0.0 - found.distance, -margin) + 0.0
     deepest = Deepest(found.point_a / 2 + found.point_b / 2, 0.0 - found.normal, depth)
-    return patch(a.description.explicit, b.description.explicit, deepest, margin)
+    return patch(*sides, deepest, margin)
 
 
 def is_near(found: Any, margin: float, a: Description) -> Any:
@@ -102,6 +108,9 @@ def patch(a: Description, b: Description, deepest: Deepest, margin: float, is_co
     size = max(sizes)
     if size == 0 or (is_contact and not (a.blocks and b.blocks)):  # two unbounded shapes, or a ball
         return lone
+    # Remote vertices would leave floats no digits at the contact.
+    reach = 4 * (size + abs(depth) + margin) + _ROUNDING * float(np.abs(point).max())
+    a, b = (side._cut(point, reach) if side._is_remote else side for side in (a, b))
     first, second = facets(a, -normal, point, size), facets(b, normal, point, size)
     if second is None or (first is None and is_contact):
         return lone

@@ -11,7 +11,8 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.manifold.outline import frame, outline
 from geomq.programs.curved import Taper, Tube
 from geomq.programs.description import Description
-from geomq.programs.layout import GENERATORS, HEADER, PLANE, RADIUS, UNBOUNDED, VERTICES
+from geomq.programs.layout import GENERATORS, HEADER, PLANE, RADIUS, SIZE, UNBOUNDED, VERTICES
+from geomq.programs.remote import Middle, faces_of
 
 # Shares of a hull's length. Below the first it is flat, as a query could not tell otherwise. Below the second its
 # faces meet at such sharp angles that they do not say where it ends.
@@ -42,9 +43,18 @@ class Facets(NamedTuple):
 
 
 def size_of(description: Description) -> float:
-    """About the diameter, and zero for an unbounded shape."""
+    """About the diameter, and zero for a shape that is unbounded or as good as that."""
     lower, upper = description.bounds()
-    return math.hypot(*(upper - lower)) if description.bounded else 0.0
+    return math.hypot(*(upper - lower)) if description.bounded and not description._is_remote else 0.0
+
+
+def magnitude(description: Description) -> float:
+    """About the largest coordinate among the numbers that a shape was given by."""
+    row = description._rows
+    if description._is_remote:
+        middle = Middle.of(faces_of(description._generators()))
+        return float(np.abs(middle.point).max() + middle.spread)
+    return float(abs(row[-1]) if description._is_hyperplane else np.abs(row[HEADER : HEADER + 3]).max() + row[SIZE])
 
 
 def facets(description: Description, toward: Array, near: Array, size: float) -> Facets | None:
