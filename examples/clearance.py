@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import geomq as gq
 
-mesh = trimesh.load_mesh(sys.argv[1]) if len(sys.argv) > 1 else trimesh.creation.torus(1.0, 0.3, 256, 64)
+mesh = trimesh.load(sys.argv[1], force="mesh") if len(sys.argv) > 1 else trimesh.creation.torus(1.0, 0.3, 256, 64)
 
 # A tilted box beside the mesh, whatever units the mesh is in.
 tilt = Rotation.from_euler("xyz", [20, 30, 40], degrees=True)

@@ -187,7 +187,7 @@ def test_balls_from_public_bug_reports(points, radius):
 @needs_data
 def test_the_balls_of_public_meshes():
     for name, entry in json.loads((DATA / "meshes" / "expected.json").read_text())["meshes"].items():
-        ball = gq.enclosing_ball(trimesh.load_mesh(DATA / "meshes" / name, process=False).vertices)
+        ball = gq.enclosing_ball(trimesh.load(DATA / "meshes" / name, force="mesh", process=False).vertices)
         assert ball.radius == pytest.approx(entry["smallest_ball"]["radius"], rel=2e-10), name
         assert ball.center == pytest.approx(entry["smallest_ball"]["centre"], abs=2e-5 * ball.radius), name
 
