@@ -38,7 +38,9 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
     if velocities.dtype == object:  # a fraction that rounds to zero still moves
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
+        nearby, earliest = found, bounds
         if not options._compiled:  # floats are never late, and spare a slow backend most cells
+            bounds = np.empty(len(found))
             for start in range(0, len(found), CELLS):
                 some = found[start : start + CELLS]
                 times = solve_impact(*listed(a, b, some), _IN_FLOATS, velocities[flat[some[:, 0]]]).time
@@ -58,17 +60,27 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
             for name in _FIELDS:
                 best[name][rows] = getattr(result, name)[picks]
             best["face"][rows] = np.where([True, isinstance(b, Complex)], some[picks, 1:], -1)
-            is_hit = (result.time > 0) & (result.time < math.inf)
-            hits.append((some[is_hit], result.time[is_hit], result.point[is_hit]))
+            hits.append((queries, result.time))
             low, high = high, min(4 * high, high + CELLS)
         # A round shape has only one normal at each point.
         if hits and (isinstance(b, Complex) or b.description.radius is None):
-            cells, times, points = map(np.concatenate, zip(*hits, strict=True))
-            is_tied = times / _TIE <= best["time"][flat[cells[:, 0]]]
-            is_tied &= np.bincount(cells[is_tied, 0], minlength=len(flat))[cells[:, 0]] > 1
-            if is_tied.any():
-                _mend_normals(best, flat, a, b, cells[is_tied], points[is_tied], rounded)
+            queries, times = map(np.concatenate, zip(*hits, strict=True))
+            first = best["time"][flat]
+            on_rim = np.bincount(queries[times / _TIE <= first[queries]], minlength=len(flat)) > 1
+            if isinstance(b, Complex) or not b.description.is_curved:
+                on_rim |= _is_askew(a, best["face"][flat, 0], best["normal"][flat])
+            on_rim &= (first > 0) & (first < math.inf)
+            if len(cells := nearby[on_rim[nearby[:, 0]] & (earliest / _TIE <= first[nearby[:, 0]])]):
+                _mend_normals(best, flat, a, b, cells, rounded)
     return best
+
+
+def _is_askew(a: Complex, cells: Array, normals: Array) -> Array:
+    """Where a normal is not square to its cell."""
+    corners = a._tree.vertices[a._cells[cells], : a.dim]
+    with np.errstate(all="ignore"):
+        edges = (corners - np.roll(corners, 1, axis=1)) @ a._matrix[..., :-1, :-1].swapaxes(-1, -2)
+        return (np.abs(edges @ normals[:, :, None])[..., 0] > _BEFORE * np.abs(edges).max(axis=2)).any(axis=1)
 
 
 def _nonzero(times: Array) -> Array:
@@ -76,12 +88,10 @@ def _nonzero(times: Array) -> Array:
     return np.where(times > 0, times, -math.inf)
 
 
-def _mend_normals(
-    best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: Array, points: Array, velocities: Array
-) -> None:
-    """Of cells that are hit at once, take the normal of the one that was nearest just before.
+def _mend_normals(best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: Array, velocities: Array) -> None:
+    """Of the cells whose gaps close at the impact, take the normal of the one that was nearest just before.
 
-    A cell that is hit on its rim may have a normal that leads into its neighbour.
+    A cell that is hit on its rim may have a normal that leads into its neighbour, which a rounding may have spared.
     """
     from geomq.solvers.mesh.hierarchy import DIAMETER
 
@@ -91,13 +101,14 @@ def _mend_normals(
         travel = best["time"][rows, None] * velocities[rows]
         origin = (0.0 if own.origin is None else own.origin) - travel
         back = np.maximum(_BEFORE * pose[..., DIAMETER], _BEFORE**2 * np.abs(origin).max(axis=1))
-        origin = origin + np.minimum(back / np.abs(travel).max(axis=1), 1.0)[:, None] * travel
-    before = solve_distance(Description(own.blocks, origin=np.nan_to_num(origin)), other)
-    picks = np.lexsort((before.distance, rows))
+        earlier = origin + np.minimum(back / np.abs(travel).max(axis=1), 1.0)[:, None] * travel
+    then, before = (solve_distance(Description(own.blocks, origin=np.nan_to_num(x)), other) for x in (origin, earlier))
+    closes = (then.upper < _BEFORE**0.5 * before.lower) & np.isfinite(earlier).all(axis=1)
+    picks = np.lexsort((before.distance, ~closes, rows))
     picks = picks[np.append(True, np.diff(rows[picks]) != 0)]
     differs = np.abs(before.normal[picks] - best["normal"][rows[picks]]).max(axis=1) > _BEFORE**0.5
-    picks = picks[differs & (before.lower[picks] > 0) & np.isfinite(origin[picks]).all(axis=1)]
-    best["normal"][rows[picks]], best["point"][rows[picks]] = before.normal[picks], points[picks]
+    picks = picks[differs & closes[picks]]
+    best["normal"][rows[picks]], best["point"][rows[picks]] = before.normal[picks], then.point_a[picks] + travel[picks]
     best["face"][rows[picks]] = np.where([True, isinstance(b, Complex)], cells[picks, 1:], -1)
 
 
