@@ -10,6 +10,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.listing import near_cells
 from geomq.core.distances import solve_penetration
+from geomq.core.limits import warn_if_limited
 from geomq.core.manifold.convex import NO_ROWS, Deepest, Rows, Slack, is_near, patch
 from geomq.core.manifold.facets import size_of
 from geomq.core.manifold.outline import frame, thinned
@@ -31,6 +32,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     corners = floats(mesh.vertices[faces])
     if len(faces):
         found = solve_penetration(description, mesh._described(faces))
+        warn_if_limited("penetration", found)
         near = is_near(found, margin, description)
     if not (len(faces) and near.any()):
         if mesh.solid and intersects(body, mesh):
@@ -66,6 +68,8 @@ class _Normals:
         self.angle, self.tolerance = slack.angle, slack.depth
         self.corners = corners = triangles.vertices
         sizes = np.ptp(corners, axis=1).max(axis=1)[:, None]
+        # A turned prism ends far away, where its faces' roundings meet. That is no depth either.
+        self.endless = sizes.max() / _PROBE if body.description.explicit._is_remote else np.inf
         faces = np.cross(*((corners[:, k] - corners[:, 0]) / np.where(sizes, sizes, 1) for k in (1, 2)))
         areas = np.hypot.reduce(faces, axis=1)[:, None]
         self.faces = np.stack([faces, -faces], axis=1) / np.where(areas, areas, 1)[:, None]
@@ -103,7 +107,7 @@ class _Normals:
         best = found.distance.argmax()
         normal, depth = normals[best], 0.0 - float(found.distance[best])
         is_turned_away = not (self.is_open[k] & (self.faces[k] @ normal >= -self.angle)).any()
-        if is_turned_away or depth < -margin - self.tolerance or depth == np.inf:
+        if is_turned_away or depth < -margin - self.tolerance or depth >= self.endless:
             return None
         return Deepest(found.point_a[best] + depth / 2 * normal, normal, max(depth, -margin))
 
