@@ -65,13 +65,14 @@ def show_directions(pairs: Pairs, table: Table, options: Options, margin: Any) -
 
 def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: Any) -> None:
     """Decide many pairs at once. The cell that the search could not decide is tried first, and mostly touches."""
-    verdicts = table.verdicts
+    verdicts, limited = table.verdicts, set[int]()
 
     def take(some: Array, a: Complex, b: Any, found: Array) -> None:
         result, rows = solve_intersection(*listed(a, b, found), options, margin), some[found[:, 0]]
         verdicts[rows[~result.certain & (verdicts[rows] != MEET)]] = GUESSED
         verdicts[rows[result.intersects & result.certain]] = MEET
         table.assumptions.update(result.assumptions)
+        limited.update(rows[result._unfinished].tolist())
 
     verdicts[flats] = APART
     for some in np.split(flats, range(CELLS, len(flats), CELLS)):
@@ -84,6 +85,7 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
     if getattr(pairs.a, "solid", False) or getattr(pairs.b, "solid", False):
         for flat in flats[verdicts[flats] == APART].tolist():
             verdicts[flat] = APART if enclosed_point(*pairs.at(flat)) is None else MEET
+    table.unfinished.update(flat for flat in limited if verdicts[flat] == GUESSED)
 
 
 def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) -> Table:

@@ -1,6 +1,7 @@
 """Whether a shape made of cells holds another shape, touching from inside included."""
 
 import dataclasses
+import enum
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -25,22 +26,35 @@ from geomq.programs.schur import Span
 _ROUGHLY = Options(tolerance=1e-3, value_only=True)
 
 
-def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
-    """For two single shapes: whether the answer is proven, and a point of b outside a if there is one."""
+class Doubt(enum.IntEnum):
+    """How far from proven it is that b is inside."""
+
+    NONE = 0
+    WITHIN_TOLERANCE = 1
+    UNFINISHED = 2
+
+    @classmethod
+    def of(cls, result: Any) -> Array:
+        """That of each pair of a result, flattened."""
+        return np.ravel(np.where(result.certain, cls.NONE, cls.WITHIN_TOLERANCE + np.asarray(result._unfinished)))
+
+
+def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+    """For two single shapes: the doubt that is left, and a point of b outside a if there is one."""
     options = dataclasses.replace(options, value_only=False)
     if a == b:
-        return True, None
+        return Doubt.NONE, None
     if not (isinstance(b, Complex) or b.description.explicit.bounded):
         far = FactoredProgram(b.description.explicit, Description(origin=[0] * a.dim))
         ray = far.column((far.indices("orthant") + far.indices("free"))[0])
         further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
-        return True, next(p for point in further if (p := _outside(a, [point], options)) is not None)
+        return Doubt.NONE, next(p for point in further if (p := _outside(a, [point], options)) is not None)
     if not ask("intersection", a._surface(), b, options).intersects:
-        return True, _outside(a, _samples(b), options)
+        return Doubt.NONE, _outside(a, _samples(b), options)
     if (point := _outside(a, _samples(b, every=True), options)) is not None:
-        return True, point
+        return Doubt.NONE, point
     if isinstance(b, Complex):
-        return True, _cells_outside(a, b, options)
+        return Doubt.NONE, _cells_outside(a, b, options)
     description = b.description.explicit
     if not description.is_curved and not description.radius:
         points = _samples(b, every=True)
@@ -48,7 +62,7 @@ def held(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
         rank = Span(_edges(points)).rank
         if rank < a.dim:
             cells = [[points[0], *rest] for rest in itertools.combinations(points[1:], rank)]
-            return True, _outside(a, [p for cell in cells for p in _probes(a, cell)], options)
+            return Doubt.NONE, _outside(a, [p for cell in cells for p in _probes(a, cell)], options)
     return _solid_outside(a, b, options)
 
 
@@ -93,17 +107,17 @@ def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
     return outside[ask("distance", a, Point(outside), _ROUGHLY).distance.argmax()]
 
 
-def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | None]:
+def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     """A convex b with an interior, one point of which is in a, is inside unless a cell of a enters that interior."""
     cells = near_cells(a, b, 0.0)[0]
     depths = solve_penetration(*pieces(a, b, cells), options)
-    certain = True
+    doubt = Doubt.NONE
     order = np.argsort(depths.upper)
     for k in order[depths.lower[order] < 0].tolist():
         cell = pieces(a, b, cells[k : k + 1])[0][0]
         depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
         if depth.lower < 0 <= depth.upper and b.description.is_curved:
-            certain = False
+            doubt = max(doubt, Doubt.UNFINISHED if depth._unfinished else Doubt.WITHIN_TOLERANCE)
         elif depth.lower < 0:
             # Beside a point of the cell that is inside b, one side is outside a.
             base = solve_intersection(cell, b, options).point
@@ -111,11 +125,11 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[bool, Array | 
             in_a, in_b = (ask("intersection", shape, tries, options).intersects for shape in (a, b))
             beyond = in_b & ~in_a
             if beyond.any():
-                return True, tries.position[beyond.argmax()]
+                return Doubt.NONE, tries.position[beyond.argmax()]
             if (point := _just_beside(a, cells[k, 0], b, options)) is not None:
-                return True, point
-            certain = False  # the cell may have a's inside on both sides
-    return certain, None
+                return Doubt.NONE, point
+            doubt = Doubt.UNFINISHED  # the cell may have a's inside on both sides
+    return doubt, None
 
 
 def _just_beside(a: Complex, number: int, b: Any, options: Options) -> Array | None:

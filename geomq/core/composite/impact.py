@@ -138,6 +138,7 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
             inside = ask("intersection", *pairs.at(rows), options)
             found["point"][rows], found["certain"][rows] = inside.point, inside.certain
+            found["_unfinished"][rows] = inside._unfinished
     return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 

@@ -88,6 +88,8 @@ def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
         return search(pairs, options, *((measuring, 1) if kind == "distance" else (deciding, 0)))
     table = search(pairs, options, measuring, POINTS + 9)
     if kind == "intersection":
-        table.verdicts = search(pairs, options, deciding, 0).verdicts
+        decided = search(pairs, options, deciding, 0)
+        table.verdicts = decided.verdicts
+        table.unfinished |= decided.unfinished
         show_directions(pairs, table, options, margin)
     return table

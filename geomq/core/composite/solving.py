@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
-from geomq.core.composite.holding import held
+from geomq.core.composite.holding import Doubt, held
 from geomq.core.composite.impact import composite_impact
 from geomq.core.composite.proximity import solve_proximity
 from geomq.core.composite.strays import is_clear, stray_point
@@ -36,13 +36,13 @@ def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS,
 
 def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     a, b, dim = pairs.a, pairs.b, pairs.dim
-    certain, points = np.ones(pairs.size, dtype=bool), np.full((pairs.size, dim), np.nan)
+    doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
     todo = np.arange(pairs.size)
     if isinstance(b, Point):
         result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
         outside = ~np.ravel(result.intersects)
         points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
-        certain, todo = np.ravel(result.certain), todo[:0]
+        doubts, todo = Doubt.of(result), todo[:0]
     elif isinstance(a, Complex) and not isinstance(b, Compound | ShapeArray):
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
@@ -52,40 +52,40 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and b._tree.parts[0] > 1)]
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)
-        certain[flat], point = _holds(outer, inner, options)
+        doubts[flat], point = _holds(outer, inner, options)
         is_pieced = isinstance(outer, Complex | Compound) and not isinstance(inner, Compound)
-        if is_pieced and not (certain[flat] if point is None else is_clear(outer, point)):
+        if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
             point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
-    batch = pairs.batch_shape
-    return ContainmentResult._of(certain.reshape(batch), points.reshape(*batch, dim), pairs.assumptions)
+    doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
+    return ContainmentResult._of(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
 
 
-def _holds(a: Any, b: Any, options: Options) -> tuple[bool, Array | None]:
+def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     if isinstance(b, Compound):
         results = [ask("containment", a, group, options) for group in b._groups]
     elif isinstance(a, Complex):
         return held(a, b, options)
     elif isinstance(a, Compound):
         results = [ask("containment", group, b, options) for group in a._groups]
-        if any(np.any(result.contains) for result in results):
-            return any(np.any(result.contains & result.certain) for result in results), None
+        if len(doubts := np.concatenate([Doubt.of(result)[np.ravel(result.contains)] for result in results])):
+            return Doubt(doubts.min()), None
         points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
         # Rounding may have moved a point off b, so it must be on b still, or further from a than from b.
         tries = Point(np.nan_to_num(points))  # one that overflowed comes back to the largest float
         gaps, to_b = ask("distance", a, tries, options).lower, ask("distance", b, tries, options)
         outside = (gaps > to_b.upper) | ((gaps > 0) & to_b.intersects & to_b.certain)
         if not outside.any() and (stray := stray_point(a, b)) is not None:
-            return True, stray
+            return Doubt.NONE, stray
         if not outside.any() and ask("intersection", a, b, options).intersects:
             raise UnsupportedQueryError(
                 "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"
             )
-        return True, points[np.where(outside, gaps, -1).argmax()]
+        return Doubt.NONE, points[np.where(outside, gaps, -1).argmax()]
     elif isinstance(b, Complex):
         results = [solve_containment(a, b._described(np.unique(b._cells)[:, None]), options)]
     else:
         results = [ask("containment", a, b, options)]
     points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
     points = points[~np.isnan(points[:, 0])]
-    return all(np.all(result.certain) for result in results), points[0] if len(points) else None
+    return Doubt(max(Doubt.of(result).max() for result in results)), points[0] if len(points) else None
