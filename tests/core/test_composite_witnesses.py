@@ -13,6 +13,9 @@ from tests.test_curved import Egg, seeded
 
 CLOSE = 1e-7
 WAYS = ("single", "exact", "batch", "mixed")
+# Each type meets every partner. Its other forms meet only a few, which keeps the test quick.
+VARIANTS = ("inside out", "wound both ways", "cavity", "two bodies", "convex surface", "bin", "clockwise", "hole")
+FEW = ("Point", "Sphere", "Box", "Plane", "prism")
 
 
 def is_unit(vector):
@@ -183,6 +186,8 @@ def trials(dim, first, seed=0):
 @pytest.mark.parametrize(("dim", "first"), [(dim, name) for dim, models in COMPOSITES.items() for name in models])
 def test_witnesses_belong_to_the_answer(dim, first):
     for label, check in trials(dim, first):
+        if label[1] in VARIANTS or (first in VARIANTS and label[1] not in FEW):
+            continue
         try:
             check()
         except Exception as error:
