@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import geomq as gq
+from tests.lcp_families import journal_bearing
 
 
 def _integers(rng, *shape):
@@ -81,4 +82,25 @@ def _portfolio(rng, n=220):
     return gq.QuadraticProgram(factors @ factors.T, np.zeros(n), A=np.ones((1, n)), b=[1], lb=0)
 
 
-LARGE = {"control": _control, "lasso": _lasso, "flow": _flow, "isotonic": _isotonic, "portfolio": _portfolio}
+def _classifier(rng, n=150):
+    """The dual of a support vector machine. P is dense, and its entries span many powers of ten."""
+    places = np.sort(rng.random(n))
+    labels = np.sign(np.sin(9 * places) + 0.3 * rng.normal(size=n))
+    P = np.exp(-20 * (places[:, None] - places) ** 2) * np.outer(labels, labels)
+    return gq.QuadraticProgram(P, -np.ones(n), A=labels[None], b=[0], lb=0, ub=10)
+
+
+def _bearing(_):
+    """Some costs are noise."""
+    return gq.QuadraticProgram(*journal_bearing(21, 20), lb=0)
+
+
+LARGE = {
+    "classifier": _classifier,
+    "bearing": _bearing,
+    "control": _control,
+    "lasso": _lasso,
+    "flow": _flow,
+    "isotonic": _isotonic,
+    "portfolio": _portfolio,
+}

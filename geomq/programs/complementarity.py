@@ -51,7 +51,9 @@ class ComplementarityProblem:
             return bool(self.residual(z, self.slack(z)) == 0)
         if not len(z):
             return True
-        if not ((z[~self.free] >= 0).all() and self.exact_M.fits_floats() and self.exact_q.fits_floats()):
+        if not (np.isfinite(z).all() and (z[~self.free] >= 0).all()):
+            return False
+        if not (self.exact_M.fits_floats() and self.exact_q.fits_floats()):
             return False
         is_large = len(z) > SMALL if is_large is None else is_large
         with np.errstate(all="ignore"):

@@ -3,13 +3,14 @@
 A row's *terms* are |c| and its |Kⱼvⱼ|, and a *share* is a part of their sum. A miss is excused in three ways:
 
 1. It is within the tolerance of the row's own |c|. Then v is exact for a c that near, however large v is.
-2. Its share is within the tolerance of every share in every row that is met. Then no term can hide in it. This is
-   for rows whose c is zero, which floats cannot meet otherwise.
+2. Its share is a few roundings, and within the tolerance of every share in every row that is met. Then no term can
+   hide in it. This is for rows whose c is zero, which floats cannot meet otherwise.
 3. Only in a large system, where nothing exact is affordable: its share is a few roundings, and the row's size is owed
-   to the data. That is, terms too large to hide lead from it to some c or bound. An answer that has run off along a
-   ray has no such link.
+   to the data. That is, terms too large to hide lead from it to some c or bound, as they do not after a leap along a
+   ray. If even the row's c is lost in the miss, the link must be a strong one, and not to a bound, which may be 1e20.
 
-Shares and misses over |c| have no unit, so scaling a row or a column changes nothing.
+The last two amount to changing K by those roundings. Shares and misses over |c| have no unit, so scaling a row or a
+column changes nothing, short of underflow.
 """
 
 from collections.abc import Callable
@@ -19,14 +20,12 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 
-# The share that the third way excuses: what a backward stable method leaves.
+# The share that a backward stable method leaves.
 ROUNDINGS = 2.0**-42
-# However alike its terms are, no row may miss by more than this share. A chain of rows could magnify it.
-_MOST = 2.0**-30
+# A c is lost in a miss of this share of it. A strong link has this share.
+_SIGNIFICANT = 2.0**-13
 # The most that underflow takes from one product.
 _UNDERFLOW = 2.0**-1070
-# A solution that dies away along a chain ends in underflow. A large system may miss by this share of its greatest c.
-FADED = 2.0**-600
 
 
 class Entries(NamedTuple):
@@ -74,24 +73,34 @@ class Misses:
         """Measure these rows again, from a function that rounds only its result, and away from zero."""
         self.misses[rows] = self._beyond(np.array([value(i) for i in rows.tolist()]), rows)
 
-    def unexcused(self, tolerance: float, floors: Any = 0.0, held: Any = None, is_large: bool = False) -> Array:
+    def unexcused(
+        self, tolerance: float, floors: Any = 0.0, held: Any = None, is_large: bool = False, may_lose: bool = True
+    ) -> Array:
         """The rows whose misses are not excused.
 
         `floors` is what the data alone allow each row, if that is more than its c does. `held` marks the entries of v
-        that are at a bound.
+        that are at a bound. Unless a large system `may_lose` a c, no miss may come near its row's.
         """
         if not np.isfinite(self.terms).all():
             return np.flatnonzero(~np.isfinite(self.terms))
-        floors = np.maximum(floors, FADED * self._sides.max()) if is_large else floors
+        floors = np.maximum(floors, faded(self._sides)) if is_large else floors
         left = np.flatnonzero(~(self.misses <= np.maximum(tolerance * self._sides, floors)))
         if not len(left):
             return left
-        shares = self.misses[left] / self.terms[left]
-        excused = shares <= min(tolerance * self._least_share(), _MOST)
-        if is_large and not excused.all():
-            slight = shares <= ROUNDINGS + 2 * self.errors[left] / self.terms[left]
-            if (slight := slight & ~excused & (shares <= tolerance)).any():
-                excused |= slight & self._anchored(shares[slight].max() / tolerance, held)[left]
+        shares, sides = self.misses[left] / self.terms[left], self._sides[left]
+        slight = shares <= np.minimum(ROUNDINGS + 2 * self.errors[left] / self.terms[left], tolerance)
+        excused = slight & (shares <= tolerance * self._least_share())
+        is_lost = (sides > 0) & (self.misses[left] > _SIGNIFICANT * sides)
+        groups = (~is_lost, 0.0, held), (is_lost & may_lose, _SIGNIFICANT, None)
+        for group, least, bounds in groups if is_large else ():
+            tried = np.inf
+            # What fails at the share of the worst row may pass at its own.
+            while (rows := group & slight & ~excused).any():
+                share = max(shares[rows].max() / tolerance, least)
+                if not share < tried / 2:
+                    break
+                excused |= rows & self._anchored(share, bounds, bool(least))[left]
+                tried = share
         return left[~excused]
 
     def _least_share(self) -> float:
@@ -101,8 +110,11 @@ class Misses:
         used = self.terms > 0
         return float((np.maximum(least, -self.misses)[used] / self.terms[used]).min(initial=1.0))
 
-    def _anchored(self, share: float, held: Any) -> Array:
-        """Which rows are linked to a c or a held entry of v, through rows that are met and terms of this share."""
+    def _anchored(self, share: float, held: Any, is_strict: bool) -> Array:
+        """Which rows are linked to a c or a held entry of v, through rows that are met and terms of this share.
+
+        If it `is_strict`, a row with one term counts for the bound that it is.
+        """
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
@@ -112,10 +124,16 @@ class Misses:
         links = csr_array((kept[kept], (self._rows[kept], n + self._columns[kept])), shape=(2 * n, 2 * n))
         count, labels = connected_components(links, directed=False)
         anchored = np.zeros(count, dtype=bool)
-        anchored[labels[:n][is_met & (self._sides > 0) & (self._sides >= least)]] = True
+        is_anchor = is_met & (self._sides > 0) & (self._sides >= least)
+        anchored[labels[:n][is_anchor & (np.bincount(self._rows, minlength=n) > is_strict)]] = True
         if held is not None:
             anchored[labels[n:][held]] = True
         return anchored[labels[:n]]
+
+
+def faded(c: Array) -> float:
+    """What a large system may miss by anywhere, since a solution that dies away along a chain ends in underflow."""
+    return min(2.0**-900, 2.0**-600 * np.abs(c).max(initial=0.0))
 
 
 def natural_floors(entries: Entries, q: Array, origin: Any, tolerance: float) -> Array:

@@ -16,8 +16,8 @@ from geomq.arithmetic.rational import Array
 from geomq.programs.misses import Entries, Misses, natural_floors
 from geomq.programs.quadratic import QuadraticProgram
 
-# Up to this many variables and rows, the exact simplex is quick enough to take whatever is in doubt.
-_SMALL = 200
+# Up to this many variables and rows, and entries of the system, the exact simplex quickly takes whatever is in doubt.
+_SMALL, _FEW_ENTRIES = 200, 2000
 
 
 class Conditions:
@@ -34,7 +34,7 @@ class Conditions:
             rows, columns, values = Entries.of(matrix)
             parts += [Entries(start + rows, columns, values), Entries(columns, start + rows, values)]
         self.entries = Entries(*map(np.concatenate, zip(*parts, strict=True)))
-        self.is_large = len(self.c) - self.is_absent.sum() > _SMALL
+        self.is_large = len(self.c) - self.is_absent.sum() > _SMALL or len(self.entries.rows) > _FEW_ENTRIES
 
     def at_bounds(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         """Which variables are at their lower bound, and which at their upper one."""
@@ -65,7 +65,8 @@ class Conditions:
         if len(v) == n:
             floors = natural_floors(self.entries, p.q, np.clip(0.0, p.lb, p.ub), tolerance)
         held = np.concatenate([low | high, np.zeros(len(v) - n, dtype=bool)])
-        if len(left := found.unexcused(tolerance, floors, held, self.is_large)):
+        # A linear program's basis is soon proven, whatever its size.
+        if len(left := found.unexcused(tolerance, floors, held, self.is_large, may_lose=not p.is_linear)):
             return self._complaint(int(left[-1]), found)
         unbalanced = np.abs(found.values[:n] + z_box)
         if (off := (low | high) & ~(unbalanced <= np.maximum(tolerance * found.terms[:n], found.misses[:n]))).any():

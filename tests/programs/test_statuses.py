@@ -119,6 +119,32 @@ def test_no_answer_passes_by_being_huge(n, size):
         assert not gq.ComplementarityProblem(laplacian, endless.q)._is_solved_by(x, 1e-9)
 
 
+@pytest.mark.parametrize("padding", [0, 200])
+@pytest.mark.parametrize("curvature", [0, 1])
+@pytest.mark.parametrize(
+    ("q", "G", "h", "lb", "ub", "status"),
+    [
+        ([1, 1], [[1, -1], [-(1 - 1e-9), 1]], [0, 0], 1, np.inf, "infeasible"),
+        ([0, 0, -1], [[1, -1, 1], [-(1 + 1e-9), 1, 0]], [1, 0], 0, np.inf, "unbounded"),
+        ([0, 0], [[1, 0], [-1, 0], [0, 1]], [1e-8, -2e-8, 1e300], 0, np.inf, "infeasible"),
+        ([-1e-8, 0], [[0, 1]], [1e300], 0, np.inf, "unbounded"),
+        ([-1, 0], [[1, -1], [-1, 1]], [-1, 0], 0, 1e20, "infeasible"),
+        ([-1, 0], [[1, -1], [-1, 1], [1, 0]], [-1, 0, 1e20], 0, np.inf, "infeasible"),
+    ],
+)
+def test_nearly_parallel_rows_and_huge_limits(q, G, h, lb, ub, status, curvature, padding):
+    P = np.diag(np.repeat([0, curvature], [len(q), padding]))
+    rows = np.pad(np.array(G, dtype=float), [(0, 0), (0, padding)])
+    for solver in (None, "highs"):
+        assert gq.solve_qp(P, np.r_[q, np.ones(padding)], rows, h, lb=lb, ub=ub, solver=solver).status == status
+
+
+def test_a_looser_tolerance_is_no_harder_to_meet():
+    path = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    M, q = sparse.kronsum(path, path), np.random.default_rng(0).normal(size=1600)
+    assert {gq.solve_lcp(M, q, tolerance=10.0**-digits).status for digits in range(9, 16)} == {"solved"}
+
+
 def test_a_huge_variable_excuses_no_other_row():
     program = gq.QuadraticProgram([[0, 0], [0, 1]], [-1, 0], A=[[0, 1]], b=[-1], lb=0)
     assert gq.Certificate("optimal", [1e16, 0.0], [0.0], [], [0.0, 0.0]).failure(program, 1e-6)
@@ -169,7 +195,7 @@ def test_piqps_own_iteration_limit_is_no_optimum(monkeypatch):
     assert gq.solve(program).solver == "piqp+exact"
 
 
-@pytest.mark.parametrize("solver", [None, "highs", "lemke", "simplex"])
+@pytest.mark.parametrize("solver", [None, "highs", "lemke", "simplex", "german"])
 def test_a_matrix_that_is_convex_only_up_to_rounding(solver):
     rng, bent = np.random.default_rng(0), 0
     for _ in range(12):

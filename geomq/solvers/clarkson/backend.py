@@ -19,6 +19,8 @@ from geomq.solvers.wolfe.exact import solve_factored as wolfe
 
 def solve_qp(program: QuadraticProgram, settings: Settings, algorithm: str) -> Answer:
     """Solve a program with many inequalities and few variables. Equalities and bounds are always kept."""
+    if not program.is_convex():  # but for rounding, which the check of an optimum in floats allows
+        program = program._raised()
     rows = _Rows(program, settings)
     try:
         (subset, proof), sizes = ALGORITHMS[algorithm](rows, settings.seed)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
-from geomq.programs.misses import FADED, ROUNDINGS, Entries, natural_floors
+from geomq.programs.misses import ROUNDINGS, Entries, faded, natural_floors
 from geomq.solvers.pgs import kernels
 
 
@@ -39,7 +39,7 @@ class Model:
         self.scale = max(np.abs(q).max(initial=0), np.abs(self.M @ nearest + q).max(initial=0) if nearest.any() else 0)
         self.allowed = tolerance / 2 * self.scale
         floors = 0.0 if self.q.all() else natural_floors(Entries.of(self.M), self.q, nearest, tolerance)
-        self._each = np.maximum(np.maximum(tolerance * np.abs(self.q), floors), FADED * self.scale) / 2
+        self._each = np.maximum(np.maximum(tolerance * np.abs(self.q), floors), faded(self.q)) / 2
         self.origin = self.at(nearest)
 
     def at(self, x: Array) -> Point:
