@@ -1,5 +1,6 @@
 """HiGHS as a floating-point backend, and as the source of a starting basis for the exact simplex."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -23,6 +24,8 @@ _STATUSES = {
 }
 # HiGHS's method for quadratic programs can stall. It gets this many iterations for each variable and row.
 _PATIENCE = 50
+# HiGHS adds this to the diagonal of P, which gives an unbounded program an optimum.
+_REGULARIZER = 1e-7
 # Relative gaps below this are noise, whatever their multipliers.
 _NOISE = 1e-12
 # A program with fewer entries is solved too soon to be worth a thread.
@@ -31,7 +34,13 @@ _MANY = 2000
 
 def solve_qp(program: QuadraticProgram, settings: Settings) -> Answer:
     """Solve in floats. A linear program's answer has a basis, whatever its status."""
-    return _solve(program, settings, program.P, program.q, program.lb, program.ub)
+    answer = _solve(program, settings, program.P, program.q, program.lb, program.ub)
+    if answer.status == Status.OPTIMAL and program.P is not None and program.q.any() and answer.x is not None:
+        with np.errstate(all="ignore"):
+            gradient = max(np.abs(program.q).max(), np.abs(program.P @ answer.x).max())
+            if _REGULARIZER * np.abs(answer.x).max() > gradient / 100:  # it may be all that holds x back
+                return dataclasses.replace(answer, status=Status.UNDECIDED)
+    return answer
 
 
 def crossover(program: QuadraticProgram, x: Array | None, settings: Settings) -> Answer:
