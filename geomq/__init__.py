@@ -1,4 +1,4 @@
-"""Geometric queries that are fast and proven.
+"""Geometric queries with proven bounds and exact verdicts.
 
 The names in `__all__` are the public API, with the modules `geomq.testing` and `geomq.trimesh`.
 """
