@@ -6,8 +6,8 @@ The names in `__all__` are the public API, with the modules `geomq.testing` and 
 import importlib as _importlib
 import typing as _typing
 
-from geomq.arithmetic.float_mode import guard_imports as _guard_imports
-from geomq.arithmetic.forks import guard_forks as _guard_forks
+from geomq.runtime.float_mode import guard_imports as _guard_imports
+from geomq.runtime.forks import guard_forks as _guard_forks
 
 __version__ = "0.1.0"
 

@@ -37,6 +37,7 @@ from geomq.errors import (
     UnsupportedQueryError,
 )
 from geomq.files import load, save
+from geomq.files.mps import read_mps
 from geomq.plotting import plot
 from geomq.primitives.box import Box
 from geomq.primitives.compound import Composite, Compound, ShapeArray
@@ -54,7 +55,6 @@ from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.curved import Elliptic
 from geomq.programs.description import Description, Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
 from geomq.programs.factored import DistanceProgram, FactoredProgram
-from geomq.programs.mps import read_mps
 from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram

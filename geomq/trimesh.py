@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.core.composite.convexity import convex_hull
 from geomq.core.composite.listing import near_cells, pieces
 from geomq.core.distances import solve_intersection, solve_penetration
@@ -21,6 +20,7 @@ from geomq.errors import InvalidValueError
 from geomq.plugins.from_trimesh import mesh as as_mesh
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh
+from geomq.runtime.guard import guarded
 
 __all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
 

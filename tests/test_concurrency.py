@@ -10,8 +10,8 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 import geomq as gq
-from geomq.arithmetic import jit
 from geomq.core.registry import REGISTRY
+from geomq.runtime import jit
 from geomq.solvers import tree
 from tests import workload
 

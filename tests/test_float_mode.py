@@ -18,9 +18,9 @@ import pytest
 import geomq as gq
 import geomq.testing
 import geomq.trimesh
-from geomq.arithmetic import float_mode
-from geomq.arithmetic.guard import is_guarded
 from geomq.cli.main import main
+from geomq.runtime import float_mode
+from geomq.runtime.guard import is_guarded
 from tests import workload
 from tests.conftest import ROOT
 from tests.float_modes import MODES, each_mode, environment, mode, needs_modes, present, switch

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import geomq as gq
-from geomq.arithmetic import dense, jit, processes, threads
+from geomq.arithmetic import dense
+from geomq.runtime import jit, processes, threads
 from geomq.solvers import piqp
 from geomq.solvers.mesh import batch
 from tests import long_calls, workload

@@ -1,1 +1,1 @@
-"""Exact numbers, directed rounding and the compiler settings."""
+"""Numbers: a caller's arrays, rationals, Q(√d), long integers, pairs of floats, and exact linear solves."""

@@ -6,7 +6,7 @@ from typing import Any
 from gmpy2 import mpz
 
 from geomq.arithmetic.integral_lu import IntegralLU, Sparse
-from geomq.arithmetic.processes import in_process
+from geomq.runtime.processes import in_process
 
 _PRIME = 2**61 - 1
 # The entries, times the bits that the determinant may have, from which a solve may take a second.

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Rational, fraction, nearest_float, rational, root_bounds
 from geomq.errors import InvalidValueError
+from geomq.runtime.guard import guarded
 
 
 def _in_field(operation: Callable[["Surd", "Surd", Rational], Any]) -> Callable[["Surd", Any], Any]:

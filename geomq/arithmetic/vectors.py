@@ -2,8 +2,8 @@
 
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 
 Vec: TypeAlias = tuple[float, float, float]
 

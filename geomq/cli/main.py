@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import click
 
-from geomq.arithmetic.float_mode import in_standard_mode
 from geomq.cli.commands import command
 from geomq.cli.text import printable
 from geomq.errors import GeomqError
+from geomq.runtime.float_mode import in_standard_mode
 
 _FAULT, _MISTAKE, _INTERRUPTED = 1, 2, 130
 

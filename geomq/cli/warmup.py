@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from geomq.errors import UnknownNameError
-from geomq.progress import reporting
+from geomq.runtime.progress import reporting
 
 # A kernel belongs to the first part that has a beginning of its module's name.
 _PARTS = {
@@ -22,7 +22,7 @@ _PARTS = {
 
 def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | None]]:
     """How many kernels these parts have, and their cache folders, with None for a kernel that has none."""
-    from geomq.arithmetic.jit import Kernel
+    from geomq.runtime.jit import Kernel
 
     if unknown := [part for part in parts if part not in _PARTS]:
         raise UnknownNameError(f"no part is named {unknown[0]!r}; there are {', '.join(sorted(_PARTS))}")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.optimize import solve_lp
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
+from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings
 
 _METHODS = ("reduced", "structural", "standard")

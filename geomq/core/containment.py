@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, dot, float_above, floats, rational, rationals
 from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.options import Options
@@ -26,6 +25,7 @@ from geomq.programs.description import Block, Description, Directions, Free, Ine
 from geomq.programs.factored import DistanceProgram, FactoredProgram, combine
 from geomq.programs.layout import LOWER
 from geomq.programs.vertices import Polyhedron
+from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()
 _MOST_CORNERS = 2**24

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import is_dask
-from geomq.arithmetic.guard import call_back, guarded
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.compound import Composite, ShapeArray, nested
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
+from geomq.runtime.guard import call_back, guarded
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
 MAX_DIGITS = 4000  # below what Python's int() takes

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from geomq.arithmetic.guard import as_callback, call_back
 from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 from geomq.programs.copying import copy_problem, copy_program
+from geomq.runtime.guard import as_callback, call_back
 from geomq.solvers.backend import Solver
 
 _PROGRAMS = {"solve_qp": "quadratic programs", "solve_lcp": "complementarity problems"}

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar, frozen
-from geomq.arithmetic.float_mode import in_standard_mode, is_standard
-from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import Array, float_above, floats, rational
 from geomq.core.dispatch import find_solver
 from geomq.core.exact_stage import settle_in_integers, settle_single
@@ -19,6 +17,8 @@ from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionRes
 from geomq.programs.bracket import Bracket
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, SPENT, UNDECIDED, UPPER, padded
+from geomq.runtime.float_mode import in_standard_mode, is_standard
+from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()

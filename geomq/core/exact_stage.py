@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.pairwise import Question
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import FAILED, MEET, POINTS
 from geomq.programs.unrounded import is_plain
+from geomq.runtime.guard import guarded
 
 
 def settle_in_integers(

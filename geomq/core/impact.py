@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distances import choose_solver
@@ -26,6 +25,7 @@ from geomq.programs.description import Description
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
 from geomq.programs.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
+from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
@@ -19,6 +18,7 @@ from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.matrix import Matrix
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.lemke import backend as lemke
 from geomq.solvers.lemke.pivoting import lemke as follow_path

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag
@@ -18,6 +17,7 @@ from geomq.programs.certificate import Certificate
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.matrix import Vector
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings
 from geomq.solvers.proving import FLOAT_TOLERANCE, near_optimum, prove
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_scalar
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import float_below, rational
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.runtime.guard import guarded
 
 TOLERANCE = 1e-9
 # Bounds are floats, so they cannot always be closer than a few of their own roundings.

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
@@ -18,7 +17,8 @@ from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
 from geomq.programs.answer import Status
 from geomq.programs.pointwise import PointProgram
-from geomq.progress import reporting
+from geomq.runtime.guard import guarded
+from geomq.runtime.progress import reporting
 from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.algorithms import ALGORITHMS
 from geomq.solvers.clarkson.canonical import solve_canonically

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ONE, Array, float_above, float_below, floats, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag, read_tolerance, read_workers
 from geomq.errors import InvalidValueError, UnknownNameError
 from geomq.programs.lifting import QuadraticSystem, lift
 from geomq.programs.polynomial import Terms, evaluate, read_system
-from geomq.progress import reporting
+from geomq.runtime.guard import guarded
+from geomq.runtime.progress import reporting
 from geomq.solvers.backend import Settings
 
 _BUILT_IN = "bernstein"

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from typing import Any
 
-from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.core.conversion import adapt, adapt_points
 from geomq.core.deferred import defer
 from geomq.core.dispatch import find_query, takes_point_sets
@@ -16,6 +15,7 @@ from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
 from geomq.primitives.deferred import Deferred
 from geomq.programs.layout import MEET
+from geomq.runtime.guard import guarded, needs_no_guard
 
 _ROUTES = REGISTRY.lookups
 _DEFAULTS = Options()

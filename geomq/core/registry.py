@@ -12,10 +12,10 @@ from typing import Any
 
 import pluggy
 
-from geomq.arithmetic.guard import call_back, guarded
 from geomq.core.hooks import Adapter, Hooks, Query
 from geomq.errors import PluginError, PluginWarning
 from geomq.primitives.shape import Shape
+from geomq.runtime.guard import call_back, guarded
 from geomq.solvers.backend import Solver
 
 

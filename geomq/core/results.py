@@ -14,7 +14,6 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
-from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.exact_stage import settle_in_integers, settle_single
 from geomq.core.gradient import Gradient, gradient_of
@@ -26,6 +25,7 @@ from geomq.programs.bracket import Bracket
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.runtime.guard import guarded, needs_no_guard
 
 Convex: TypeAlias = ConvexShape | Description
 

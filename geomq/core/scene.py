@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.core.dispatch import find_adapter
@@ -18,6 +17,7 @@ from geomq.core.scene_index import Index
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
 from geomq.programs.layout import APART, FAILED, LOWER, MEET
+from geomq.runtime.guard import call_back, guarded
 
 
 class Nearest(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 
 def _number(mark: str, group: str) -> str:

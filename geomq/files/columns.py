@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable
 from typing import Any, TypeAlias
 
 from geomq.errors import InvalidTypeError, InvalidValueError
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 Columns: TypeAlias = list[str | int]
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.programs.faults import Fault
+from geomq.files.faults import Fault
 
 
 def triangulated(points: Array, faces: list[tuple[int, list[int]]]) -> list[list[int]]:

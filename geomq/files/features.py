@@ -9,10 +9,10 @@ import numpy as np
 
 from geomq.core.conversion import as_shape
 from geomq.errors import InvalidValueError
+from geomq.files.faults import Fault, quoted
 from geomq.files.json_text import check_nesting
 from geomq.primitives.compound import Compound
 from geomq.primitives.shape import Shape
-from geomq.programs.faults import Fault, quoted
 
 # How many lists lie around a position.
 _DEPTHS = {"point": 0, "multipoint": 1, "linestring": 1, "multilinestring": 2, "polygon": 2, "multipolygon": 3}

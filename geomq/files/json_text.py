@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geomq.core.conversion import MAX_DIGITS
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 _MAX_NESTING = 64
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from geomq.programs.faults import Fault
+from geomq.files.faults import Fault
 
 _MAX_LINE = 2**20  # characters
 SAMPLE = 200  # lines that the layout is judged by

@@ -4,17 +4,17 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from geomq.arithmetic.guard import guarded
 from geomq.errors import GeomqError, InvalidValueError, MissingFileError, PluginError
 from geomq.files import features, meshes
 from geomq.files.columns import checked_columns
+from geomq.files.faults import Fault
 from geomq.files.json_text import parse_json
+from geomq.files.mps import read_mps
 from geomq.files.npy import read_npy
 from geomq.files.points import read_points
 from geomq.files.shape_json import read_shape
-from geomq.programs.faults import Fault
-from geomq.programs.mps import read_mps
-from geomq.programs.text import FilePath, check_file, path_name, read_bytes, read_text
+from geomq.files.text import FilePath, check_file, path_name, read_bytes, read_text
+from geomq.runtime.guard import guarded
 
 _TABLES = ("csv", "tsv", "txt", "xyz")
 _PROGRAMS = ("mps", "qps")

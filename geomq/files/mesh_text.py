@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from geomq.files.faces import triangulated
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 _Record = tuple[int, list[str]]
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from geomq.core.conversion import as_shape
 from geomq.errors import GeomqError, InvalidValueError
+from geomq.files.faults import Fault, quoted
 from geomq.files.json_text import parse_json
 from geomq.files.mesh_text import plain_obj, plain_off, plain_ply, plain_stl
+from geomq.files.text import decode_text, read_bytes
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.shape import Shape
-from geomq.programs.faults import Fault, quoted
-from geomq.programs.text import decode_text, read_bytes
 
 FORMATS = ("stl", "obj", "ply", "off", "glb", "gltf", "3mf", "dae")
 

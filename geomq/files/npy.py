@@ -9,7 +9,7 @@ import numpy as np
 from geomq.arithmetic.arrays import refuse
 from geomq.arithmetic.rational import Array
 from geomq.files.columns import Columns, axis_columns, given_columns, is_identifier
-from geomq.programs.faults import Fault
+from geomq.files.faults import Fault
 
 
 def read_npy(data: bytes, columns: Columns | None) -> Array:

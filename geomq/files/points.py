@@ -7,9 +7,9 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.files.cells import column_floats, decimal_mark, is_label, is_missing, is_number
 from geomq.files.columns import CHOOSE, Columns, axis_columns, given_columns, is_identifier
+from geomq.files.faults import Fault, quoted
 from geomq.files.lines import SAMPLE
 from geomq.files.table import Table, cut_table
-from geomq.programs.faults import Fault, quoted
 
 _FOOTER = 8  # rows
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|somme|suma|totale|totaal|mean|average):?", re.IGNORECASE)

@@ -7,13 +7,13 @@ import secrets
 import shutil
 from typing import Any
 
-from geomq.arithmetic.guard import guarded
 from geomq.core.conversion import adapt, shape_from_dict
 from geomq.errors import InvalidValueError
+from geomq.files.faults import Fault, quoted
 from geomq.files.json_text import check_limits
+from geomq.files.text import FilePath, path_name
 from geomq.primitives.shape import Shape
-from geomq.programs.faults import Fault, quoted
-from geomq.programs.text import FilePath, path_name
+from geomq.runtime.guard import guarded
 
 _VERSION = 1
 

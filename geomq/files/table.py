@@ -6,9 +6,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from geomq.files.cells import is_label, is_missing, is_number
+from geomq.files.faults import Fault, quoted
 from geomq.files.headings import Heading, first_row, header
 from geomq.files.lines import SAMPLE, content, split, trimmed_cells
-from geomq.programs.faults import Fault, quoted
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first; the space stands for any white space
 

@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from geomq.arithmetic.guard import guarded
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
 from geomq.plotting.items import read_items
 from geomq.plotting.painting import paint
+from geomq.runtime.guard import guarded
 
 _SIZE, _DPI = (8.0, 5.0), 130
 

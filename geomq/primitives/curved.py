@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_numbers
-from geomq.arithmetic.guard import call_back
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.curved import Elliptic, Support, Taper, Tube
 from geomq.programs.description import Description
+from geomq.runtime.guard import call_back
 
 
 class Cylinder(ConvexShape):

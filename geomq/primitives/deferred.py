@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
-from geomq.arithmetic.guard import guarded
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
+from geomq.runtime.guard import guarded
 
 
 @guarded

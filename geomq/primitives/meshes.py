@@ -8,12 +8,12 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
-from geomq.arithmetic.threads import aside
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, plain, read_assumptions
 from geomq.programs.description import Description, MappedSimplex, Simplex, take
+from geomq.runtime.threads import aside
 
 # Vertices and cells that take about a tenth of a second to index.
 _MANY = 10**5

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from geomq.arithmetic.arrays import as_count, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array
 from geomq.programs.source import Source
-from geomq.progress import reporting
+from geomq.runtime.guard import guarded
+from geomq.runtime.progress import reporting
 
 
 @guarded

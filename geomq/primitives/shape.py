@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask, refuse
-from geomq.arithmetic.guard import as_callback, guarded
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
 from geomq.programs.description import Description, Simplex, take
+from geomq.runtime.guard import as_callback, guarded
 
 
 class Field:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from geomq.arithmetic.guard import guarded
+from geomq.runtime.guard import guarded
 
 # The fields that an answer and a certificate share, beside the status.
 VECTORS = ("x", "y", "z", "z_box", "ray")

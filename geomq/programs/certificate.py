@@ -17,13 +17,13 @@ import numpy as np
 from gmpy2 import mpq
 
 from geomq.arithmetic.arrays import StaysFrozen, as_numbers
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status, outline
 from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.programs.optimality import Conditions
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.guard import guarded
 
 
 @guarded

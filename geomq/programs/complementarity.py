@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, float_below, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
 from geomq.programs.misses import Entries, Misses, natural_floors
+from geomq.runtime.guard import guarded
 
 # Up to this order, Lemke's method in rationals is quick enough to take whatever is in doubt.
 SMALL = 32

@@ -3,8 +3,8 @@
 import numpy as np
 
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats
-from geomq.arithmetic.threads import aside
 from geomq.programs.matrix import Matrix, Row
+from geomq.runtime.threads import aside
 
 # A product such as AᵀA, formed in floats, has eigenvalues down to about −n·2⁻⁵³ of its diagonal.
 ROUNDING = 1e-11

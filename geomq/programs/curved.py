@@ -8,10 +8,10 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from geomq.arithmetic.arrays import as_numbers, refuse
-from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
 from geomq.errors import InvalidValueError
 from geomq.programs.description import Block
+from geomq.runtime.guard import call_back, guarded
 
 # Points are moved inwards onto this grid, as a share of the block's size, which keeps their numbers short.
 _GRID = mpz(2) ** 80

@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.layout import DIAMETER, SIZE
 from geomq.programs.remote import Middle, cut, faces_of, near_parts
 from geomq.programs.vertices import Generators, enumerated
+from geomq.runtime.guard import guarded
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
 _DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]

@@ -15,7 +15,6 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
-from geomq.arithmetic.guard import guarded, needs_no_guard
 from geomq.arithmetic.rational import (
     ONE,
     ZERO,
@@ -33,6 +32,7 @@ from geomq.programs.description import Description, Directions, Free, Hyperplane
 from geomq.programs.expansion import expand
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.schur import Span
+from geomq.runtime.guard import guarded, needs_no_guard
 
 Exact: TypeAlias = list[Rational]
 Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x

@@ -6,9 +6,6 @@ Lengths are in units of the scene: the pair's size S is scaled by a power of two
 import math
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import select
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot, one_norm
 from geomq.programs.layout import (
     APART,
@@ -25,6 +22,9 @@ from geomq.programs.layout import (
     UNDECIDED,
     UPPER,
 )
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import select
+from geomq.runtime.pointers import Pointer, advance
 
 # The tolerance; floats below and above the margin; 1 for a signed distance; the share of the scene within which
 # curved sets need no more steps; and the corners that an expanding polytope may have.

@@ -12,10 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.jit import BOOL, INT, kernel, reads, writes
-from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array, floats, rationals
-from geomq.arithmetic.threads import aside
 from geomq.programs.curved import Curved, Rounded
 from geomq.programs.description import Description, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
 from geomq.programs.layout import (
@@ -31,6 +28,9 @@ from geomq.programs.layout import (
     VERTICES,
     padded,
 )
+from geomq.runtime.jit import BOOL, INT, kernel, reads, writes
+from geomq.runtime.pointers import advance, pointer
+from geomq.runtime.threads import aside
 
 # Stands in a size for what a product or a conversion may have lost to underflow.
 _UNDERFLOW = 2.0**-1000

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidValueError
 from geomq.programs.matrix import Matrix, Row
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.source import Source
+from geomq.runtime.guard import guarded
 
 _PROBES = 64
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import as_count, as_numbers, as_scalar, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ONE, ZERO, Rational, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.runtime.guard import guarded
 
 # The indices of its variables in rising order, each as often as its power.
 Monomial: TypeAlias = tuple[int, ...]

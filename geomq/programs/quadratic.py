@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, as_scalar, refuse
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, Array, Rational, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
 from geomq.programs.convexity import ROUNDING, is_semidefinite
 from geomq.programs.matrix import Matrix, Row, Vector
+from geomq.runtime.guard import guarded
 
 # Products such as AᵀDA come out unsymmetric by a few roundings. More than this share of the largest
 # entry is a mistake, usually one triangle given for the whole matrix.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.doubles import add, multiply, two_sum
-from geomq.arithmetic.jit import FLOAT, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer, stack
+from geomq.arithmetic.double_double import add, multiply, two_sum
 from geomq.arithmetic.rational import Array, Rational, integers, nearest_float, rational
 from geomq.arithmetic.vectors import assign
+from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
 
 _UNIT = 2.0**-53
 # Added to each coefficient's size, for its own underflow and that of its products.

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, is_dask, unwrapped
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
+from geomq.runtime.guard import guarded
+from geomq.runtime.threads import run_chunks
 
 # Gives the indices of some of a chunk's points. It must fail if one is not finite, since nothing else looks.
 Test: TypeAlias = Callable[[Array], Array]

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from geomq.arithmetic.jit import FLOAT, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
+from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer
+from geomq.runtime.threads import aside
 from geomq.solvers.tree import DEPTH, Tree
 
 # Boxes whose pairs, if all are near, take a good part of a second.

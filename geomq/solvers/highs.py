@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Answer, Status
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.threads import aside
 from geomq.solvers.backend import Settings
 
 _MODEL = highspy.HighsModelStatus

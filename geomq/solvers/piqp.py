@@ -6,9 +6,9 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from geomq.arithmetic.processes import in_process
 from geomq.programs.answer import Answer, Status
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.processes import in_process
 from geomq.solvers.backend import Settings
 
 # Tighter than PIQP's own, so that the active set can be read off its answer. Then its own, if that is out of reach.

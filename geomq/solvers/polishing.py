@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
 from geomq.programs.optimality import Conditions
+from geomq.runtime.threads import aside
 
 # In the equilibrated system: what makes it regular, and the share of the largest entry below which one may be noise.
 _REGULARIZER = 1e-7

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.jit import INT, kernel, writes
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
+from geomq.runtime.jit import INT, kernel, writes
+from geomq.runtime.threads import aside
 
 # Below this depth a node is split by count, so no tree is deeper than it plus log₂ n.
 _BY_POSITION = 40

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import floats
 from geomq.core.conversion import as_shape
 from geomq.core.dispatch import find_query, takes_point_sets
 from geomq.core.queries import query
 from geomq.primitives.shape import ConvexShape, Shape
+from geomq.runtime.guard import guarded
 from geomq.testing.failing import pickled, require, step
 
 # As a share of a value: far above the default tolerance, and far below a mistake in a formula.

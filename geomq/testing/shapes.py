@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.conversion import as_shape, has_adapter, shape_from_dict
 from geomq.core.queries import distance, intersects, query
@@ -17,6 +16,7 @@ from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
+from geomq.runtime.guard import guarded
 from geomq.testing.failing import pickled, require, step
 
 # As a share of the shape's size: far above the queries' own tolerance, and far below a mistake in a formula.

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.dispatch import find_solver
 from geomq.core.optimize import solve
@@ -24,6 +23,7 @@ from geomq.primitives.unbounded import Line, Ray
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings, Solver
 from geomq.testing.failing import require, step
 

@@ -7,10 +7,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geomq.arithmetic import integers
-from geomq.arithmetic.jit import FLOAT, INT, kernel, writes
+from geomq.arithmetic import long_integers as integers
 from geomq.arithmetic.limbs import BITS, HALF
-from geomq.arithmetic.machine import advance, pointer
+from geomq.runtime.jit import FLOAT, INT, kernel, writes
+from geomq.runtime.pointers import advance, pointer
 
 
 @kernel(writes("int64", 2), INT, FLOAT, INT)

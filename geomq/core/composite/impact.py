@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
-from geomq.arithmetic.threads import aside
 from geomq.core.composite.listing import CELLS, in_groups, listed
 from geomq.core.composite.table import Pairs
 from geomq.core.distances import solve_distance
@@ -18,6 +17,7 @@ from geomq.core.queries import ask
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Complex
 from geomq.programs.description import Description
+from geomq.runtime.threads import aside
 
 # What the earliest piece's result gives to that of the whole.
 _FIELDS = ("time", "point", "normal", "certain", "fallback", "_unfinished")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.composite.holding import Doubt, held
 from geomq.core.composite.impact import composite_impact
@@ -20,6 +19,7 @@ from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex
 from geomq.primitives.shape import Shape
+from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()
 

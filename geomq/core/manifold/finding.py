@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.composite.convexity import convex_hull
 from geomq.core.conversion import adapt
@@ -21,6 +20,7 @@ from geomq.primitives.hulls import ConvexHull
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed
+from geomq.runtime.guard import guarded
 
 
 @guarded

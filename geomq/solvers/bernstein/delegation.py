@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from geomq.arithmetic.jit import BOOL, FLOAT, INT, kernel, reads, writes
 from geomq.arithmetic.rational import Array, floats
 from geomq.programs.answer import Status
 from geomq.programs.lifting import QuadraticSystem
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.jit import BOOL, FLOAT, INT, kernel, reads, writes
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.bernstein.duals import proven_bound, shrink
 from geomq.solvers.bernstein.polytope import FRAME_TYPE, ROWS_TYPE, SYSTEM_TYPE, Arrays, relax, room

@@ -6,8 +6,8 @@ For every y and feasible t, c·t = y·At + (c − Aᵀy)·t, and the limits of t
 
 import numpy as np
 
-from geomq.arithmetic.jit import jit
 from geomq.arithmetic.rational import Array
+from geomq.runtime.jit import jit
 from geomq.solvers.bernstein.polytope import CENTRE, COLUMNS, RADIUS, ROWS, TINY, Arrays
 
 

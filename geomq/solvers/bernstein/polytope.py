@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.doubles import add, multiply, two_product
-from geomq.arithmetic.jit import INT, group, jit, reads, writes
-from geomq.arithmetic.lanes import binade
+from geomq.arithmetic.double_double import add, multiply, two_product
 from geomq.arithmetic.rational import Array
 from geomq.programs.lifting import QuadraticSystem
+from geomq.runtime.jit import INT, group, jit, reads, writes
+from geomq.runtime.lanes import binade
 
 Arrays: TypeAlias = tuple[Any, ...]
 

@@ -4,10 +4,10 @@ import threading
 
 import numpy as np
 
-from geomq.arithmetic.jit import BOOL, FLOAT, INT, jit, kernel, reads, writes
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks, stop_if_abandoned
 from geomq.programs.lifting import QuadraticSystem
+from geomq.runtime.jit import BOOL, FLOAT, INT, jit, kernel, reads, writes
+from geomq.runtime.threads import run_chunks, stop_if_abandoned
 from geomq.solvers.backend import Settings
 from geomq.solvers.bernstein import polytope, simplex
 from geomq.solvers.bernstein.duals import proven_bound, shrink

@@ -6,7 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.programs.polynomial import Terms
-from geomq.progress import Report
+from geomq.runtime.progress import Report
 from geomq.solvers.bernstein.clusters import cluster
 from geomq.solvers.bernstein.newton import Polisher
 from geomq.solvers.bernstein.search import Cover

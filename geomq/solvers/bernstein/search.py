@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.progress import Report
+from geomq.runtime.progress import Report
 from geomq.solvers.backend import Settings
 
 Reduce: TypeAlias = Callable[[Array, Array], Array]

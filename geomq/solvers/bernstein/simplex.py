@@ -6,9 +6,9 @@ one and keeps the others. The dual method finds a first feasible vertex, and the
 
 import numpy as np
 
-from geomq.arithmetic.jit import group, jit, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.vectors import accumulate, assign, clear
+from geomq.runtime.jit import group, jit, writes
+from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.solvers.bernstein.polytope import COLUMNS, INDEX, LOWER, POLYTOPE, ROWS, SIZES, STARTS, UPPER, VALUES, Arrays
 
 FEASIBLE, INFEASIBLE, STUCK = range(3)

@@ -19,9 +19,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from geomq.arithmetic.arrays import StaysFrozen, as_count, frozen
-from geomq.arithmetic.guard import call_back, guarded
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.runtime.guard import call_back, guarded
 
 _CHUNK = 2**18
 

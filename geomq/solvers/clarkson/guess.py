@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from geomq.arithmetic.jit import kernel, reads, writes
-from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
+from geomq.runtime.jit import kernel, reads, writes
+from geomq.runtime.pointers import advance, pointer
+from geomq.runtime.threads import aside
 
 # The curvature moves the optimum by about itself, and the method sees violations down to 2⁻⁵⁰ over it.
 _CURVATURE = 2.0**-16

@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Array, Rational, integers, rational, ratio
 from geomq.programs.answer import Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.pointwise import PointProgram
-from geomq.progress import Report
+from geomq.runtime.progress import Report
 from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.canonical import solve_canonically
 from geomq.solvers.clarkson.guess import active_rows

@@ -6,9 +6,9 @@ remains are the active θ, the other active φ, and z₀. Their equations have r
 through u.
 """
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance, pointer
 
 # The columns of `vectors`: an equation's coefficients of u, then an unknown's effect on u.
 _EFFECT = 12

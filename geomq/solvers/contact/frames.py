@@ -2,9 +2,9 @@
 
 import math
 
-from geomq.arithmetic.jit import jit, kernel, reads, writes
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, cross
+from geomq.runtime.jit import jit, kernel, reads, writes
 
 UNSYMMETRIC, INDEFINITE = 1, 2
 # Rotating an inertia into world axes leaves it unsymmetric by a few roundings, which may be those of float32.

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.jit import kernel, reads, writes
 from geomq.arithmetic.rational import Array
 from geomq.programs.answer import Status
+from geomq.runtime.jit import kernel, reads, writes
 
 
 class Island(NamedTuple):

@@ -7,11 +7,11 @@ import functools
 
 import numpy as np
 
-from geomq.arithmetic.jit import INT, group, jit, kernel, reads, writes
-from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Status
+from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
+from geomq.runtime.pointers import advance, pointer
+from geomq.runtime.threads import aside
 from geomq.solvers.backend import Settings
 from geomq.solvers.contact.edge import assemble, choose, solve_line, speed, spread
 from geomq.solvers.contact.island import Attempt, Island, covering

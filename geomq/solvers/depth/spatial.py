@@ -5,9 +5,6 @@ In fewer dimensions, a − b is drawn out into a prism that is too long to be le
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import binade
-from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.programs.filter import Goal, error_bound, in_range, settle, sufficient_gap
 from geomq.programs.layout import (
@@ -24,6 +21,9 @@ from geomq.programs.layout import (
     UNDECIDED,
     UPPER,
 )
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import binade
+from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 from geomq.solvers.depth.surface import (
     CORNER,
     FACES_PER_CORNER,

@@ -7,10 +7,10 @@ around it, then every ray from the origin meets a triangle, so the hull of the c
 import math
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, as_integers
 from geomq.arithmetic.vectors import Vec, cross, dot, load, store, sub, times
 from geomq.programs.filter import UNIT
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance, as_integers
 
 # Corners, then the faces' planes, their links, and the heap.
 Surface: TypeAlias = tuple[Pointer, Pointer, Pointer, Pointer]

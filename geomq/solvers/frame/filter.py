@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from geomq.arithmetic.jit import FLOAT, INT, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
 from geomq.arithmetic.vectors import assign, inner
 from geomq.programs.filter import UNIT, encloses, in_range
+from geomq.runtime.jit import FLOAT, INT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer
+from geomq.runtime.threads import run_chunks
 from geomq.solvers.tree import DEPTH, build_tree
 from geomq.solvers.wolfe.general import restore_corral, workspace
 

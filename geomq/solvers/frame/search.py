@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.rational import ONE, Array, dot, floats, rationals
-from geomq.arithmetic.threads import aside
 from geomq.programs.factored import combine
 from geomq.programs.schur import Span
 from geomq.programs.source import Source
-from geomq.progress import Report
+from geomq.runtime.progress import Report
+from geomq.runtime.threads import aside
 from geomq.solvers.frame.filter import EXTREME, INTERIOR, OPEN, Cloud
 from geomq.solvers.frame.sieve import Sieve, centred
 

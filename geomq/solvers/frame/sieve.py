@@ -7,9 +7,9 @@ comes from a point that is proven interior.
 
 import numpy as np
 
-from geomq.arithmetic.jit import kernel, reads, writes
-from geomq.arithmetic.machine import advance, pointer
 from geomq.arithmetic.rational import Array
+from geomq.runtime.jit import kernel, reads, writes
+from geomq.runtime.pointers import advance, pointer
 from geomq.solvers.frame.filter import EXTREME, INTERIOR, Cloud
 
 # Gauges lie in [1, 2²⁰] and are interpolated to within 2⁻⁴⁶ of the largest, far less than this margin.

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from geomq.arithmetic.jit import FLOAT, kernel, reads, writes
-from geomq.arithmetic.machine import advance, pointer, stack
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.layout import DISTANCE
 from geomq.programs.unrounded import unrounded
+from geomq.runtime.jit import FLOAT, kernel, reads, writes
+from geomq.runtime.pointers import advance, pointer, stack
+from geomq.runtime.threads import run_chunks
 from geomq.solvers.integral.solving import solve_exactly
 
 # Floats of packed rows for one chunk: some milliseconds of work.

@@ -8,11 +8,11 @@ with each step, so the method ends. No step divides: v is a positive multiple of
 
 from typing import TypeAlias
 
-from geomq.arithmetic.integers import WORDS, Long, combine, copy, cross, dot, negate, sign, times
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer
+from geomq.arithmetic.long_integers import WORDS, Long, combine, copy, cross, dot, negate, sign, times
 from geomq.arithmetic.vectors import load
 from geomq.arithmetic.vectors import times as scaled
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer
 from geomq.solvers.integral.sets import EDGES, SCRATCH, Body, as_floats_chose, furthest, slot
 
 # How many corners a face has beside the newest, and which corners they are. A triangle ends with where its normal is.

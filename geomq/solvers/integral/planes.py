@@ -1,6 +1,6 @@
 """A set against a plane or half-space, in integers. Pricing along the normal solves it."""
 
-from geomq.arithmetic.integers import (
+from geomq.arithmetic.long_integers import (
     NOTHING,
     Long,
     Span,
@@ -16,11 +16,11 @@ from geomq.arithmetic.integers import (
     times,
     vector_span,
 )
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer
 from geomq.arithmetic.vectors import load
 from geomq.programs.layout import HALF_SPACE, RADIUS, UNBOUNDED
 from geomq.programs.unrounded import MAPPED, ORIGIN
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer
 from geomq.solvers.integral.corral import BODY_A, BODY_B, HEIGHT, POINT, SPARE, TOTAL, V
 from geomq.solvers.integral.sets import (
     WIDEST,

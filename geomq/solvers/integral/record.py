@@ -3,7 +3,7 @@
 import math
 
 from geomq.arithmetic import vectors
-from geomq.arithmetic.integers import (
+from geomq.arithmetic.long_integers import (
     Long,
     combine,
     convert_scalar,
@@ -13,11 +13,11 @@ from geomq.arithmetic.integers import (
     sign,
     times,
 )
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer
 from geomq.arithmetic.vectors import along, store
 from geomq.programs.filter import UNIT, Goal, in_range, settle
 from geomq.programs.layout import APART, FAILED, MEET, POINTS, RADIUS
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer
 from geomq.solvers.integral.corral import HEIGHT, POINT, SPARE, TOTAL, V
 from geomq.solvers.integral.sets import (
     slot,

@@ -7,8 +7,9 @@ any share of each edge. Vertices are converted when they are priced, and floats 
 import math
 from typing import TypeAlias
 
-from geomq.arithmetic import integers
-from geomq.arithmetic.integers import (
+from geomq.arithmetic import long_integers as integers
+from geomq.arithmetic.limbs import BITS, short_loops
+from geomq.arithmetic.long_integers import (
     NOTHING,
     WORDS,
     Long,
@@ -20,13 +21,12 @@ from geomq.arithmetic.integers import (
     span_of,
     vector_span,
 )
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.limbs import BITS, short_loops
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, dot, load, times
 from geomq.programs.filter import error_bound, in_range
 from geomq.programs.layout import GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED, VERTICES
 from geomq.programs.unrounded import GENERATOR, MAPPED, MATRIX, ORIGIN, TERMS
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.witness import unbounded_part
 
 # A row of `unrounded`; the base point, which the edges follow; how many edges there are; and the unit's exponent.

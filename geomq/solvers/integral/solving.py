@@ -3,7 +3,8 @@
 import math
 
 from geomq.arithmetic import vectors
-from geomq.arithmetic.integers import (
+from geomq.arithmetic.limbs import BITS
+from geomq.arithmetic.long_integers import (
     Long,
     convert,
     cross,
@@ -13,13 +14,12 @@ from geomq.arithmetic.integers import (
     span_of,
     vector_span,
 )
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import binade
-from geomq.arithmetic.limbs import BITS
-from geomq.arithmetic.machine import Pointer, as_integers, stack
 from geomq.arithmetic.vectors import Vec, load, one_norm, store
 from geomq.programs.filter import Goal, in_range
 from geomq.programs.layout import FAILED, GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import binade
+from geomq.runtime.pointers import Pointer, as_integers, stack
 from geomq.solvers.integral.corral import BODY_A, BODY_B, ROOM, V, descend, weigh
 from geomq.solvers.integral.planes import above_plane, plane_span
 from geomq.solvers.integral.record import verdict_of, write_record

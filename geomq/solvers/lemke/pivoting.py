@@ -13,8 +13,8 @@ import contextlib
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
 from geomq.programs.answer import Answer, Status
+from geomq.runtime.threads import aside
 from geomq.solvers.backend import Settings
 
 # An entry this small, against the terms that it was summed from, is taken for rounding noise.

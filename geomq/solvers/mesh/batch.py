@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
-from geomq.arithmetic.jit import INT, Kernel, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, as_integers, pointer
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside, run_chunks
 from geomq.arithmetic.vectors import add, clear, load, store
 from geomq.programs import layout
 from geomq.programs.description import Description
 from geomq.programs.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, UNBOUNDED, UPPER
+from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, as_integers, pointer
+from geomq.runtime.threads import aside, run_chunks
 from geomq.solvers.mesh.candidates import list_candidates
 from geomq.solvers.mesh.frames import local_point
 from geomq.solvers.mesh.hierarchy import (

@@ -2,10 +2,10 @@
 
 import math
 
-from geomq.arithmetic.jit import INT, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer, stack
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, cross, dot, load, one_norm, sub
+from geomq.runtime.jit import INT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.solvers.mesh.frames import ERROR, FRAME, box_gap, carry_node, pulled_back, relate, width
 from geomq.solvers.mesh.hierarchy import AXES, EXTENTS, LEAST, NODE, POSE, SLOP
 

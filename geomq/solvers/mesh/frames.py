@@ -6,9 +6,9 @@ other tree is brought over by an approximate inverse, whose residual is measured
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, add, along, dot, load, one_norm, store, sub, times
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.mesh.hierarchy import AXES, EXTENTS, LINEAR, MOST, SHIFT, SIZE, SLOP, mapped
 
 # A frame carries b's coordinates into a's: the rows of a matrix, a shift, and the error of the result in the world.

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.doubles import add as add_double
-from geomq.arithmetic.doubles import two_product
-from geomq.arithmetic.jit import FLOAT, group, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer
+from geomq.arithmetic.double_double import add as add_double
+from geomq.arithmetic.double_double import two_product
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
+from geomq.runtime.jit import FLOAT, group, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.solvers.tree import build_tree
 
 # A node is a centre, three unit axes and their half extents.

@@ -1,8 +1,8 @@
 """Whether a point is inside a closed surface, in floats: by the crossings of a ray, each proven or else given up."""
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, dot, load, one_norm, sub
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.mesh.frames import width
 from geomq.solvers.mesh.hierarchy import NODE, Cells, corners
 

@@ -7,12 +7,12 @@ the least of theirs, less the slack that nodes were pruned with; its upper bound
 import math
 from typing import Any
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, as_integers, stack
 from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, one_norm, store, sub, times
 from geomq.programs import layout
 from geomq.programs.filter import Goal, settle
 from geomq.programs.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, RADIUS, UNDECIDED, UPPER
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 from geomq.solvers.mesh.frames import ERROR, FRAME, box_gap, carried, carry_node, local_point, point_gap, relate
 from geomq.solvers.mesh.hierarchy import (
     AXES,

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from geomq.arithmetic.jit import INT, kernel, reads, writes
 from geomq.arithmetic.rational import Array
 from geomq.programs.layout import HEADER
+from geomq.runtime.jit import INT, kernel, reads, writes
 
 
 def coherent_order(rows: Array) -> Array:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.jit import kernel, reads, writes
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
+from geomq.runtime.jit import kernel, reads, writes
 from geomq.solvers.mesh.inside import PARITY, SURFACE, WINDING
 
 

@@ -13,7 +13,7 @@ import qdldl
 from scipy import sparse
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import aside
+from geomq.runtime.threads import aside
 from geomq.solvers.backend import Settings
 from geomq.solvers.pgs import kernels
 from geomq.solvers.pgs.model import Model

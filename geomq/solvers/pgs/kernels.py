@@ -2,8 +2,8 @@
 
 import math
 
-from geomq.arithmetic.jit import FLOAT, INT, kernel, reads, writes
 from geomq.arithmetic.rational import Array
+from geomq.runtime.jit import FLOAT, INT, kernel, reads, writes
 
 _CSR = reads("uint64"), reads("uint32"), reads()
 

@@ -1,11 +1,11 @@
 """Solves flat pairs several at a time, one in each lane."""
 
-from geomq.arithmetic.jit import INT, jit, kernel, reads, writes
-from geomq.arithmetic.lane_types import LANES
-from geomq.arithmetic.lanes import in_lanes, room, transpose
-from geomq.arithmetic.machine import Pointer, advance, as_floats, as_integers, pointer, stack
 from geomq.arithmetic.rational import Array
 from geomq.programs.layout import POINTS
+from geomq.runtime.jit import INT, jit, kernel, reads, writes
+from geomq.runtime.lane_types import LANES
+from geomq.runtime.lanes import in_lanes, room, transpose
+from geomq.runtime.pointers import Pointer, advance, as_floats, as_integers, pointer, stack
 from geomq.solvers.wolfe.spatial import solve_flat
 from geomq.solvers.wolfe.witness import row_length
 

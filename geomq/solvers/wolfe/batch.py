@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
-from geomq.arithmetic.blobs import GIVEN, opened, sealed
-from geomq.arithmetic.float_mode import is_standard_at
-from geomq.arithmetic.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
-from geomq.arithmetic.machine import Pointer, advance, pointer, stack
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.threads import run_chunks
 from geomq.programs.description import Description
 from geomq.programs.factored import DistanceProgram
 from geomq.programs.filter import Goal
 from geomq.programs.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
+from geomq.runtime.float_mode import is_standard_at
+from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
+from geomq.runtime.packed_floats import GIVEN, opened, sealed
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.runtime.threads import run_chunks
 from geomq.solvers.depth.spatial import solve_signed
 from geomq.solvers.depth.surface import FLOATS_PER_CORNER
 from geomq.solvers.wolfe.abreast import BATCH_TYPES, LONGEST, row_starts, solve_abreast

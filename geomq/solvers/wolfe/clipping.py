@@ -9,11 +9,11 @@ shorter through a cut end either.
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, inner
 from geomq.programs.filter import UNIT
 from geomq.programs.layout import CURVED, GENERATORS, HEADER, SIZE, UNBOUNDED, VERTICES
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.witness import row_length, unbounded_part
 
 # Below this σ², the segments would be so long that their rounding outweighs the usual tolerance.

@@ -7,11 +7,11 @@ come in lanes. A lane that has finished keeps its state until the others have, s
 import math
 from typing import Any, TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import like, select, some
-from geomq.arithmetic.machine import Pointer
 from geomq.arithmetic.vectors import Vec, add, dot, load, store, sub, times
 from geomq.programs.layout import CURVED
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import like, select, some
+from geomq.runtime.pointers import Pointer
 from geomq.solvers.wolfe.features import (
     Corner,
     Feature,

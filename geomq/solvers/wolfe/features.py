@@ -7,9 +7,9 @@ gap closes. Everything here serves one pair, or several in lanes.
 import math
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import like, select, some
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, sub, times
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import like, select, some
 
 # A point of the difference, and where the history has it.
 Corner: TypeAlias = tuple[Vec, float]

@@ -6,9 +6,6 @@ the current face to full precision, however small the gap. `programs.filter` che
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import binade
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 from geomq.programs.filter import (
     Goal,
@@ -21,6 +18,9 @@ from geomq.programs.filter import (
     sufficient_gap,
 )
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import binade
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.witness import finish_points, support
 
 # A gap this small, against a scene of size one, is rounding noise.

@@ -6,11 +6,11 @@ Pricing it in both directions solves it.
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
 from geomq.programs.filter import UNIT, Goal, conclude, error_bound, in_range, settle
 from geomq.programs.layout import FAILED, HALF_SPACE, HEADER, LOWER, POINTS, RADIUS, SIZE, UNBOUNDED, UPPER
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.witness import support, unbounded_part
 
 

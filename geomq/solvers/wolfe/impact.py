@@ -8,8 +8,6 @@ just after that time, then proves that the impact is real. The velocity follows 
 import math
 from typing import Any
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
 from geomq.programs.filter import UNIT, Goal
 from geomq.programs.layout import (
@@ -26,6 +24,8 @@ from geomq.programs.layout import (
     UNBOUNDED,
     UPPER,
 )
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.clipping import widened
 from geomq.solvers.wolfe.witness import row_length
 

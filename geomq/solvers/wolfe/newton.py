@@ -7,10 +7,10 @@ come out are points of the sets like any other, so a wrong choice of pieces cost
 
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import Pointer, advance, stack
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
 from geomq.programs.layout import CURVED
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance, stack
 from geomq.solvers.wolfe.witness import curved_3d, flat_3d
 
 Matrix: TypeAlias = tuple[Vec, Vec, Vec]

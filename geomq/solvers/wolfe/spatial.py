@@ -6,9 +6,6 @@
 import math
 from typing import Any
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import binade, gather, like, room, select, some
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import along, dot, load, one_norm, store, sub, times
 from geomq.programs.filter import (
     Goal,
@@ -23,6 +20,9 @@ from geomq.programs.filter import (
     sufficient_gap,
 )
 from geomq.programs.layout import FAILED, HEADER, POINTS, SIZE
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import binade, gather, like, room, select, some
+from geomq.runtime.pointers import Pointer, advance
 from geomq.solvers.wolfe.descent import HISTORY, NOISE, descend_any, descend_flat
 from geomq.solvers.wolfe.features import mix, weights_in_tetrahedron
 from geomq.solvers.wolfe.witness import finish_points

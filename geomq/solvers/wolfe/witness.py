@@ -2,11 +2,11 @@
 
 import math
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.lanes import count_of, gather, select, some
-from geomq.arithmetic.machine import Pointer, advance
 from geomq.arithmetic.vectors import Vec, accumulate, along, assign, dot, inner, load, times
 from geomq.programs.layout import CURVED, DEEP, GENERATORS, HEADER, LOWER, POINTS, RADIUS, UNBOUNDED, UPPER, VERTICES
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import count_of, gather, select, some
+from geomq.runtime.pointers import Pointer, advance
 
 # After the matrix of a curved part.
 INVERSE_SIZE, INRADIUS = 0, 1

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.doubles import Double, add, two_sum
-from geomq.arithmetic.jit import jit
+from geomq.arithmetic.double_double import Double, add, two_sum
 from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, short_loops, split
-from geomq.arithmetic.machine import Pointer, fused
 from geomq.arithmetic.vectors import Vec
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, fused
 
 Long: TypeAlias = Pointer
 Triple: TypeAlias = tuple[int, int, int]

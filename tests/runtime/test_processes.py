@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from geomq.arithmetic.processes import in_process
+from geomq.runtime.processes import in_process
 
 needs_scripts = pytest.mark.skipif(os.name != "posix", reason="the stand-in for a host program is a shell script")
 

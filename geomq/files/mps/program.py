@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.arithmetic.guard import guarded
 from geomq.arithmetic.rational import ZERO, nearest_float
 from geomq.errors import InvalidValueError
-from geomq.programs.faults import Fault
+from geomq.files.faults import Fault
+from geomq.files.mps.infinity import ALWAYS, USUAL, drop_huge_limits
+from geomq.files.mps.model import Model
+from geomq.files.mps.numbers import Limit, is_infinite
+from geomq.files.mps.sections import split_sections
+from geomq.files.text import FilePath, path_name, read_text
 from geomq.programs.matrix import Matrix, Row, Vector
-from geomq.programs.mps.infinity import ALWAYS, USUAL, drop_huge_limits
-from geomq.programs.mps.model import Model
-from geomq.programs.mps.numbers import Limit, is_infinite
-from geomq.programs.mps.sections import split_sections
 from geomq.programs.quadratic import QuadraticProgram
-from geomq.programs.text import FilePath, path_name, read_text
+from geomq.runtime.guard import guarded
 
 
 class NamedProgram(QuadraticProgram):

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geomq.arithmetic.float_mode import fault, in_standard_mode, is_standard, standardize
 from geomq.errors import GeomqError
+from geomq.runtime.float_mode import fault, in_standard_mode, is_standard, standardize
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from gmpy2 import mpq, mpz
 
 from geomq.arithmetic.rational import Rational
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 Limit: TypeAlias = Rational  # or an infinite float
 

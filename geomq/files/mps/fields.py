@@ -7,7 +7,7 @@ at the columns, and only if every one of its lines keeps to them.
 import re
 from collections.abc import Iterator
 
-from geomq.programs.mps.sections import Section
+from geomq.files.mps.sections import Section
 
 # Fields start in columns 2, 5, 15, 25, 40 and 50. A number may overrun its twelve columns.
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{14}) (.{8})  (.*)")

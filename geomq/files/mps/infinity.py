@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from geomq.arithmetic.rational import nearest_float
-from geomq.programs.faults import quoted
-from geomq.programs.mps.model import Model
-from geomq.programs.mps.numbers import Limit, is_infinite
+from geomq.files.faults import quoted
+from geomq.files.mps.model import Model
+from geomq.files.mps.numbers import Limit, is_infinite
 
 USUAL, ALWAYS = 1e20, 1e30
 

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from geomq.arithmetic.lane_types import FLOATS, LANES, TRUTHS, shuffled
-from geomq.arithmetic.machine import on_stack
+from geomq.runtime.lane_types import FLOATS, LANES, TRUTHS, shuffled
+from geomq.runtime.pointers import on_stack
 
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 _FLOAT_ADDRESS = ir.DoubleType().as_pointer()

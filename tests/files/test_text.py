@@ -6,7 +6,7 @@ import random
 import pytest
 
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
-from geomq.programs.text import read_text
+from geomq.files.text import read_text
 
 TEXT = "NAME  café €5\n 1.5\tx\n\nend\n"
 ENCODINGS = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 
 from geomq.core.optimize import solve
 from geomq.errors import GeomqError
-from geomq.programs.mps import read_mps
+from geomq.files.mps import read_mps
 from tests.conftest import DATA, needs_data
 
 FREE = """\

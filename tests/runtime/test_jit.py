@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from geomq.arithmetic import jit
-from geomq.arithmetic.threads import run_chunks
+from geomq.runtime import jit
+from geomq.runtime.threads import run_chunks
 
 PROGRAM = """
 import geomq as gq
@@ -30,12 +30,21 @@ def test_a_cache_that_two_processes_fill_at_once_is_used_and_survives_damage(tmp
     assert [cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 1]
 
 
-def test_the_cache_key_follows_imports(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from geomq.bottom import g",
+        "from geomq import bottom as b",
+        "from geomq import (\n x,\n bottom,\n)",
+        "import geomq.bottom",
+    ],
+)
+def test_the_cache_key_follows_imports(tmp_path, monkeypatch, line):
     monkeypatch.setattr(jit, "_PACKAGE_PARENT", tmp_path)
     (tmp_path / "geomq").mkdir()
     top, middle, bottom = (tmp_path / "geomq" / f"{name}.py" for name in ("top", "middle", "bottom"))
     top.write_text("from geomq.middle import f\n")
-    middle.write_text("from geomq.bottom import g\n")
+    middle.write_text(line)
     keys = set()
     for text in ("g = 1\n", "g = 2\n"):
         bottom.write_text(text)
@@ -64,7 +73,7 @@ def test_chunks_cover_the_range_once_and_pass_errors_on():
 
 CLOSURES = """
 import sys
-from geomq.arithmetic.jit import FLOAT, jit, kernel
+from geomq.runtime.jit import FLOAT, jit, kernel
 
 def scaling(factor):
     @jit(inline=False)

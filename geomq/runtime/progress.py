@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
-from geomq.arithmetic.guard import as_callback
 from geomq.errors import InvalidTypeError
+from geomq.runtime.guard import as_callback
 
 # Called with the name of a stage, how much of it is done, and how much there is.
 Report: TypeAlias = Callable[[str, int, int], object]

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 
 from geomq.arithmetic.rational import ZERO, Rational
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
+from geomq.files.mps.fields import Fields
+from geomq.files.mps.numbers import Coefficients, Limit, Limits, is_infinite
+from geomq.files.mps.sections import Section
 from geomq.programs.matrix import Row
-from geomq.programs.mps.fields import Fields
-from geomq.programs.mps.numbers import Coefficients, Limit, Limits, is_infinite
-from geomq.programs.mps.sections import Section
 
 _MAXIMIZES = {
     **dict.fromkeys(["MAX", "MAXIMIZE", "MAXIMISE"], True),

@@ -6,8 +6,8 @@ product.
 
 from typing import TypeAlias
 
-from geomq.arithmetic.jit import jit
-from geomq.arithmetic.machine import fused
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import fused
 
 Double: TypeAlias = tuple[float, float]
 

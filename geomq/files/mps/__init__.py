@@ -1,5 +1,5 @@
 """Linear and quadratic programs from MPS and QPS files, with every decimal exact."""
 
-from geomq.programs.mps.program import NamedProgram, read_mps
+from geomq.files.mps.program import NamedProgram, read_mps
 
 __all__ = ["NamedProgram", "read_mps"]

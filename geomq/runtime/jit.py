@@ -20,18 +20,19 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-from geomq.arithmetic.float_mode import in_standard_mode, is_standard
-from geomq.arithmetic.guard import guarded
-from geomq.arithmetic.helpers import HelperCompiler
-from geomq.arithmetic.threads import aside
 from geomq.errors import GeomqError
+from geomq.runtime.float_mode import in_standard_mode, is_standard
+from geomq.runtime.guard import guarded
+from geomq.runtime.inlining import HelperCompiler
+from geomq.runtime.threads import aside
 
 FLOAT = types.float64
 INT = types.int64
 BOOL = types.boolean
 
 _PACKAGE_PARENT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(rb"^from (geomq[\w.]*) import", re.MULTILINE)
+# Imports at the top of a file. What a function imports is not a global, so no kernel can call it.
+_IMPORT = re.compile(r"^(?:from (geomq[\w.]*) import (\([^)]*\)|.*)|import (geomq[\w.]*))", re.MULTILINE)
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # numba's settings that change the machine code. Its own cache ignores them, so one run would decide for all later ones.
 _SETTINGS = (
@@ -173,8 +174,10 @@ def _source_key(start: Path) -> str:
     for path in queue:
         source = path.read_bytes()
         digest.update(source)
-        for module in _IMPORT.findall(source):
-            imported = _PACKAGE_PARENT / (module.decode().replace(".", "/") + ".py")
-            if imported.is_file() and imported not in queue:
-                queue.append(imported)
+        for package, names, whole in _IMPORT.findall(source.decode()):
+            # An imported name may be a module too.
+            for module in (package or whole, *(f"{package}.{name}" for name in re.findall(r"\w+", names))):
+                stem = _PACKAGE_PARENT / module.replace(".", "/")
+                found = (stem.with_suffix(".py"), stem / "__init__.py")
+                queue += [imported for imported in found if imported.is_file() and imported not in queue]
     return digest.hexdigest()[:16]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from geomq.programs.faults import Fault, quoted
+from geomq.files.faults import Fault, quoted
 
 _PLAIN = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION"}
