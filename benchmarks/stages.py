@@ -12,8 +12,8 @@ import numpy as np
 
 import geomq as gq
 from benchmarks.measure import race
-from geomq.programs.layout import FAILED
-from geomq.solvers.integral.batch import solve_listed
+from geomq.kernels.exact.batch import solve_listed
+from geomq.programs.descriptions.layout import FAILED
 from tests import families
 
 COLUMNS = "Family", "Floats", "Long integers", "Rationals", "Cost", "Cost of an open pair"

@@ -28,7 +28,7 @@ def _in(source, *rows):
 
 REMOVALS = [
     *_in(
-        "programs/filter.py",
+        "kernels/certificate.py",
         ("E", "+ 32.0) * UNIT * size", "+ 32.0) * 0.0", "general_position and floats"),
         ("E in the lower bound", "(reach - error) * unit", "reach * unit", "general_position and floats"),
         ("E in the upper bound", ", (length + error) * unit", ", length * unit", "general_position and floats"),
@@ -38,26 +38,27 @@ REMOVALS = [
         ("overlap in 4D", "least > 2.0 * defect * most", "least > 0.0", "of_a_face"),
         ("least scene", "SMALLEST = 2.0**-600", "SMALLEST = 0.0", "ends_of_the_range"),
     ),
-    *_in("programs/packing.py", ("cancelled terms", "hidden + 2 * np.abs", "hidden + 0 * np.abs", "cancel_its_origin")),
-    *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),
-    *_in("solvers/wolfe/clipping.py", ("length of a line", "extent / math.sqrt(square)", "extent", "far_out")),
     *_in(
-        "solvers/wolfe/hyperplane.py",
+        "programs/descriptions/packing.py",
+        ("cancelled terms", "hidden + 2 * np.abs", "hidden + 0 * np.abs", "cancel_its_origin"),
+    ),
+    *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),
+    *_in("kernels/gjk/clipping.py", ("length of a line", "extent / math.sqrt(square)", "extent", "far_out")),
+    *_in(
+        "kernels/gjk/hyperplane.py",
         ("height above a plane", "error = error_bound(plane, row, width, extent)", "error = 0.0", "grazes_a_plane"),
         ("slope", "<= (4.0 * width + 16.0) * width * UNIT", "<= 0.0", "parallel_to_a_plane"),
     ),
     *_in(
-        "solvers/depth/spatial.py",
+        "kernels/epa/depth.py",
         ("greatest depth", "-(state[_BEST] + error) * unit", "-state[_BEST] * unit", "depths_of_flat"),
         ("least depth", "(error - inner) * unit", "-inner * unit", "depths_of_flat"),
     ),
-    *_in("solvers/wolfe/impact.py", ("closing speed", "(width + 4.0) * UNIT * speed", "0.0", "grazing_impact")),
+    *_in("kernels/gjk/advancement.py", ("closing speed", "(width + 4.0) * UNIT * speed", "0.0", "grazing_impact")),
+    *_in("kernels/exact/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")),
+    *_in("kernels/exact/record.py", ("rounded gap", "= 8 * UNIT", "= 0.0", "general_position and integers")),
     *_in(
-        "solvers/integral/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")
-    ),
-    *_in("solvers/integral/record.py", ("rounded gap", "= 8 * UNIT", "= 0.0", "general_position and integers")),
-    *_in(
-        "solvers/integral/solving.py",
+        "kernels/exact/solving.py",
         ("angle of two lines", "- _exponent(across) + 4, 0)", "- _exponent(across) - 999, 0)", "far_out"),
     ),
     *_in(
@@ -68,14 +69,17 @@ REMOVALS = [
         ("scan in floats", "relative = (2.0 * dim + 10.0)", "relative = 0.0", "scan_at_a_sphere"),
         ("scan in pairs of floats", "bound = (8.0 * dim + 64.0)", "bound = 0.0", "scan_at_a_sphere"),
     ),
-    *_in("solvers/frame/filter.py", ("extreme points", "(8 * self._dim + 32) * UNIT", "0.0", "rounding_of_a_corner")),
+    *_in(
+        "kernels/extreme_points/filter.py",
+        ("extreme points", "(8 * self._dim + 32) * UNIT", "0.0", "rounding_of_a_corner"),
+    ),
     *_in("programs/convexity.py", ("convexity", "4 * (n + 4) * n * 2.0**-53", "0.0", "indefinite")),
     *_in(
-        "solvers/mesh/hierarchy.py",
+        "kernels/bvh/obb_tree.py",
         ("mesh nodes", "SLOP = 2.0**-44", "SLOP = 0.0", "outside_its_boxes"),
         ("mesh pose", "size += 2.0**-48 * terms", "size += 0.0", "cancels_a_far_anchor"),
     ),
-    *_in("solvers/mesh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
+    *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
         "solvers/bernstein/polytope.py",
         ("polynomial value", "2.0**-103 * size", "0.0", "keeps_a_planted_root"),

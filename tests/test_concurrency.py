@@ -11,8 +11,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import geomq as gq
 from geomq.core.registry import REGISTRY
+from geomq.kernels.bvh import aabb_tree as tree
 from geomq.runtime import jit
-from geomq.solvers import tree
 from tests import workload
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")

@@ -12,9 +12,9 @@ import pytest
 
 import geomq as gq
 from geomq.arithmetic import dense
+from geomq.kernels.bvh import batch
 from geomq.runtime import jit, processes, threads
 from geomq.solvers import piqp
-from geomq.solvers.mesh import batch
 from tests import long_calls, workload
 from tests.conftest import ROOT
 

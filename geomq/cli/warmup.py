@@ -14,8 +14,8 @@ _PARTS = {
     "polynomials": ("geomq.solvers.bernstein",),
     "complementarity": ("geomq.solvers.pgs",),
     "contact": ("geomq.solvers.contact",),
-    "points": ("geomq.solvers.clarkson", "geomq.solvers.frame", "geomq.programs.scan"),
-    "meshes": ("geomq.solvers.mesh", "geomq.solvers.tree", "geomq.solvers.broad"),
+    "points": ("geomq.solvers.clarkson", "geomq.kernels.extreme_points", "geomq.programs.scan"),
+    "meshes": ("geomq.kernels.bvh",),
     "convex": ("geomq.",),
 }
 
@@ -26,7 +26,7 @@ def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | 
 
     if unknown := [part for part in parts if part not in _PARTS]:
         raise UnknownNameError(f"no part is named {unknown[0]!r}; there are {', '.join(sorted(_PARTS))}")
-    for package in ("geomq.programs", "geomq.solvers"):
+    for package in ("geomq.programs", "geomq.kernels", "geomq.solvers"):
         for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
             import_module(module.name)
     # Some kernels are made by functions and kept in tables, so no module lists them all.

@@ -65,7 +65,8 @@ def solve_contact(
     >>> found.velocity[0, :3].round(12).tolist(), found.normal_impulses.round(12).tolist()
     ([0.5, 0.0, 0.0], [2.0])
     """
-    from geomq.solvers.contact import frames, island, solving
+    from geomq.solvers.contact import assembly as frames
+    from geomq.solvers.contact import island, solving
 
     if not isinstance(method, str) or method not in _METHODS:
         raise UnknownNameError(f"no contact method is named {method!r}; there are {', '.join(_METHODS)}")

@@ -20,11 +20,19 @@ from geomq.core.results import Convex
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
-from geomq.programs.curved import Curved
-from geomq.programs.description import Block, Description, Directions, Free, Inequalities, Interval, Simplex
+from geomq.programs.descriptions.curved import Curved
+from geomq.programs.descriptions.description import (
+    Block,
+    Description,
+    Directions,
+    Free,
+    Inequalities,
+    Interval,
+    Simplex,
+)
+from geomq.programs.descriptions.layout import LOWER
+from geomq.programs.descriptions.vertices import Polyhedron
 from geomq.programs.factored import DistanceProgram, FactoredProgram, combine
-from geomq.programs.layout import LOWER
-from geomq.programs.vertices import Polyhedron
 from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()

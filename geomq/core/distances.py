@@ -15,8 +15,19 @@ from geomq.core.options import Options
 from geomq.core.pairwise import FINEST, Question, decide, diameter, solve_pair, with_near_points
 from geomq.core.results import Convex, DistanceResult, Evidence, IntersectionResult
 from geomq.programs.bracket import Bracket
+from geomq.programs.descriptions.layout import (
+    APART,
+    FAILED,
+    GUESSED,
+    LOWER,
+    MEET,
+    POINTS,
+    SPENT,
+    UNDECIDED,
+    UPPER,
+    padded,
+)
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, SPENT, UNDECIDED, UPPER, padded
 from geomq.runtime.float_mode import in_standard_mode, is_standard
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.solvers.backend import Solver
@@ -33,7 +44,7 @@ _USERS_ROUNDING = 2.0**-49
 def _load_single(*arguments: Any) -> Any:
     """Stands in until the first single query, so that importing geomq does not import numba."""
     global _solve_single
-    from geomq.solvers.wolfe.batch import solve_single
+    from geomq.kernels.batch import solve_single
 
     solve_single.compile()
     _solve_single = solve_single.unchecked
@@ -137,7 +148,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     assumed = bool(program.assumptions)
     compiled = solver is None and not (options.exact or assumed or (question.signed and width > 3))
     if compiled:
-        from geomq.solvers.wolfe.batch import solve_batch
+        from geomq.kernels.batch import solve_batch
 
         records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
     else:
@@ -200,7 +211,7 @@ def _measured(pair: DistanceProgram, question: Question, tolerance: float, verdi
 
 def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tried: bool) -> tuple[Array, int] | None:
     """A closer depth than is `known`, and its verdict, from the compiled polytope with its thousandfold budget."""
-    from geomq.solvers.wolfe.batch import solve_batch
+    from geomq.kernels.batch import solve_batch
 
     if pair.dim > 3 or pair.assumptions:
         return None

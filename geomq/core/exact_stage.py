@@ -9,10 +9,10 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.pairwise import Question
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import FAILED, MEET, POINTS
+from geomq.programs.descriptions.unrounded import is_plain
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import FAILED, MEET, POINTS
-from geomq.programs.unrounded import is_plain
 from geomq.runtime.guard import guarded
 
 
@@ -55,4 +55,4 @@ def settle_single(a: Description, b: Description, margin: float, wants_record: b
 @functools.cache
 def _stage() -> Any:
     # Imported on first use, since most programs never need it.
-    return importlib.import_module("geomq.solvers.integral.batch")
+    return importlib.import_module("geomq.kernels.exact.batch")

@@ -21,10 +21,10 @@ from geomq.core.results import Convex
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
-from geomq.programs.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
 from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
@@ -138,7 +138,7 @@ def _advance(
     still: Description, moving: Description, swapped: bool, velocity: Array, batch: tuple[int, ...], options: Options
 ) -> tuple[Array, Array]:
     """The compiled path. A plane cannot move there, so the other set moves the other way."""
-    from geomq.solvers.wolfe.batch import solve_impacts
+    from geomq.kernels.batch import solve_impacts
 
     records, verdicts = solve_impacts(
         still, moving, -velocity if swapped else velocity, options.tolerance, options.workers

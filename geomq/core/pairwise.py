@@ -13,16 +13,16 @@ from geomq.arithmetic.rational import ZERO, Rational, dot, float_above, float_be
 from geomq.core.dispatch import find_solver
 from geomq.errors import GeomqError, InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
-from geomq.programs.description import EMPTY
+from geomq.programs.descriptions.description import EMPTY
+from geomq.programs.descriptions.layout import DIAMETER, GUESSED, MEET, SIZE, UNDECIDED
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
-from geomq.programs.layout import DIAMETER, GUESSED, MEET, SIZE, UNDECIDED
 from geomq.programs.membership import membership
 from geomq.solvers.backend import Settings, Solver
-from geomq.solvers.depth.exact import deepest
+from geomq.solvers.expanding_polytope import deepest
 from geomq.solvers.lemke.backend import meets
 from geomq.solvers.proving import prove
-from geomq.solvers.wolfe.exact import solve_factored
+from geomq.solvers.wolfe import solve_factored
 
 # Curved sets are refined for this many rounds at most. Each gains a bit or more.
 _ROUNDS = 150
@@ -114,7 +114,7 @@ def nearest(program: FactoredProgram, solver: Solver | None, question: Question)
 def decide(pair: DistanceProgram, margin: Rational = ZERO) -> int:
     """The verdict on a pair whose bounds include the margin: exact where it can be, and otherwise GUESSED."""
     if margin >= 0 and pair.a.dim <= 3 and pair.a.bounded and pair.b.bounded:
-        from geomq.solvers.wolfe.batch import solve_batch
+        from geomq.kernels.batch import solve_batch
 
         # A symmetric overlap leaves the origin on a face of Wolfe's simplex, but inside a larger polytope.
         if solve_batch(pair, Question(margin=margin, signed=True).goal(), 0, 1)[1][0] == MEET:

@@ -14,7 +14,7 @@ from geomq.core.registry import REGISTRY
 from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
 from geomq.primitives.deferred import Deferred
-from geomq.programs.layout import MEET
+from geomq.programs.descriptions.layout import MEET
 from geomq.runtime.guard import guarded, needs_no_guard
 
 _ROUTES = REGISTRY.lookups

@@ -22,9 +22,9 @@ from geomq.primitives.reprs import brief
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 from geomq.programs.factored import DistanceProgram
-from geomq.programs.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
 from geomq.runtime.guard import guarded, needs_no_guard
 
 Convex: TypeAlias = ConvexShape | Description

@@ -16,7 +16,7 @@ from geomq.core.queries import intersects, query
 from geomq.core.scene_index import Index
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
-from geomq.programs.layout import APART, FAILED, LOWER, MEET
+from geomq.programs.descriptions.layout import APART, FAILED, LOWER, MEET
 from geomq.runtime.guard import call_back, guarded
 
 
@@ -182,7 +182,7 @@ class Scene(Mapping[Any, Shape]):
         return self._numbers[name]
 
     def _near(self, margin: float) -> Array:
-        from geomq.solvers.broad import near_pairs
+        from geomq.kernels.bvh.broad_phase import near_pairs
 
         return self._counted(near_pairs(self._index.tree, self._index.boxes, margin))
 

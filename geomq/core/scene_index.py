@@ -34,7 +34,7 @@ class Index:
 
     @functools.cached_property
     def tree(self) -> Any:
-        from geomq.solvers.tree import build_tree
+        from geomq.kernels.bvh.aabb_tree import build_tree
 
         return build_tree(self.boxes.copy(), _LEAF)
 
@@ -72,7 +72,7 @@ class Index:
 
     def solve(self, pairs: Array, question: Question, kept: int) -> tuple[Array, Array]:
         """The first `kept` numbers of each pair's record, and its verdict: FAILED if compiled code cannot take it."""
-        from geomq.solvers.wolfe.batch import solve_listed
+        from geomq.kernels.batch import solve_listed
 
         kinds = ("distance", solve_distance), ("intersection", solve_intersection)
         # A plugin that has taken over a pair must be asked.

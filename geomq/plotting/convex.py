@@ -9,7 +9,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plotting.hulls import add_hull, clipped, corners, unit
 from geomq.plotting.layer import Layer
-from geomq.programs.description import Description, Free, Hyperplane, Interval, Simplex
+from geomq.programs.descriptions.description import Description, Free, Hyperplane, Interval, Simplex
 
 # Rays end this many views away, so that even a cone that is nearly a half-space covers the view.
 _FAR = 1e4

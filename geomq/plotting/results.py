@@ -12,7 +12,7 @@ from geomq.core.results import IntersectionResult
 from geomq.plotting.convex import add_convex, sphere
 from geomq.plotting.layer import ANSWER, Layer
 from geomq.plugins.enclosing import Annulus, Ball
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
 
 # More lines than this would hide the shapes.
 MOST_PAIRS = 400

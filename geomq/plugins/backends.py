@@ -22,7 +22,7 @@ def _backend(
 @hookimpl
 def geomq_solvers() -> list[Solver]:
     return [
-        _backend("wolfe", "wolfe.exact", "solve_factored", exact=True),
+        _backend("wolfe", "wolfe", "solve_factored", exact=True),
         _backend("lemke", "lemke.backend", "solve_qp", "solve_lcp", exact=True),
         _backend("simplex", "simplex.pivoting", "solve_qp", exact=True),
         _backend("german", "clarkson.backend", "solve_qp", "solve_factored", exact=True, algorithm="german"),

@@ -20,7 +20,7 @@ from geomq.core.options import Options
 from geomq.core.pointsets import solve_points
 from geomq.core.results import DistanceResult
 from geomq.primitives.pointset import PointSet
-from geomq.programs.description import Description, Simplex
+from geomq.programs.descriptions.description import Description, Simplex
 from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.quadratic import QuadraticProgram
 

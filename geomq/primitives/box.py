@@ -8,7 +8,7 @@ from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, fractions
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
-from geomq.programs.description import Description, Interval
+from geomq.programs.descriptions.description import Description, Interval
 
 
 class Box(ConvexShape):

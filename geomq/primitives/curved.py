@@ -10,8 +10,8 @@ from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
-from geomq.programs.curved import Elliptic, Support, Taper, Tube
-from geomq.programs.description import Description
+from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube
+from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import call_back
 
 

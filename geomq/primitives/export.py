@@ -14,7 +14,7 @@ from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Complex, Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import Shape
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 
 _CIRCLE = 128

@@ -12,7 +12,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, plain, read_assumptions
-from geomq.programs.description import Description, MappedSimplex, Simplex, take
+from geomq.programs.descriptions.description import Description, MappedSimplex, Simplex, take
 from geomq.runtime.threads import aside
 
 # Vertices and cells that take about a tenth of a second to index.
@@ -59,8 +59,8 @@ class Complex(Composite):
 
     def _indexed(self, vertices: Array, cells: Array, solid: bool | None) -> tuple[int, Any]:
         """The rule of the inside, and the tree."""
-        from geomq.solvers.mesh.hierarchy import build_hierarchy
-        from geomq.solvers.mesh.topology import components, inside_rule, merged
+        from geomq.kernels.bvh.obb_tree import build_hierarchy
+        from geomq.kernels.bvh.topology import components, inside_rule, merged
 
         joined = merged(vertices)[cells]
         rule = inside_rule(joined) if solid is None or solid else 0
@@ -89,7 +89,7 @@ class Complex(Composite):
         return frozen(numbers.astype(np.int32, order="C"))
 
     def _set_pose(self, pose: Array | None) -> None:
-        from geomq.solvers.mesh.hierarchy import place
+        from geomq.kernels.bvh.obb_tree import place
 
         poses = place(self._tree, np.eye(self.dim + 1) if pose is None else pose, self.dim)
         vars(self).pop("vertices", None)
@@ -147,7 +147,7 @@ class Complex(Composite):
         return self.vertices[..., np.unique(self._cells), :].reshape(-1, self.dim)
 
     def _bounds(self) -> tuple[Array, Array]:
-        from geomq.solvers.mesh.hierarchy import world_bounds
+        from geomq.kernels.bvh.obb_tree import world_bounds
 
         lower, upper = world_bounds(self._tree, self._poses)
         return lower[..., : self.dim], upper[..., : self.dim]
@@ -167,7 +167,7 @@ class Complex(Composite):
 
     def _encloses(self, point: list[Rational]) -> bool:
         """Whether one shape's inside holds a point that is not on its surface, exactly."""
-        from geomq.solvers.mesh.topology import is_inside
+        from geomq.kernels.bvh.topology import is_inside
 
         if not self.solid:
             return False

@@ -34,7 +34,7 @@ class PointSet(Source):
         and None, or None and the indices of frame points whose hull holds it. It is asked only about the points that
         floats cannot prove interior or, under `trust_floats`, extreme.
         """
-        from geomq.solvers.frame.search import extreme_points
+        from geomq.kernels.extreme_points.search import extreme_points
 
         with reporting(progress) as report:
             return frozen(extreme_points(self, separate, trust_floats, as_count(seed, "seed", 0), workers, report))

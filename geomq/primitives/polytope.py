@@ -8,7 +8,7 @@ from geomq.arithmetic.arrays import refuse
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
 from geomq.programs.answer import Status
-from geomq.programs.description import EMPTY, Description, Inequalities
+from geomq.programs.descriptions.description import EMPTY, Description, Inequalities
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 from geomq.solvers.simplex.pivoting import solve_qp

@@ -5,7 +5,7 @@ from typing import Any, Self
 from geomq.primitives.hulls import between
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
 
 
 class Sphere(ConvexShape):

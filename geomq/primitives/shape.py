@@ -15,7 +15,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
-from geomq.programs.description import Description, Simplex, take
+from geomq.programs.descriptions.description import Description, Simplex, take
 from geomq.runtime.guard import as_callback, guarded
 
 

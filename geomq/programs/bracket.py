@@ -21,8 +21,8 @@ from geomq.arithmetic.rational import (
     rational,
     root_bounds,
 )
+from geomq.programs.descriptions.layout import APART, MEET, UNDECIDED, padded
 from geomq.programs.factored import Exact, FactoredProgram, Weights, combine
-from geomq.programs.layout import APART, MEET, UNDECIDED, padded
 from geomq.programs.schur import Span
 
 

@@ -27,8 +27,16 @@ from geomq.arithmetic.rational import (
     rationals,
 )
 from geomq.errors import InvalidValueError
-from geomq.programs.curved import Curved
-from geomq.programs.description import Description, Directions, Free, Hyperplane, Inequalities, Interval, Simplex
+from geomq.programs.descriptions.curved import Curved
+from geomq.programs.descriptions.description import (
+    Description,
+    Directions,
+    Free,
+    Hyperplane,
+    Inequalities,
+    Interval,
+    Simplex,
+)
 from geomq.programs.expansion import expand
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.schur import Span

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import ONE, ZERO, Rational, dot, rational, rationals
 from geomq.arithmetic.surd import Surd
-from geomq.programs.curved import Elliptic, Tube
-from geomq.programs.description import Description
+from geomq.programs.descriptions.curved import Elliptic, Tube
+from geomq.programs.descriptions.description import Description
 from geomq.programs.expansion import expand_with
 from geomq.programs.factored import DistanceProgram, FactoredProgram
 from geomq.programs.quadratic import QuadraticProgram

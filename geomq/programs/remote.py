@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geomq.arithmetic.rational import ONE, ZERO, Array, Rational, floats, rational, rationals
-from geomq.programs.vertices import Generators, PolyhedralCone, Polyhedron
+from geomq.programs.descriptions.vertices import Generators, PolyhedralCone, Polyhedron
 
 # Vertices within this many spreads of the middle cost floats 16 of the 23 bits that the default tolerance leaves over.
 _REMOTE = 2.0**16

@@ -157,7 +157,8 @@ def test_plugins_shows_what_failed(tmp_path):
 
 
 def test_warmup_leaves_nothing_to_compile(run):
-    from geomq.solvers.contact import frames, island, path
+    from geomq.solvers.contact import assembly as frames
+    from geomq.solvers.contact import island, path
 
     assert run("warmup contact").startswith("7 kernels")
     assert all(kernel._ready for kernel in (frames.factor, island.residual, path._walk))

@@ -9,7 +9,7 @@ import pytest
 
 import geomq as gq
 from geomq.core import containment, impact, pairwise
-from geomq.solvers.depth import exact
+from geomq.solvers import expanding_polytope as exact
 
 pytestmark = pytest.mark.filterwarnings("error::geomq.AccuracyWarning")
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial import HalfspaceIntersection
 
 import geomq as gq
-from geomq.programs.vertices import enumerated
+from geomq.programs.descriptions.vertices import enumerated
 from tests import families, oracle
 
 TYPES = "Point Line Ray Segment Plane HalfSpace Triangle Tetrahedron Box ConvexHull Sphere Capsule".split()  # noqa: SIM905

@@ -21,7 +21,7 @@ for call in calls * 2:
 """
 PACKING = """
 import geomq as gq
-from geomq.programs.packing import _measure
+from geomq.programs.descriptions.packing import _measure
 print(gq.Segment([0.1, 1e-310], [0.7, 3])._quick.hex(), sum(_measure._dispatcher.stats.cache_hits.values()))
 """
 
@@ -42,7 +42,7 @@ def test_so_it_is_from_a_file(tmp_path):
 
 
 def test_so_it_is_if_it_was_disabled_after_the_import(tmp_path):
-    late = "import os, geomq.programs.packing; os.environ['NUMBA_DISABLE_JIT'] = '1'\n"
+    late = "import os, geomq.programs.descriptions.packing; os.environ['NUMBA_DISABLE_JIT'] = '1'\n"
     assert run("-c", late + FIRST_CALLS, folder=tmp_path).stdout == "True\n" * 4
 
 

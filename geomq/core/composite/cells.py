@@ -18,14 +18,14 @@ from geomq.core.options import Options
 from geomq.core.pairwise import Question
 from geomq.primitives.meshes import Complex
 from geomq.programs.bracket import Bracket
-from geomq.programs.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 _ROUGHLY = Options(tolerance=1e-3)
 
 
 def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
     """The table of a complex against a complex or a convex shape. A signed question is for points."""
-    from geomq.solvers.mesh.batch import Placed, search_batch
+    from geomq.kernels.bvh.batch import Placed, search_batch
 
     a, b = pairs.a, pairs.b
     assert isinstance(a, Complex)

@@ -17,7 +17,7 @@ from geomq.primitives.compound import Composite
 from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, Mesh
 from geomq.primitives.shape import Shape
-from geomq.programs.description import Description, MappedSimplex
+from geomq.programs.descriptions.description import Description, MappedSimplex
 
 ROUNDED = "the mesh is its convex hull, which holds up to rounding"
 # How far, as a share of its size, a vertex may stand out from a face of a mesh that counts as convex.
@@ -135,7 +135,7 @@ def _turn(p: Any, q: Any, r: Any) -> Any:
 
 def _rim(points: Array, faces: Array) -> Array:
     """The edges that triangles in the plane do not share. Each triangle counts once, and anticlockwise."""
-    from geomq.solvers.mesh.topology import merged
+    from geomq.kernels.bvh.topology import merged
 
     faces = np.unique(np.sort(merged(points)[faces], axis=1), axis=0)
     turns = _turn(*points[faces].transpose(1, 2, 0))
@@ -213,7 +213,7 @@ def _holds_middle(mesh: Complex, numbers: Array) -> bool:
 
     A mesh may be closed and hold nothing: the two sides of a sheet cancel.
     """
-    from geomq.solvers.mesh.topology import is_inside
+    from geomq.kernels.bvh.topology import is_inside
 
     middle = rationals(mesh._vertices[numbers]).sum(axis=0) / len(numbers)
     return is_inside(mesh._vertices, mesh._cells, mesh._rule, middle.tolist())

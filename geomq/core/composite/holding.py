@@ -18,9 +18,9 @@ from geomq.core.pointsets import extreme_points
 from geomq.core.queries import ask
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex
-from geomq.programs.description import Description, Simplex
+from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.layout import MEET
 from geomq.programs.factored import Exact, FactoredProgram, combine
-from geomq.programs.layout import MEET
 from geomq.programs.schur import Span
 
 _ROUGHLY = Options(tolerance=1e-3, value_only=True)
@@ -182,7 +182,7 @@ def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:
 
 def _cavity(a: Complex, b: Complex, options: Options) -> Array | None:
     """b's surface is in a, so what else of b is outside a is a cavity. A point just off one of its walls shows it."""
-    from geomq.solvers.mesh.batch import box_poses, candidates
+    from geomq.kernels.bvh.batch import box_poses, candidates
 
     near = candidates(a._tree, a._poses[None], None, box_poses(*(end[None] for end in b._bounds())), 0.0)[0][:, 1]
     numbers, cells = np.unique(a._cells[near], return_inverse=True)

@@ -16,7 +16,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Complex
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
 from geomq.runtime.threads import aside
 
 # What the earliest piece's result gives to that of the whole.
@@ -93,7 +93,7 @@ def _mend_normals(best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: 
 
     A cell that is hit on its rim may have a normal that leads into its neighbour, which a rounding may have spared.
     """
-    from geomq.solvers.mesh.hierarchy import DIAMETER
+    from geomq.kernels.bvh.obb_tree import DIAMETER
 
     rows, (own, other) = flat[cells[:, 0]], listed(a, b, cells)
     pose = a._poses[cells[:, 0]] if a.batch_shape else a._poses

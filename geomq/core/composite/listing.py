@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, rationals
 from geomq.core.composite.table import Pairs
 from geomq.primitives.meshes import Complex
-from geomq.programs.description import Description
+from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 
 # Queries whose candidate cells are listed at once, and cells that are solved at once.
@@ -23,7 +23,7 @@ def pieces(a: Complex, b: Any, cells: Array, poses: Any = ((), ())) -> tuple[Des
 
 def near_cells(a: Complex, b: Any, reach: float) -> tuple[Array, Array]:
     """The (n, 2) cells of two single shapes that may be within `reach`, and lower bounds on their distances."""
-    from geomq.solvers.mesh.batch import candidates
+    from geomq.kernels.bvh.batch import candidates
 
     found, bounds = candidates(a._tree, a._poses[None], *proxy(b, 1), reach)
     return found[:, 1:], bounds
@@ -31,7 +31,7 @@ def near_cells(a: Complex, b: Any, reach: float) -> tuple[Array, Array]:
 
 def proxy(b: Any, count: int) -> tuple[Any, Array]:
     """b's tree and poses, or no tree and the poses of its bounding boxes."""
-    from geomq.solvers.mesh.batch import box_poses
+    from geomq.kernels.bvh.batch import box_poses
 
     if isinstance(b, Complex):
         return b._tree, np.broadcast_to(b._poses, (count, b._poses.shape[-1]))
@@ -48,7 +48,7 @@ def listed(a: Complex, b: Any, found: Array) -> tuple[Description, Any]:
 def in_groups(pairs: Pairs, flats: Array, velocities: Array | None, reach: float) -> Iterator[tuple[Any, ...]]:
     """For some pairs at a time: their places, their two sides, and the (query, cell of a, cell of b) that may come
     within reach, with lower bounds on the distance or time."""
-    from geomq.solvers.mesh.batch import candidates
+    from geomq.kernels.bvh.batch import candidates
 
     # These may list every cell, or every pair of cells.
     step = 1 if isinstance(pairs.b, Complex) or not pairs.b.description.bounded else QUERIES  # type: ignore[attr-defined]

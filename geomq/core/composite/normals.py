@@ -10,8 +10,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.core.distances import solve_distance
 from geomq.primitives.meshes import Complex
-from geomq.programs.description import Description, Simplex
-from geomq.programs.layout import FAILED
+from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.layout import FAILED
 
 # A step is this share of its cell, within these bounds: beyond the search's own error, and short of other features.
 _STEP, _SHORTEST, _LONGEST = 2.0**-10, 2.0**-34, 2.0**-24
@@ -27,7 +27,7 @@ _RISES = np.outer([1, -1], [2.0**60, 1, 2.0**-3, 2.0**-6, 2.0**-9]).ravel()
 
 def surface_normals(shape: Complex, poses: Array, points: Array, cells: Array, workers: int | None) -> Array:
     """Unit directions out of a shape, at (n, d) points on these cells, under its flattened poses at `poses`."""
-    from geomq.solvers.mesh.hierarchy import POSE, SHIFT
+    from geomq.kernels.bvh.obb_tree import POSE, SHIFT
 
     dim, rows = shape.dim, shape._poses.reshape(-1, POSE)[poses]
     linear = shape._matrix.reshape(-1, dim + 1, dim + 1)[poses, :dim, :dim]
@@ -45,8 +45,8 @@ class _Search:
     """The best direction so far at each point, and the slope of the signed distance along it."""
 
     def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None) -> None:
-        from geomq.solvers.mesh.batch import Placed
-        from geomq.solvers.mesh.hierarchy import place
+        from geomq.kernels.bvh.batch import Placed
+        from geomq.kernels.bvh.obb_tree import place
 
         self.shape, self.workers, tree = shape, workers, shape._tree
         unmoved = place(tree._replace(anchor=np.zeros(3), unit=1.0), np.eye(shape.dim + 1), shape.dim)
@@ -66,7 +66,7 @@ class _Search:
 
     def _look_around(self, rows: Array) -> None:
         """Try directions made from all the cells that meet at some points."""
-        from geomq.solvers.mesh.batch import box_poses, candidates
+        from geomq.kernels.bvh.batch import box_poses, candidates
 
         tree, pose, _ = self.placed
         places, poses = self.points[rows], np.broadcast_to(pose, (len(rows), len(pose)))
@@ -96,7 +96,7 @@ class _Search:
         self.best[rows[picks]], self.slopes[rows[picks]] = directions[picks], slopes[picks]
 
     def _slopes(self, points: Array, directions: Array, steps: Array) -> Array:
-        from geomq.solvers.mesh.batch import search_batch
+        from geomq.kernels.bvh.batch import search_batch
 
         probes = Description(origin=points + steps[:, None] * directions)
         records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)

@@ -19,7 +19,7 @@ from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Complex
 from geomq.primitives.shape import Shape
-from geomq.programs.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 
 def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:

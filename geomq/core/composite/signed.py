@@ -17,7 +17,7 @@ from geomq.errors import UnsupportedQueryError
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex
 from geomq.primitives.round import Sphere
-from geomq.programs.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 _POINT_A, _POINT_B, _NORMAL = (slice(POINTS + k, POINTS + k + 3) for k in (0, 3, 6))
 

@@ -13,7 +13,18 @@ from geomq.core.queries import ask
 from geomq.core.results import Evidence
 from geomq.errors import InvalidValueError
 from geomq.primitives.shape import Shape, assumed
-from geomq.programs.layout import APART, DISTANCE, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.descriptions.layout import (
+    APART,
+    DISTANCE,
+    FAILED,
+    GUESSED,
+    LOWER,
+    MEET,
+    POINTS,
+    UNDECIDED,
+    UPPER,
+    padded,
+)
 
 # Of the verdicts on the pieces of a union, the earliest here is the union's.
 _PRECEDENCE = np.zeros(8, dtype=np.int8)

@@ -13,8 +13,8 @@ from geomq.core.manifold.overlay import Surface, overlay
 from geomq.core.queries import query
 from geomq.errors import InvalidValueError
 from geomq.primitives.shape import ConvexShape
-from geomq.programs.description import Description
-from geomq.programs.layout import DIAMETER
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import DIAMETER
 
 # The shares of a shape's size within which depths are equal, and places across the normal; the second is an angle too.
 # The first is about the query's own tolerance. On a curved side the normal has only half the digits, which moves the

@@ -9,9 +9,9 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.manifold.outline import frame, outline
-from geomq.programs.curved import Taper, Tube
-from geomq.programs.description import Description
-from geomq.programs.layout import GENERATORS, HEADER, PLANE, RADIUS, SIZE, UNBOUNDED, VERTICES
+from geomq.programs.descriptions.curved import Taper, Tube
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import GENERATORS, HEADER, PLANE, RADIUS, SIZE, UNBOUNDED, VERTICES
 from geomq.programs.remote import Middle, faces_of
 
 # Shares of a hull's length. Below the first it is flat, as a query could not tell otherwise. Below the second its

@@ -87,7 +87,7 @@ def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: A
 
 def _contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
     """The contacts of each pair of shapes that are near, given by their pieces. Only the first ones are `moving`."""
-    from geomq.solvers.broad import near_pairs
+    from geomq.kernels.bvh.broad_phase import near_pairs
 
     owners = [number for number, some in enumerate(shapes) for _ in some]
     pieces = [piece for some in shapes for piece in some]

@@ -14,7 +14,7 @@ from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.algorithms import ALGORITHMS
 from geomq.solvers.clarkson.canonical import OutOfBudgetError, solve_canonically, solve_exactly
 from geomq.solvers.simplex.model import Model
-from geomq.solvers.wolfe.exact import solve_factored as wolfe
+from geomq.solvers.wolfe import solve_factored as wolfe
 
 
 def solve_qp(program: QuadraticProgram, settings: Settings, algorithm: str) -> Answer:

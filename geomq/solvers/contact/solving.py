@@ -9,7 +9,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.programs.answer import Status
 from geomq.solvers.backend import Settings
-from geomq.solvers.contact.frames import connect
+from geomq.solvers.contact.assembly import connect
 from geomq.solvers.contact.island import Attempt, Island, residual
 from geomq.solvers.contact.path import follow
 from geomq.solvers.contact.standard import solve_dense

@@ -16,7 +16,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, rationals
 from geomq.programs.answer import Answer, Status
 from geomq.programs.complementarity import ComplementarityProblem
-from geomq.programs.layout import APART, MEET
+from geomq.programs.descriptions.layout import APART, MEET
 from geomq.programs.matrix import Matrix
 from geomq.programs.membership import Membership
 from geomq.programs.quadratic import QuadraticProgram

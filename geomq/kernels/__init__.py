@@ -1,0 +1,1 @@
+"""Compiled geometry. Kernels read packed rows, and know no shapes."""

@@ -1,0 +1,195 @@
+"""Runs the compiled method over one pair or a broadcast batch, with no Python work per pair."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.rational import Array
+from geomq.kernels.certificate import Goal
+from geomq.kernels.epa.depth import solve_signed
+from geomq.kernels.epa.polytope import FLOATS_PER_CORNER
+from geomq.kernels.gjk.advancement import advancing
+from geomq.kernels.gjk.clipping import clip, clip_length
+from geomq.kernels.gjk.general import solve_general, workspace
+from geomq.kernels.gjk.hyperplane import solve_hyperplane
+from geomq.kernels.gjk.simd_batch import BATCH_TYPES, LONGEST, row_starts, solve_abreast
+from geomq.kernels.gjk.spatial import solve_spatial
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
+from geomq.programs.factored import DistanceProgram
+from geomq.runtime.float_mode import is_standard_at
+from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
+from geomq.runtime.packed_floats import GIVEN, opened, sealed
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.runtime.threads import run_chunks
+
+# Floats read for one chunk: about a millisecond of work, against the 0.3 ms that a thread costs.
+_CHUNK_FLOATS = 2**19
+# Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
+_CORNERS, _MANY_CORNERS = 600, 2**18
+
+_is_standard_at = jit(is_standard_at)
+
+
+@kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
+def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
+    """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
+    a, b, record, verdict = opened(first), opened(second), stack(12), FAILED
+    if a[0] == b[0] and _is_standard_at(a[0] - b[0]):
+        goal = tolerance, margin, margin, 0.0, 0.5 * tolerance if tolerance < math.inf else 0.0, 0.0
+        verdict = solve_spatial(advance(a, 1), advance(b, 1), int(a[0]), goal, record, record)
+    return record[DISTANCE], sealed(record, 12), verdict
+
+
+def clipped(solve: Any) -> Any:
+    """`solve` for sets with lines or rays, which are cut to length first."""
+
+    @jit(inline=False)
+    def solve_clipped(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+        width = max(dim, 3)
+        length = clip_length(a, b, width)
+        # With as many unbounded directions as dimensions, a depth may be endless.
+        if not length > 0.0 or (goal[3] and a[UNBOUNDED] + b[UNBOUNDED] >= dim):
+            return FAILED
+        second = clip(a, length, width, work)
+        return solve(work, second, dim, goal, clip(b, length, width, second), record)
+
+    return solve_clipped
+
+
+@jit
+def solve_plane(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+    return solve_hyperplane(a, b, max(dim, 3), goal, work, record)
+
+
+def _over_batch(name: str, solve: Any) -> Kernel:
+    """A kernel that applies `solve` to the pairs from start to stop."""
+
+    def loop(
+        a: Array,
+        b: Array,
+        axes: Array,
+        dim: int,
+        limits: Array,
+        start: int,
+        stop: int,
+        work: Array,
+        records: Array,
+        verdicts: Array,
+    ) -> None:
+        goal = limits[0], limits[1], limits[2], limits[3], limits[4], limits[5]
+        kept, full = records.shape[1], POINTS + 3 * max(dim, 3)
+        last = axes.shape[0] - 1
+        while start < stop:
+            at_a, at_b = row_starts(axes, start)
+            end = min(stop, start - start % axes[last, 0] + axes[last, 0])
+            for k in range(start, end):
+                record = advance(pointer(records), k * kept) if kept == full else pointer(work)
+                row_a, row_b = advance(pointer(a), at_a), advance(pointer(b), at_b)
+                verdicts[k] = solve(row_a, row_b, dim, goal, advance(pointer(work), full), record)
+                if kept == 1:
+                    records[k, 0] = record[0]
+                at_a += axes[last, 1]
+                at_b += axes[last, 2]
+            start = end
+
+    loop.__qualname__ = name
+    return kernel(*BATCH_TYPES)(loop)
+
+
+_HYPERPLANE = _over_batch("hyperplane", solve_plane)
+# By the method, and whether both sets are bounded.
+_KERNELS = {
+    ("spatial", True): _over_batch("spatial", solve_spatial),
+    ("spatial", False): _over_batch("spatial_clipped", clipped(solve_spatial)),
+    ("general", True): _over_batch("general", solve_general),
+    ("general", False): _over_batch("general_clipped", clipped(solve_general)),
+    ("signed", True): _over_batch("signed", solve_signed),
+    ("signed", False): _over_batch("signed_clipped", clipped(solve_signed)),
+}
+_IMPACTS = {
+    name: _over_batch(f"{name}_impact", advancing(solve))
+    for name, solve in (("spatial", solve_spatial), ("general", solve_general), ("hyperplane", solve_plane))
+}
+
+
+def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | None) -> tuple[Array, Array]:
+    """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
+    a, b, signed = program.a, program.b, goal[3]
+    is_curved = a.is_curved or b.is_curved
+    if a._is_hyperplane or b._is_hyperplane:
+        return _run(_HYPERPLANE, a._rows, b._rows, a.dim, (*goal, 0.0), kept, workers)
+    run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
+    if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
+        run = solve_abreast if a._rows.shape[-1] + b._rows.shape[-1] <= LONGEST else run
+    cost = (20 if signed else 1) * (8 if is_curved else 1)
+    records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
+    for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
+        pair = program._pair(flat)
+        again = _run(run, pair.a._rows, pair.b._rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
+        records[flat], verdicts[flat] = again[0][0], again[1][0] if is_curved or again[1][0] != SPENT else FAILED
+    return records, verdicts
+
+
+def solve_impacts(
+    a: Description, b: Description, velocity: Array, tolerance: float, workers: int | None
+) -> tuple[Array, Array]:
+    """The same for the impact of a bounded b, which moves, on a plane or a bounded a."""
+    width, length = padded(a.dim), b._rows.shape[-1]
+    moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
+    moving[..., :length], moving[..., length : length + a.dim] = b._rows, velocity
+    run = _IMPACTS["hyperplane" if a._is_hyperplane else "spatial" if a.dim <= 3 else "general"]
+    return _run(run, a._rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20)
+
+
+def solve_listed(rows: Array, starts: Array, dim: int, goal: Any, kept: int) -> tuple[Array, Array]:
+    """The same for bounded sets in up to three dimensions, by where their rows start. A start of −1 gives FAILED."""
+    records, verdicts = np.zeros((len(starts), kept)), np.empty(len(starts), dtype=np.int8)
+    limits = np.array(goal)
+    run_chunks(
+        lambda i, j: _listed(rows, starts[i:j], dim, limits, records[i:j], verdicts[i:j]), len(starts), 8192, None
+    )
+    return records, verdicts
+
+
+@kernel(reads(), reads("int64", 2), INT, reads(), writes(ndim=2), writes("int8"))
+def _listed(rows: Array, starts: Array, dim: int, limits: Array, records: Array, verdicts: Array) -> None:
+    record, goal = stack(12), (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0)
+    for k in range(len(starts)):
+        verdicts[k] = FAILED
+        if min(starts[k, 0], starts[k, 1]) >= 0:
+            a, b = advance(pointer(rows), starts[k, 0]), advance(pointer(rows), starts[k, 1])
+            verdicts[k] = solve_spatial(a, b, dim, goal, record, record)
+            for i in range(records.shape[1]):
+                records[k, i] = record[i]
+
+
+def _run(
+    run: Kernel, a: Array, b: Array, dim: int, goal: Any, kept: int, workers: int | None, cost: int = 1
+) -> tuple[Array, Array]:
+    batch = broadcast_batches({"a": a.shape[:-1], "b": b.shape[:-1]})
+    total = math.prod(batch)
+    records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
+    if total == 0:
+        return records, verdicts
+    shared = *flattened(a, b, batch), dim, np.array(goal)
+    width, lengths = padded(dim), a.shape[-1] + b.shape[-1]
+    room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * int(goal[5])
+    chunk = max(1, _CHUNK_FLOATS // (cost * lengths * (1 if dim <= 3 else dim)))
+    run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)
+    return records, verdicts
+
+
+def flattened(a: Array, b: Array, batch: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """Two batches of rows end to end, and for each axis of their batch, its length and the step in each."""
+    (flat_a, steps_a), (flat_b, steps_b) = _end_to_end(a, batch), _end_to_end(b, batch)
+    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
+    return flat_a, flat_b, np.array(axes, dtype=np.int64)
+
+
+def _end_to_end(rows: Array, batch: tuple[int, ...]) -> tuple[Array, list[int]]:
+    rows = np.ascontiguousarray(rows)
+    steps = [0 if n == 1 else step // 8 for n, step in zip(rows.shape[:-1], rows.strides[:-1], strict=True)]
+    return rows.reshape(-1), [0] * (len(batch) - len(steps)) + steps

@@ -1,0 +1,220 @@
+"""Runs the tree searches over broadcast batches."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.rational import Array
+from geomq.arithmetic.vectors import add, clear, load, store
+from geomq.kernels.batch import clipped, flattened, solve_plane
+from geomq.kernels.bvh.aabb_tree import DEPTH
+from geomq.kernels.bvh.candidates import list_candidates
+from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
+from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, LEAF, PENDING, RECORD, STEPS, searching
+from geomq.kernels.bvh.node_bounds import local_point
+from geomq.kernels.bvh.obb_tree import (
+    LEAST,
+    LINEAR,
+    NODE,
+    POSE,
+    SHIFT,
+    SIZE,
+    TREE_TYPE,
+    Cells,
+    Hierarchy,
+    cells_of,
+    mapped,
+)
+from geomq.kernels.bvh.ordering import coherent_order
+from geomq.kernels.gjk.spatial import solve_spatial
+from geomq.programs.descriptions import layout
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, UNBOUNDED, UPPER
+from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, as_integers, pointer
+from geomq.runtime.threads import aside, run_chunks
+
+# The tree of the cube [−1, 1]³, which stands in for any convex set's bounding box.
+_CUBE = (
+    np.concatenate([np.zeros(3), np.eye(3).ravel(), np.ones(3)]).reshape(1, NODE),
+    np.array([[0, 1]], np.int32),
+    np.zeros(1, np.int32),
+)
+# The places in `limits`: the question's goal, each side's rule for an inside, and an integer budget of steps.
+_TOLERANCE, _BELOW, _ABOVE, _SIGNED, _PRECISION, _RULE_A, _RULE_B, _BUDGET = range(8)
+
+
+class Placed(NamedTuple):
+    """A tree, a batch of its poses, and the rule by which it has an inside."""
+
+    tree: Hierarchy
+    poses: Array
+    rule: int
+
+
+@jit(inline=False)
+def _holds_a_part(
+    a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, work: Pointer, point: Pointer
+) -> int:
+    """Whether a's inside holds the first vertex of one of b's components. `point` receives it."""
+    outcome = OUTSIDE
+    for k in range(b.parts[0] if rule else 0):
+        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b.vertices, 3 * b.parts[1 + k])))
+        local, error = local_point(pose, load(other, 0), shift, other[SIZE])
+        found = classify(a, rule, dim, local, error / pose[LEAST], as_integers(work))
+        if found == INSIDE:
+            store(point, 0, add(load(other, 0), shift))
+            return INSIDE
+        outcome = UNKNOWN if found == UNKNOWN else outcome
+    return outcome
+
+
+def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
+    search, is_tree = searching(solve, mode), mode == "tree"
+
+    def loop(
+        first: Any,
+        second: Any,
+        poses: Array,
+        others: Array,
+        axes: Array,
+        dim: int,
+        limits: Array,
+        chosen: Array,
+        space: Array,
+        records: Array,
+        verdicts: Array,
+        cells: Array,
+    ) -> int:
+        a, b = cells_of(first), cells_of(second)
+        goal = limits[_TOLERANCE], limits[_BELOW], limits[_ABOVE], 0.0, limits[_PRECISION], 0.0
+        rule_a, rule_b = int(limits[_RULE_A]), int(limits[_RULE_B])
+        record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
+        work, budget = advance(record, RECORD + FOUND), as_integers(advance(pointer(limits), _BUDGET))
+        found[LEAF] = found[STEPS] = 0
+        for k in chosen:
+            pose, other, rest = pointer(poses), pointer(others), k
+            for axis in range(axes.shape[0] - 1, -1, -1):
+                at = rest % axes[axis, 0]
+                pose, other = advance(pose, at * axes[axis, 1]), advance(other, at * axes[axis, 2])
+                rest //= axes[axis, 0]
+            verdict = search(a, pose, b, other, dim, goal, work, record, found, budget)
+            side = OUTSIDE
+            # Surfaces that are apart leave each component wholly inside the other or wholly outside.
+            if verdict == APART and is_tree:
+                side = _holds_a_part(a, pose, rule_a, b, other, dim, work, advance(record, POINTS))
+                if side == OUTSIDE:
+                    side = _holds_a_part(b, other, rule_b, a, pose, dim, work, advance(record, POINTS))
+            elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
+                local, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
+                side = classify(a, rule_a, dim, local, error / pose[LEAST], as_integers(work))
+                if side == INSIDE and not limits[_SIGNED]:
+                    store(record, POINTS, add(load(other, HEADER), load(other, HEADER + 3)))
+            if side == INSIDE and limits[_SIGNED]:
+                record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
+            elif side == INSIDE:
+                clear(record, POINTS)
+                store(record, POINTS + 3, load(record, POINTS))
+                clear(advance(record, POINTS + 6), 3)
+                found[CELL_A] = found[CELL_B] = -1
+            cells[k, 0], cells[k, 1] = found[CELL_A], found[CELL_B]
+            verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
+            for i in range(records.shape[1]):
+                records[k, i] = record[i]
+        return found[STEPS]
+
+    loop.__qualname__ = name
+    batch = reads(), reads(), reads("int64", 2), INT, reads(), reads("int64")
+    return kernel(TREE_TYPE, TREE_TYPE, *batch, writes(), writes(ndim=2), writes("int8"), writes("int32", 2))(loop)
+
+
+_KERNELS = {
+    "tree": _over_batch("tree", solve_spatial, "tree"),
+    "point": _over_batch("point", solve_spatial, "point"),
+    "bounded": _over_batch("bounded", solve_spatial, "convex"),
+    "unbounded": _over_batch("unbounded", clipped(solve_spatial), "convex"),
+    "plane": _over_batch("plane", solve_plane, "convex"),
+}
+# Queries in a chunk: a few milliseconds of them.
+_CHUNKS = {"tree": 16, "point": 2048}
+# A search is mostly too quick to be worth a thread, but may meet every pair of cells. So the caller tries it for this
+# many steps, each times the length of b's row: a few tenths of a second at worst.
+_TRIAL, _ENDLESS = 2**22, 2**62
+# Pairs of cells that take about as long to list.
+_MANY_PAIRS = 4 * 10**6
+
+
+def search_batch(
+    a: Placed, b: Placed | Description, dim: int, goal: Any, kept: int, workers: int | None
+) -> tuple[Array, Array, Array]:
+    """The records, verdicts and nearest cells of all pairs, flattened.
+
+    If the goal is signed, b is points, and their distance to the surface is negative inside.
+    """
+    if isinstance(b, Placed):
+        mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
+    else:
+        mode = "plane" if b._is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
+        other, rows, rule = a.tree, b._rows, 0
+    batch = broadcast_batches({"a": a.poses.shape[:-1], "b": rows.shape[:-1]})
+    total = math.prod(batch)
+    outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
+    if total:
+        limits, chunk = np.array([*goal, a.rule, rule, 0.0]), _CHUNKS.get(mode, 256)
+        shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, limits
+        room, run = PENDING + 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
+        is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
+        order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
+
+        def task(start: int, stop: int) -> int:
+            chosen = np.arange(start, stop) if order is None else order[start:stop]
+            return run(*shared, chosen, np.empty(room), *outputs)
+
+        budget = limits.view(np.int64)
+        budget[_BUDGET] = trial = _TRIAL // rows.shape[-1]
+        if total > chunk or task(0, total) > trial:
+            budget[_BUDGET] = _ENDLESS
+            try:
+                run_chunks(task, total, chunk, workers, long=True)
+            finally:
+                budget[_BUDGET] = 0  # ends the searches that Ctrl-C has left behind
+    return outputs
+
+
+def box_poses(lower: Array, upper: Array) -> Array:
+    """The poses that turn the cube into boxes, given as (n, d) corners. Unbounded ones prune nothing."""
+    poses, dim = np.zeros((len(lower), POSE)), lower.shape[1]
+    with np.errstate(all="ignore"):
+        poses[:, :dim] = lower / 2 + upper / 2
+        halves = np.maximum(upper - poses[:, :dim], poses[:, :dim] - lower)
+        poses[:, LINEAR : LINEAR + 4 * dim : 4], poses[:, SIZE] = halves, halves.sum(axis=1)
+    return poses
+
+
+def candidates(
+    a: Hierarchy, poses_a: Array, b: Hierarchy | None, poses_b: Array, margins: Any, velocities: Array | None = None
+) -> tuple[Array, Array]:
+    """The (query, cell of a, cell of b) that may come within the margins, and lower bounds on the distance or time.
+
+    Without a second tree, its poses are those of boxes.
+    """
+    motions = np.zeros((len(poses_a), 4))
+    motions[:, 3] = margins
+    if velocities is not None:
+        motions[:, : velocities.shape[1]] = velocities
+    sides = [
+        (*((t.nodes, t.links, t.order) if t else _CUBE), np.ascontiguousarray(p))
+        for t, p in ((a, poses_a), (b, poses_b))
+    ]
+    room, pending = 1024 + 64 * len(motions), np.empty(4 * DEPTH + 4, dtype=np.int64)
+    most = len(motions) * len(a.order) * (len(b.order) if b else 1)
+    while True:
+        pairs, bounds = np.empty((room, 3), dtype=np.int64), np.empty(room)
+        arguments = *sides[0], *sides[1], motions, velocities is not None, pending, pairs, bounds
+        count = aside(functools.partial(list_candidates, *arguments), long=most > _MANY_PAIRS)
+        if count <= room:
+            return pairs[:count], np.nan_to_num(bounds[:count], nan=0.0)
+        room = count

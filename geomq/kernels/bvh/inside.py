@@ -1,0 +1,87 @@
+"""Whether a point is inside a closed surface, in floats: by the crossings of a ray, each proven or else given up."""
+
+from geomq.arithmetic.vectors import Vec, dot, load, one_norm, sub
+from geomq.kernels.bvh.node_bounds import width
+from geomq.kernels.bvh.obb_tree import NODE, Cells, corners
+from geomq.runtime.jit import jit
+from geomq.runtime.pointers import Pointer, advance
+
+# How crossings make an inside: not at all, by their signed sum, or by their parity.
+SURFACE, WINDING, PARITY = 0, 1, 2
+OUTSIDE, INSIDE, UNKNOWN = 0, 1, 2
+# Beside ±1 and 0, what a test of one crossing may give.
+_UNCLEAR = 2
+
+
+@jit
+def _crossing_3d(p: Vec, q: Vec, r: Vec, error: float) -> int:
+    """±1 or 0 for a triangle and the positive z axis, or unclear if moving the corners by `error` could change that."""
+    reach = max(max(abs(p[0]) + abs(p[1]), abs(q[0]) + abs(q[1])), abs(r[0]) + abs(r[1]))
+    bound = 4.0 * error * (reach + error)
+    areas = q[0] * r[1] - q[1] * r[0], r[0] * p[1] - r[1] * p[0], p[0] * q[1] - p[1] * q[0]
+    least, most = min(min(areas[0], areas[1]), areas[2]), max(max(areas[0], areas[1]), areas[2])
+    if least < -bound and most > bound:
+        return 0
+    if not (least > bound or most < -bound):
+        for i in range(2):  # a sliver's areas say nothing, but it may lie to one side
+            if min(min(p[i], q[i]), r[i]) > error or max(max(p[i], q[i]), r[i]) < -error:
+                return 0
+        return 0 if max(max(p[2], q[2]), r[2]) < -error else _UNCLEAR
+    sign, heights = 1 if least > bound else -1, (p[2], q[2], r[2])
+    height, slack = sign * dot(areas, heights), 2.0 * (bound * one_norm(heights) + error * one_norm(areas))
+    return sign if height > slack else 0 if height < -slack else _UNCLEAR
+
+
+@jit
+def _crossing_2d(p: Vec, q: Vec, error: float) -> int:
+    """The same for a segment, with coordinates 0 and 2."""
+    if min(p[0], q[0]) > error or max(p[0], q[0]) < -error or max(p[2], q[2]) < -error:
+        return 0
+    height = (p[2] * q[0] - q[2] * p[0]) * (1.0 if q[0] > p[0] else -1.0)
+    if not (min(abs(p[0]), abs(q[0])) > error and abs(height) > 2.0 * error * (one_norm(p) + one_norm(q) + error)):
+        return _UNCLEAR
+    return 1 if height > 0.0 else 0
+
+
+@jit(inline=False)
+def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float, pending: Pointer) -> int:
+    """Where a point lies that is known to within `error`, in the tree's coordinates."""
+    nodes, links = tree.nodes, tree.links
+    if not error < 1.0:
+        return OUTSIDE if one_norm(point) > 4.0 + 4.0 * error else UNKNOWN
+    error *= 4.0
+    for attempt in range(3):
+        # Fixed rays that no regular mesh is aligned with. `across` and `other` vanish along the ray.
+        slope, tilt = 0.3137254901960784 - 0.2719 * attempt, 0.4819277108433735 - 0.4327 * attempt
+        across, other = ((1.0, 0.0, -slope), (0.0, 1.0, -tilt)) if dim == 3 else ((1.0, -slope, 0.0), (0.0, 0.0, 0.0))
+        ahead = (0.0, 0.0, 1.0) if dim == 3 else (0.0, 1.0, 0.0)
+        total, waiting, is_clear = 0, 1, True
+        pending[0] = 0
+        while waiting and is_clear:
+            waiting -= 1
+            node = pending[waiting]
+            box = advance(nodes, NODE * node)
+            centre = sub(load(box, 0), point)
+            if (
+                abs(dot(across, centre)) > width(box, across) + error
+                or abs(dot(other, centre)) > width(box, other) + error
+            ):
+                continue
+            if dot(ahead, centre) + width(box, ahead) + error < 0.0:
+                continue
+            first, count = links[2 * node], links[2 * node + 1]
+            if not count:
+                pending[waiting], pending[waiting + 1] = first, first + 1
+                waiting += 2
+            for cell in range(first, first + count):
+                p, q, r = corners(tree, cell)
+                p, q, r = sub(p, point), sub(q, point), sub(r, point)
+                p = dot(across, p), dot(other, p), dot(ahead, p)
+                q = dot(across, q), dot(other, q), dot(ahead, q)
+                r = dot(across, r), dot(other, r), dot(ahead, r)
+                crossing = _crossing_3d(p, q, r, error) if dim == 3 else _crossing_2d(p, q, error)
+                is_clear &= crossing != _UNCLEAR
+                total += crossing
+        if is_clear:
+            return INSIDE if (total & 1 if rule == PARITY else total) else OUTSIDE
+    return UNKNOWN

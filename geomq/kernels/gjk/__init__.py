@@ -1,0 +1,1 @@
+"""Wolfe's minimum-norm-point method in floats, which in up to three dimensions is GJK."""

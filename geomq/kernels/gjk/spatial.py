@@ -1,0 +1,90 @@
+"""The certified distance of two bounded sets in up to three dimensions.
+
+`descent` finds a simplex, and `programs.filter` checks what it gives. Flat pairs may come in lanes.
+"""
+
+import math
+from typing import Any
+
+from geomq.arithmetic.vectors import along, dot, load, one_norm, store, sub, times
+from geomq.kernels.certificate import (
+    Goal,
+    conclude,
+    decisive_reach,
+    encloses_1d,
+    encloses_2d,
+    encloses_3d,
+    error_bound,
+    in_range,
+    is_common,
+    sufficient_gap,
+)
+from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_any, descend_flat
+from geomq.kernels.gjk.subdistance import mix, weights_in_tetrahedron
+from geomq.kernels.gjk.witness import finish_points
+from geomq.programs.descriptions.layout import FAILED, HEADER, POINTS, SIZE
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import binade, gather, like, room, select, some
+from geomq.runtime.pointers import Pointer, advance
+
+# Where Newton's method fails, going this much further than needed costs little and keeps the digits.
+_AMPLE = 2.0**-5
+
+
+def _solving(descend: Any) -> Any:
+    @jit(inline=False)
+    def solve(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+        """Fill the record of one pair, and return its verdict."""
+        offset = sub(load(a, HEADER), load(b, HEADER))
+        extent = one_norm(offset) + a[SIZE] + b[SIZE]
+        is_sound = in_range(extent) | ((extent == 0.0) & (goal[3] == 0.0))
+        unit, scale = binade(select(in_range(extent), extent, 1.0))
+        size = extent * scale
+        error = error_bound(a, b, 3, size)
+        enough = decisive_reach(a, b, goal, scale, error)
+        slack = max(_AMPLE * sufficient_gap(a, b, goal, scale), NOISE)
+        history = room(size, HISTORY)
+        w, feature, found, is_inside, r, shares = descend(a, b, offset, scale, slack, enough, is_sound, history)
+
+        _, p, q, s, t, total, v = feature
+        r, last = select(is_inside, r, w), like(size, 0.0)
+        if some(is_inside):
+            # One step of refinement, since Cramer's rule leaves a large residual in a flat tetrahedron.
+            shares = sub(shares, weights_in_tetrahedron(w[0], p[0], q[0], r[0], mix(w[0], p[0], q[0], r[0], shares)))
+            refined = max(shares[0], 0.0), max(shares[1], 0.0), max(shares[2], 0.0), 1.0
+            s, t, last, total = select(is_inside, refined, (s, t, last, total))
+        # The weights are nonnegative and are divided by their own sum, so they are those of a true point.
+        own = max(total - s - t - last, 0.0)
+        total = own + s + t + last
+        share = 1.0 / total
+        weights = s * share, t * share, last * share
+        chord = along(along(along(times(w[0], own * share), weights[0], p[0]), weights[1], q[0]), weights[2], r[0])
+        length = math.sqrt(dot(chord, chord))
+
+        square = dot(v, v)
+        has_direction, norm = ~is_inside & (square > NOISE * NOISE) & in_range(square), math.sqrt(square)
+        normal = 0.0 - v[0] / norm, 0.0 - v[1] / norm, 0.0 - v[2] / norm
+        store(record, POINTS + 6, normal)
+        reach, bound = select(has_direction, -dot(normal, found), 0.0), length
+        may_overlap = ~has_direction & is_common(length, error)
+        if some(may_overlap):
+            if dim == 3:
+                may_overlap &= encloses_3d(w[0], p[0], q[0], r[0], error)
+            else:
+                may_overlap &= encloses_2d(w[0], p[0], q[0], error) if dim == 2 else encloses_1d(w[0], p[0], error)
+            bound = select(may_overlap, -math.inf, length)
+        verdict = conclude(a, b, reach, bound, error, unit, goal, record)
+
+        for side in (0, 3):
+            at = advance(history, side)
+            newest_point = gather(at, w[1])
+            fourth = gather(at, r[1]) if some(is_inside) else newest_point
+            store(record, POINTS + side, mix(newest_point, gather(at, p[1]), gather(at, q[1]), fourth, weights))
+        store(history, 0, times(chord, unit))
+        finish_points(a, b, history, length * unit, 3, goal[3], verdict, record)
+        return select(is_sound & in_range(total), verdict, FAILED)
+
+    return solve
+
+
+solve_spatial, solve_flat = _solving(descend_any), _solving(descend_flat)

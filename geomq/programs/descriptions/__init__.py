@@ -1,0 +1,1 @@
+"""How a convex set states itself, as exact blocks and as rows of floats."""

@@ -1,0 +1,158 @@
+"""Blocks that are priced by their support function. Each is its description's only block."""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq, mpz
+
+from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
+from geomq.errors import InvalidValueError
+from geomq.programs.descriptions.description import Block
+from geomq.runtime.guard import call_back, guarded
+
+# Points are moved inwards onto this grid, as a share of the block's size, which keeps their numbers short.
+_GRID = mpz(2) ** 80
+
+
+class Curved(Block, abc.ABC):
+    """A bounded convex set that no finite list of points describes."""
+
+    is_curved = True
+
+    @abc.abstractmethod
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        """A point of one set that is nearly the furthest in a direction, and a bound on direction·p over all of it."""
+
+    def _rounded(self) -> "Rounded | None":
+        """The batch in floats, for compiled code, if it can be written so."""
+        return None
+
+
+class Rounded:
+    """hull(matrix·ball, apex) + [−1, 1]·generator, with the radius of a ball about zero that it holds."""
+
+    def __init__(self, matrix: Array, inradius: Any = 0.0, generator: Any = None, apex: Any = None) -> None:
+        self.matrix, self.inradius, self.generator, self.apex = matrix, inradius, generator, apex
+
+
+@guarded
+class Elliptic(Curved):
+    """The sums Σ xⱼ·radii[j]·directions[j] with ‖x‖ ≤ 1. There are d directions, and they are independent."""
+
+    _axes = {"radii": 1, "directions": 2}
+    radii: Array
+    directions: Array
+
+    def __init__(self, radii: Any, directions: Any) -> None:
+        self._store(radii=radii, directions=directions)
+        self.dim = self.radii.shape[-1]
+        if self.directions.shape[-2:] != (self.dim, self.dim):
+            raise InvalidValueError("an elliptic block needs as many radii and directions as there are dimensions")
+
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        axes = rationals(self.radii)[:, None] * rationals(self.directions)
+        weights, length = _shortened((axes @ direction).tolist())
+        return (weights @ axes).tolist(), length
+
+    def _rounded(self) -> Rounded:
+        radii, directions = floats(self.radii), floats(self.directions)
+        skew = np.abs(directions @ directions.swapaxes(-1, -2) - np.eye(self.dim)).sum(axis=-1).max(axis=-1)
+        inradius = np.abs(radii).min(axis=-1) * np.maximum(1 - skew - 4 * self.dim * (self.dim + 4) * 2.0**-53, 0)
+        matrix = rationals(self.radii)[..., None] * rationals(self.directions) if self._rational else None
+        return Rounded(radii[..., None] * directions if matrix is None else floats(matrix), inradius)
+
+
+class Tube(Curved):
+    """The points within `radius` of the line along `axis`, and within half the `height` of zero along it."""
+
+    _axes = {"axis": 1, "radius": 0, "height": 0}
+    axis: Array
+    radius: Array
+    height: Array
+
+    def __init__(self, axis: Any, radius: Any, height: Any) -> None:
+        self._store(axis=axis, radius=radius, height=height)
+        self.dim = self.axis.shape[-1]
+
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        axis, half = rationals(self.axis).tolist(), rational(self.height.item()) / 2
+        rim, bound = _reach_of_disc(axis, rational(self.radius.item()), direction)
+        (below, above), slope = root_bounds(dot(axis, axis)), dot(axis, direction)
+        along = (half if slope > 0 else -half) / above
+        return [x + along * a for x, a in zip(rim, axis, strict=True)], bound + half * abs(slope) / below
+
+    def _rounded(self) -> Rounded:
+        unit, disc = _disc(self.axis, self.radius)
+        return Rounded(disc, generator=unit * floats(self.height)[..., None] / 2)
+
+
+class Taper(Curved):
+    """The hull of the point `apex − base` and the disc of `radius` about zero that is orthogonal to it."""
+
+    _axes = {"apex": 1, "base": 1, "radius": 0}
+    apex: Array
+    base: Array
+    radius: Array
+
+    def __init__(self, apex: Any, base: Any, radius: Any) -> None:
+        self._store(apex=apex, base=base, radius=radius)
+        refuse((self.apex == self.base).all(axis=-1), "apex", "equals base_center, which leaves the base no plane")
+        self.dim = self.apex.shape[-1]
+
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        tip = (rationals(self.apex) - rationals(self.base)).tolist()
+        rim, bound = _reach_of_disc(tip, rational(self.radius.item()), direction)
+        return max(rim, tip, key=lambda point: dot(point, direction)), max(bound, dot(tip, direction))
+
+    def _rounded(self) -> Rounded:
+        tip = rationals(self.apex) - rationals(self.base) if self._rational else self.apex - self.base
+        return Rounded(_disc(tip, self.radius)[1], apex=floats(tip))
+
+
+class Support(Curved):
+    """The set whose furthest point along a unit vector is `function(vector)`. Bounds take the function's word.
+
+    For a batch, `function` is an object array of functions.
+    """
+
+    _axes = {"functions": 0}
+    functions: Array
+
+    def __init__(self, function: Callable[[Array], Any] | Array, dim: int, name: str = "a shape") -> None:
+        self.functions = function if isinstance(function, np.ndarray) else np.full((), function, dtype=object)
+        self.dim, self._assumption = dim, f"the support function of {name} is right"
+
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
+        point = as_numbers(call_back(self.functions.item(), unit), "the support function's point")
+        if point.shape != (self.dim,):
+            raise InvalidValueError(f"the support function must return shape ({self.dim},), not {point.shape}")
+        exact = rationals(point).tolist()
+        return exact, dot(exact, direction)
+
+
+def _shortened(vector: list[Rational]) -> tuple[Array, Rational]:
+    """A vector of length just below 1 in the same direction, and a bound on the given one's length."""
+    length = root_bounds(dot(vector, vector))[1]
+    return np.array([mpq(int(x * _GRID / length), _GRID) if x else ZERO for x in vector], dtype=object), length
+
+
+def _reach_of_disc(
+    axis: list[Rational], radius: Rational, direction: list[Rational]
+) -> tuple[list[Rational], Rational]:
+    def flattened(vector: list[Rational]) -> list[Rational]:
+        share = dot(axis, vector) / dot(axis, axis)
+        return [x - share * a for x, a in zip(vector, axis, strict=True)]
+
+    unit, length = _shortened(flattened(direction))
+    return [radius * x for x in flattened(unit.tolist())], radius * length
+
+
+def _disc(axis: Array, radius: Array) -> tuple[Array, Array]:
+    """The unit axis, and the matrix that flattens the unit ball onto the disc."""
+    scaled = floats(axis / np.abs(axis).max(axis=-1, keepdims=True))
+    unit = scaled / np.sqrt((scaled * scaled).sum(axis=-1, keepdims=True))
+    return unit, floats(radius)[..., None, None] * (np.eye(axis.shape[-1]) - unit[..., None] * unit[..., None, :])

@@ -1,1 +1,0 @@
-"""Searches over a tree of cells: triangles, or segments and points written as flat triangles."""
