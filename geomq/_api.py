@@ -1,30 +1,13 @@
 """The public API. The modules that these names come from are private."""
 
 from geomq.arithmetic.surd import Surd
-from geomq.core.composite.solving import solve_composite
-from geomq.core.contact import ContactSolution, solve_contact
-from geomq.core.containment import ContainmentResult, solve_containment
 from geomq.core.conversion import as_shape, shape_from_dict
-from geomq.core.distances import solve_distance, solve_intersection, solve_penetration
 from geomq.core.hooks import Adapter, Query, hookimpl
-from geomq.core.impact import ImpactResult, solve_impact
-from geomq.core.lcp import ComplementaritySolution, solve_lcp
-from geomq.core.manifold.finding import Contacts, Manifold, contact_manifold, find_contacts
-from geomq.core.optimize import Solution, solve, solve_lp, solve_qp
 from geomq.core.options import Options
-from geomq.core.pointsets import (
-    PointSolution,
-    enclosing_ball,
-    extreme_points,
-    min_annulus,
-    polytope_distance,
-    solve_points,
-)
-from geomq.core.polynomials import PolynomialSolution, polynomial_range, reduce_bounds, solve_polynomials
+from geomq.core.point_programs import PointSolution, solve_points
 from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
-from geomq.core.results import DistanceResult, IntersectionResult
-from geomq.core.scene import Scene
+from geomq.core.solutions import Solution
 from geomq.errors import (
     AccuracyWarning,
     GeomqError,
@@ -38,7 +21,17 @@ from geomq.errors import (
 )
 from geomq.files import load, save
 from geomq.files.mps import read_mps
+from geomq.optimize.lcp import ComplementaritySolution, solve_lcp
+from geomq.optimize.polynomials import PolynomialSolution, polynomial_range, reduce_bounds, solve_polynomials
+from geomq.optimize.programs import solve, solve_lp, solve_qp
 from geomq.plotting import plot
+from geomq.plugins.composite.solving import solve_composite
+from geomq.plugins.convex.containment import ContainmentResult, solve_containment
+from geomq.plugins.convex.impact import ImpactResult, solve_impact
+from geomq.plugins.convex.proximity import solve_distance, solve_intersection, solve_penetration
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult
+from geomq.plugins.manifold.finding import Manifold, contact_manifold
+from geomq.plugins.pointsets.shorthands import enclosing_ball, extreme_points, min_annulus, polytope_distance
 from geomq.primitives.box import Box
 from geomq.primitives.compound import Composite, Compound, ShapeArray
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
@@ -68,6 +61,9 @@ from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
+from geomq.world.contact_dynamics import ContactSolution, solve_contact
+from geomq.world.contacts import Contacts, find_contacts
+from geomq.world.scene import Scene
 
 __all__ = [
     "AccuracyWarning",

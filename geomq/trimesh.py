@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, unwrapped
-from geomq.core.composite.convexity import convex_hull
-from geomq.core.composite.listing import near_cells, pieces
-from geomq.core.distances import solve_intersection, solve_penetration
 from geomq.core.queries import query
 from geomq.core.queries import signed_distance as outward_distance
-from geomq.core.scene import Scene
 from geomq.errors import InvalidValueError
-from geomq.plugins.from_trimesh import mesh as as_mesh
+from geomq.plugins.adapters.from_trimesh import mesh as as_mesh
+from geomq.plugins.composite.convexity import convex_hull
+from geomq.plugins.composite.listing import near_cells, pieces
+from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh
 from geomq.runtime.guard import guarded
+from geomq.world.scene import Scene
 
 __all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
 

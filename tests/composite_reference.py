@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import geomq as gq
-from tests.core.test_meshes import voxels
 from tests.curved_reference import BOUNDED, UNBOUNDED, motion, random_shape
+from tests.plugins.composite.test_meshes import voxels
 
 CONVEX = (*BOUNDED, *UNBOUNDED, "Polytope", "prism", "wedge")
 PLACEMENTS = ("aligned", "turned together", "general")

@@ -9,7 +9,7 @@ import pytest
 import trimesh
 
 import geomq.trimesh as ours
-from tests.core.test_meshes import RING, poses
+from tests.plugins.composite.test_meshes import RING, poses
 
 pytest.importorskip("fcl")
 pytest.importorskip("rtree")

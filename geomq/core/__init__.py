@@ -1,1 +1,1 @@
-"""Hook specifications, the registry, the entry points and their results."""
+"""What is the same for every plugin: hooks, the registry, dispatch, and the solving and checking of programs."""

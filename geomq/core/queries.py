@@ -11,8 +11,8 @@ from geomq.core.hooks import Query
 from geomq.core.limits import settled
 from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
-from geomq.core.results import DistanceResult, IntersectionResult
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.primitives.deferred import Deferred
 from geomq.programs.descriptions.layout import MEET
 from geomq.runtime.guard import guarded, needs_no_guard

@@ -1,13 +1,12 @@
 """Finds plugins, calls their hooks once, and keeps what they returned."""
 
+import functools
 import os
-import pkgutil
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module, metadata
-from pathlib import Path
 from typing import Any
 
 import pluggy
@@ -105,9 +104,9 @@ class _Registry:
 
 
 def _discover() -> Iterator[tuple[str, str, Callable[[], object]]]:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent.parent / "plugins")]):
-        path = f"geomq.plugins.{module.name}"
-        yield path, "geomq", lambda path=path: import_module(path)  # type: ignore[misc]
+    # Like any other plugin, a built-in one is known to core only by name.
+    for name, module in import_module("geomq.plugins").BUILT_IN.items():
+        yield name, "geomq", functools.partial(import_module, f"geomq.plugins.{module}")
     for entry in sorted(metadata.entry_points(group="geomq"), key=lambda entry: (entry.name, entry.value)):
         yield entry.name, f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.value, entry.load
 

@@ -7,20 +7,20 @@ import numpy as np
 
 from geomq.arithmetic.arrays import is_dask, unwrapped
 from geomq.arithmetic.rational import Array, floats
-from geomq.core.composite.table import Pairs
 from geomq.core.conversion import adapt, adapt_points, is_adaptable
-from geomq.core.polynomials import PolynomialSolution
 from geomq.core.queries import query
-from geomq.core.scene import Scene
 from geomq.errors import InvalidTypeError, InvalidValueError, UnsupportedQueryError
+from geomq.optimize.polynomials import PolynomialSolution
 from geomq.plotting.hulls import add_hull
 from geomq.plotting.layer import ANSWER, SUPPORT, Layer
 from geomq.plotting.results import MOST_PAIRS, result_dimension, result_layer
 from geomq.plotting.roots import solution_layers
 from geomq.plotting.shapes import shape_layer
+from geomq.plugins.composite.table import Pairs
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
+from geomq.world.scene import Scene
 
 
 def read_items(given: tuple[Any, ...], axes_dim: int | None) -> tuple[list[Layer], int]:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
-from geomq.core.containment import ContainmentResult
-from geomq.core.impact import ImpactResult
-from geomq.core.manifold.finding import Manifold
-from geomq.core.results import IntersectionResult
 from geomq.plotting.convex import add_convex, sphere
 from geomq.plotting.layer import ANSWER, Layer
-from geomq.plugins.enclosing import Annulus, Ball
+from geomq.plugins.convex.containment import ContainmentResult
+from geomq.plugins.convex.impact import ImpactResult
+from geomq.plugins.convex.results import IntersectionResult
+from geomq.plugins.manifold.finding import Manifold
+from geomq.plugins.pointsets.enclosing import Annulus, Ball
 from geomq.programs.descriptions.description import Description
 
 # More lines than this would hide the shapes.

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.core.polynomials import PolynomialSolution
+from geomq.optimize.polynomials import PolynomialSolution
 from geomq.plotting.hulls import add_polygons
 from geomq.plotting.layer import ANSWER, DOUBT, MOST_POINTS, Layer
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.core.dispatch import find_solver
-from geomq.core.optimize import solve
 from geomq.core.queries import query
 from geomq.errors import GeomqError, PluginWarning
+from geomq.optimize.programs import solve
 from geomq.primitives.box import Box
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.unbounded import Line, Ray

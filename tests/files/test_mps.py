@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from geomq.core.optimize import solve
 from geomq.errors import GeomqError
 from geomq.files.mps import read_mps
+from geomq.optimize.programs import solve
 from tests.conftest import DATA, needs_data
 
 FREE = """\

@@ -8,9 +8,9 @@ from trimesh import primitives
 
 import geomq as gq
 from tests.conftest import DATA, needs_data
-from tests.core.test_meshes import ELL
 from tests.curved_reference import BOUNDED, motion, random_shape
-from tests.test_curved import seeded
+from tests.plugins.composite.test_meshes import ELL
+from tests.plugins.convex.test_curved import seeded
 
 POSE = motion(3, [1, -2, 3], [0.4, 0.9, -0.3])
 PROBES = gq.Point(np.random.default_rng(0).normal(size=(60, 3)) * 4)

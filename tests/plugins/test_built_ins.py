@@ -18,5 +18,5 @@ def test_built_in_plugins_import_only_public_names():
 
 def test_every_built_in_plugin_loads():
     built_in = [plugin for plugin in gq.list_plugins() if plugin.source == "geomq"]
-    assert "geomq.plugins.convex" in [plugin.name for plugin in built_in]
+    assert "geomq.plugins.convex.queries" in [plugin.name for plugin in built_in]
     assert [plugin for plugin in built_in if plugin.error] == []

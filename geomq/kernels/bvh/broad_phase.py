@@ -5,13 +5,25 @@ import functools
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.kernels.bvh.aabb_tree import DEPTH, Tree
+from geomq.kernels.bvh.aabb_tree import DEPTH, Tree, build_tree
 from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.threads import aside
 
 # Boxes whose pairs, if all are near, take a good part of a second.
 _MANY = 10**4
+_LEAF = 6
+_HUGE = 2.0**1000
+
+
+def finite_box(lower: Array, upper: Array) -> Array:
+    """Two corners end to end. What is beyond ±2¹⁰⁰⁰ is drawn in, which only narrows gaps."""
+    return np.clip(np.concatenate([lower, upper]), -_HUGE, _HUGE)
+
+
+def box_tree(boxes: Array) -> Tree:
+    """The tree of such boxes."""
+    return build_tree(boxes.copy(), _LEAF)
 
 
 def near_pairs(tree: Tree, boxes: Array, margin: float) -> Array:

@@ -1,0 +1,1 @@
+"""The entry points for programs, complementarity problems and polynomial systems."""

@@ -1,0 +1,1 @@
+"""Foreign objects as shapes."""

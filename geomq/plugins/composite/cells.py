@@ -1,0 +1,142 @@
+"""Distance and intersection where one side at least is made of cells.
+
+The compiled search answers nearly all pairs. For the rest, the tree lists the cells that could matter, and they go
+through the convex pipeline, nearest first.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import ZERO, Array, float_above, floats
+from geomq.core.distance_programs import Question
+from geomq.core.options import Options
+from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
+from geomq.plugins.composite.table import Pairs, Table
+from geomq.plugins.convex.proximity import solve_distance, solve_intersection
+from geomq.primitives.meshes import Complex
+from geomq.programs.bracket import Bracket
+from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
+
+_ROUGHLY = Options(tolerance=1e-3)
+
+
+def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
+    """The table of a complex against a complex or a convex shape. A signed question is for points."""
+    from geomq.kernels.bvh.batch import Placed, search_batch
+
+    a, b = pairs.a, pairs.b
+    assert isinstance(a, Complex)
+    other = Placed(b._tree, b._poses, b._rule) if isinstance(b, Complex) else b.description.explicit  # type: ignore[attr-defined]
+    records, verdicts, cells = search_batch(
+        Placed(a._tree, a._poses, a._rule), other, a.dim, question.goal(), kept, options.workers
+    )
+    table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf
+    open_ = (
+        verdicts >= (UNDECIDED if only_verdict else FAILED) if options._compiled else np.ones(len(verdicts), dtype=bool)
+    )
+    if question.signed:  # a point that may be on the surface may be just inside it too
+        open_ |= verdicts == UNDECIDED
+    elif options._compiled and not kept and open_.any():
+        table.fallbacks.update(np.flatnonzero(open_).tolist())
+        _settle(pairs, np.flatnonzero(open_), table, dataclasses.replace(options, value_only=True), question.margin)
+        return table
+    options = dataclasses.replace(options, value_only=False)
+    for flat in np.flatnonzero(open_).tolist():
+        first, second = pairs.at(flat)
+        if question.signed and verdicts[flat] == UNDECIDED and options._compiled:
+            records[flat, LOWER : LOWER + 1] = -records[flat, UPPER : UPPER + 1]
+            continue
+        table.put(flat, _one(first, second, cells[flat], options, question), 0)
+        table.fallbacks.update([flat] if options._compiled else ())
+    return table
+
+
+def show_directions(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
+    """Give the direction of their nearest cells to the pairs that are apart by less than their bounds could show."""
+    flats = np.flatnonzero((table.verdicts == APART) & (table.records[:, LOWER] == 0))
+    if len(flats):
+        found = np.column_stack([np.arange(len(flats)), np.maximum(table.fields["face"][flats], 0)])
+        directions = solve_intersection(*listed(*pairs.at(flats), found), options, margin).direction
+        table.records[flats, -3:] = np.pad(directions, ((0, 0), (0, 3 - pairs.dim)))
+
+
+def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: Any) -> None:
+    """Decide many pairs at once. The cell that the search could not decide is tried first, and mostly touches."""
+    verdicts, limited = table.verdicts, set[int]()
+
+    def take(some: Array, a: Complex, b: Any, found: Array) -> None:
+        result, rows = solve_intersection(*listed(a, b, found), options, margin), some[found[:, 0]]
+        verdicts[rows[~result.certain & (verdicts[rows] != MEET)]] = GUESSED
+        verdicts[rows[result.intersects & result.certain]] = MEET
+        table.assumptions.update(result.assumptions)
+        limited.update(rows[result._unfinished].tolist())
+
+    verdicts[flats] = APART
+    for some in np.split(flats, range(CELLS, len(flats), CELLS)):
+        take(some, *pairs.at(some), np.column_stack([np.arange(len(some)), np.maximum(table.fields["face"][some], 0)]))
+    for some, a, b, found, _ in in_groups(pairs, flats[verdicts[flats] != MEET], None, float_above(margin)):
+        step = 64
+        while len(found := found[verdicts[some[found[:, 0]]] != MEET]):
+            take(some, a, b, found[:step])
+            found, step = found[step:], min(4 * step, CELLS)
+    if getattr(pairs.a, "solid", False) or getattr(pairs.b, "solid", False):
+        for flat in flats[verdicts[flats] == APART].tolist():
+            verdicts[flat] = APART if enclosed_point(*pairs.at(flat)) is None else MEET
+    table.unfinished.update(flat for flat in limited if verdicts[flat] == GUESSED)
+
+
+def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) -> Table:
+    """One pair, by its candidate cells."""
+    only_verdict, table = question.tolerance == math.inf, Table.empty(1, a.dim)
+
+    def take(cells: Array) -> None:
+        sides = pieces(a, b, cells)
+        if not only_verdict and len(cells) > 1 and not options._compiled and not table.assumptions:
+            rough = solve_distance(*sides, _ROUGHLY)
+            cells = cells[rough.lower <= rough.upper.min()]
+            sides = pieces(a, b, cells)
+        found = Table.of(
+            solve_intersection(*sides, options, question.margin) if only_verdict else solve_distance(*sides, options)
+        )
+        found.fields["face"] = np.where([True, isinstance(b, Complex)], cells, -1)
+        ranked = np.lexsort((found.records[:, UPPER], found.verdicts != MEET))
+        notable = {ranked[0], found.records[:, LOWER].argmin(), found.verdicts.argmax()}
+        for pick in range(len(cells)) if found.brackets else sorted(notable):
+            table.join(0, found, pick, only_verdict)
+
+    take(np.maximum(hint, 0)[None])
+    if not (table.verdicts[0] == MEET and (only_verdict or table.records[0, UPPER] == 0)):
+        reach = float_above(question.margin) if only_verdict else table.records[0, UPPER]
+        cells, bounds = near_cells(a, b, reach)
+        order, start, step = np.argsort(bounds, kind="stable"), 0, 4
+        while start < len(order) and not (table.verdicts[0] == MEET and (only_verdict or table.records[0, UPPER] == 0)):
+            some = order[start : start + step]
+            some = some if only_verdict else some[bounds[some] <= table.records[0, UPPER]]
+            if not len(some):
+                break
+            take(cells[some])
+            start, step = start + step, step if table.assumptions else min(4 * step, CELLS)
+    if table.verdicts[0] == MEET or not (a.solid or getattr(b, "solid", False)):
+        return table
+    if table.verdicts[0] == UNDECIDED:  # the surfaces may touch, and then a point may be on one
+        if question.signed:
+            return _one(a, b, hint, dataclasses.replace(options, exact=True), dataclasses.replace(question, exact=True))
+        return table
+    if (point := enclosed_point(a, b)) is not None:
+        _mark_inside(table, point, question.signed)
+    return table
+
+
+def _mark_inside(table: Table, point: list[Any], signed: bool) -> None:
+    table.verdicts[0], record = MEET, table.records[0]
+    if signed:
+        record[:POINTS] = -record[[0, UPPER, LOWER]]
+        return
+    record[:], table.fields["face"][0] = 0.0, -1
+    table.unfinished.clear()
+    record[POINTS:][: len(point)] = record[POINTS + 3 :][: len(point)] = floats(point)
+    if table.brackets:
+        table.brackets[0] = Bracket(ZERO, ZERO, point, point, [ZERO] * len(point), [ZERO, ZERO])

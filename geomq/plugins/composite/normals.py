@@ -1,0 +1,138 @@
+"""The normal of a signed distance at points on the surface, where no gap gives one.
+
+The order of a cell's corners need not tell its outer side, so each direction is tried: a short step is taken along it,
+and the one that gains the most signed distance wins. On a face, and on a convex edge or corner, that is a cell's own
+normal. In a crease it is a mean of several. All of it happens in the tree's coordinates, where no place is far away.
+"""
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.plugins.convex.proximity import solve_distance
+from geomq.primitives.meshes import Complex
+from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.layout import FAILED
+
+# A step is this share of its cell, within these bounds: beyond the search's own error, and short of other features.
+_STEP, _SHORTEST, _LONGEST = 2.0**-10, 2.0**-34, 2.0**-24
+# Cells that come this near a point are taken to meet there.
+_NEAR = 2.0**-40
+# Slopes that differ by less are equal.
+_TIE = 2.0**-16
+# Signed distances to nearly all digits, however wide their bounds.
+_GOAL = 1e300, 0.0, 0.0, 1.0, 2.0**-44
+# How steeply directions rise from a cell, where neither its normal nor a mean leads out.
+_RISES = np.outer([1, -1], [2.0**60, 1, 2.0**-3, 2.0**-6, 2.0**-9]).ravel()
+
+
+def surface_normals(shape: Complex, poses: Array, points: Array, cells: Array, workers: int | None) -> Array:
+    """Unit directions out of a shape, at (n, d) points on these cells, under its flattened poses at `poses`."""
+    from geomq.kernels.bvh.obb_tree import POSE, SHIFT
+
+    dim, rows = shape.dim, shape._poses.reshape(-1, POSE)[poses]
+    linear = shape._matrix.reshape(-1, dim + 1, dim + 1)[poses, :dim, :dim]
+    scales = np.abs(linear).max(axis=(1, 2))
+    inverse, anchors = np.linalg.inv(linear / scales[:, None, None]), np.nan_to_num(rows[:, :dim])
+    with np.errstate(all="ignore"):
+        offsets = floats(rationals(points) - rationals(anchors)) if points.dtype == object else points - anchors
+        offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / shape._tree.unit
+        local = np.nan_to_num((inverse * offsets[:, None]).sum(axis=2)).clip(-1, 1)
+    normals = _Search(shape, local, cells, workers).normals()
+    return _unit((inverse * normals[:, :, None]).sum(axis=1)) + 0.0
+
+
+class _Search:
+    """The best direction so far at each point, and the slope of the signed distance along it."""
+
+    def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None) -> None:
+        from geomq.kernels.bvh.batch import Placed
+        from geomq.kernels.bvh.obb_tree import place
+
+        self.shape, self.workers, tree = shape, workers, shape._tree
+        unmoved = place(tree._replace(anchor=np.zeros(3), unit=1.0), np.eye(shape.dim + 1), shape.dim)
+        self.placed = Placed(tree, unmoved, shape._rule)
+        corners = self._corners(cells)
+        self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
+        self.steps = (_STEP * np.ptp(corners, axis=1).max(axis=1)).clip(_SHORTEST, _LONGEST)
+        self.best = _across(corners)
+        self.slopes = self._slopes(self.points, self.best, self.steps)
+
+    def normals(self) -> Array:
+        rows = np.flatnonzero(self.slopes < 1 - _TIE)
+        self._try(rows, -self.best[rows])
+        if len(rows := np.flatnonzero(self.slopes < 1 - _TIE)):
+            self._look_around(rows)
+        return self.best
+
+    def _look_around(self, rows: Array) -> None:
+        """Try directions made from all the cells that meet at some points."""
+        from geomq.kernels.bvh.batch import box_poses, candidates
+
+        tree, pose, _ = self.placed
+        places, poses = self.points[rows], np.broadcast_to(pose, (len(rows), len(pose)))
+        found = candidates(tree, poses, None, box_poses(places, places), _NEAR)[0]
+        owners, corners = rows[found[:, 0]], self._corners(found[:, 1])
+        meet = solve_distance(Description([Simplex(corners)]), Description(origin=self.points[owners])).lower <= _NEAR
+        owners, corners = owners[meet], corners[meet]
+        normals, middles = _across(corners), corners.mean(axis=1)
+        inwards = _unit(middles - self.points[owners])
+        ahead, behind = (self._slopes(middles, side * normals, self.steps[owners]) for side in (1, -1))
+        normals[behind > ahead + _TIE] *= -1
+        for terms in (normals * _angles(corners - self.points[owners, None])[:, None], -inwards):
+            total = np.zeros_like(self.best)
+            np.add.at(total, owners, terms)
+            self._try(rows, total[rows])
+        stuck = self.slopes[owners] < 0.25
+        for rise in _RISES if stuck.any() else ():
+            self._try(owners[stuck], inwards[stuck] + rise * normals[stuck])
+
+    def _try(self, rows: Array, directions: Array) -> None:
+        """Keep the directions that lead outside, and more steeply than any before. A row may have several."""
+        directions = _unit(directions)
+        slopes = self._slopes(self.points[rows], directions, self.steps[rows])
+        order = np.lexsort((-slopes, rows))
+        picks = order[np.unique(rows[order], return_index=True)[1]]
+        picks = picks[slopes[picks] > np.maximum(self.slopes[rows[picks]], 0) + _TIE]
+        self.best[rows[picks]], self.slopes[rows[picks]] = directions[picks], slopes[picks]
+
+    def _slopes(self, points: Array, directions: Array, steps: Array) -> Array:
+        from geomq.kernels.bvh.batch import search_batch
+
+        probes = Description(origin=points + steps[:, None] * directions)
+        records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)
+        return np.where(verdicts == FAILED, 0.0, records[:, 0]) / steps
+
+    def _corners(self, cells: Array) -> Array:
+        return self.shape._tree.vertices[self.shape._cells[cells], : self.shape.dim]
+
+
+def _unit(vectors: Array) -> Array:
+    """Zero stays zero."""
+    lengths = np.hypot.reduce(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths, lengths, 1)
+
+
+def _across(corners: Array) -> Array:
+    """A unit normal of each cell: a triangle's by the right-hand rule, and in the plane to the right of an edge."""
+    edges = _unit(np.roll(corners, -1, axis=1) - corners)
+    if corners.shape[2] == 2:
+        normals = edges[:, 0, ::-1] * [1, -1]
+    else:
+        way = np.where(edges[:, 0].any(axis=1, keepdims=True), edges[:, 0], edges[:, -1])
+        normals = np.cross(edges[:, -1], edges[:, 0])
+        is_line = np.abs(normals).max(axis=1) <= _NEAR
+        normals[is_line] = np.cross(way[is_line], np.eye(3)[np.abs(way[is_line]).argmin(axis=1)])
+    normals[~normals.any(axis=1), 0] = 1.0
+    return _unit(normals)
+
+
+def _angles(spokes: Array) -> Array:
+    """The angle that each triangle fills around a point of it, from which `spokes` run to its corners."""
+    if spokes.shape[1] < 3:
+        return np.ptp(spokes, axis=1).any(axis=1).astype(float)
+    ways = _unit(np.where(np.abs(spokes).max(axis=2, keepdims=True) > _NEAR, spokes, 0.0))
+    following = np.roll(ways, -1, axis=1)
+    sines = np.hypot.reduce(np.cross(ways, following), axis=2)
+    angles = np.arctan2(sines, (ways * following).sum(axis=2) + 0.0).clip(0, np.pi)
+    # On an edge, the straight angle between that edge's two spokes is not the triangle's.
+    return np.where(sines.max(axis=1) > _NEAR, angles.sum(axis=1).clip(0, np.pi), 0.0)

@@ -1,0 +1,95 @@
+"""Distance, intersection and signed distance for composite shapes."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_scalar
+from geomq.arithmetic.rational import Array, rational
+from geomq.core.distance_programs import Question
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.plugins.composite.cells import search, show_directions
+from geomq.plugins.composite.signed import signed_table
+from geomq.plugins.composite.table import Pairs, Table
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult
+from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.meshes import Complex
+from geomq.primitives.shape import Shape
+from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
+
+
+def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:
+    """A query of kind "distance", "intersection" or "penetration"."""
+    pairs, margin = Pairs(a, b), as_scalar(parameters.get("margin", 0.0), "margin")
+    cls = IntersectionResult if kind == "intersection" else DistanceResult
+    is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
+    if (kind == "penetration" or margin < 0) and not is_mixed:
+        table = signed_table(pairs, kind, options, margin)
+    elif isinstance(a, ShapeArray | Compound) or isinstance(b, ShapeArray | Compound):
+        table = _by_parts(pairs, kind, options, parameters)
+    else:
+        table = _by_cells(pairs if isinstance(a, Complex) else Pairs(b, a), kind, options, margin)
+        if not isinstance(a, Complex):
+            table.flip()
+    names = [name for name, of in (("face", Complex), ("part", Compound)) if isinstance(a, of) or isinstance(b, of)]
+    return table.result(cls, pairs, options.exact, options.solver, *names)
+
+
+def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Array]]:
+    """Split a compound or a mixed batch. Gives two shapes, the flattened pairs that they answer for, the side that is a
+    compound's, and its parts' numbers, which run along the last axis of their batch."""
+    everything, side = np.arange(pairs.size), int(not isinstance(pairs.a, ShapeArray | Compound))
+    shapes: list[Any] = [pairs.a, pairs.b]
+    side = 1 if isinstance(pairs.b, ShapeArray) and not isinstance(pairs.a, ShapeArray) else side
+    if isinstance(shapes[side], ShapeArray):
+        numbers = pairs.numbers(shapes[side], everything)
+        order = np.argsort(numbers, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if pairs.size else ():
+            own = list(pairs.at(rows if len(rows) > 1 else rows[0]))
+            own[side] = shapes[side].shapes.flat[numbers[rows[0]]]
+            yield own[0], own[1], rows, None, np.zeros(1, dtype=int)
+        return
+    start, other = 0, shapes[1 - side]
+    for group in shapes[side]._groups:
+        count = math.prod(group.batch_shape)
+        own = [None, None]
+        own[side] = group[np.unravel_index(np.arange(count), group.batch_shape)] if group.batch_shape else group
+        own[1 - side] = other[..., None] if group.batch_shape and other.batch_shape else other
+        yield own[0], own[1], everything, side, start + np.arange(count)
+        start += count
+
+
+def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, Any]) -> Table:
+    table, whole = Table.empty(pairs.size, pairs.dim), dataclasses.replace(options, value_only=False)
+    for a, b, rows, side, parts in _part_queries(pairs):
+        found = Table.of(ask(kind, a, b, whole, **parameters))
+        count = len(found.verdicts) // len(parts)
+        if side is not None:
+            found.column("part")[:, side] = np.tile(parts, count)
+        starts = np.broadcast_to(np.arange(count) * len(parts), len(rows))
+        # Only a few parts of a large batch decide each row: the nearest, the least bounded, and the most decisive.
+        verdicts = found.verdicts.reshape(count, len(parts))
+        records = found.records.reshape(count, len(parts), found.records.shape[1])
+        choices: Any = [records[..., UPPER].argmin(axis=1), records[..., LOWER].argmin(axis=1)]
+        choices += [(verdicts == MEET).argmax(axis=1), (verdicts == UNDECIDED).argmax(axis=1), verdicts.argmax(axis=1)]
+        for choice in range(len(parts)) if len(parts) == 1 or found.brackets else choices:
+            table.join(rows, found, starts + choice, kind == "intersection")
+    return table
+
+
+def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
+    measuring = Question(options.tolerance, exact=options.exact)
+    deciding = Question(margin=rational(margin), exact=options.exact)
+    if options.value_only:
+        return search(pairs, options, *((measuring, 1) if kind == "distance" else (deciding, 0)))
+    table = search(pairs, options, measuring, POINTS + 9)
+    if kind == "intersection":
+        decided = search(pairs, options, deciding, 0)
+        table.verdicts = decided.verdicts
+        table.unfinished |= decided.unfinished
+        show_directions(pairs, table, options, margin)
+    return table

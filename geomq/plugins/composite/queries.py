@@ -1,0 +1,28 @@
+"""Every kind of query for meshes, polygons, compounds and mixed batches.
+
+A union is as near as its nearest piece, so these re-enter the convex program for the pieces that a tree leaves open.
+"""
+
+import functools
+
+from geomq.core.hooks import Query, hookimpl
+from geomq.plugins.composite.solving import solve_composite
+from geomq.primitives.compound import Composite, Compound, ShapeArray
+from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
+from geomq.primitives.shape import Shape
+
+_KINDS = {"distance": (), "intersection": ("margin",), "penetration": (), "containment": (), "impact": ("velocity",)}
+
+
+@hookimpl
+def geomq_queries() -> list[Query]:
+    return [
+        Query(kind, a, b, functools.partial(solve_composite, kind), parameters=parameters, symmetric=False)
+        for kind, parameters in _KINDS.items()
+        for a, b in ((Composite, Shape), (Shape, Composite), (Composite, Composite))
+    ]
+
+
+@hookimpl
+def geomq_shapes() -> list[type[Shape]]:
+    return [Mesh, Polygon, Polyline, PointCloud, Compound, ShapeArray]

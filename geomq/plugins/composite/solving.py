@@ -1,0 +1,91 @@
+"""Every kind of query in which one shape at least is composite."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array, floats
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.errors import UnsupportedQueryError
+from geomq.plugins.composite.containment import Doubt, held
+from geomq.plugins.composite.impact import composite_impact
+from geomq.plugins.composite.proximity import solve_proximity
+from geomq.plugins.composite.strays import is_clear, stray_point
+from geomq.plugins.composite.table import Pairs
+from geomq.plugins.convex.containment import ContainmentResult, solve_containment
+from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Complex
+from geomq.primitives.shape import Shape
+from geomq.runtime.guard import guarded
+
+_DEFAULTS = Options()
+
+
+@guarded
+def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
+    """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
+    if kind == "containment":
+        return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
+    if kind == "impact":
+        return composite_impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
+    return solve_proximity(kind, a, b, options, **parameters)
+
+
+def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
+    a, b, dim = pairs.a, pairs.b, pairs.dim
+    doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
+    todo = np.arange(pairs.size)
+    if isinstance(b, Point):
+        result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
+        outside = ~np.ravel(result.intersects)
+        points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
+        doubts, todo = Doubt.of(result), todo[:0]
+    elif isinstance(a, Complex) and not isinstance(b, Compound | ShapeArray):
+        # What meets the solid but not its surface is inside, if it is in one piece.
+        meets, touches = (
+            np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
+            for s in (a, a._surface())
+        )
+        todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and b._tree.parts[0] > 1)]
+    for flat in todo.tolist():
+        outer, inner = pairs.at(flat)
+        doubts[flat], point = _holds(outer, inner, options)
+        is_pieced = isinstance(outer, Complex | Compound) and not isinstance(inner, Compound)
+        if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
+            point = point if (stray := stray_point(outer, inner)) is None else stray
+        points[flat] = np.nan if point is None else point
+    doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
+    return ContainmentResult._of(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
+
+
+def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+    if isinstance(b, Compound):
+        results = [ask("containment", a, group, options) for group in b._groups]
+    elif isinstance(a, Complex):
+        return held(a, b, options)
+    elif isinstance(a, Compound):
+        results = [ask("containment", group, b, options) for group in a._groups]
+        if len(doubts := np.concatenate([Doubt.of(result)[np.ravel(result.contains)] for result in results])):
+            return Doubt(doubts.min()), None
+        points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
+        # Rounding may have moved a point off b, so it must be on b still, or further from a than from b.
+        tries = Point(np.nan_to_num(points))  # one that overflowed comes back to the largest float
+        gaps, to_b = ask("distance", a, tries, options).lower, ask("distance", b, tries, options)
+        outside = (gaps > to_b.upper) | ((gaps > 0) & to_b.intersects & to_b.certain)
+        if not outside.any() and (stray := stray_point(a, b)) is not None:
+            return Doubt.NONE, stray
+        if not outside.any() and ask("intersection", a, b, options).intersects:
+            raise UnsupportedQueryError(
+                "no single part of the compound holds b, and whether several cover it is not decided; use a solid Mesh"
+            )
+        return Doubt.NONE, points[np.where(outside, gaps, -1).argmax()]
+    elif isinstance(b, Complex):
+        results = [solve_containment(a, b._described(np.unique(b._cells)[:, None]), options)]
+    else:
+        results = [ask("containment", a, b, options)]
+    points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
+    points = points[~np.isnan(points[:, 0])]
+    return Doubt(max(Doubt.of(result).max() for result in results)), points[0] if len(points) else None

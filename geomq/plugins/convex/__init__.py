@@ -1,0 +1,1 @@
+"""Queries between two convex shapes."""

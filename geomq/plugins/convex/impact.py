@@ -1,0 +1,194 @@
+"""The first time at which a moving convex set touches a still one.
+
+For flat sets it is a linear program: minimize t ≥ 0 with Gx + d = t·velocity. Otherwise, time advances by gaps that
+are proven, so it is never late.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, frozen
+from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
+from geomq.core.dispatch import find_solver
+from geomq.core.distance_programs import FINEST, Question, diameter, nearest, with_near_points
+from geomq.core.options import Options
+from geomq.errors import InvalidValueError
+from geomq.plugins.convex.exact_stage import meeting_in_integers
+from geomq.plugins.convex.proximity import choose_solver
+from geomq.plugins.convex.results import Convex
+from geomq.primitives.reprs import brief_fields
+from geomq.programs.answer import Status
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
+from geomq.programs.expansion import expand_impact
+from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
+from geomq.runtime.guard import guarded
+from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.proving import prove
+
+_DEFAULTS = Options()
+# A grazing approach halves its way each step, so this many reach any precision that is asked.
+_STEPS = 80
+
+
+@guarded
+@dataclass(frozen=True, eq=False)
+class ImpactResult(StaysFrozen):
+    """When b first touches a. The time is never later than the true one, and inf if they never touch.
+
+    `point` and `normal` (a to b) are NaN where they never touch. The normal is zero where they touch from the start.
+    `certain` is False where they come within the tolerance, but may miss.
+    """
+
+    time: Any
+    point: Array
+    normal: Array
+    certain: Any
+    solver: str
+    fallback: Any = field(repr=False)
+    face_a: Any = field(repr=False)  # for a mesh; otherwise −1
+    face_b: Any = field(repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
+    _unfinished: Any = field(default=False, repr=False)
+
+    @property
+    def status(self) -> Status:
+        """ "optimal", or "limit" if a budget ran out while some pair was still further apart than the tolerance."""
+        return Status.LIMIT if np.any(self._unfinished) else Status.OPTIMAL
+
+    @staticmethod
+    def _blank(size: int, dim: int) -> dict[str, Array]:
+        """The flat fields of pairs that never touch."""
+        vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
+        flags = {name: np.full(size, name == "certain") for name in ("certain", "fallback", "_unfinished")}
+        return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
+
+    @classmethod
+    def _of(cls, batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> "ImpactResult":
+        """The result that has these flat fields."""
+        flat["face_a"], flat["face_b"] = flat.pop("face").T
+        shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
+        fields: Any = {name: values if values.ndim else values.item() for name, values in shaped.items()}
+        return cls(solver=solver + "+exact" * bool(flat["fallback"].any()), assumptions=assumptions, **fields)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
+
+
+def read_velocity(velocity: Any, dim: int) -> Array:
+    """Check a caller's velocity."""
+    if velocity is None:
+        raise InvalidValueError("a query of kind 'impact' needs a velocity")
+    velocity = as_numbers(velocity, "velocity")
+    if velocity.shape[-1:] != (dim,):
+        raise InvalidValueError(f"velocity must have shape (..., {dim}), not {velocity.shape}")
+    return velocity
+
+
+@guarded
+def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: Any = None) -> ImpactResult:
+    """The time of impact of two convex shapes or descriptions. b moves by `velocity` in each unit of time."""
+    program = DistanceProgram(a.description, b.description)
+    dim, velocity = program.a.dim, read_velocity(velocity, program.a.dim)
+    batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]})
+    name, solver, program = choose_solver(program, options, any(s.description.radius is not None for s in (a, b)))
+    width, total = padded(dim), math.prod(batch)
+    moving, still = sorted((program.b, program.a), key=lambda side: side._is_hyperplane)
+    compiled = solver is None and not (options.exact or program.assumptions or velocity.dtype == object)
+    compiled = compiled and moving.bounded and (still.bounded or still._is_hyperplane)
+    if compiled:
+        records, verdicts = _advance(still, moving, moving is not program.b, velocity, batch, options)
+    else:
+        records, verdicts = np.zeros((total, POINTS + 3 * width)), np.full(total, FAILED, dtype=np.int8)
+    times, points, normals = records[:, DISTANCE], records[:, POINTS:][:, :dim], records[:, -width:][:, :dim]
+    certain, fallback = np.ones(total, dtype=bool), (verdicts == FAILED) & compiled
+    unfinished = np.zeros(total, dtype=bool)
+    if len(left := np.flatnonzero(fallback)):  # most of these touch already
+        numbers = np.arange(math.prod(program.batch_shape)).reshape(program.batch_shape)
+        meets, common = meeting_in_integers(program, np.broadcast_to(numbers, batch).flat[left], options.workers)
+        verdicts[left[meets]], times[left[meets]], points[left[meets]], normals[left[meets]] = MEET, 0.0, common, 0.0
+    for flat in np.flatnonzero(verdicts == FAILED).tolist():
+        index = tuple(map(int, np.unravel_index(flat, batch)))
+        pair = FactoredProgram(program.a.element(index), program.b.element(index))
+        motion = rationals(np.broadcast_to(velocity, (*batch, dim))[index]).tolist()
+        is_flat = not (pair.is_curved or any(pair.radii))
+        found, fell_back = _by_program(pair, motion, solver) if is_flat else _by_steps(pair, motion, solver, options)
+        verdicts[flat] = APART if found is None else MEET
+        fallback[flat] |= fell_back and solver is not None
+        if found is not None:
+            time, point, normal, certain[flat], unfinished[flat] = found
+            if not time and (pair.sets[0]._is_remote or pair.sets[1]._is_remote):
+                point = with_near_points(
+                    DistanceProgram(*pair.sets), nearest(pair, None, Question())[0]
+                ).surface_points()[0]
+            times[flat], points[flat], normals[flat] = float_below(time), floats(point), floats(normal)
+    times[verdicts == APART], points[verdicts == APART], normals[verdicts == APART] = np.inf, np.nan, np.nan
+
+    if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):
+        name = "simplex" if program.a.radius is None and program.b.radius is None else name
+    fields = {"time": times, "point": points, "normal": normals, "certain": certain, "fallback": fallback}
+    fields["_unfinished"] = unfinished
+    return ImpactResult._of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
+
+
+def _advance(
+    still: Description, moving: Description, swapped: bool, velocity: Array, batch: tuple[int, ...], options: Options
+) -> tuple[Array, Array]:
+    """The compiled path. A plane cannot move there, so the other set moves the other way."""
+    from geomq.kernels.batch import solve_impacts
+
+    records, verdicts = solve_impacts(
+        still, moving, -velocity if swapped else velocity, options.tolerance, options.workers
+    )
+    if swapped:
+        with np.errstate(all="ignore"):  # records that failed hold anything
+            travel = records[:, :1] * np.broadcast_to(velocity, (*batch, still.dim)).reshape(-1, still.dim)
+            records[:, POINTS:][:, : still.dim] += travel
+            records[:, -padded(still.dim) :] = 0.0 - records[:, -padded(still.dim) :]
+    return records, verdicts
+
+
+def _by_program(program: FactoredProgram, velocity: Exact, solver: Solver | None) -> tuple[Any, bool]:
+    backend = solver if solver is not None and solver.solve_qp else find_solver("simplex", "solve_qp")
+    proof, _, pivoted = prove(expand_impact(program, velocity), backend, Settings(exact=True))
+    if proof is None:
+        return _by_program(program, velocity, None)[0], True
+    if proof.x is None or proof.y is None:
+        return None, pivoted
+    *x, time = rationals(proof.x).tolist()
+    normal = rationals(proof.y[-program.dim :]).tolist()
+    length = root_bounds(dot(normal, normal))[0] * (-1 if dot(normal, velocity) > 0 else 1)
+    point = program.closest_points({j: weight for j, weight in enumerate(x) if weight})[0]
+    return (time, point, [n / length if time else ZERO for n in normal], True, False), pivoted or backend is not solver
+
+
+def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, options: Options) -> tuple[Any, bool]:
+    path, fell_back = nearest(program._swept(velocity), solver, Question(exact=options.exact))
+    if path.verdict() == APART:
+        return None, fell_back
+    time, normal = ZERO, [ZERO] * program.dim
+    precision = FINEST if options.exact else max(options.tolerance / 1024, FINEST)
+    speed, size, is_last = max(map(abs, velocity)), diameter(program), False
+    for left in reversed(range(_STEPS)):
+        bracket, again = nearest(
+            program._shifted([time * v for v in velocity]), solver, Question(precision, exact=options.exact)
+        )
+        fell_back |= again
+        gap, closing = bracket.bounds()[0], -dot(bracket.normal(), velocity)
+        if is_last or not (gap and left):
+            break
+        if closing <= 0:
+            return None, fell_back
+        # The normal is a little longer than 1, which only overstates the closing speed.
+        normal, step = bracket.normal(), gap / closing
+        time = (time + step) * (1 - rational(2.0**-100))
+        time = rational(float_below(time)) if 2.0**-1000 < time < 2.0**1000 else time
+        if step * speed <= rational(precision) * (time * speed + size):
+            break
+        # A gap that closes slowly lets b slide far from where it was seen, so its point needs one more look.
+        is_last = gap <= rational(precision) * size
+    is_short = bracket.bounds()[1] > rational(max(options.tolerance, 4 * program.dim * FINEST)) * (size + time * speed)
+    return (time, bracket.surface_points()[0], normal, path.verdict() == MEET, is_short), fell_back

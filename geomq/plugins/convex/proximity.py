@@ -1,0 +1,242 @@
+"""Solves distance programs: in floats where the certificate allows, and exactly for the pairs that are left."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.rational import Array, float_above, floats, rational
+from geomq.core.dispatch import find_solver
+from geomq.core.distance_programs import FINEST, Question, diameter, solve_pair, with_near_points
+from geomq.core.options import Options
+from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
+from geomq.plugins.convex.results import Convex, DistanceResult, Evidence, IntersectionResult
+from geomq.plugins.convex.verdicts import decide
+from geomq.programs.bracket import Bracket
+from geomq.programs.descriptions.layout import (
+    APART,
+    FAILED,
+    GUESSED,
+    LOWER,
+    MEET,
+    POINTS,
+    SPENT,
+    UNDECIDED,
+    UPPER,
+    padded,
+)
+from geomq.programs.factored import DistanceProgram
+from geomq.runtime.float_mode import in_standard_mode, is_standard
+from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.solvers.backend import Solver
+
+_DEFAULTS = Options()
+_NO_MARGIN = 0.0
+# Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
+_FACES_PER_PAIR = 8
+# A support function that works in floats is taken to be right within this share of its points' size.
+_USERS_ROUNDING = 2.0**-49
+
+
+@guarded
+def _load_single(*arguments: Any) -> Any:
+    """Stands in until the first single query, so that importing geomq does not import numba."""
+    global _solve_single
+    from geomq.kernels.batch import solve_single
+
+    solve_single.compile()
+    _solve_single = solve_single.unchecked
+    return _solve_single(*arguments)
+
+
+_solve_single: Callable[..., Any] = _load_single
+
+
+# On a single pair, the kernel itself tests the floating-point mode, and fails under any but the standard one.
+@needs_no_guard
+def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
+    """The certified distance and closest points of two convex shapes or descriptions."""
+    first, second = a._quick, b._quick
+    if first is not None and second is not None and options._compiled:
+        record = _solve_single(first, second, options.tolerance, 0.0)
+        if record[2] != FAILED:
+            result = DistanceResult()
+            result._a = a
+            result._b = b
+            result._record = record
+            return result
+        if not is_standard():
+            return in_standard_mode(solve_distance, a, b, options)
+    return _distances(a, b, options, False)
+
+
+@needs_no_guard
+def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
+    """The same, but negative on overlap: minus the length of the shortest translation that separates."""
+    return _distances(a, b, options, True)
+
+
+@guarded
+def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> DistanceResult:
+    program, question = (
+        DistanceProgram(a.description, b.description),
+        Question(options.tolerance, signed=signed, exact=options.exact),
+    )
+    records, evidence = _solve(program, options, question, 1 if options.value_only else None)
+    return DistanceResult._of(program, records, evidence)
+
+
+@needs_no_guard
+def solve_intersection(
+    a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = _NO_MARGIN
+) -> IntersectionResult:
+    """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
+    if type(margin) is not float and not is_standard():  # before it is converted
+        return in_standard_mode(solve_intersection, a, b, options, margin)
+    margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
+    first, second = a._quick, b._quick
+    if first is not None and second is not None and options._compiled and type(margin) is float and margin >= 0.0:
+        record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
+        if record[2] >= UNDECIDED:
+            if not is_standard():
+                return in_standard_mode(solve_intersection, a, b, options, margin)
+            record = settle_single(a.description, b.description, margin, not options.value_only)
+            result._fell_back = True
+        if record[2] < UNDECIDED:
+            result._a = a
+            result._b = b
+            result._record = record
+            return result
+    return _intersections(a, b, options, margin)
+
+
+@guarded
+def _intersections(a: Convex, b: Convex, options: Options, margin: Any) -> IntersectionResult:
+    program = DistanceProgram(a.description, b.description)
+    question = Question(margin=rational(margin), signed=margin < 0, exact=options.exact)
+    records, evidence = _solve(program, options, question, 0 if options.value_only else None)
+    if question.signed and not options.value_only:  # the ends of a penetration need not be common points
+        points = slice(POINTS, POINTS + 2 * padded(program.a.dim))
+        records = records.copy()
+        records[..., points] = _solve(program, options, Question(exact=options.exact), None)[0][..., points]
+    return IntersectionResult._of(program, frozen(records), evidence)
+
+
+def choose_solver(
+    program: DistanceProgram, options: Options, priced: bool
+) -> tuple[str, Solver | None, DistanceProgram]:
+    """The backend's name, the backend unless it is wolfe, and the program with vertices where they are needed."""
+    name, pairs = options.solver or "wolfe", math.prod(program.batch_shape)
+    priced = priced or program.a.is_curved or program.b.is_curved
+    for side in (program.a, program.b) if options.solver is None and not priced else ():
+        # Finding a polytope's vertices may cost more than solving each pair without them.
+        if side._is_implicit and (side.dim > 3 or side.blocks[0]._arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
+            name = "simplex"
+    solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
+    if solver is None or solver.solve_qp is None or priced:
+        program = DistanceProgram(program.a.explicit, program.b.explicit)
+    return name, solver, program
+
+
+def _solve(program: DistanceProgram, options: Options, question: Question, kept: int | None) -> tuple[Array, Evidence]:
+    """The records of all pairs: whole, or cut to `kept` numbers."""
+    batch, width = program.batch_shape, padded(program.a.dim)
+    total, kept = math.prod(batch), POINTS + 3 * width if kept is None else kept
+    name, solver, program = choose_solver(program, options, question.signed)
+    assumed = bool(program.assumptions)
+    compiled = solver is None and not (options.exact or assumed or (question.signed and width > 3))
+    if compiled:
+        from geomq.kernels.batch import solve_batch
+
+        records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
+    else:
+        records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
+    fallbacks, unfinished, brackets = [], [], []
+    only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
+    left = np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED))
+    settled = left[:0]
+    if compiled and len(left):
+        settled, left = settle_in_integers(program, left, question, records, verdicts, options.workers)
+    for flat in left.tolist():
+        pair, fell_back = program._pair(flat), True
+        if verdicts[flat] == SPENT:  # nothing slower would get further
+            verdicts[flat], fell_back = UNDECIDED, False
+            unfinished += [] if only_verdict else [flat]
+        elif verdicts[flat] == FAILED or (kept and not is_curved):
+            bracket, fell_back, answered = solve_pair(pair, solver, question)
+            if kept > 1 and not question.signed:
+                bracket = with_near_points(pair, bracket)
+            is_wide = not (answered or only_verdict or bracket.is_within(question.tolerance, diameter(pair.factored())))
+            records[flat], verdicts[flat] = bracket.record(is_wide)[:kept], bracket.verdict(question.margin)
+            if is_wide and question.signed and (closer := _in_floats(pair, question, bracket, compiled)):
+                is_wide, fell_back = closer[1] == SPENT, True
+                records[flat], verdicts[flat] = closer[0][:kept], UNDECIDED if is_wide else closer[1]
+                answered = not (is_wide or options.exact)
+            # Bounds within the tolerance fall short of exact=True, but do for a shorthand.
+            if is_wide or not (answered or only_verdict or options.value_only):
+                unfinished.append(flat)
+            if options.exact and not options.value_only:
+                brackets.append(bracket)
+        if only_verdict and verdicts[flat] == UNDECIDED:
+            verdicts[flat] = decide(pair, question.margin)
+            if kept and verdicts[flat] == APART:  # by less than floats could show a direction for
+                found = solve_pair(pair, None, dataclasses.replace(question, tolerance=FINEST))[0]
+                records[flat, -width:][: pair.a.dim] = floats(found.normal())
+            elif is_curved and (verdicts[flat] == GUESSED or (kept and verdicts[flat] == MEET)):
+                record, verdicts[flat], is_wide = _measured(pair, question, options.tolerance, verdicts[flat])
+                records[flat] = record[:kept]
+                unfinished += [flat] * is_wide
+        if fell_back and (compiled or solver is not None):
+            fallbacks.append(flat)
+    if assumed and kept > 1:
+        _allow_for_rounding(program, records, question.signed)
+    lists = np.concatenate([settled, np.array(fallbacks, dtype=np.intp)]), np.array(unfinished, dtype=np.intp)
+    evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)
+    return frozen(records).reshape(*batch, kept), evidence
+
+
+def _measured(pair: DistanceProgram, question: Question, tolerance: float, verdict: int) -> tuple[Array, int, bool]:
+    """A curved pair's record within the tolerance, its verdict, and whether that is a guess from wider bounds.
+
+    A search for the verdict alone has no tolerance to meet, so it may stall with its bounds and points far apart.
+    """
+    measuring = dataclasses.replace(question, tolerance=tolerance, exact=False)
+    record, evidence = _solve(pair, Options(workers=1), measuring, None)
+    if verdict == GUESSED and evidence.verdicts[0] != UNDECIDED:
+        verdict = evidence.verdicts[0]
+    return record, verdict, bool(verdict == GUESSED and len(evidence.unfinished))
+
+
+def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tried: bool) -> tuple[Array, int] | None:
+    """A closer depth than is `known`, and its verdict, from the compiled polytope with its thousandfold budget."""
+    from geomq.kernels.batch import solve_batch
+
+    if pair.dim > 3 or pair.assumptions:
+        return None
+    sides = [pair.a, pair.b]
+    for k, (side, other) in enumerate(((pair.a, pair.b), (pair.b, pair.a))):
+        if side._is_enumerated and (side._is_remote or not side.bounded) and other.bounded and not other._is_remote:
+            # No way out through a face of this cut is as short as the one that is known.
+            lower, upper = other.bounds()
+            reach = 2 * (float((upper - lower).max()) + float_above(abs(known.bounds()[0]) + sum(known.radii)))
+            sides[k] = side._cut(lower / 2 + upper / 2, reach)
+    if was_tried and sides == [pair.a, pair.b]:
+        return None
+    pair = DistanceProgram(*sides)
+    records, verdicts = solve_batch(pair, question.goal(), POINTS + 9, 1)
+    below, above = known.bounds()
+    is_closer = verdicts[0] != FAILED and records[0, UPPER] - records[0, LOWER] < float_above(above - below)
+    return (records[0], verdicts[0]) if is_closer else None
+
+
+def _allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -> None:
+    """Widen the bounds by what a user's support function may be off, at any point of its shape."""
+    slack = np.zeros(program.batch_shape)
+    for side in (program.a, program.b):
+        if any(block._assumption for block in side.blocks):
+            slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
+    records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
+    records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)

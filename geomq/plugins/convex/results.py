@@ -1,0 +1,334 @@
+"""The results of distance and intersection queries.
+
+A field is a plain value for one pair and a read-only array for a batch. Fields are read from the solver's
+record when they are asked for.
+"""
+
+import copy
+import functools
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, fraction, fractions
+from geomq.core.distance_programs import Question
+from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
+from geomq.plugins.convex.gradient import Gradient, gradient_of
+from geomq.plugins.convex.verdicts import decide
+from geomq.primitives.reprs import brief
+from geomq.primitives.shape import ConvexShape
+from geomq.programs.answer import Status
+from geomq.programs.bracket import Bracket
+from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.factored import DistanceProgram
+from geomq.runtime.guard import guarded, needs_no_guard
+
+Convex: TypeAlias = ConvexShape | Description
+
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
+_NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """How the pairs of a result were answered. The arrays are flat."""
+
+    verdicts: Array
+    solver: str
+    fallbacks: Array  # the pairs that an exact stage had to answer
+    unfinished: Array  # the pairs whose bounds are wider than asked
+    brackets: list[Bracket] | None  # one a pair, under exact=True
+
+
+@guarded
+class _PairResult:
+    """One pair from the compiled path has no evidence, and for its record a tuple: distance, bytes and verdict."""
+
+    # There is no constructor: running one would add a tenth to the time of a single query.
+    _a: Convex
+    _b: Convex
+    _record: Any
+    _evidence: Evidence | None = None
+    _fell_back = False
+    _flipped = False
+    _assumed: tuple[str, ...] = ()
+    _fields: dict[str, Any] = {}
+    _shown: tuple[str, ...]
+
+    @classmethod
+    def _of(cls, program: Any, record: Array, evidence: Evidence) -> Self:
+        result = cls()
+        vars(result).update(_program=program, _record=record, _evidence=evidence)
+        return result
+
+    @functools.cached_property
+    def _program(self) -> Any:
+        return DistanceProgram(self._a.description, self._b.description)
+
+    @property
+    @needs_no_guard
+    def intersects(self) -> Any:
+        """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
+        if self._evidence is None:
+            verdict = self._record[2]
+            if verdict == UNDECIDED:
+                verdict = settle_single(self._program.a, self._program.b, 0.0, False)[2]
+                if verdict < UNDECIDED:  # kept, so that no later read decides it again
+                    self._record = *self._record[:2], verdict
+            if verdict < UNDECIDED:
+                return verdict == MEET
+        return self._shaped(self._settled() != APART)
+
+    @property
+    def certain(self) -> Any:
+        """Whether `intersects` is proven. It is not for some curved shapes whose bounds include zero."""
+        return self._shaped(self._settled() != GUESSED)
+
+    @property
+    def status(self) -> Status:
+        """ "optimal", or "limit" if a budget ran out and left some pair's bounds wider than the tolerance."""
+        return Status.LIMIT if len(self._full_evidence().unfinished) else Status.OPTIMAL
+
+    @property
+    def _unfinished(self) -> Any:
+        """Which pairs make the status "limit"."""
+        return self._mask(self._full_evidence().unfinished)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
+        return tuple(sorted({*self._program.assumptions, *self._assumed}))
+
+    @guarded
+    def _settled(self) -> Array:
+        verdicts = self._full_evidence().verdicts
+        if len(left := np.flatnonzero(verdicts == UNDECIDED)):
+            self._program_decides(left, verdicts)
+        return verdicts
+
+    def _program_decides(self, left: Array, verdicts: Array) -> None:
+        program = self._program
+        if not isinstance(program, DistanceProgram):
+            verdicts[left] = program.decide(left)
+            return
+        _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
+        for flat in left.tolist():
+            verdicts[flat] = decide(program._pair(flat))
+
+    @property
+    def solver(self) -> str:
+        """The backend that ran, followed by "+exact" if exact wolfe had to answer any pair."""
+        evidence = self._full_evidence()
+        return evidence.solver + ("+exact" if len(evidence.fallbacks) else "")
+
+    @property
+    def fallback(self) -> Any:
+        """Whether the backend's answer failed the certificate, so that exact wolfe answered instead."""
+        return self._mask(self._full_evidence().fallbacks)
+
+    def _mask(self, flats: Array) -> Any:
+        mask = np.zeros(len(self._full_evidence().verdicts), dtype=bool)
+        mask[flats] = True
+        return self._shaped(mask)
+
+    def swapped(self) -> Self:
+        """The result for the other argument order."""
+        other = copy.copy(self)
+        other._flipped = not self._flipped
+        partners = {"_a": "_b", "_b": "_a"}
+        other._fields = {name[:-2] + partners.get(name[-2:], name[-2:]): v for name, v in self._fields.items()}
+        return other
+
+    def extended(
+        self, *, solver: str | None = None, exact: bool = True, assumptions: tuple[str, ...] = (), **fields: Any
+    ) -> Self:
+        """A copy with further fields, for a plugin that builds on it. Those named …_a and …_b swap with the shapes.
+
+        `solver` replaces the backend's name, `exact=False` drops the rationals, and `assumptions` are added.
+        """
+        other, evidence = copy.copy(self), self._full_evidence()
+        other.__class__ = _restored(type(self), bool(fields)).__class__
+        brackets = evidence.brackets if exact else None
+        other._evidence = replace(evidence, solver=solver or evidence.solver, brackets=brackets)
+        other._assumed = *self._assumed, *assumptions
+        other._fields = self._fields | {n: frozen(v) if isinstance(v, np.ndarray) else v for n, v in fields.items()}
+        return other
+
+    def _full_evidence(self) -> Evidence:
+        if self._evidence is None:
+            verdicts, fallbacks = np.array(self._record[-1:], dtype=np.int8), np.zeros(int(self._fell_back), np.intp)
+            self._evidence = Evidence(verdicts, "wolfe", fallbacks, fallbacks[:0], None)
+        return self._evidence
+
+    def _shaped(self, flat: Array) -> Any:
+        batch = self._program.batch_shape
+        return frozen(flat.reshape(batch)) if batch else flat.item()
+
+    def _records(self) -> Array:
+        """The records of all pairs, flattened."""
+        if type(self._record) is tuple:
+            return np.frombuffer(self._record[1])[None]
+        return self._record.reshape(len(self._full_evidence().verdicts), self._record.shape[-1])
+
+    def _number(self, at: int) -> Any:
+        if type(self._record) is tuple:
+            return _NUMBERS(self._record[1])[at]
+        return frozen(self._record[..., at]) if self._record.ndim > 1 else self._record.item(at)
+
+    def _vector(self, which: int) -> Array:
+        if type(self._record) is tuple:
+            return _ARRAY(self._a.dim, _FLOAT, self._record[1], 8 * (POINTS + 3 * which))
+        dim = self._program.dim
+        start = POINTS + which * padded(dim)
+        return frozen(self._record[..., start : start + dim])
+
+    def _normal(self) -> Array:
+        return _negated(self._vector(2)) if self._flipped else self._vector(2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Descriptions stand in for the shapes, whose classes the reader may not have.
+        program = self._program
+        state = vars(self) | ({"_a": program.a, "_b": program.b} if type(self._record) is tuple else {})
+        return _restored, (getattr(type(self), "_plain", type(self)), bool(self._fields)), state
+
+    def __repr__(self) -> str:
+        if batch := self._program.batch_shape:
+            return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
+        fields = ((name, getattr(self, name)) for name in (*self._shown, *self._fields))
+        shown = (f"{name}={brief(value)}" for name, value in fields)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@guarded
+def _negated(vector: Array) -> Array:
+    return frozen(0.0 - vector)
+
+
+@functools.cache
+def _with_fields(cls: Any) -> Any:
+    """A subclass that also reads `_fields`. On the class itself, `__getattr__` would slow every single query."""
+
+    def read(self: _PairResult, name: str) -> Any:
+        if name not in self._fields:
+            raise AttributeError(f"this {cls.__name__} has no field {name!r}")
+        value = self._fields[name]
+        return frozen(value) if isinstance(value, np.ndarray) else value  # pickle makes arrays writable again
+
+    return cls if hasattr(cls, "_plain") else type(cls.__name__, (cls,), {"__getattr__": read, "_plain": cls})
+
+
+def _restored(cls: Any, has_fields: bool) -> Any:
+    return (_with_fields(cls) if has_fields else cls)()
+
+
+@guarded
+class DistanceResult(_PairResult):
+    """How far apart two shapes are, and where."""
+
+    _shown = ("distance", "lower", "upper", "point_a", "point_b", "solver")
+
+    @property
+    @needs_no_guard
+    def distance(self) -> Any:
+        """The distance. It is within the bounds, and zero where they include zero and are within the tolerance."""
+        record = self._record
+        return record[0] if type(record) is tuple else self._number(DISTANCE)
+
+    @property
+    @needs_no_guard
+    def lower(self) -> Any:
+        """A proven lower bound on the distance."""
+        return self._number(LOWER)
+
+    @property
+    @needs_no_guard
+    def upper(self) -> Any:
+        """A proven upper bound on the distance."""
+        return self._number(UPPER)
+
+    @property
+    def squared_distance(self) -> Any:
+        """The square of the distance. Under `exact=True` it is a `Fraction`, unless it is irrational."""
+        with np.errstate(over="ignore", under="ignore"):
+            squares = np.square(np.ravel(self.distance))
+        brackets = self._full_evidence().brackets
+        if brackets is not None:
+            squares = squares.astype(object)
+            for flat, bracket in enumerate(brackets):
+                if (square := bracket.squared_distance()) is not None:
+                    squares[flat] = fraction(square)
+        return self._shaped(squares)
+
+    @property
+    @needs_no_guard
+    def point_a(self) -> Array:
+        """A closest point of a, in world coordinates."""
+        return self._vector(self._flipped)
+
+    @property
+    @needs_no_guard
+    def point_b(self) -> Array:
+        """A closest point of b, in world coordinates."""
+        return self._vector(not self._flipped)
+
+    @property
+    @needs_no_guard
+    def normal(self) -> Array:
+        """The unit direction from a to b. Unless the distance is signed, it is zero where no gap is proven."""
+        return self._normal()
+
+    @property
+    def exact_points(self) -> tuple[Array, Array] | None:
+        """`point_a` and `point_b` as fractions, under `exact=True` and if no shape has a radius."""
+        brackets = self._full_evidence().brackets
+        if brackets is None or any(any(bracket.radii) or not bracket.tight for bracket in brackets):
+            return None
+
+        def gathered(point: Callable[[Bracket], Any]) -> Array:
+            shape = (*self._program.batch_shape, self._program.dim)
+            return frozen(fractions([point(bracket) for bracket in brackets]).reshape(shape))
+
+        first, second = gathered(lambda bracket: bracket.point_a), gathered(lambda bracket: bracket.point_b)
+        return (second, first) if self._flipped else (first, second)
+
+    def gradient(self, pivot_a: Any = None, pivot_b: Any = None) -> Gradient:
+        """The derivatives of `distance` by each shape's translation, and by its rotation about a pivot.
+
+        The pivots are the origin unless they are given. A rotation is an angle in 2D, a rotation vector in 3D, and
+        otherwise a matrix whose entry (i, j) belongs to the angle that turns axis i towards axis j.
+        """
+        return gradient_of(self.normal, self.point_a, self.point_b, pivot_a, pivot_b)
+
+    @property
+    def exact_weights(self) -> Any:
+        """For one pair under `exact=True`: each shape's closest point as weights on its own points, by index."""
+        brackets = self._full_evidence().brackets
+        if brackets is None or self._program.batch_shape:
+            return None
+        weights = tuple({j: fraction(w) for j, w in side.items()} for side in brackets[0].weights)
+        return weights[::-1] if self._flipped else weights
+
+
+@guarded
+class IntersectionResult(_PairResult):
+    """Whether two shapes are within a margin of each other, with a point or a direction to show it."""
+
+    _shown = ("intersects", "point", "direction", "solver")
+
+    @property
+    def point(self) -> Array:
+        """A common point, or one within half the margin of both shapes. NaN where they are apart."""
+        first, second = self._vector(0), self._vector(1)
+        with np.errstate(invalid="ignore"):
+            middle = np.where(first == second, first, first / 2 + second / 2)
+        return frozen(np.where(np.asarray(self.intersects)[..., None], middle, np.nan))
+
+    @property
+    def direction(self) -> Array:
+        """A unit direction from a to b, along which they are more than the margin apart. NaN where they meet."""
+        return frozen(np.where(np.asarray(self.intersects)[..., None], np.nan, self._normal()))

@@ -1,0 +1,120 @@
+"""The contacts of shapes, from those of their convex pieces and meshes."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
+from geomq.arithmetic.rational import Array, float_above, rational
+from geomq.core.conversion import adapt
+from geomq.errors import InvalidValueError, UnsupportedQueryError
+from geomq.plugins.composite.convexity import convex_hull
+from geomq.plugins.manifold.convex import Rows, convex_contacts
+from geomq.plugins.manifold.meshes import mesh_contacts
+from geomq.primitives.compound import Compound
+from geomq.primitives.hulls import ConvexHull
+from geomq.primitives.meshes import Mesh
+from geomq.primitives.reprs import brief_fields
+from geomq.primitives.shape import ConvexShape, Shape, assumed
+from geomq.runtime.guard import guarded
+
+
+@guarded
+@dataclass(frozen=True, eq=False)
+class Manifold(StaysFrozen):
+    """The contacts of two shapes, the deepest first. It is false if there are none."""
+
+    points: Array  # (k, 3), midway between the two surfaces
+    normals: Array  # (k, 3), unit, into the first shape
+    depths: Array  # (k,), positive on overlap
+    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # those of the shapes
+
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
+                frozen(array)
+
+    def __len__(self) -> int:
+        return len(self.depths)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
+
+
+@guarded
+def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
+    """The points at which two 3D shapes overlap, touch or come within `margin`, with normals into a.
+
+    >>> import geomq as gq
+    >>> found = contact_manifold(gq.Capsule([0, 0, 0.75], [4, 0, 0.75], 1), gq.HalfSpace([0, 0, 1], 0))
+    >>> sorted(found.points.tolist()), found.depths.tolist()
+    ([[0.0, 0.0, -0.125], [4.0, 0.0, -0.125]], [0.25, 0.25])
+    """
+    a, b = adapt(a, "a"), adapt(b, "b")
+    rows = near_contacts([pieces_of(a, "a"), pieces_of(b, "b")], ["a", "b"], 1, read_margin(margin))
+    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed((a, b)))
+
+
+def near_contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
+    """The contacts of each pair of shapes that are near, given by their pieces. Only the first ones are `moving`."""
+    from geomq.kernels.bvh.broad_phase import box_tree, finite_box, near_pairs
+
+    owners = [number for number, some in enumerate(shapes) for _ in some]
+    pieces = [piece for some in shapes for piece in some]
+    # One convex pair needs no broad phase.
+    near = [(0, 1)] if len(pieces) == 2 and not any(isinstance(piece, Mesh) for piece in pieces) else []
+    if not near and len(pieces) > 1:
+        boxes = np.array([finite_box(*piece._bounds()) for piece in pieces])
+        near = near_pairs(box_tree(boxes), boxes, margin).tolist()
+    found: dict[tuple[int, int], list[Rows]] = {}
+    for p, q in sorted(near):
+        i, j = owners[p], owners[q]
+        if i != j and i < moving:
+            try:
+                found.setdefault((i, j), []).append(_of_pieces(pieces[p], pieces[q], margin))
+            except (InvalidValueError, UnsupportedQueryError) as error:
+                raise type(error)(f"{names[i]} and {names[j]}: {error}") from None
+    return {pair: Rows.joined(found[pair]) for pair in sorted(found)}
+
+
+def _of_pieces(a: Any, b: Any, margin: float) -> Rows:
+    if isinstance(a, Mesh) and isinstance(b, Mesh):
+        raise UnsupportedQueryError(
+            "contacts between two meshes that are not convex are refused. Make one a Compound of convex pieces"
+        )
+    if isinstance(a, Mesh):
+        rows = mesh_contacts(b, a, margin)
+        return rows._replace(normals=0.0 - rows.normals)
+    return mesh_contacts(a, b, margin) if isinstance(b, Mesh) else convex_contacts(a, b, margin)
+
+
+def pieces_of(shape: Any, name: str) -> list[Any]:
+    """The convex shapes and the other meshes that one shape is made of."""
+    shape = adapt(shape, name)
+    if shape.batch_shape:
+        raise InvalidValueError(f"{name} is a batch, but must be one shape: use a Compound for a union")
+    if shape.dim != 3:
+        raise InvalidValueError(f"{name} is {shape.dim}D, but contacts are found in 3D")
+    if isinstance(shape, Compound):
+        return [piece for k, part in enumerate(shape.parts) for piece in pieces_of(part, f"part {k} of {name}")]
+    if not isinstance(shape, ConvexShape | Mesh):
+        raise UnsupportedQueryError(
+            f"{name} is a {shape._type_name()}, but contacts are found for convex shapes, meshes and compounds of them"
+        )
+    return [_convex_if_possible(shape) if isinstance(shape, Mesh) else shape]
+
+
+@functools.lru_cache(maxsize=8)  # a fixed mesh comes again in every step
+def _convex_if_possible(mesh: Mesh) -> Shape:
+    hull = convex_hull(mesh)
+    return ConvexHull(hull.points) if isinstance(hull, ConvexHull) else mesh  # patches are built from rounded points
+
+
+def read_margin(margin: Any) -> float:
+    """Check a caller's margin, and round it up."""
+    margin = as_scalar(margin, "margin")
+    if margin < 0:
+        raise InvalidValueError(f"margin must not be negative, but is {margin}")
+    return float_above(rational(margin))

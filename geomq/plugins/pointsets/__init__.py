@@ -1,0 +1,1 @@
+"""Queries on sets of points."""
