@@ -32,7 +32,7 @@ def _geometry_options(function: Any) -> Any:
 @click.version_option(geomq.__version__, message="%(prog)s %(version)s")
 @click.help_option("-h", "--help")
 def command() -> None:
-    """Geometric queries that are fast and proven."""
+    """Geometric queries with proven bounds and exact verdicts."""
 
 
 @command.command()

@@ -12,12 +12,12 @@ from geomq.core.limits import settled
 from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
-from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.primitives.deferred import Deferred
-from geomq.programs.descriptions.layout import MEET
+from geomq.programs.answer import Status
 from geomq.runtime.guard import guarded, needs_no_guard
 
 _ROUTES = REGISTRY.lookups
+_OPTIMAL = Status.OPTIMAL
 _DEFAULTS = Options()
 _VALUE_ONLY = Options(value_only=True)
 
@@ -74,9 +74,9 @@ def distance(
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
     result = _run("distance", a, b, options, {})
-    if type(result) is DistanceResult and result._evidence is None:  # one pair, which floats have certified
-        return result._record[0]
-    return _settled("distance", a, b, options, {}, result).distance
+    if getattr(result, "status", None) is not _OPTIMAL:
+        result = _settled("distance", a, b, options, {}, result)
+    return result.distance
 
 
 @needs_no_guard
@@ -100,9 +100,9 @@ def intersects(
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
     result = _run("intersection", a, b, options, parameters)
-    if type(result) is IntersectionResult and result._evidence is None:  # one pair, which is decided
-        return result._record[2] == MEET
-    return _settled("intersection", a, b, options, parameters, result).intersects
+    if getattr(result, "status", None) is not _OPTIMAL:
+        result = _settled("intersection", a, b, options, parameters, result)
+    return result.intersects
 
 
 @needs_no_guard

@@ -31,6 +31,7 @@ from geomq.runtime.guard import guarded, needs_no_guard
 Convex: TypeAlias = ConvexShape | Description
 
 _ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
+_OPTIMAL = Status.OPTIMAL
 _NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
 
 
@@ -90,9 +91,10 @@ class _PairResult:
         return self._shaped(self._settled() != GUESSED)
 
     @property
+    @needs_no_guard
     def status(self) -> Status:
         """ "optimal", or "limit" if a budget ran out and left some pair's bounds wider than the tolerance."""
-        return Status.LIMIT if len(self._full_evidence().unfinished) else Status.OPTIMAL
+        return _OPTIMAL if self._evidence is None or not len(self._evidence.unfinished) else Status.LIMIT
 
     @property
     def _unfinished(self) -> Any:
