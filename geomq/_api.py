@@ -2,12 +2,14 @@
 
 from geomq.arithmetic.surd import Surd
 from geomq.core.conversion import as_shape, shape_from_dict
+from geomq.core.distance_solutions import DistanceSolution
 from geomq.core.hooks import Adapter, Query, hookimpl
 from geomq.core.options import Options
 from geomq.core.point_programs import PointSolution, solve_points
 from geomq.core.queries import contains, distance, formulate, intersects, query, signed_distance, time_of_impact
 from geomq.core.registry import list_plugins, register_plugin, unregister_plugin
 from geomq.core.solutions import Solution
+from geomq.core.stacking import BatchResult
 from geomq.errors import (
     AccuracyWarning,
     GeomqError,
@@ -69,6 +71,7 @@ __all__ = [
     "AccuracyWarning",
     "Adapter",
     "Answer",
+    "BatchResult",
     "Box",
     "Capsule",
     "Certificate",
@@ -87,6 +90,7 @@ __all__ = [
     "Description",
     "DistanceProgram",
     "DistanceResult",
+    "DistanceSolution",
     "EachPoint",
     "Ellipsoid",
     "Elliptic",

@@ -88,7 +88,12 @@ REMOVALS = [
     ),
     *_in("solvers/bernstein/duals.py", ("dual bound", "count * 2.0**-52 * size", "0.0", "multipliers_that_cancel")),
 ]
-TESTS = "test_error_bounds.py", "test_extremes.py", "programs/test_margins.py", "core/test_mesh_rounding.py"
+TESTS = (
+    "test_error_bounds.py",
+    "test_extremes.py",
+    "programs/test_margins.py",
+    "plugins/composite/test_mesh_rounding.py",
+)
 
 
 def is_noticed(removal):

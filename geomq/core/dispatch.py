@@ -1,8 +1,11 @@
 """Chooses among what the plugins provide: the most specific types first, then the highest priority."""
 
-from collections.abc import Iterable
+import numbers
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
@@ -41,8 +44,9 @@ def find_query(kind: str, a: type, b: type) -> Query:
 
     def match() -> Query:
         query = _match_query(kind, a, b)
-        # For `query` itself: three lookups by identity are quicker than hashing a tuple.
-        REGISTRY.lookups.setdefault(kind, {}).setdefault(a, {})[b] = query.run
+        if query.run is not None:
+            # For `query` itself: three lookups by identity are quicker than hashing a tuple.
+            REGISTRY.lookups.setdefault(kind, {}).setdefault(a, {})[b] = query.run
         return query
 
     return REGISTRY.remember((kind, a, b), match)
@@ -155,7 +159,8 @@ def _match_query(kind: str, a: type, b: type) -> Query:
         if not any(_within(other.types, order.types) and other.types != order.types for other in rivals):
             claims.setdefault(id(order.query), _Claim((-order.query.priority,), order.plugin, order))
     best: _Order = _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
-    query = replace(best.query, run=as_callback(best.query.run), formulate=as_callback(best.query.formulate))
+    steps: dict[str, Any] = {step: as_callback(getattr(best.query, step)) for step in ("run", "formulate", "interpret")}
+    query = replace(best.query, **steps)
     return _flipped(query) if best.flipped else query
 
 
@@ -164,11 +169,22 @@ def _within(narrow: tuple[type, type], wide: tuple[type, type]) -> bool:
 
 
 def _flipped(query: Query) -> Query:
-    def run(a: Shape, b: Shape, options: Any, **parameters: Any) -> Any:
-        return query.run(b, a, options, **parameters).swapped()
+    def swapped(result: Any) -> Any:
+        if hasattr(result, "swapped"):
+            return result.swapped()
+        if result is None or isinstance(result, numbers.Number | np.ndarray | np.generic | str):
+            return result
+        raise PluginError(
+            f"the query {query.kind!r} is symmetric, but its result, a {type(result).__name__}, has no swapped(); "
+            "add one, or pass symmetric=False"
+        )
 
-    formulate = query.formulate
-    return replace(query, a=query.b, b=query.a, run=run, formulate=formulate and (lambda a, b: formulate(b, a)))
+    def flipped(step: Any, finish: Callable[[Any], Any]) -> Any:
+        return step and (lambda a, b, *rest, **parameters: finish(step(b, a, *rest, **parameters)))
+
+    run, interpret = flipped(query.run, swapped), flipped(query.interpret, swapped)
+    formulate = flipped(query.formulate, lambda program: program)
+    return replace(query, a=query.b, b=query.a, run=run, formulate=formulate, interpret=interpret)
 
 
 def _winner(claims: Iterable[_Claim], subject: str) -> Any:

@@ -6,15 +6,18 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import ZERO, Rational, dot, float_above, float_below, rational
+from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, float_below, rational
 from geomq.core.dispatch import find_solver
+from geomq.core.options import Options
 from geomq.errors import GeomqError, InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.description import EMPTY
-from geomq.programs.descriptions.layout import DIAMETER, MEET, SIZE, UNDECIDED
+from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
 from geomq.solvers.backend import Settings, Solver
@@ -26,6 +29,10 @@ from geomq.solvers.wolfe import solve_factored
 _ROUNDS = 150
 # How closely they are bracketed under exact=True, and before a verdict is given up on.
 FINEST = 1e-15
+# Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
+_FACES_PER_PAIR = 8
+# A support function that works in floats is taken to be right within this share of its points' size.
+_USERS_ROUNDING = 2.0**-49
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,52 @@ class Question:
 def diameter(program: FactoredProgram) -> Rational:
     """A lower bound on the diameter of the larger bounded set."""
     return max(program._sampled_diameter, *(rational(float(side._rows[DIAMETER])) for side in program.sets))
+
+
+def choose_solver(
+    program: DistanceProgram, options: Options, priced: bool
+) -> tuple[str, Solver | None, DistanceProgram]:
+    """The backend's name, the backend unless it is wolfe, and the program with vertices where they are needed."""
+    name, pairs = options.solver or "wolfe", math.prod(program.batch_shape)
+    priced = priced or program.a.is_curved or program.b.is_curved
+    for side in (program.a, program.b) if options.solver is None and not priced else ():
+        # Finding a polytope's vertices may cost more than solving each pair without them.
+        if side._is_implicit and (side.dim > 3 or side.blocks[0]._arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
+            name = "simplex"
+    solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
+    if solver is None or solver.solve_qp is None or priced:
+        program = DistanceProgram(program.a.explicit, program.b.explicit)
+    return name, solver, program
+
+
+def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -> None:
+    """Widen the bounds by what a user's support function may be off, at any point of its shape."""
+    slack = np.zeros(program.batch_shape)
+    for side in (program.a, program.b):
+        if any(block._assumption for block in side.blocks):
+            slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
+    records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
+    records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
+
+
+class Measured(NamedTuple):
+    """One pair's answer. Bounds that are not `is_wide` may still fall short of what exact=True asks."""
+
+    bracket: Bracket
+    fell_back: bool
+    is_answered: bool
+    is_wide: bool
+
+
+def measure_pair(pair: DistanceProgram, solver: Solver | None, question: Question, with_points: bool) -> Measured:
+    """`solve_pair`, with points that floats can hold if they are wanted."""
+    bracket, fell_back, answered = solve_pair(pair, solver, question)
+    if with_points and not question.signed:
+        bracket = with_near_points(pair, bracket)
+    is_close = (
+        answered or question.tolerance == math.inf or bracket.is_within(question.tolerance, diameter(pair.factored()))
+    )
+    return Measured(bracket, fell_back, answered, not is_close)
 
 
 def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool, bool]:

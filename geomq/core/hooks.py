@@ -17,20 +17,37 @@ hookimpl = pluggy.HookimplMarker("geomq")
 class Query:
     """A way to answer one kind of query for one pair of shape types.
 
-    `run(a, b, options, **parameters)` returns the result, and `formulate(a, b)` the program that it solves.
-    `parameters` names the further keywords that `run` takes. A `symmetric` query also serves the other
-    argument order, and its result then needs a `swapped()` method.
+    `formulate(a, b, **parameters)` states the question as a program, and `interpret(a, b, solution, **parameters)`
+    makes the result of its solution. geomq does the rest: any backend, the check, `exact=True` and batches.
+    `run(a, b, options, **parameters)` is the plugin's own way to the result. A query needs the first two, or `run`.
+    With all three, a named solver goes through the program, and everything else through `run`.
+
+    `parameters` names the further keywords. A `symmetric` query also serves the other argument order, and its result
+    then needs a `swapped()` method, unless it is a plain number or array. A `batched` one formulates and interprets
+    whole batches; any other gets one pair at a time. If it `repeats`, its program is only one step of a search that
+    `run` makes, with any solver.
+
+    >>> import geomq as gq
+    >>> def formulate(a, b):  # the least height of a polytope
+    ...     return gq.QuadraticProgram(None, [0, 1], a.normals, a.offsets)
+    >>> def interpret(a, b, solution):
+    ...     return solution.objective - b.position[1]
+    >>> Query("height", gq.Polytope, gq.Point, formulate=formulate, interpret=interpret).kind
+    'height'
     """
 
     kind: str
     a: type
     b: type
-    run: Callable[..., Any]
+    run: Callable[..., Any] | None = None
     _: KW_ONLY
     formulate: Callable[..., Any] | None = None
     parameters: tuple[str, ...] = ()
     symmetric: bool = True
     priority: int = 0
+    interpret: Callable[..., Any] | None = None
+    batched: bool = False
+    repeats: bool = False
 
 
 @dataclass(frozen=True)

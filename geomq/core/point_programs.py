@@ -28,12 +28,18 @@ _DEFAULTS = Options()
 @guarded
 @dataclass(frozen=True, eq=False)
 class PointSolution(StaysFrozen):
-    """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index."""
+    """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index.
+
+    `origin` and `unit` are the program's. `exact` says whether the caller asked for fractions.
+    """
 
     x: Array
     multipliers: tuple[dict[int, Fraction], ...]
     solver: str
     working_set_sizes: tuple[int, ...]
+    origin: Array | None = None
+    unit: float = 1.0
+    exact: bool = False
 
     def __repr__(self) -> str:
         return f"PointSolution(x={brief(self.x)}, solver={self.solver!r})"
@@ -63,4 +69,12 @@ def solve_points(
         {k - start: fraction(z) for k, z in sorted(optimum.multipliers.items()) if start <= k < stop}
         for start, stop in itertools.pairwise(starts)
     )
-    return PointSolution(frozen(fractions(optimum.x)), multipliers, name, sizes)
+    return PointSolution(
+        frozen(fractions(optimum.x)),
+        multipliers,
+        name,
+        sizes,
+        frozen(program.origin.copy()),
+        program.unit,
+        options.exact,
+    )

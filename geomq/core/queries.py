@@ -11,6 +11,7 @@ from geomq.core.hooks import Query
 from geomq.core.limits import settled
 from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
+from geomq.core.steps import answer
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
 from geomq.primitives.deferred import Deferred
 from geomq.programs.answer import Status
@@ -165,8 +166,8 @@ def time_of_impact(
 
 
 @guarded
-def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:
-    """The program that the plugin builds for this query.
+def formulate(a: Any, b: Any = None, kind: str = "distance", **parameters: Any) -> Any:
+    """The program that the plugin builds for this query, with the further keywords that its kind takes.
 
     >>> import geomq as gq
     >>> gq.formulate(gq.Line([0, 0], [1, 0]), gq.Segment([0, 1], [1, 2])).factored()
@@ -175,7 +176,8 @@ def formulate(a: Any, b: Any = None, kind: str = "distance") -> Any:
     route, a, b = _route(kind, a, b)
     if route.formulate is None:
         raise UnsupportedQueryError(f"the plugin for {kind!r} builds no single program for {a!r} and {b!r}")
-    return route.formulate(a, b)
+    _check_parameters(route, parameters)
+    return route.formulate(a, b, **parameters)
 
 
 def ask(kind: str, a: Any, b: Any, options: Options, **parameters: Any) -> Any:
@@ -211,11 +213,17 @@ def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]
             each = _settled if options.value_only else _run
             return defer(functools.partial(each, kind, options=options, parameters=parameters), a, b)
         route, a, b = _route(kind, a, b)
-    if not parameters:
-        run = route.run
-        return run(a, b, options)
+    if parameters:
+        _check_parameters(route, parameters)
+    run = route.run
+    # The name wolfe stands for a plugin's own compiled path.
+    if run is None or (options.solver not in (None, "wolfe") and route.interpret and not route.repeats):
+        return answer(route, a, b, options, parameters)
+    return run(a, b, options, **parameters) if parameters else run(a, b, options)
+
+
+def _check_parameters(route: Query, parameters: dict[str, Any]) -> None:
     for name in parameters:
         if name not in route.parameters:
             taken = ", ".join(route.parameters) or "no further keywords"
-            raise InvalidTypeError(f"a query of kind {kind!r} does not take {name!r}; it takes {taken}")
-    return route.run(a, b, options, **parameters)
+            raise InvalidTypeError(f"a query of kind {route.kind!r} does not take {name!r}; it takes {taken}")

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import pkgutil
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -105,8 +106,8 @@ class _Registry:
 
 def _discover() -> Iterator[tuple[str, str, Callable[[], object]]]:
     # Like any other plugin, a built-in one is known to core only by name.
-    for name, module in import_module("geomq.plugins").BUILT_IN.items():
-        yield name, "geomq", functools.partial(import_module, f"geomq.plugins.{module}")
+    for name, place in import_module("geomq.plugins").BUILT_IN.items():
+        yield name, "geomq", functools.partial(pkgutil.resolve_name, f"geomq.plugins.{place}")
     for entry in sorted(metadata.entry_points(group="geomq"), key=lambda entry: (entry.name, entry.value)):
         yield entry.name, f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.value, entry.load
 
@@ -140,7 +141,7 @@ def _inspect(plugin: object, name: str, source: str) -> PluginInfo:
     return PluginInfo(
         name,
         source,
-        queries=collect("queries", "Query records of two classes", _is_query),
+        queries=collect("queries", "Query records of two classes, with run or both formulate and interpret", _is_query),
         solvers=collect("solvers", "Solver records not named wolfe", is_solver),
         adapters=collect("adapters", "Adapter records", lambda item: isinstance(item, Adapter)),
         shapes=collect("shapes", "Shape classes", lambda item: isinstance(item, type) and issubclass(item, Shape)),
@@ -148,7 +149,12 @@ def _inspect(plugin: object, name: str, source: str) -> PluginInfo:
 
 
 def _is_query(item: Any) -> bool:
-    return isinstance(item, Query) and isinstance(item.a, type) and isinstance(item.b, type) and callable(item.run)
+    if not (isinstance(item, Query) and isinstance(item.a, type) and isinstance(item.b, type)):
+        return False
+    is_formulated = callable(item.formulate) and callable(item.interpret)
+    if item.run is None:
+        return is_formulated and not item.repeats
+    return callable(item.run) and (is_formulated or item.interpret is None)
 
 
 REGISTRY = _Registry()

@@ -9,9 +9,12 @@ import numpy as np
 from geomq.arithmetic.arrays import StaysFrozen, frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float, rationals
 from geomq.core.dispatch import find_solver
+from geomq.core.options import Options
+from geomq.errors import GeomqError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
+from geomq.programs.elimination import Elimination
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings
@@ -100,8 +103,31 @@ def solve_program(program: QuadraticProgram, solver: str | None, settings: Setti
     backend = find_solver(_default_solver(program) if solver is None else solver, "solve_qp")
     backend._check_options(settings)
     program._require_convex(exactly=settings.exact)
-    proof, answer, pivoted = prove(program, backend, settings)
-    name = backend.name + "+exact" * pivoted
+    return _solution(program, backend.name, settings, *prove(program, backend, settings))
+
+
+def solve_formulated(program: QuadraticProgram, options: Options, seed: int = 0) -> Solution:
+    """The same for a query's program. Its free variables go first, and it is answered whatever the backend does."""
+    settings, tolerance = Settings(options.exact, seed=seed), min(options.tolerance, FLOAT_TOLERANCE)
+    program._require_convex(exactly=settings.exact)
+    elimination = Elimination(program)
+    rest = elimination.program
+    backend = find_solver(_default_solver(rest) if options.solver is None else options.solver, "solve_qp")
+    try:
+        proof, answer, pivoted = prove(rest, backend, settings, tolerance)
+    except GeomqError:  # it declines this sort of program
+        proof, answer = None, Answer(Status.UNDECIDED)
+    proof = proof and elimination.restored(proof)
+    if proof is None or (rest is not program and proof.failure(program, 0.0 if settings.exact else tolerance)):
+        proof, pivoted = prove(rest, find_solver("simplex", "solve_qp"), settings)[0], True
+        proof = proof and elimination.restored(proof)
+    return _solution(program, backend.name, settings, proof, answer, pivoted)
+
+
+def _solution(
+    program: QuadraticProgram, name: str, settings: Settings, proof: Certificate | None, answer: Answer, pivoted: bool
+) -> Solution:
+    name += "+exact" * pivoted
     run = name, answer.iterations, answer.factorizations, answer.working_set_sizes, settings.exact, program
     if proof is None:
         x, objective = _last_iterate(program, answer, settings.exact)

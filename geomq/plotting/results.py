@@ -11,7 +11,7 @@ from geomq.plugins.convex.containment import ContainmentResult
 from geomq.plugins.convex.impact import ImpactResult
 from geomq.plugins.convex.results import IntersectionResult
 from geomq.plugins.manifold.finding import Manifold
-from geomq.plugins.pointsets.enclosing import Annulus, Ball
+from geomq.plugins.pointsets.enclosures import Annulus, Ball
 from geomq.programs.descriptions.description import Description
 
 # More lines than this would hide the shapes.

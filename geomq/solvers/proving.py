@@ -23,14 +23,16 @@ from geomq.solvers.simplex import pivoting
 FLOAT_TOLERANCE = 1e-6
 
 
-def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tuple[Certificate | None, Answer, bool]:
+def prove(
+    program: QuadraticProgram, backend: Solver, settings: Settings, tolerance: float = FLOAT_TOLERANCE
+) -> tuple[Certificate | None, Answer, bool]:
     """The certificate, or None at a limit; the answer, with all iterations; and whether the simplex went on."""
     assert backend.solve_qp is not None
     own = dataclasses.replace(settings, exact=settings.exact and backend.exact)
     answer = ask(backend.name, backend.solve_qp, program, own)
     if answer.status == Status.LIMIT:
         return None, answer, False
-    proof = _accepted(_certificate(answer), program, settings.exact)
+    proof = _accepted(_certificate(answer), program, settings.exact, tolerance)
     if proof is not None:
         return proof, answer, False
 
@@ -47,7 +49,9 @@ def prove(program: QuadraticProgram, backend: Solver, settings: Settings) -> tup
     return None if proof.status == Status.LIMIT else proof, answer, pivoted
 
 
-def near_optimum(proof: Certificate, program: QuadraticProgram, polish: bool = True) -> Certificate | None:
+def near_optimum(
+    proof: Certificate, program: QuadraticProgram, tolerance: float = FLOAT_TOLERANCE, polish: bool = True
+) -> Certificate | None:
     """A claimed optimum in floats if it passes their check, or else one that does and is the same but for noise."""
     n, m = len(program.q), len(program.h)
     parts = zip((proof.x, proof.z, proof.y, proof.z_box), (n, m, len(program.b), n), strict=True)
@@ -58,18 +62,18 @@ def near_optimum(proof: Certificate, program: QuadraticProgram, polish: bool = T
         conditions = Conditions(program)
         given = np.concatenate(vectors[:3]), vectors[3]
         for v, z_box in itertools.chain([given], polished(conditions, *given) if polish else ()):
-            if conditions.failure(v, z_box, FLOAT_TOLERANCE) is None:
+            if conditions.failure(v, z_box, tolerance) is None:
                 return Certificate(Status.OPTIMAL, v[:n], v[n + m :], v[n : n + m], z_box)
     return None
 
 
-def _accepted(proof: Certificate, program: QuadraticProgram, exact: bool) -> Certificate | None:
+def _accepted(proof: Certificate, program: QuadraticProgram, exact: bool, tolerance: float) -> Certificate | None:
     is_optimum = proof.status == Status.OPTIMAL
     # An exact check of floats would cost as much as the proof, and seldom pass.
     is_rounded = is_optimum and proof.x is not None and proof.x.dtype != object
     if not is_rounded and proof.failure(program) is None and not (proof.ray is not None and program._bends(proof.ray)):
         return proof
-    return near_optimum(proof, program) if is_optimum and not exact else None
+    return near_optimum(proof, program, tolerance) if is_optimum and not exact else None
 
 
 def _pivoted(program: QuadraticProgram, settings: Settings, start: Answer) -> Answer:
@@ -99,7 +103,7 @@ def _nearly_convex(
     """
     convex, spent = program._raised(), failed.iterations
     final = _pivoted(convex, settings.after(spent), _start(convex, answer, settings))
-    proof = _accepted(_certificate(final), program, False)
+    proof = _accepted(_certificate(final), program, False, FLOAT_TOLERANCE)
     if proof is None and final.status != Status.LIMIT:
         spent += final.iterations
         final = _pivoted(program, settings.after(spent), _start(program, Answer(Status.UNDECIDED), settings))

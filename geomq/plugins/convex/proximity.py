@@ -9,8 +9,14 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, floats, rational
-from geomq.core.dispatch import find_solver
-from geomq.core.distance_programs import FINEST, Question, diameter, solve_pair, with_near_points
+from geomq.core.distance_programs import (
+    FINEST,
+    Question,
+    allow_for_rounding,
+    choose_solver,
+    measure_pair,
+    solve_pair,
+)
 from geomq.core.options import Options
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.results import Convex, DistanceResult, Evidence, IntersectionResult
@@ -31,14 +37,9 @@ from geomq.programs.descriptions.layout import (
 from geomq.programs.factored import DistanceProgram
 from geomq.runtime.float_mode import in_standard_mode, is_standard
 from geomq.runtime.guard import guarded, needs_no_guard
-from geomq.solvers.backend import Solver
 
 _DEFAULTS = Options()
 _NO_MARGIN = 0.0
-# Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
-_FACES_PER_PAIR = 8
-# A support function that works in floats is taken to be right within this share of its points' size.
-_USERS_ROUNDING = 2.0**-49
 
 
 @guarded
@@ -125,22 +126,6 @@ def _intersections(a: Convex, b: Convex, options: Options, margin: Any) -> Inter
     return IntersectionResult._of(program, frozen(records), evidence)
 
 
-def choose_solver(
-    program: DistanceProgram, options: Options, priced: bool
-) -> tuple[str, Solver | None, DistanceProgram]:
-    """The backend's name, the backend unless it is wolfe, and the program with vertices where they are needed."""
-    name, pairs = options.solver or "wolfe", math.prod(program.batch_shape)
-    priced = priced or program.a.is_curved or program.b.is_curved
-    for side in (program.a, program.b) if options.solver is None and not priced else ():
-        # Finding a polytope's vertices may cost more than solving each pair without them.
-        if side._is_implicit and (side.dim > 3 or side.blocks[0]._arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
-            name = "simplex"
-    solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
-    if solver is None or solver.solve_qp is None or priced:
-        program = DistanceProgram(program.a.explicit, program.b.explicit)
-    return name, solver, program
-
-
 def _solve(program: DistanceProgram, options: Options, question: Question, kept: int | None) -> tuple[Array, Evidence]:
     """The records of all pairs: whole, or cut to `kept` numbers."""
     batch, width = program.batch_shape, padded(program.a.dim)
@@ -166,10 +151,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
             verdicts[flat], fell_back = UNDECIDED, False
             unfinished += [] if only_verdict else [flat]
         elif verdicts[flat] == FAILED or (kept and not is_curved):
-            bracket, fell_back, answered = solve_pair(pair, solver, question)
-            if kept > 1 and not question.signed:
-                bracket = with_near_points(pair, bracket)
-            is_wide = not (answered or only_verdict or bracket.is_within(question.tolerance, diameter(pair.factored())))
+            bracket, fell_back, answered, is_wide = measure_pair(pair, solver, question, kept > 1)
             records[flat], verdicts[flat] = bracket.record(is_wide)[:kept], bracket.verdict(question.margin)
             if is_wide and question.signed and (closer := _in_floats(pair, question, bracket, compiled)):
                 is_wide, fell_back = closer[1] == SPENT, True
@@ -192,7 +174,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
         if fell_back and (compiled or solver is not None):
             fallbacks.append(flat)
     if assumed and kept > 1:
-        _allow_for_rounding(program, records, question.signed)
+        allow_for_rounding(program, records, question.signed)
     lists = np.concatenate([settled, np.array(fallbacks, dtype=np.intp)]), np.array(unfinished, dtype=np.intp)
     evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)
     return frozen(records).reshape(*batch, kept), evidence
@@ -230,13 +212,3 @@ def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tr
     below, above = known.bounds()
     is_closer = verdicts[0] != FAILED and records[0, UPPER] - records[0, LOWER] < float_above(above - below)
     return (records[0], verdicts[0]) if is_closer else None
-
-
-def _allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -> None:
-    """Widen the bounds by what a user's support function may be off, at any point of its shape."""
-    slack = np.zeros(program.batch_shape)
-    for side in (program.a, program.b):
-        if any(block._assumption for block in side.blocks):
-            slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
-    records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
-    records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)

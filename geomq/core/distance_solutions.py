@@ -1,0 +1,73 @@
+"""The solution of a formulated `DistanceProgram`, by any backend."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.rational import Array, fraction, nearest_float
+from geomq.core.distance_programs import Measured, Question, allow_for_rounding, choose_solver, measure_pair
+from geomq.core.options import Options
+from geomq.primitives.reprs import brief_fields
+from geomq.programs.answer import Status
+from geomq.programs.descriptions.layout import DISTANCE, LOWER, POINTS, UPPER, padded
+from geomq.programs.factored import DistanceProgram
+from geomq.runtime.guard import guarded
+
+
+@guarded
+@dataclass(frozen=True, eq=False)
+class DistanceSolution(StaysFrozen):
+    """What `interpret` gets for a `DistanceProgram`: plain values for one pair, and arrays for a batch.
+
+    The distance, its proven bounds, the points and the normal take the radii in. `objective` is the program's own,
+    ½‖Gx + d‖² at the points before the radii: a fraction under `exact=True`. `solver` ends in "+exact" if exact wolfe
+    had to answer any pair. The status is "limit" if some curved pair's bounds are wider than was asked.
+    """
+
+    status: Status
+    distance: Any
+    lower: Any
+    upper: Any
+    point_a: Array
+    point_b: Array
+    normal: Array = field(repr=False)
+    objective: Any = field(repr=False)
+    solver: str
+    exact: bool = field(repr=False)
+    program: DistanceProgram = field(repr=False)
+    _pairs: tuple[Array, list[Measured]] = field(repr=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
+
+
+def solve_distance_program(program: DistanceProgram, options: Options) -> DistanceSolution:
+    """Eliminate, solve and check each pair. A curved set's program is repeated with the points that pricing finds."""
+    name, solver, program = choose_solver(program, options, False)
+    batch, question, width = program.batch_shape, Question(options.tolerance, exact=options.exact), padded(program.dim)
+    pairs = [measure_pair(program._pair(flat), solver, question, True) for flat in range(math.prod(batch))]
+    # With no other backend, exact wolfe is no fallback.
+    pairs = [pair._replace(fell_back=pair.fell_back and solver is not None) for pair in pairs]
+    records = np.array([pair.bracket.record(pair.is_wide) for pair in pairs]).reshape(len(pairs), POINTS + 3 * width)
+    if program.assumptions:
+        allow_for_rounding(program, records, False)
+    number = fraction if options.exact else nearest_float
+    objectives = np.array([number(pair.bracket.upper_square / 2) for pair in pairs])
+
+    def shaped(values: Array) -> Any:
+        return frozen(values.reshape(batch + values.shape[1:])) if batch or values.ndim > 1 else values.item()
+
+    numbers = (shaped(records[:, at]) for at in (DISTANCE, LOWER, UPPER))
+    vectors = (shaped(records[:, POINTS + k * width :][:, : program.dim]) for k in range(3))
+    status = Status.OPTIMAL if all(pair.is_answered for pair in pairs) else Status.LIMIT
+    name += "+exact" * any(pair.fell_back for pair in pairs)
+    fields = (status, *numbers, *vectors, shaped(objectives), name, options.exact, program)
+    return DistanceSolution(*fields, _pairs=(frozen(records), pairs))  # type: ignore[arg-type]
+
+
+def proofs_of(solution: DistanceSolution) -> tuple[Array, list[Measured]]:
+    """Each pair's record, and what is proven of it in rationals."""
+    return solution._pairs
