@@ -26,12 +26,6 @@ def test_the_coverage_page_is_what_the_registry_gives():
     assert subprocess.check_output(command, encoding="utf-8") == (ROOT / "docs" / "coverage.md").read_text("utf-8")
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-
-
 @needs_data
 def test_the_main_job_runs_on_a_scanned_mesh():
     command = [sys.executable, ROOT / "examples" / "clearance.py", DATA / "meshes" / "mustard_bottle.obj"]

@@ -1,4 +1,4 @@
-"""The floating-point certificate of a distance. docs/guarantees.md derives every constant here.
+"""The floating-point certificate of a distance. docs/proofs.md derives every constant here.
 
 Lengths are in units of the scene: the pair's size S is scaled by a power of two into [1, 2).
 """

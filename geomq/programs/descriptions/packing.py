@@ -1,7 +1,7 @@
 """Turns a description into rows of floats, laid out as in `layout`.
 
 Coordinates are taken from an anchor beside the set, so that rounding is relative to the set's size and
-not to its distance from the origin. docs/guarantees.md accounts for each rounding made here. Overflow
+not to its distance from the origin. docs/proofs.md accounts for each rounding made here. Overflow
 leaves a size that is infinite or NaN, which sends the pair to exact arithmetic.
 """
 
