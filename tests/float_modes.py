@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import platform
 import sys
 
@@ -27,14 +28,24 @@ def _mask():
     return sum(1 << k for k in range(32) if any(bits >> k & 1 for bits in MODES.values()))
 
 
+def every_combination():
+    """Each setting of the bits that the modes have, from the standard one on: 16 on x86."""
+    choices = [(0, 1 << k) for k in range(32) if _mask() >> k & 1]
+    return [sum(bits) for bits in itertools.product(*choices)]
+
+
 def present():
     """The name of this thread's mode, or None for the standard one."""
     return {bits: name for name, bits in MODES.items()}.get(environment()[_WORD] & _mask())
 
 
 def switch(name):
+    set_bits(MODES.get(name, 0))
+
+
+def set_bits(bits):
     state = environment()
-    state[_WORD] = state[_WORD] & ~_mask() | MODES.get(name, 0)
+    state[_WORD] = state[_WORD] & ~_mask() | bits
     ctypes.CDLL(None).fesetenv(state)
 
 

@@ -19,11 +19,23 @@ import geomq as gq
 import geomq.testing
 import geomq.trimesh
 from geomq.cli.main import main
+from geomq.kernels.batch import solve_single
+from geomq.programs.descriptions.layout import FAILED
 from geomq.runtime import float_mode
 from geomq.runtime.guard import is_guarded
 from tests import workload
 from tests.conftest import ROOT
-from tests.float_modes import MODES, each_mode, environment, mode, needs_modes, present, switch
+from tests.float_modes import (
+    MODES,
+    each_mode,
+    environment,
+    every_combination,
+    mode,
+    needs_modes,
+    present,
+    set_bits,
+    switch,
+)
 from tests.test_public_api import returned_types
 
 pytestmark = needs_modes
@@ -153,6 +165,18 @@ def test_the_settings_of_numpy_and_gmpy2_change_nothing_and_are_kept(job):
         found = list(job())
         assert set(np.geterr().values()) == {"raise"}
     assert bits(found) == wanted
+
+
+@pytest.mark.parametrize("bits", every_combination(), ids=hex)
+def test_both_probes_pass_the_standard_mode_alone(bits):
+    a, b = (np.array([3.0, *row]).tobytes() for row in gq.Point([[0, 0, 0], [1, 2, 3]]).description._rows)
+    solve_single.compile()
+    set_bits(bits)
+    try:
+        passed = float_mode.is_standard(), solve_single.unchecked(a, b, 1e-9, 0.0)[2] != FAILED
+    finally:
+        switch(None)
+    assert passed == (bits == 0, bits == 0)
 
 
 @each_mode

@@ -35,9 +35,8 @@ def compile_parts(parts: Sequence[str], progress: bool) -> tuple[int, set[str | 
         for done, kernel in enumerate(kernels):
             report(f"compiling {_part(kernel)}", done, len(kernels))
             kernel.compile()
-    return len(kernels), {kernel._dispatcher.stats.cache_path for kernel in kernels}
+    return len(kernels), {kernel.cache_folder for kernel in kernels}
 
 
 def _part(kernel: Any) -> str | None:
-    module = kernel._function.__module__ or ""
-    return next((part for part, beginnings in _PARTS.items() if module.startswith(beginnings)), None)
+    return next((part for part, beginnings in _PARTS.items() if kernel.module.startswith(beginnings)), None)

@@ -21,7 +21,7 @@ from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, SPENT, 
 from geomq.programs.factored import DistanceProgram
 from geomq.runtime.float_mode import is_standard_at
 from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
-from geomq.runtime.packed_floats import GIVEN, opened, sealed
+from geomq.runtime.packed_floats import GIVEN, as_bytes, floats_in
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.threads import run_chunks
 
@@ -36,11 +36,11 @@ _is_standard_at = jit(is_standard_at)
 @kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
 def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
     """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
-    a, b, record, verdict = opened(first), opened(second), stack(12), FAILED
+    a, b, record, verdict = floats_in(first), floats_in(second), stack(12), FAILED
     if a[0] == b[0] and _is_standard_at(a[0] - b[0]):
         goal = tolerance, margin, margin, 0.0, 0.5 * tolerance if tolerance < math.inf else 0.0, 0.0
         verdict = solve_spatial(advance(a, 1), advance(b, 1), int(a[0]), goal, record, record)
-    return record[DISTANCE], sealed(record, 12), verdict
+    return record[DISTANCE], as_bytes(record, 12), verdict
 
 
 def clipped(solve: Any) -> Any:

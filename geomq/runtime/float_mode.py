@@ -22,13 +22,16 @@ _ONE, _TWO, _START, _NEXT = struct.unpack("4d", struct.pack("4Q", 1, 2, 3 << 52,
 
 def is_standard() -> bool:
     """Whether this thread's mode is the standard one."""
-    # 3t is lost to flushing, and to rounding down. The last t is gained only by rounding up.
-    return _ONE + _TWO + _START + _ONE == _NEXT
+    # 3t is lost to flushing, and to rounding down. One more t is gained only by rounding up. In one sum, that gain
+    # would make up for the loss.
+    total = _ONE + _TWO + _START
+    return total == _NEXT and total + _ONE == _NEXT
 
 
 def is_standard_at(zero: float) -> bool:
     """The same test for compiled code. It starts from a zero that the compiler cannot know, and so is not folded."""
-    return zero + _ONE + _TWO + _START + _ONE == _NEXT
+    total = zero + _ONE + _TWO + _START
+    return total == _NEXT and total + _ONE == _NEXT
 
 
 def in_standard_mode(work: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:

@@ -112,6 +112,16 @@ class Kernel:
             self.compile()
         return self._dispatcher(*arguments) if is_standard() else in_standard_mode(self._dispatcher, *arguments)
 
+    @property
+    def module(self) -> str:
+        """The name of the module that defines the kernel."""
+        return self._function.__module__ or ""
+
+    @property
+    def cache_folder(self) -> str | None:
+        """Where a kernel that is ready keeps its machine code, or None if it has nowhere."""
+        return self._dispatcher.stats.cache_path
+
     def compile(self) -> None:
         """Make the kernel ready to run."""
         # Ctrl-C inside numba's compiler waits for LLVM, and may then be lost in one of its callbacks.

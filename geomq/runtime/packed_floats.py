@@ -52,13 +52,13 @@ def _box(kind: _Returned, value: Any, boxer: Any) -> Any:
 
 
 @intrinsic
-def opened(typing: Any, given: Any) -> Any:
+def floats_in(typing: Any, given: Any) -> Any:
     """The address of the floats that a kernel was given."""
     return types.CPointer(types.float64)(GIVEN), lambda context, builder, signature, arguments: arguments[0]
 
 
 @intrinsic(prefer_literal=True)
-def sealed(typing: Any, start: Any, count: Any) -> Any:
+def as_bytes(typing: Any, start: Any, count: Any) -> Any:
     """A constant number of floats, for a kernel to return."""
     if not isinstance(count, types.IntegerLiteral):
         return None
