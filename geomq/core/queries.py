@@ -173,7 +173,7 @@ def formulate(a: Any, b: Any = None, kind: str = "distance", **parameters: Any) 
     >>> gq.formulate(gq.Line([0, 0], [1, 0]), gq.Segment([0, 1], [1, 2])).factored()
     <FactoredProgram: 2D over free(1) × simplex(2)>
     """
-    route, a, b = _route(kind, a, b)
+    route, a, b = routed(kind, a, b)
     if route.formulate is None:
         raise UnsupportedQueryError(f"the plugin for {kind!r} builds no single program for {a!r} and {b!r}")
     _check_parameters(route, parameters)
@@ -196,7 +196,8 @@ def _settled(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, 
 
 
 @guarded
-def _route(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
+def routed(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
+    """The query that serves two objects, and the shapes or point sets that they become."""
     if takes_point_sets(kind):
         a, b = (adapt_points(a, "points"), None) if b is None else (adapt_points(a, "p"), adapt_points(b, "q"))
     else:
@@ -212,7 +213,7 @@ def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]
             options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
             each = _settled if options.value_only else _run
             return defer(functools.partial(each, kind, options=options, parameters=parameters), a, b)
-        route, a, b = _route(kind, a, b)
+        route, a, b = routed(kind, a, b)
     if parameters:
         _check_parameters(route, parameters)
     run = route.run

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import floats
-from geomq.core.conversion import as_shape
-from geomq.core.dispatch import find_query, takes_point_sets
-from geomq.core.queries import query
+from geomq.core.dispatch import takes_point_sets
+from geomq.core.options import Options
+from geomq.core.queries import query, routed
+from geomq.core.steps import answer
 from geomq.primitives.shape import ConvexShape, Shape
 from geomq.runtime.guard import guarded
 from geomq.testing.failing import pickled, require, step
@@ -27,7 +28,8 @@ def check_query(
 ) -> None:
     """Check that a query is repeatable, that its result is frozen and pickles, and that its bounds are consistent.
 
-    It must also agree with itself under `exact=True`, in a batch, and if it is symmetric, in the other order.
+    It must also agree with itself under `exact=True`, in a batch, and if it is symmetric, in the other order. One that
+    has both a `run` and an `interpret` must give the same answer by each.
     `expected` gives known values of fields; a result that is a plain number or array has the one field "value".
     Further keywords go to `query`.
     """
@@ -50,10 +52,14 @@ def check_query(
         exact = _fields(ask(a, b, exact=True))
         _check_bounds(exact)
         _check_agree(fields, exact, "in floats")
+    route, a, b = routed(kind, a, b)
+    if route.run and route.interpret and not route.repeats:
+        with step(f"the query {kind!r} by formulate and interpret"):
+            parameters = {name: value for name, value in keywords.items() if name in route.parameters}
+            _check_agree(fields, _fields(answer(route, a, b, Options(), parameters)), "by run")
     if takes_point_sets(kind):
         return
-    a, b = as_shape(a), as_shape(b)
-    if find_query(kind, type(a), type(b)).symmetric:
+    if route.symmetric:
         with step(f"the query {kind!r}, which is declared symmetric, in the other order"):
             _check_swapped(result, fields, ask(b, a))
     if isinstance(a, ConvexShape) and isinstance(b, ConvexShape) and not (a.batch_shape or b.batch_shape):
@@ -130,6 +136,8 @@ def _check_agree(fields: _Fields, other: _Fields, where: str) -> None:
 
 
 def _check_swapped(result: Any, fields: _Fields, back: Any) -> None:
+    if isinstance(result, numbers.Number | np.ndarray | np.generic):
+        return _check_agree(fields, _fields(back), "in the first")
     require(hasattr(result, "swapped"), "its result has no swapped(); add one, or pass symmetric=False")
     swapped = _fields(result.swapped())
     _check_agree(swapped, _fields(back), "from swapped()")

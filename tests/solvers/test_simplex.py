@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import geomq as gq
+from geomq.arithmetic.integral_lu import IntegralLU
 from geomq.solvers.simplex import pivoting
 from tests.conftest import DATA, needs_data
 
@@ -93,6 +94,21 @@ def test_beales_cycling_program_ends(monkeypatch, stall):
     G = [[Fraction(1, 4), -8, -1, 9], [Fraction(1, 2), -12, Fraction(-1, 2), 3], [0, 0, 1, 0]]
     c = [Fraction(-3, 4), 20, Fraction(-1, 2), 6]
     assert gq.solve_lp(c, G, [0, 0, 1], lb=0, solver="simplex", exact=True).objective == Fraction(-5, 4)
+
+
+def test_a_pivot_updates_the_factors(monkeypatch):
+    calls = Counter()
+
+    def counted(name, method):
+        return lambda *given: calls.update([name]) or method(*given)
+
+    for name in ("factor", "update", "grow"):
+        monkeypatch.setattr(IntegralLU, name, counted(name, getattr(IntegralLU, name)))
+    rng = np.random.default_rng(0)
+    A = rng.integers(1, 100, (20, 80))
+    solution = gq.solve_lp(rng.integers(1, 100, 80), A=A, b=A.sum(axis=1), lb=0, solver="simplex", exact=True)
+    assert solution.verify() and solution.iterations > 30
+    assert calls["update"] + calls["grow"] > 2 * calls["factor"] and calls["update"] > solution.iterations / 3
 
 
 def test_many_rows_are_priced_in_floats():

@@ -203,7 +203,7 @@ def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tr
         if side._is_enumerated and (side._is_remote or not side.bounded) and other.bounded and not other._is_remote:
             # No way out through a face of this cut is as short as the one that is known.
             lower, upper = other.bounds()
-            reach = 2 * (float((upper - lower).max()) + float_above(abs(known.bounds()[0]) + sum(known.radii)))
+            reach = 2 * (float((upper - lower).max()) + float_above(max(map(abs, known.bounds())) + sum(known.radii)))
             sides[k] = side._cut(lower / 2 + upper / 2, reach)
     if was_tried and sides == [pair.a, pair.b]:
         return None
