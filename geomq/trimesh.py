@@ -18,7 +18,7 @@ from geomq.plugins.composite.convexity import convex_hull
 from geomq.plugins.composite.listing import near_cells, pieces
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Mesh
+from geomq.primitives.meshes import Mesh, surface_of
 from geomq.runtime.guard import guarded
 from geomq.world.scene import Scene
 
@@ -175,7 +175,7 @@ def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
 @guarded
 def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
     """For (m, 3) points: the closest points of the surface, their distances, and their faces."""
-    result = query(_mesh(mesh)._surface(), _points(points))
+    result = query(surface_of(_mesh(mesh)), _points(points))
     return np.array(result.point_a), np.array(result.distance), result.face_a.astype(np.int64)
 
 

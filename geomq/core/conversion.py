@@ -11,7 +11,7 @@ import numpy as np
 from geomq.arithmetic.arrays import is_dask
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
-from geomq.primitives.compound import Composite, ShapeArray, nested
+from geomq.primitives.compound import ShapeArray, adapt_parts_with, nested
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.shape import Shape
 from geomq.runtime.guard import call_back, guarded
@@ -107,7 +107,7 @@ def is_adaptable(obj: Any) -> bool:
     return has_adapter(obj) or _holds_shapes(obj)
 
 
-Composite._adapt = staticmethod(adapt)
+adapt_parts_with(adapt)
 
 
 @guarded

@@ -10,7 +10,7 @@ from geomq.errors import InvalidTypeError
 from geomq.plotting.convex import add_convex
 from geomq.plotting.hulls import add_polygons
 from geomq.plotting.layer import MOST_POINTS, Layer
-from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import ConvexShape, Shape
@@ -39,7 +39,7 @@ def shape_layer(shape: Shape, label: str) -> Layer:
 
 def _groups(shape: Shape) -> list[Shape]:
     if isinstance(shape, Compound | ShapeArray):
-        parts = shape._groups if isinstance(shape, Compound) else shape.shapes.flat
+        parts = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
         return [group for part in parts for group in _groups(part)]
     return [shape]
 

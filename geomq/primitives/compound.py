@@ -1,7 +1,7 @@
 """Shapes that are made of other shapes."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +12,17 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, assumed, read_assumptions
 
+_adapt: Callable[[Any, str], Shape] = lambda part, name: part  # noqa: E731
+
+
+def adapt_parts_with(adapt: Callable[[Any, str], Shape]) -> None:
+    """Let parts be foreign objects too, which only the layer above can convert."""
+    global _adapt
+    _adapt = adapt
+
 
 class Composite(Shape):
     """A shape that has no convex description, and whose queries are put together from those of its pieces."""
-
-    # Set by the layer above, so that parts may be foreign objects too.
-    _adapt: Any = staticmethod(lambda part, name: part)
 
 
 class Compound(Composite):
@@ -37,7 +42,7 @@ class Compound(Composite):
         if not isinstance(parts, Iterable):
             raise InvalidTypeError(f"parts must be a list of shapes, not a {type(parts).__name__}")
         given = [parts] if isinstance(parts, Shape) else parts
-        shapes = [self._adapt(part, f"parts[{i}]") for i, part in enumerate(given)]
+        shapes = [_adapt(part, f"parts[{i}]") for i, part in enumerate(given)]
         groups = tuple(shape for shape in shapes if 0 not in shape.batch_shape)
         if not groups:
             raise InvalidValueError("parts is empty, but a compound needs at least one")
@@ -80,6 +85,11 @@ class Compound(Composite):
         return f"<Compound: {sum(int(np.prod(group.batch_shape)) for group in self._groups)} parts, {self.dim}D>"
 
 
+def groups_of(compound: Compound) -> tuple[Shape, ...]:
+    """A compound's parts as they were given: single shapes and batches."""
+    return compound._groups
+
+
 class ShapeArray(Composite):
     """A batch of single shapes of any types. Its queries run shape by shape."""
 
@@ -87,7 +97,7 @@ class ShapeArray(Composite):
 
     def __init__(self, shapes: Any, dim: int | None = None) -> None:
         items = nested(shapes)
-        flat = [self._adapt(item, f"shapes[{', '.join(map(str, i))}]") for i, item in np.ndenumerate(items)]
+        flat = [_adapt(item, f"shapes[{', '.join(map(str, i))}]") for i, item in np.ndenumerate(items)]
         if any(shape.batch_shape for shape in flat) or not (flat or dim):
             raise InvalidValueError("shapes must hold single shapes, and at least one")
         held = np.fromiter(flat, dtype=object, count=len(flat)).reshape(items.shape)

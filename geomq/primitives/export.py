@@ -11,7 +11,7 @@ from geomq.primitives.box import Box
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.curved import Cylinder
 from geomq.primitives.hulls import Point, Segment, Triangle
-from geomq.primitives.meshes import Complex, Mesh, PointCloud, Polygon, Polyline
+from geomq.primitives.meshes import Complex, Mesh, PointCloud, Polygon, Polyline, cell_set
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import Shape
 from geomq.programs.descriptions.description import Description
@@ -74,7 +74,9 @@ def to_shapely(shape: Any) -> Any:
     if isinstance(shape, Polygon):
         regions = shapely.get_parts(shapely.polygonize([shapely.node(shapely.multilinestrings(_segments(shape)))]))
         inner = shapely.get_coordinates(shapely.point_on_surface(regions)).tolist()
-        return shapely.union_all([r for r, point in zip(regions, inner, strict=True) if shape._encloses(point)])
+        return shapely.union_all(
+            [r for r, point in zip(regions, inner, strict=True) if cell_set(shape).encloses(point)]
+        )
     angles = np.linspace(0, 2 * np.pi, _CIRCLE, endpoint=False)
     return shapely.MultiPoint(_outline(shape, np.stack([np.cos(angles), np.sin(angles)], axis=1))).convex_hull
 

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, frozen, refuse, unwrapped
-from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
+from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives.cell_set import CellSet
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, plain, read_assumptions
-from geomq.programs.descriptions.description import Description, MappedSimplex, Simplex, take
+from geomq.programs.descriptions.description import take
 from geomq.runtime.threads import aside
 
 # Vertices and cells that take about a tenth of a second to index.
@@ -29,12 +30,7 @@ class Complex(Composite):
     _cells_name: ClassVar[str]
     solid: bool
     pose: Array | None
-    _vertices: Array
-    _cells: Array
-    _rule: int  # how `inside_rule` tells the inside; 0 if there is none
-    _tree: Any
-    _poses: Array
-    _facts: dict[Any, Any]  # what queries have found out about the cells, which all poses share
+    _set: CellSet
 
     def __init__(self, vertices: Any, cells: Any, solid: bool | None, pose: Any, dims: tuple[int, ...]) -> None:
         if solid is not None and not isinstance(solid, bool | np.bool_):
@@ -49,11 +45,8 @@ class Complex(Composite):
         refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
         cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
         rule, tree = aside(lambda: self._indexed(vertices, cells, solid), long=len(vertices) + len(cells) > _MANY)
-        vars(self).update(
-            _vertices=vertices, _cells=cells, _rule=rule, _tree=tree, solid=bool(rule), dim=vertices.shape[1]
-        )
-        vars(self)["_facts"] = {}
-        self._set_pose(None)
+        vars(self).update(solid=bool(rule), dim=vertices.shape[1])
+        self._place(CellSet(vertices, cells, rule, tree, {}, None, np.empty(0)), None)
         if pose is not None:
             vars(self).update(vars(self.transformed(pose)))
 
@@ -88,44 +81,41 @@ class Complex(Composite):
         refuse((numbers < 0) | (numbers >= count), name, f"is out of range: there are {count} vertices")
         return frozen(numbers.astype(np.int32, order="C"))
 
-    def _set_pose(self, pose: Array | None) -> None:
+    def _place(self, cells: CellSet, pose: Array | None) -> None:
         from geomq.kernels.bvh.obb_tree import place
 
-        poses = place(self._tree, np.eye(self.dim + 1) if pose is None else pose, self.dim)
+        poses = frozen(place(cells.tree, np.eye(self.dim + 1) if pose is None else pose, self.dim))
         vars(self).pop("vertices", None)
-        vars(self).update(pose=pose, _poses=frozen(poses), batch_shape=poses.shape[:-1])
-
-    @property
-    def _matrix(self) -> Array:
-        """The pose, or the identity if there is none."""
-        return np.eye(self.dim + 1) if self.pose is None else self.pose
+        vars(self).update(pose=pose, _set=cells._replace(pose=pose, poses=poses), batch_shape=poses.shape[:-1])
 
     @functools.cached_property
     def vertices(self) -> Array:
         """The vertices where the pose puts them, rounded."""
         if self.pose is None:
-            return self._vertices
-        return frozen(Motion(self.pose, self.dim, exact=False).points(floats(self._vertices)))
+            return self._set.vertices
+        return frozen(Motion(self.pose, self.dim, exact=False).points(floats(self._set.vertices)))
 
     def _moved(self, motion: Motion) -> Shape:
         if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
             matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
             if Motion(matrix, self.dim, exact=False).keeps_angles():
                 moved = copy.copy(self)
-                moved._set_pose(frozen(matrix))
+                moved._place(self._set, frozen(matrix))
                 return moved
         if motion.batch_shape or self.batch_shape:
             raise InvalidValueError(
                 f"a batch of {type(self).__name__} poses must be in floats, and must not stretch or shear"
             )
         vertices = (
-            self._exact_points(np.arange(len(self._vertices))) if motion.linear.dtype == object else self.vertices
+            self._set.exact_points(np.arange(len(self._set.vertices)))
+            if motion.linear.dtype == object
+            else self.vertices
         )
         return self._from_arguments(self._arguments() | {"vertices": motion.points(vertices), "pose": None})
 
     def __getitem__(self, index: Any) -> Self:
         taken = copy.copy(self)
-        taken._set_pose(take(self._matrix, 2, self.batch_shape, index))
+        taken._place(self._set, take(self._set.matrix, 2, self.batch_shape, index))
         return taken
 
     def __copy__(self) -> Self:
@@ -134,57 +124,40 @@ class Complex(Composite):
         return twin
 
     def _arguments(self) -> dict[str, Any]:
-        cells = {self._cells_name: self._cells} if self._corners_per_cell > 1 else {}
+        cells = {self._cells_name: self._set.cells} if self._corners_per_cell > 1 else {}
         notes = {"assumptions": list(self.assumptions)} if self.assumptions else {}
-        return {"vertices": self._vertices} | cells | ({} if self.pose is None else {"pose": self.pose}) | notes
+        return {"vertices": self._set.vertices} | cells | ({} if self.pose is None else {"pose": self.pose}) | notes
 
     def _identity(self) -> tuple[Any, ...]:
-        arrays = self._vertices, self._cells, self._matrix
+        arrays = self._set.vertices, self._set.cells, self._set.matrix
         # Adding zero gives −0.0 the bytes of 0.0.
         return type(self), self.solid, *(repr(plain(x)) if x.dtype == object else (x + 0).tobytes() for x in arrays)
 
     def _corners(self) -> Array:
-        return self.vertices[..., np.unique(self._cells), :].reshape(-1, self.dim)
+        return self.vertices[..., np.unique(self._set.cells), :].reshape(-1, self.dim)
 
     def _bounds(self) -> tuple[Array, Array]:
         from geomq.kernels.bvh.obb_tree import world_bounds
 
-        lower, upper = world_bounds(self._tree, self._poses)
+        lower, upper = world_bounds(self._set.tree, self._set.poses)
         return lower[..., : self.dim], upper[..., : self.dim]
-
-    def _described(self, corners: Array, poses: Any = ()) -> Description:
-        """The exact hulls of some vertices, (..., k), under the flattened poses at `poses`."""
-        points = self._vertices[corners]
-        if self.pose is None:
-            return Description([Simplex(points)])
-        matrices = self.pose.reshape(-1, self.dim + 1, self.dim + 1)[poses if self.batch_shape else 0]
-        return Description([MappedSimplex(points, matrices[..., :-1, :-1])], origin=matrices[..., :-1, -1])
-
-    def _exact_points(self, numbers: Array) -> Array:
-        """Some vertices of one shape in the world, as fractions."""
-        points = fractions(self._vertices[numbers])
-        return points if self.pose is None else Motion(self.pose, self.dim, exact=True).points(points)
-
-    def _encloses(self, point: list[Rational]) -> bool:
-        """Whether one shape's inside holds a point that is not on its surface, exactly."""
-        from geomq.kernels.bvh.topology import is_inside
-
-        if not self.solid:
-            return False
-        if self.pose is not None:
-            point = rationals(Motion(self.pose, self.dim, exact=True).back(fractions(point))).tolist()
-        return is_inside(self._vertices, self._cells, self._rule, point)
-
-    def _surface(self) -> Self:
-        """The same cells, with no inside."""
-        hollow = copy.copy(self)
-        vars(hollow).update(solid=False, _rule=0)
-        return hollow
 
     def __repr__(self) -> str:
         batch = f" batch {self.batch_shape}" if self.batch_shape else ""
-        cells = f", {len(self._cells)} {self._cells_name}" if self._corners_per_cell > 1 else ""
-        return f"<{type(self).__name__}{batch}: {len(self._vertices)} vertices{cells}{', solid' * self.solid}>"
+        cells = f", {len(self._set.cells)} {self._cells_name}" if self._corners_per_cell > 1 else ""
+        return f"<{type(self).__name__}{batch}: {len(self._set.vertices)} vertices{cells}{', solid' * self.solid}>"
+
+
+def cell_set(shape: Complex) -> CellSet:
+    """What a shape of cells stores."""
+    return shape._set
+
+
+def surface_of(shape: Complex) -> Complex:
+    """The same cells, with no inside."""
+    hollow = copy.copy(shape)
+    vars(hollow).update(solid=False, _set=shape._set._replace(rule=0))
+    return hollow
 
 
 class Mesh(Complex):
@@ -206,7 +179,7 @@ class Mesh(Complex):
 
     @property
     def faces(self) -> Array:
-        return self._cells
+        return self._set.cells
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"solid": self.solid}
@@ -223,7 +196,7 @@ class Polyline(Complex):
 
     @property
     def edges(self) -> Array:
-        return self._cells
+        return self._set.cells
 
     def _default_cells(self, count: int) -> Array:
         return np.minimum(np.arange(max(count - 1, 1))[:, None] + [0, 1], count - 1)
@@ -239,7 +212,7 @@ class Polygon(Complex):
 
     @property
     def edges(self) -> Array:
-        return self._cells
+        return self._set.cells
 
     def _default_cells(self, count: int) -> Array:
         return (np.arange(count)[:, None] + [0, 1]) % count

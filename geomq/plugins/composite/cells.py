@@ -16,7 +16,7 @@ from geomq.core.options import Options
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
@@ -25,14 +25,10 @@ _ROUGHLY = Options(tolerance=1e-3)
 
 def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
     """The table of a complex against a complex or a convex shape. A signed question is for points."""
-    from geomq.kernels.bvh.batch import Placed, search_batch
+    from geomq.kernels.bvh.batch import search_batch
 
-    a, b = pairs.a, pairs.b
-    assert isinstance(a, Complex)
-    other = Placed(b._tree, b._poses, b._rule) if isinstance(b, Complex) else b.description.explicit  # type: ignore[attr-defined]
-    records, verdicts, cells = search_batch(
-        Placed(a._tree, a._poses, a._rule), other, a.dim, question.goal(), kept, options.workers
-    )
+    sides = _as_searched(pairs.a), _as_searched(pairs.b)
+    records, verdicts, cells = search_batch(*sides, pairs.dim, question.goal(), kept, options.workers)
     table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf
     open_ = (
         verdicts >= (UNDECIDED if only_verdict else FAILED) if options._compiled else np.ones(len(verdicts), dtype=bool)
@@ -52,6 +48,15 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
         table.put(flat, _one(first, second, cells[flat], options, question), 0)
         table.fallbacks.update([flat] if options._compiled else ())
     return table
+
+
+def _as_searched(shape: Any) -> Any:
+    from geomq.kernels.bvh.batch import Placed
+
+    if not isinstance(shape, Complex):
+        return shape.description.explicit
+    cells = cell_set(shape)
+    return Placed(cells.tree, cells.poses, cells.rule)
 
 
 def show_directions(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:

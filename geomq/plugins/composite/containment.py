@@ -17,7 +17,7 @@ from geomq.plugins.convex.containment import corners
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.plugins.pointsets.shorthands import extreme_points
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, cell_set, surface_of
 from geomq.programs.descriptions.description import Description, Simplex
 from geomq.programs.descriptions.layout import MEET
 from geomq.programs.factored import Exact, FactoredProgram, combine
@@ -49,7 +49,7 @@ def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
         ray = far.column((far.indices("orthant") + far.indices("free"))[0])
         further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
         return Doubt.NONE, next(p for point in further if (p := _outside(a, [point], options)) is not None)
-    if not ask("intersection", a._surface(), b, options).intersects:
+    if not ask("intersection", surface_of(a), b, options).intersects:
         return Doubt.NONE, _outside(a, _samples(b), options)
     if (point := _outside(a, _samples(b, every=True), options)) is not None:
         return Doubt.NONE, point
@@ -69,7 +69,9 @@ def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
 def _samples(b: Any, every: bool = False) -> list[Exact]:
     """Exact points of b: one of each connected piece, or all corners and one well inside."""
     if isinstance(b, Complex):
-        return rationals(b._exact_points(np.unique(b._cells) if every else b._tree.parts[1:])).tolist()
+        return rationals(
+            cell_set(b).exact_points(np.unique(cell_set(b).cells) if every else cell_set(b).tree.parts[1:])
+        ).tolist()
     description, zero = b.description.explicit, Description(origin=[0] * b.dim)
     program = FactoredProgram(description, zero)
     if description.is_curved:
@@ -134,7 +136,7 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array |
 
 def _just_beside(a: Complex, number: int, b: Any, options: Options) -> Array | None:
     """A point of b outside a, in rationals, beside a cell that enters b by less than floats can show."""
-    cell, samples = rationals(a._exact_points(a._cells[number])).tolist(), _samples(b, every=True)
+    cell, samples = rationals(cell_set(a).exact_points(cell_set(a).cells[number])).tolist(), _samples(b, every=True)
     centre, axes = samples[-1], rationals(np.vstack([np.eye(a.dim), -np.eye(a.dim)])).tolist()
     # A cell that still meets b when it is moved away from b's centre has a point well inside b.
     for share in (ONE / 2**2**k for k in range(13)):
@@ -174,7 +176,7 @@ def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:
     touching = near_cells(a, b, 0.0)[0]
     touching = touching[solve_intersection(*pieces(a, b, touching), options).intersects]
     for number in np.unique(touching[:, 1]).tolist():
-        cell = rationals(b._exact_points(b._cells[number])).tolist()
+        cell = rationals(cell_set(b).exact_points(cell_set(b).cells[number])).tolist()
         if (point := _outside(a, _probes(a, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
             return point
     return _cavity(a, b, options) if b.solid else None
@@ -184,15 +186,17 @@ def _cavity(a: Complex, b: Complex, options: Options) -> Array | None:
     """b's surface is in a, so what else of b is outside a is a cavity. A point just off one of its walls shows it."""
     from geomq.kernels.bvh.batch import box_poses, candidates
 
-    near = candidates(a._tree, a._poses[None], None, box_poses(*(end[None] for end in b._bounds())), 0.0)[0][:, 1]
-    numbers, cells = np.unique(a._cells[near], return_inverse=True)
-    own, other = a._exact_points(numbers), b._exact_points(np.arange(len(b._vertices)))
+    near = candidates(
+        cell_set(a).tree, cell_set(a).poses[None], None, box_poses(*(end[None] for end in b._bounds())), 0.0
+    )[0][:, 1]
+    numbers, cells = np.unique(cell_set(a).cells[near], return_inverse=True)
+    own, other = cell_set(a).exact_points(numbers), cell_set(b).exact_points(np.arange(len(cell_set(b).vertices)))
     quickly = dataclasses.replace(options, value_only=True)
     if a.solid:
-        cells = cells.reshape(len(near), a._cells.shape[1])
+        cells = cells.reshape(len(near), cell_set(a).cells.shape[1])
         walls = own[cells[ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)]]
     else:
-        walls = other[b._cells[:64]]
+        walls = other[cell_set(b).cells[:64]]
     # The longer step gives a point that is still outside a once it is rounded. The shorter one misses no cavity.
     for least in (None, _least_step(rationals(np.vstack([own, other])))) if len(walls) else ():
         probes = [point for wall in rationals(walls).tolist() for point in _beside(wall, least)]
@@ -232,7 +236,7 @@ def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> lis
         touching = near[solve_intersection(*pieces(a, hull, near)).intersects, 0]
     parts = [cell]
     for number in touching.tolist():
-        planes, sides = _walls(rationals(a._exact_points(a._cells[number])).tolist())
+        planes, sides = _walls(rationals(cell_set(a).exact_points(cell_set(a).cells[number])).tolist())
         for plane in planes:
             parts = [half for part in parts for half in _split(part, *plane)]
         for plane in sides:  # only a piece in the cell's own plane can run over its rim

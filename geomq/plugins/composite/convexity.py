@@ -15,7 +15,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.primitives.compound import Composite
 from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, Mesh
+from geomq.primitives.meshes import Complex, Mesh, cell_set
 from geomq.primitives.shape import Shape
 from geomq.programs.descriptions.description import Description, MappedSimplex
 
@@ -46,9 +46,9 @@ def convex_hull(shape: Shape) -> Shape | None:
     if (corners := _corners(shape)) is None:
         return None
     if shape.pose is None:
-        return ConvexHull(shape._vertices[corners.numbers])
+        return ConvexHull(cell_set(shape).vertices[corners.numbers])
     hull = _PosedHull(shape.vertices[..., corners.numbers, :])
-    block = MappedSimplex(shape._vertices[corners.numbers], shape.pose[..., :-1, :-1])
+    block = MappedSimplex(cell_set(shape).vertices[corners.numbers], shape.pose[..., :-1, :-1])
     hull._adopt(Description([block], origin=shape.pose[..., :-1, -1]))
     return hull
 
@@ -60,17 +60,17 @@ def is_convex_by_rounding(shape: Shape) -> bool:
 
 def _corners(shape: Complex) -> _Corners | None:
     key = "convexity", shape.solid
-    if key not in shape._facts:
-        shape._facts[key] = _decide(shape)
-    return shape._facts[key]
+    if key not in cell_set(shape).facts:
+        cell_set(shape).facts[key] = _decide(shape)
+    return cell_set(shape).facts[key]
 
 
 def _decide(shape: Complex) -> _Corners | None:
     """A pose keeps convexity, so only the stored vertices are looked at."""
-    used, cells = np.unique(shape._cells, return_inverse=True)
-    vertices, cells = shape._vertices[used], cells.reshape(shape._cells.shape)
+    used, cells = np.unique(cell_set(shape).cells, return_inverse=True)
+    vertices, cells = cell_set(shape).vertices[used], cells.reshape(cell_set(shape).cells.shape)
     points = _scaled(vertices)
-    spanning, heights, normal = _spread(points)
+    spanning, heights = _spread(points)
     if heights[0] <= _THIN and _are_collinear(exact := rationals(vertices)):
         ends = _segment(exact, cells)
         return None if ends is None else _Corners(used[ends], True)
@@ -81,8 +81,8 @@ def _decide(shape: Complex) -> _Corners | None:
         return None if ring is None else _Corners(used[ring], True)
     if heights[1] <= _THIN:
         exact = rationals(vertices)
-        seen = np.delete(exact, np.abs(normal).argmax(), axis=1)
-        if (ring := _filled_ring(seen, _rim(seen, cells), by_parity=False)) is None:
+        seen = np.delete(exact, np.abs(_normal(exact, spanning)).argmax(), axis=1)
+        if (ring := _filled_ring(seen, _rim(vertices, seen, cells), by_parity=False)) is None:
             return None
         p, q, r = exact[ring[:3]]
         if not ((exact - p) @ np.cross(q - p, r - p)).any():
@@ -96,12 +96,13 @@ def _decide(shape: Complex) -> _Corners | None:
 
 def _scaled(vertices: Array) -> Array:
     """The vertices in floats, measured from the first and scaled into [−1, 1]³."""
-    points = vertices / 2 - vertices[0] / 2
+    # Halving prevents an overflow, but would round subnormal numbers.
+    points = vertices / 2 - vertices[0] / 2 if np.abs(vertices).max() > 1 else vertices - vertices[0]
     return np.pad(floats(points / (np.abs(points).max() or 1)), ((0, 0), (0, 3 - points.shape[1])))
 
 
-def _spread(points: Array) -> tuple[list[int], list[float], Array]:
-    """Four points that span the rest well, the third's and the fourth's heights over those before, and a normal."""
+def _spread(points: Array) -> tuple[list[int], list[float]]:
+    """Four points that span the rest well, and the third's and the fourth's heights over those before."""
     chosen, heights, axes = [0], [], []
     for _ in range(3):
         lengths = np.linalg.norm(points, axis=1)
@@ -110,7 +111,14 @@ def _spread(points: Array) -> tuple[list[int], list[float], Array]:
         axes.append(points[chosen[-1]] / (heights[-1] or 1))
         for axis in axes:  # the earlier ones again, which rounding has brought back
             points = points - np.outer(points @ axis, axis)
-    return chosen, heights[1:], np.cross(axes[0], axes[1])
+    return chosen, heights[1:]
+
+
+def _normal(points: Array, spanning: list[int]) -> Array:
+    """An exact normal of the widest triangle on the first two spanning points. In floats, a thin one's is noise."""
+    offsets = points - points[spanning[0]]
+    normals = np.cross(offsets[spanning[1]], offsets)
+    return normals[np.abs(normals).max(axis=1).argmax()]
 
 
 def _are_collinear(points: Array) -> bool:
@@ -133,11 +141,14 @@ def _turn(p: Any, q: Any, r: Any) -> Any:
     return (q[0] - p[0]) * (r[1] - p[1]) - (q[1] - p[1]) * (r[0] - p[0])
 
 
-def _rim(points: Array, faces: Array) -> Array:
-    """The edges that triangles in the plane do not share. Each triangle counts once, and anticlockwise."""
+def _rim(vertices: Array, points: Array, faces: Array) -> Array:
+    """The edges that triangles do not share, as they are seen at `points` in the plane.
+
+    Each triangle counts once, and anticlockwise. Two that only look the same there are two.
+    """
     from geomq.kernels.bvh.topology import merged
 
-    faces = np.unique(np.sort(merged(points)[faces], axis=1), axis=0)
+    faces = merged(points)[np.unique(np.sort(merged(vertices)[faces], axis=1), axis=0)]
     turns = _turn(*points[faces].transpose(1, 2, 0))
     faces = np.concatenate([faces[turns > 0], faces[turns < 0, ::-1]])
     edges = Counter(zip(faces.ravel().tolist(), np.roll(faces, -1, axis=1).ravel().tolist(), strict=True))
@@ -215,5 +226,5 @@ def _holds_middle(mesh: Complex, numbers: Array) -> bool:
     """
     from geomq.kernels.bvh.topology import is_inside
 
-    middle = rationals(mesh._vertices[numbers]).sum(axis=0) / len(numbers)
-    return is_inside(mesh._vertices, mesh._cells, mesh._rule, middle.tolist())
+    middle = rationals(cell_set(mesh).vertices[numbers]).sum(axis=0) / len(numbers)
+    return is_inside(cell_set(mesh).vertices, cell_set(mesh).cells, cell_set(mesh).rule, middle.tolist())

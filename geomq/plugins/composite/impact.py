@@ -14,8 +14,8 @@ from geomq.plugins.composite.listing import CELLS, in_groups, listed
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import ImpactResult, read_velocity, solve_impact
 from geomq.plugins.convex.proximity import solve_distance
-from geomq.primitives.compound import Compound, ShapeArray
-from geomq.primitives.meshes import Complex
+from geomq.primitives.compound import Compound, ShapeArray, groups_of
+from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.description import Description
 from geomq.runtime.threads import aside
 
@@ -77,9 +77,9 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
 
 def _is_askew(a: Complex, cells: Array, normals: Array) -> Array:
     """Where a normal is not square to its cell."""
-    corners = a._tree.vertices[a._cells[cells], : a.dim]
+    corners = cell_set(a).tree.vertices[cell_set(a).cells[cells], : a.dim]
     with np.errstate(all="ignore"):
-        edges = (corners - np.roll(corners, 1, axis=1)) @ a._matrix[..., :-1, :-1].swapaxes(-1, -2)
+        edges = (corners - np.roll(corners, 1, axis=1)) @ cell_set(a).matrix[..., :-1, :-1].swapaxes(-1, -2)
         return (np.abs(edges @ normals[:, :, None])[..., 0] > _BEFORE * np.abs(edges).max(axis=2)).any(axis=1)
 
 
@@ -96,7 +96,7 @@ def _mend_normals(best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: 
     from geomq.kernels.bvh.obb_tree import DIAMETER
 
     rows, (own, other) = flat[cells[:, 0]], listed(a, b, cells)
-    pose = a._poses[cells[:, 0]] if a.batch_shape else a._poses
+    pose = cell_set(a).poses[cells[:, 0]] if a.batch_shape else cell_set(a).poses
     with np.errstate(all="ignore"):
         travel = best["time"][rows, None] * velocities[rows]
         origin = (0.0 if own.origin is None else own.origin) - travel
@@ -148,9 +148,9 @@ def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[
         a, b = pairs.at(flat)
         sides = [(a, b)]
         if isinstance(a, Compound):
-            sides = [(group, b) for group in a._groups]
+            sides = [(group, b) for group in groups_of(a)]
         elif isinstance(b, Compound):
-            sides = [(a, group) for group in b._groups]
+            sides = [(a, group) for group in groups_of(b)]
         results = [ask("impact", first, second, options, velocity=velocities[flat]) for first, second in sides]
         found = {name: _joined(results, name) for name in (*_FIELDS, "face_a", "face_b")}
         # Of parts that are hit at once, the one whose gap closes slowest was nearest just before, and has the normal.

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, rationals
 from geomq.plugins.composite.table import Pairs
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 
@@ -17,15 +17,17 @@ QUERIES, CELLS = 4096, 2**16
 
 def pieces(a: Complex, b: Any, cells: Array, poses: Any = ((), ())) -> tuple[Description, Any]:
     """The batches of the cells at (n, 2) numbers. A convex b stands for itself."""
-    second = b._described(b._cells[cells[:, 1]], poses[1]) if isinstance(b, Complex) else b.description
-    return a._described(a._cells[cells[:, 0]], poses[0]), second
+    second = (
+        cell_set(b).described(cell_set(b).cells[cells[:, 1]], poses[1]) if isinstance(b, Complex) else b.description
+    )
+    return cell_set(a).described(cell_set(a).cells[cells[:, 0]], poses[0]), second
 
 
 def near_cells(a: Complex, b: Any, reach: float) -> tuple[Array, Array]:
     """The (n, 2) cells of two single shapes that may be within `reach`, and lower bounds on their distances."""
     from geomq.kernels.bvh.batch import candidates
 
-    found, bounds = candidates(a._tree, a._poses[None], *proxy(b, 1), reach)
+    found, bounds = candidates(cell_set(a).tree, cell_set(a).poses[None], *proxy(b, 1), reach)
     return found[:, 1:], bounds
 
 
@@ -34,7 +36,7 @@ def proxy(b: Any, count: int) -> tuple[Any, Array]:
     from geomq.kernels.bvh.batch import box_poses
 
     if isinstance(b, Complex):
-        return b._tree, np.broadcast_to(b._poses, (count, b._poses.shape[-1]))
+        return cell_set(b).tree, np.broadcast_to(cell_set(b).poses, (count, cell_set(b).poses.shape[-1]))
     return None, box_poses(*(np.broadcast_to(corner, (count, b.dim)) for corner in b.description.bounds()))
 
 
@@ -55,14 +57,16 @@ def in_groups(pairs: Pairs, flats: Array, velocities: Array | None, reach: float
     for start in range(0, len(flats), step):
         some = flats[start : start + step]
         a, b = pairs.at(some)
-        poses = np.broadcast_to(a._poses, (len(some), a._poses.shape[-1]))
+        poses = np.broadcast_to(cell_set(a).poses, (len(some), cell_set(a).poses.shape[-1]))
         moves = None if velocities is None else velocities[some]
-        yield some, a, b, *candidates(a._tree, poses, *proxy(b, len(some)), reach, moves)
+        yield some, a, b, *candidates(cell_set(a).tree, poses, *proxy(b, len(some)), reach, moves)
 
 
 def enclosed_point(a: Any, b: Any) -> list[Any] | None:
     """For two single shapes whose surfaces are apart: a point of one that is inside the other, if there is one."""
-    return next((p for outer, inner in ((a, b), (b, a)) for p in _witnesses(outer, inner) if outer._encloses(p)), None)
+    return next(
+        (p for outer, inner in ((a, b), (b, a)) for p in _witnesses(outer, inner) if cell_set(outer).encloses(p)), None
+    )
 
 
 def _witnesses(outer: Any, inner: Any) -> Iterator[list[Any]]:
@@ -70,6 +74,6 @@ def _witnesses(outer: Any, inner: Any) -> Iterator[list[Any]]:
     if not getattr(outer, "solid", False):
         return
     if isinstance(inner, Complex):
-        yield from rationals(inner._exact_points(inner._tree.parts[1:])).tolist()
+        yield from rationals(cell_set(inner).exact_points(cell_set(inner).tree.parts[1:])).tolist()
     else:
         yield FactoredProgram(inner.description.explicit, Description(origin=[0] * inner.dim)).offset

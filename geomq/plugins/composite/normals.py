@@ -9,7 +9,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plugins.convex.proximity import solve_distance
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.description import Description, Simplex
 from geomq.programs.descriptions.layout import FAILED
 
@@ -29,13 +29,13 @@ def surface_normals(shape: Complex, poses: Array, points: Array, cells: Array, w
     """Unit directions out of a shape, at (n, d) points on these cells, under its flattened poses at `poses`."""
     from geomq.kernels.bvh.obb_tree import POSE, SHIFT
 
-    dim, rows = shape.dim, shape._poses.reshape(-1, POSE)[poses]
-    linear = shape._matrix.reshape(-1, dim + 1, dim + 1)[poses, :dim, :dim]
+    dim, rows = shape.dim, cell_set(shape).poses.reshape(-1, POSE)[poses]
+    linear = cell_set(shape).matrix.reshape(-1, dim + 1, dim + 1)[poses, :dim, :dim]
     scales = np.abs(linear).max(axis=(1, 2))
     inverse, anchors = np.linalg.inv(linear / scales[:, None, None]), np.nan_to_num(rows[:, :dim])
     with np.errstate(all="ignore"):
         offsets = floats(rationals(points) - rationals(anchors)) if points.dtype == object else points - anchors
-        offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / shape._tree.unit
+        offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / cell_set(shape).tree.unit
         local = np.nan_to_num((inverse * offsets[:, None]).sum(axis=2)).clip(-1, 1)
     normals = _Search(shape, local, cells, workers).normals()
     return _unit((inverse * normals[:, :, None]).sum(axis=1)) + 0.0
@@ -48,9 +48,9 @@ class _Search:
         from geomq.kernels.bvh.batch import Placed
         from geomq.kernels.bvh.obb_tree import place
 
-        self.shape, self.workers, tree = shape, workers, shape._tree
+        self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
         unmoved = place(tree._replace(anchor=np.zeros(3), unit=1.0), np.eye(shape.dim + 1), shape.dim)
-        self.placed = Placed(tree, unmoved, shape._rule)
+        self.placed = Placed(tree, unmoved, cell_set(shape).rule)
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
         self.steps = (_STEP * np.ptp(corners, axis=1).max(axis=1)).clip(_SHORTEST, _LONGEST)
@@ -103,7 +103,7 @@ class _Search:
         return np.where(verdicts == FAILED, 0.0, records[:, 0]) / steps
 
     def _corners(self, cells: Array) -> Array:
-        return self.shape._tree.vertices[self.shape._cells[cells], : self.shape.dim]
+        return cell_set(self.shape).tree.vertices[cell_set(self.shape).cells[cells], : self.shape.dim]
 
 
 def _unit(vectors: Array) -> Array:

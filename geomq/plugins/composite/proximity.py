@@ -16,7 +16,7 @@ from geomq.plugins.composite.cells import search, show_directions
 from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
-from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.meshes import Complex
 from geomq.primitives.shape import Shape
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
@@ -54,7 +54,7 @@ def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, A
             yield own[0], own[1], rows, None, np.zeros(1, dtype=int)
         return
     start, other = 0, shapes[1 - side]
-    for group in shapes[side]._groups:
+    for group in groups_of(shapes[side]):
         count = math.prod(group.batch_shape)
         own = [None, None]
         own[side] = group[np.unravel_index(np.arange(count), group.batch_shape)] if group.batch_shape else group

@@ -15,7 +15,7 @@ from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by
 from geomq.plugins.composite.normals import surface_normals
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, surface_of
 from geomq.primitives.round import Sphere
 from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
@@ -54,7 +54,7 @@ def _name_faces(pairs: Pairs, table: Table, options: Options) -> None:
     for side, (shape, columns) in enumerate(zip(pairs.at(rows), (_POINT_A, _POINT_B), strict=True)):
         if isinstance(shape, Complex):
             points = Point(table.records[rows, columns][:, : pairs.dim])
-            nearest = ask("distance", shape._surface(), points, Options(workers=options.workers))
+            nearest = ask("distance", surface_of(shape), points, Options(workers=options.workers))
             table.column("face")[rows, side] = nearest.face_a
 
 
@@ -122,5 +122,5 @@ def _is_within(mesh: Complex, centre: Point, reach: Any, options: Options) -> bo
     """Whether a point's signed distance is at most `reach`, exactly."""
     if reach >= 0:
         return bool(ask("intersection", mesh, centre, options, margin=reach).intersects)
-    square = ask("distance", mesh._surface(), centre, Options(exact=True)).squared_distance
+    square = ask("distance", surface_of(mesh), centre, Options(exact=True)).squared_distance
     return bool(square >= reach**2 and ask("intersection", mesh, centre, options).intersects)

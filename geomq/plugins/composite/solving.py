@@ -15,9 +15,9 @@ from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.containment import ContainmentResult, solve_containment
-from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, cell_set, surface_of
 from geomq.primitives.shape import Shape
 from geomq.runtime.guard import guarded
 
@@ -47,9 +47,9 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
             np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
-            for s in (a, a._surface())
+            for s in (a, surface_of(a))
         )
-        todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and b._tree.parts[0] > 1)]
+        todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and cell_set(b).tree.parts[0] > 1)]
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)
         doubts[flat], point = _holds(outer, inner, options)
@@ -63,11 +63,11 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
 
 def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     if isinstance(b, Compound):
-        results = [ask("containment", a, group, options) for group in b._groups]
+        results = [ask("containment", a, group, options) for group in groups_of(b)]
     elif isinstance(a, Complex):
         return held(a, b, options)
     elif isinstance(a, Compound):
-        results = [ask("containment", group, b, options) for group in a._groups]
+        results = [ask("containment", group, b, options) for group in groups_of(a)]
         if len(doubts := np.concatenate([Doubt.of(result)[np.ravel(result.contains)] for result in results])):
             return Doubt(doubts.min()), None
         points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
@@ -83,7 +83,7 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
             )
         return Doubt.NONE, points[np.where(outside, gaps, -1).argmax()]
     elif isinstance(b, Complex):
-        results = [solve_containment(a, b._described(np.unique(b._cells)[:, None]), options)]
+        results = [solve_containment(a, cell_set(b).described(np.unique(cell_set(b).cells)[:, None]), options)]
     else:
         results = [ask("containment", a, b, options)]
     points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])

@@ -17,7 +17,7 @@ from geomq.plugins.manifold.convex import NO_ROWS, Deepest, Rows, Slack, is_near
 from geomq.plugins.manifold.facets import size_of
 from geomq.plugins.manifold.outline import frame, thinned
 from geomq.primitives.hulls import Point, Triangle
-from geomq.primitives.meshes import Mesh
+from geomq.primitives.meshes import Mesh, cell_set
 from geomq.primitives.shape import ConvexShape
 from geomq.primitives.unbounded import HalfSpace
 
@@ -31,7 +31,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     faces = mesh.faces[np.sort(near_cells(mesh, body, margin)[0][:, 0])]
     corners = floats(mesh.vertices[faces])
     if len(faces):
-        found = solve_penetration(description, mesh._described(faces))
+        found = solve_penetration(description, cell_set(mesh).described(faces))
         warn_if_limited("penetration", found)
         near = is_near(found, margin, description)
     if not (len(faces) and near.any()):

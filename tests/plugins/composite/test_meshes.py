@@ -10,6 +10,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import geomq as gq
+from geomq.primitives.meshes import cell_set, surface_of
 from tests.conftest import DATA, needs_data
 from tests.curved_reference import BOUNDED, UNBOUNDED, motion, random_shape
 from tests.plugins.convex.test_curved import Egg, seeded
@@ -78,7 +79,7 @@ def test_meshes_agree_with_brute_force_over_a_stack_of_poses():
     assert result.distance == pytest.approx(table.min(axis=(1, 2)), abs=1e-12)
     assert result.distance == pytest.approx(table[np.arange(12), result.face_a, result.face_b], abs=1e-12)
     assert np.array_equal(result.intersects, result.distance == 0) and 0 < result.intersects.sum() < 12
-    assert moved._tree is SHELL._tree and not result.fallback.any()
+    assert cell_set(moved).tree is cell_set(SHELL).tree and not result.fallback.any()
     assert gq.distance(moved[3], SHELL, solver="lemke") == pytest.approx(result.distance[3], abs=1e-9)
 
 
@@ -150,7 +151,7 @@ def test_a_part_wholly_inside_is_a_hit():
     for part in (small, both, gq.Sphere([0.5, 0.5, 0.5], 0.1), Egg([0.5, 0.5, 0.5], [0.1, 0.2, 0.3])):
         for result in (gq.query(ELL, part), gq.query(part, ELL)):
             assert result.distance == 0 and result.intersects and gq.contains(ELL, gq.Point(result.point_a))
-        assert gq.distance(ELL._surface(), part) > 0.1
+        assert gq.distance(surface_of(ELL), part) > 0.1
     assert gq.distance(HOLLOW, gq.Sphere([1.5, 1.5, 1.5], 0.25)) == 0.25
 
 
@@ -214,7 +215,7 @@ def test_penetration_needs_convex_meshes():
         (HOLLOW, gq.Box.from_bounds([0.1, 0.1, 0.1], [2.9, 2.9, 0.9]), gq.Box.from_bounds([0.5] * 3, [2.5] * 3)),
         (
             HOLLOW,
-            CUBE.transformed(motion(3, 0.5) @ np.diag([2, 2, 2, 1]))._surface(),
+            surface_of(CUBE.transformed(motion(3, 0.5) @ np.diag([2, 2, 2, 1]))),
             CUBE.transformed(motion(3, 0.5) @ np.diag([2, 2, 2, 1])),
         ),
         (gq.Box.from_bounds([0, 0, 0], [2, 2, 1]), ELL, ELL.transformed(motion(3, [1e-300, 0, 0]))),
