@@ -1,5 +1,6 @@
 """The contacts of all the bodies of a simulation."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -34,11 +35,12 @@ def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: A
     """
     moving, margin = _named(bodies, "bodies"), read_margin(margin)
     named = {name: adapt(shape, name) for name, shape in (moving | _named(fixed, "fixed")).items()}
-    rows = near_contacts([pieces_of(shape, name) for name, shape in named.items()], list(named), len(moving), margin)
+    pieces = [pieces_of(shape, name) for name, shape in named.items()]
+    rows = near_contacts(pieces, list(named), len(moving), margin)
     pairs = np.array([(i, j if j < len(moving) else -1) for i, j in rows], dtype=np.intp).reshape(-1, 2)
     points, normals, depths = map(np.concatenate, zip(NO_ROWS, *rows.values(), strict=True))
     pairs = pairs.repeat([len(some.depths) for some in rows.values()], axis=0)
-    return Contacts(points, normals, depths, pairs, assumptions=assumed(named.values()))
+    return Contacts(points, normals, depths, pairs, assumptions=assumed(itertools.chain(named.values(), *pieces)))
 
 
 def _named(shapes: Any, name: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.errors import InvalidValueError, UnsupportedQueryError
-from geomq.plugins.composite.convexity import convex_hull
+from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
 from geomq.plugins.manifold.convex import Rows, convex_contacts
 from geomq.plugins.manifold.meshes import mesh_contacts
 from geomq.primitives.compound import Compound
@@ -29,7 +29,7 @@ class Manifold(StaysFrozen):
     points: Array  # (k, 3), midway between the two surfaces
     normals: Array  # (k, 3), unit, into the first shape
     depths: Array  # (k,), positive on overlap
-    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # those of the shapes
+    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # those of the shapes and their hulls
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -43,6 +43,16 @@ class Manifold(StaysFrozen):
         return brief_fields(self)
 
 
+class _RoundedHull(ConvexHull):
+    """Stands in for a mesh that is convex only up to rounding."""
+
+    assumptions = (ROUNDED,)
+
+    @classmethod
+    def _type_name(cls) -> str:
+        return "ConvexHull"
+
+
 @guarded
 def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     """The points at which two 3D shapes overlap, touch or come within `margin`, with normals into a.
@@ -53,8 +63,9 @@ def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     ([[0.0, 0.0, -0.125], [4.0, 0.0, -0.125]], [0.25, 0.25])
     """
     a, b = adapt(a, "a"), adapt(b, "b")
-    rows = near_contacts([pieces_of(a, "a"), pieces_of(b, "b")], ["a", "b"], 1, read_margin(margin))
-    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed((a, b)))
+    pieces = [pieces_of(a, "a"), pieces_of(b, "b")]
+    rows = near_contacts(pieces, ["a", "b"], 1, read_margin(margin))
+    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed([a, b, *pieces[0], *pieces[1]]))
 
 
 def near_contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
@@ -109,7 +120,9 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
 @functools.lru_cache(maxsize=8)  # a fixed mesh comes again in every step
 def _convex_if_possible(mesh: Mesh) -> Shape:
     hull = convex_hull(mesh)
-    return ConvexHull(hull.points) if isinstance(hull, ConvexHull) else mesh  # patches are built from rounded points
+    if not isinstance(hull, ConvexHull):
+        return mesh
+    return (_RoundedHull if is_convex_by_rounding(mesh) else ConvexHull)(hull.points)  # patches take rounded points
 
 
 def read_margin(margin: Any) -> float:

@@ -224,3 +224,36 @@ def test_an_inner_face_is_no_proof_of_sticking_out():
 def test_a_containment_witness_is_in_b_and_outside_a(a, b):
     point = gq.Point(gq.query(a, b, "containment").point)
     assert gq.distance(b, point) < 1e-12 < gq.distance(a, point)
+
+
+def test_a_thin_triangle_is_convex():
+    assert is_convex(gq.Mesh([[0.5, 0.4, 0.7], [-0.6, -0.8, 0.7], [0.39, 0.28, 0.7]], [[0, 1, 2]]))
+    random = np.random.default_rng(0)
+    for number in range(100):
+        start, end = random.integers(-9, 10, (2, 3)) / 10 * [1, 1, number % 2]
+        assert is_convex(gq.Mesh([start, end, start + random.integers(1, 10) / 10 * (end - start)], [[0, 1, 2]]))
+
+
+def test_subnormal_shapes_are_judged_as_larger_ones():
+    least = 5e-324
+    assert is_convex(gq.Polyline(np.array([[0, 0], [1, 2], [3, 6]]) * least))
+    assert not is_convex(gq.Polyline(np.array([[0, 0], [1, 2], [3, 7]]) * least))
+    assert is_convex(gq.Mesh(np.array([[0, 0, 0], [1, 2, 3], [3, 1, 1]]) * least, [[0, 1, 2]]))
+
+
+@pytest.mark.parametrize("height", [1e-3, 1e-10, 1e-14])
+def test_a_thin_prism_is_convex_however_its_caps_are_cut(height):
+    ring = [[0, 0], [2, 0], [3, 1], [1, 3], [-1, 1]]
+    caps = [[0, 2, 1], [0, 3, 2], [0, 4, 3], [5, 6, 7], [5, 7, 9], [7, 8, 9]]
+    walls = [face for i in range(5) for j in [(i + 1) % 5] for face in ([i, j, j + 5], [i, j + 5, i + 5])]
+    assert is_convex(gq.Mesh([[*point, z] for z in (0, height) for point in ring], caps + walls))
+
+
+def test_contacts_name_a_convexity_that_holds_up_to_rounding():
+    corner = gq.Mesh(3 * np.vstack([np.zeros(3), np.eye(3)]), [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
+    named = gq.query(corner, PART, "penetration").assumptions
+    assert len(named) == 1
+    for shape in (corner, gq.Compound([gq.Sphere([9, 9, 9], 1), corner])):
+        assert gq.contact_manifold(shape, PART).assumptions == gq.contact_manifold(PART, shape).assumptions == named
+        assert gq.find_contacts([shape, PART]).assumptions == gq.find_contacts([PART], [shape]).assumptions == named
+    assert gq.contact_manifold(gq.Mesh(in_space(SQUARE), FAN[:2]), PART).assumptions == ()
