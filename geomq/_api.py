@@ -47,17 +47,11 @@ from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.descriptions.blocks import Free, Hyperplane, Inequalities, Interval, Orthant, Simplex
 from geomq.programs.descriptions.curved import Elliptic
-from geomq.programs.descriptions.description import (
-    Description,
-    Free,
-    Hyperplane,
-    Inequalities,
-    Interval,
-    Orthant,
-    Simplex,
-)
-from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.descriptions.description import Description
+from geomq.programs.distance import DistanceProgram
+from geomq.programs.factored import FactoredProgram
 from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram

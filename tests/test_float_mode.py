@@ -20,6 +20,7 @@ import geomq.testing
 import geomq.trimesh
 from geomq.cli.main import main
 from geomq.kernels.batch import solve_single
+from geomq.programs.descriptions.description import packed
 from geomq.programs.descriptions.layout import FAILED
 from geomq.runtime import float_mode
 from geomq.runtime.guard import is_guarded
@@ -169,7 +170,7 @@ def test_the_settings_of_numpy_and_gmpy2_change_nothing_and_are_kept(job):
 
 @pytest.mark.parametrize("bits", every_combination(), ids=hex)
 def test_both_probes_pass_the_standard_mode_alone(bits):
-    a, b = (np.array([3.0, *row]).tobytes() for row in gq.Point([[0, 0, 0], [1, 2, 3]]).description._rows)
+    a, b = (np.array([3.0, *row]).tobytes() for row in packed(gq.Point([[0, 0, 0], [1, 2, 3]]).description).rows)
     solve_single.compile()
     set_bits(bits)
     try:
@@ -282,7 +283,7 @@ sys.pycache_prefix = sys.argv[1]
 import geomq
 ctypes.CDLL(None).fesetenv(environment)
 point = pickle.loads(given)  # the first to import the shapes, and to compile
-sys.stdout.buffer.write(pickle.dumps(point._quick))
+sys.stdout.buffer.write(pickle.dumps(point.compiled_row))
 import geomq.trimesh
 """
 
@@ -294,7 +295,7 @@ def test_bytecode_and_kernels_that_are_made_under_a_mode_are_the_usual_ones(name
     shape, variables = gq.Segment([T, 0.1], [0.3, 0.7]), os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     variables.pop("PYTHONDONTWRITEBYTECODE", None)
     command, given = [sys.executable, "-c", FIRST_USE, tmp_path], pickle.dumps((pickle.dumps(shape), state))
-    assert pickle.loads(subprocess.check_output(command, input=given, env=variables, cwd=ROOT)) == shape._quick
+    assert pickle.loads(subprocess.check_output(command, input=given, env=variables, cwd=ROOT)) == shape.compiled_row
     written = [path for path in tmp_path.rglob("*.pyc") if "geomq" in path.relative_to(tmp_path).parts]
     codes = [marshal.loads(path.read_bytes()[16:]) for path in written]
     assert any(code.co_filename.endswith("scene_index.py") for code in codes)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from geomq.errors import InvalidValueError
-from geomq.programs.polynomial import MOST_DEGREE, Polynomial, variables
+from geomq.programs.polynomial import MOST_DEGREE, Polynomial, terms_of, variables
 
 _MOST_CHARACTERS, _MOST_NESTING, _MOST_VARIABLES, _MOST_DIGITS = 10**6, 100, 1000, 1000
 # Of a coefficient; and of all the products of terms that one relation expands into, weighted by their degrees.
@@ -119,7 +119,7 @@ class _Parser:
     def _sum(self) -> Polynomial:
         total = self._product()
         while self.next.text in ("+", "-"):
-            self._spend(len(total._terms) // 8)
+            self._spend(len(terms_of(total)) // 8)
             total += self._product()
         return total
 
@@ -181,7 +181,7 @@ class _Parser:
         bits = _bits(a) + _bits(b)
         if bits > _MOST_BITS:
             raise InvalidValueError(f"a coefficient is longer than the limit of {_MOST_BITS} bits")
-        self._spend((1 + len(a._terms) * len(b._terms)) * (2 + (a.degree + b.degree) // 8 + bits // 1000))
+        self._spend((1 + len(terms_of(a)) * len(terms_of(b))) * (2 + (a.degree + b.degree) // 8 + bits // 1000))
         return a * b
 
     def _spend(self, work: int) -> None:
@@ -191,4 +191,6 @@ class _Parser:
 
 
 def _bits(polynomial: Polynomial) -> int:
-    return max((a.numerator.bit_length() + a.denominator.bit_length() for a in polynomial._terms.values()), default=0)
+    return max(
+        (a.numerator.bit_length() + a.denominator.bit_length() for a in terms_of(polynomial).values()), default=0
+    )

@@ -13,7 +13,7 @@ from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.compound import ShapeArray, adapt_parts_with, nested
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, corners_of, from_arguments
 from geomq.runtime.guard import call_back, guarded
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
@@ -92,7 +92,7 @@ def adapt_points(obj: Any, name: str) -> PointSet:
     if not isinstance(obj, Shape) and (is_dask(obj) or not is_adaptable(obj)):
         return PointSet(obj, name)
     shape = adapt(obj, name)
-    points = PointSet(shape._corners(), name)
+    points = PointSet(corners_of(shape), name)
     points.assumptions = shape.assumptions
     return points
 
@@ -123,7 +123,7 @@ def shape_from_dict(data: Mapping[str, Any]) -> Shape:
     try:
         # Assumptions are text, even one that reads as a fraction.
         given = {name: x if name == "assumptions" else _revived(x) for name, x in data.items() if name != "type"}
-        return cls._from_arguments(given)
+        return from_arguments(cls, given)
     except RecursionError:
         raise InvalidValueError("the shape is nested too deeply") from None
     except TypeError as error:

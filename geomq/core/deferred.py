@@ -9,7 +9,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.primitives.deferred import Deferred
-from geomq.primitives.shape import assumed
+from geomq.primitives.shape import arguments_of, assumed, deferred, fields_of
 
 
 class DeferredResult:
@@ -73,10 +73,10 @@ def _side(shape: Any) -> _Side:
     if not isinstance(shape, Deferred):
         if not shape.batch_shape:
             return _Side(functools.partial(_whole, shape), [])
-        if not shape._fields:  # a mesh's poses or a mixed batch: each chunk picks its own out of the whole
+        if not fields_of(shape):  # a mesh's poses or a mixed batch: each chunk picks its own out of the whole
             numbers = np.arange(math.prod(shape.batch_shape)).reshape(shape.batch_shape)
             return _Side(functools.partial(_picked, shape), [(da.from_array(numbers), 0)])
-        shape = Deferred(type(shape), shape._arguments())
+        shape = deferred(type(shape), arguments_of(shape))
     arrays = [(array, shape.axes[name]) for name, array in shape.arrays.items()]
     return _Side(functools.partial(_built, shape.kind, list(shape.arrays)), arrays)
 

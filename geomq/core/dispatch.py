@@ -11,7 +11,7 @@ from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, type_name
 from geomq.programs.copying import copy_problem, copy_program
 from geomq.runtime.guard import as_callback, call_back
 from geomq.solvers.backend import Solver
@@ -110,9 +110,9 @@ def find_adapter(source: type) -> Adapter | None:
 def find_shape(name: str) -> type[Shape]:
     """The registered shape class of this name."""
     shapes = {shape: plugin for plugin, shape in REGISTRY.provided("shapes")}
-    claims = [_Claim((), plugin, shape) for shape, plugin in shapes.items() if shape._type_name() == name]
+    claims = [_Claim((), plugin, shape) for shape, plugin in shapes.items() if type_name(shape) == name]
     if not claims:
-        known = ", ".join(sorted(shape._type_name() for shape in shapes))
+        known = ", ".join(sorted(type_name(shape) for shape in shapes))
         raise InvalidValueError(f"there is no shape type {name!r}; choose from {known}{_failures()}")
     return _winner(claims, f"the shape name {name!r}")
 
@@ -208,7 +208,7 @@ def _unsupported(kind: str, a: type, b: type, kinds: set[str]) -> str:
 
 
 def _name(cls: type) -> str:
-    return cls._type_name() if issubclass(cls, Shape) else cls.__name__
+    return type_name(cls) if issubclass(cls, Shape) else cls.__name__
 
 
 def _failures() -> str:

@@ -16,10 +16,13 @@ from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
 from geomq.errors import GeomqError, InvalidValueError, PluginWarning
 from geomq.programs.bracket import Bracket, check
-from geomq.programs.descriptions.description import EMPTY
+from geomq.programs.descriptions.blocks import arrays_of
+from geomq.programs.descriptions.curved import assumptions_of
+from geomq.programs.descriptions.description import EMPTY, near_parts_of, packed
 from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER
+from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_scaled
-from geomq.programs.factored import DistanceProgram, FactoredProgram, Weights
+from geomq.programs.factored import FactoredProgram, Weights, resampled, sampled_diameter, without_radii
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.expanding_polytope import deepest
 from geomq.solvers.proving import prove
@@ -59,7 +62,7 @@ class Question:
 
 def diameter(program: FactoredProgram) -> Rational:
     """A lower bound on the diameter of the larger bounded set."""
-    return max(program._sampled_diameter, *(rational(float(side._rows[DIAMETER])) for side in program.sets))
+    return max(sampled_diameter(program), *(rational(float(packed(side).rows[DIAMETER])) for side in program.sets))
 
 
 def choose_solver(
@@ -70,7 +73,9 @@ def choose_solver(
     priced = priced or program.a.is_curved or program.b.is_curved
     for side in (program.a, program.b) if options.solver is None and not priced else ():
         # Finding a polytope's vertices may cost more than solving each pair without them.
-        if side._is_implicit and (side.dim > 3 or side.blocks[0]._arrays()["offsets"].size > _FACES_PER_PAIR * pairs):
+        if packed(side).is_implicit and (
+            side.dim > 3 or arrays_of(side.blocks[0])["offsets"].size > _FACES_PER_PAIR * pairs
+        ):
             name = "simplex"
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
     if solver is None or solver.solve_qp is None or priced:
@@ -82,7 +87,7 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     """Widen the bounds by what a user's support function may be off, at any point of its shape."""
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
-        if any(block._assumption for block in side.blocks):
+        if assumptions_of(side.blocks):
             slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
@@ -111,7 +116,7 @@ def measure_pair(pair: DistanceProgram, solver: Solver | None, question: Questio
 def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question) -> tuple[Bracket, bool, bool]:
     """The bracket, whether exact Wolfe had to give it, and whether it answers the question."""
     program = pair.factored()
-    if pair.a._is_implicit or pair.b._is_implicit:
+    if packed(pair.a).is_implicit or packed(pair.b).is_implicit:
         return *_solve_constrained(program.eliminate_free(), solver or find_solver("simplex", "solve_qp")), True
     if not question.signed:
         bracket, fell_back = nearest(program, solver, question)
@@ -119,7 +124,7 @@ def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question)
     # The cores come first. Their distance may exceed the signed one by a diameter, which the tolerance allows for.
     rough = question.tolerance < math.inf and not question.exact
     cores = Question(question.tolerance / 4 if rough else FINEST, exact=not rough)
-    bracket, fell_back = nearest(program._without_radii(), solver, cores)
+    bracket, fell_back = nearest(without_radii(program), solver, cores)
     bracket = dataclasses.replace(bracket, radii=program.radii, signed=True)
     if not bracket.lower_square:
         if bracket.upper_square and not program.is_curved:
@@ -131,16 +136,18 @@ def solve_pair(pair: DistanceProgram, solver: Solver | None, question: Question)
 def with_near_points(pair: DistanceProgram, bracket: Bracket) -> Bracket:
     """Where sets meet, any common point is right. One by a remote vertex is rounded off them, so look nearer."""
     sides = pair.a, pair.b
-    if bracket.verdict() != MEET or not any(side._is_remote for side in sides):
+    if bracket.verdict() != MEET or not any(packed(side).is_remote for side in sides):
         return bracket
     size = max(map(abs, bracket.point_a))
-    parts = (side._near_parts() if side._is_remote else itertools.repeat(side) for side in sides)
+    parts = (near_parts_of(side) if packed(side).is_remote else itertools.repeat(side) for side in sides)
     for a, b in zip(*parts, strict=False):
-        if size <= max(part._rows[SIZE] for part, side in zip((a, b), sides, strict=True) if part is not side):
+        if size <= max(packed(part).rows[SIZE] for part, side in zip((a, b), sides, strict=True) if part is not side):
             break
         found = nearest(FactoredProgram(a, b), None, Question())[0]
         if found.verdict() == MEET:
-            first, second = ({} if side._is_remote else own for side, own in zip(sides, found.weights, strict=True))
+            first, second = (
+                {} if packed(side).is_remote else own for side, own in zip(sides, found.weights, strict=True)
+            )
             return dataclasses.replace(found, weights=(first, second))
     return bracket
 
@@ -184,7 +191,7 @@ def _refined(
             best = dataclasses.replace(bracket, lower_square=best.lower_square, direction=best.direction)
         else:
             best = bracket
-        program = program._sampled(bracket.direction, bracket.weights)
+        program = resampled(program, bracket.direction, bracket.weights)
     return best, False
 
 

@@ -13,7 +13,7 @@ from geomq.core.options import Options
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.programs.descriptions.layout import DISTANCE, LOWER, POINTS, UPPER, padded
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded
 
 
@@ -48,7 +48,7 @@ def solve_distance_program(program: DistanceProgram, options: Options) -> Distan
     """Eliminate, solve and check each pair. A curved set's program is repeated with the points that pricing finds."""
     name, solver, program = choose_solver(program, options, False)
     batch, question, width = program.batch_shape, Question(options.tolerance, exact=options.exact), padded(program.dim)
-    pairs = [measure_pair(program._pair(flat), solver, question, True) for flat in range(math.prod(batch))]
+    pairs = [measure_pair(pair_at(program, flat), solver, question, True) for flat in range(math.prod(batch))]
     # With no other backend, exact wolfe is no fallback.
     pairs = [pair._replace(fell_back=pair.fell_back and solver is not None) for pair in pairs]
     records = np.array([pair.bracket.record(pair.is_wide) for pair in pairs]).reshape(len(pairs), POINTS + 3 * width)

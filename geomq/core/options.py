@@ -25,10 +25,11 @@ class Options:
     tolerance: float = TOLERANCE
     workers: int | None = None
     value_only: bool = False
-    _compiled: bool = field(init=False, repr=False)
+    compiled: bool = field(init=False, repr=False)
+    """Whether the compiled path may answer: nothing asks for another solver than "wolfe", or for exact numbers."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_compiled", self.solver in (None, "wolfe") and not self.exact)
+        object.__setattr__(self, "compiled", self.solver in (None, "wolfe") and not self.exact)
 
 
 def read_options(solver: Any, exact: Any, tolerance: Any, workers: Any, value_only: bool) -> Options:

@@ -15,7 +15,7 @@ from geomq.core.options import Options
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
 from geomq.programs.answer import Status
-from geomq.programs.pointwise import PointProgram
+from geomq.programs.pointwise import PointProgram, constraints_of
 from geomq.runtime.guard import guarded
 from geomq.runtime.progress import reporting
 from geomq.solvers.backend import Settings
@@ -64,7 +64,7 @@ def solve_points(
         optimum, sizes = Optimum.of(proof, np.arange(len(program))), (len(program),)
     if optimum.status != Status.OPTIMAL:
         raise InvalidValueError("the point program has no optimum")
-    starts = program._starts.tolist()
+    starts = constraints_of(program).starts.tolist()
     multipliers = tuple(
         {k - start: fraction(z) for k, z in sorted(optimum.multipliers.items()) if start <= k < stop}
         for start, stop in itertools.pairwise(starts)

@@ -15,9 +15,9 @@ from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.elimination import Elimination
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.quadratic import QuadraticProgram, require_convex
 from geomq.runtime.guard import guarded
-from geomq.solvers.backend import Settings
+from geomq.solvers.backend import Settings, check_options
 from geomq.solvers.proving import FLOAT_TOLERANCE, near_optimum, prove
 
 # With at most this many variables, and this many inequalities for each, sampling beats reading them all.
@@ -101,15 +101,15 @@ class Solution(StaysFrozen):
 def solve_program(program: QuadraticProgram, solver: str | None, settings: Settings) -> Solution:
     """The proven solution by the backend of this name, or by the one that suits the program."""
     backend = find_solver(_default_solver(program) if solver is None else solver, "solve_qp")
-    backend._check_options(settings)
-    program._require_convex(exactly=settings.exact)
+    check_options(backend, settings)
+    require_convex(program, exactly=settings.exact)
     return _solution(program, backend.name, settings, *prove(program, backend, settings))
 
 
 def solve_formulated(program: QuadraticProgram, options: Options, seed: int = 0) -> Solution:
     """The same for a query's program. Its free variables go first, and it is answered whatever the backend does."""
     settings, tolerance = Settings(options.exact, seed=seed), min(options.tolerance, FLOAT_TOLERANCE)
-    program._require_convex(exactly=settings.exact)
+    require_convex(program, exactly=settings.exact)
     elimination = Elimination(program)
     rest = elimination.program
     backend = find_solver(_default_solver(rest) if options.solver is None else options.solver, "solve_qp")

@@ -16,7 +16,8 @@ from geomq.core.point_programs import solve_points
 from geomq.core.solutions import solve_formulated
 from geomq.core.stacking import stacked
 from geomq.errors import GeomqError, InvalidValueError, PluginError
-from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.distance import DistanceProgram
+from geomq.programs.factored import FactoredProgram
 from geomq.programs.pointwise import PointProgram
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded

@@ -16,9 +16,9 @@ from geomq.kernels.gjk.general import solve_general, workspace
 from geomq.kernels.gjk.hyperplane import solve_hyperplane
 from geomq.kernels.gjk.simd_batch import BATCH_TYPES, LONGEST, row_starts, solve_abreast
 from geomq.kernels.gjk.spatial import solve_spatial
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.float_mode import is_standard_at
 from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.packed_floats import GIVEN, as_bytes, floats_in
@@ -119,16 +119,18 @@ def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | N
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
     a, b, signed = program.a, program.b, goal[3]
     is_curved = a.is_curved or b.is_curved
-    if a._is_hyperplane or b._is_hyperplane:
-        return _run(_HYPERPLANE, a._rows, b._rows, a.dim, (*goal, 0.0), kept, workers)
+    if packed(a).is_hyperplane or packed(b).is_hyperplane:
+        return _run(_HYPERPLANE, packed(a).rows, packed(b).rows, a.dim, (*goal, 0.0), kept, workers)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
     if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
-        run = solve_abreast if a._rows.shape[-1] + b._rows.shape[-1] <= LONGEST else run
+        run = solve_abreast if packed(a).rows.shape[-1] + packed(b).rows.shape[-1] <= LONGEST else run
     cost = (20 if signed else 1) * (8 if is_curved else 1)
-    records, verdicts = _run(run, a._rows, b._rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost)
+    records, verdicts = _run(
+        run, packed(a).rows, packed(b).rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost
+    )
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
-        pair = program._pair(flat)
-        again = _run(run, pair.a._rows, pair.b._rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
+        pair = pair_at(program, flat)
+        again = _run(run, packed(pair.a).rows, packed(pair.b).rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
         records[flat], verdicts[flat] = again[0][0], again[1][0] if is_curved or again[1][0] != SPENT else FAILED
     return records, verdicts
 
@@ -137,11 +139,13 @@ def solve_impacts(
     a: Description, b: Description, velocity: Array, tolerance: float, workers: int | None
 ) -> tuple[Array, Array]:
     """The same for the impact of a bounded b, which moves, on a plane or a bounded a."""
-    width, length = padded(a.dim), b._rows.shape[-1]
+    width, length = padded(a.dim), packed(b).rows.shape[-1]
     moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
-    moving[..., :length], moving[..., length : length + a.dim] = b._rows, velocity
-    run = _IMPACTS["hyperplane" if a._is_hyperplane else "spatial" if a.dim <= 3 else "general"]
-    return _run(run, a._rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20)
+    moving[..., :length], moving[..., length : length + a.dim] = packed(b).rows, velocity
+    run = _IMPACTS["hyperplane" if packed(a).is_hyperplane else "spatial" if a.dim <= 3 else "general"]
+    return _run(
+        run, packed(a).rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20
+    )
 
 
 def solve_listed(rows: Array, starts: Array, dim: int, goal: Any, kept: int) -> tuple[Array, Array]:

@@ -15,11 +15,11 @@ from geomq.core.options import TOLERANCE, read_flag, read_tolerance
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Answer, Status
-from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.complementarity import ComplementarityProblem, is_refuted_by, is_solved_by
 from geomq.programs.matrix import Matrix
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded
-from geomq.solvers.backend import Settings, Solver
+from geomq.solvers.backend import Settings, Solver, check_options
 from geomq.solvers.lemke import backend as lemke
 from geomq.solvers.lemke.pivoting import lemke as follow_path
 from geomq.solvers.pgs.suitability import EXACT_UP_TO, objection
@@ -91,7 +91,7 @@ def solve_lcp(
         return _in_surds(M, q, free, solver, settings)
     problem = ComplementarityProblem(M, q, free, z0)
     backend = find_solver(_default_solver(problem, settings) if solver is None else solver, "solve_lcp")
-    backend._check_options(settings)
+    check_options(backend, settings)
     answer, name = _checked(problem, backend, settings)
     stalled = answer.status == Status.LIMIT and not settings.exhausted(answer.iterations)
     if stalled and solver is None and not _must_stay_sparse(problem):
@@ -152,7 +152,7 @@ def _checked(problem: ComplementarityProblem, backend: Solver, settings: Setting
     if is_rounded and final.status == Status.UNDECIDED:
         # M is indefinite, perhaps by rounding. If the problem is feasible, the rule for large ones is good enough.
         final = _refutation(problem, final, settings)
-        if final.status == Status.UNDECIDED and problem._is_solved_by(floats(answer.x), settings.tolerance, True):
+        if final.status == Status.UNDECIDED and is_solved_by(problem, floats(answer.x), settings.tolerance, True):
             return answer, name
     return final, f"{name}+exact"
 
@@ -177,7 +177,7 @@ def _in_surds(M: Any, q: Any, free: Any, solver: str | None, settings: Settings)
     """Exact Lemke on numbers of Q(√d)."""
     if solver not in (None, "lemke"):
         raise InvalidValueError(f"only lemke solves problems that hold surds, not {solver!r}")
-    find_solver("lemke", "solve_lcp")._check_options(settings)
+    check_options(find_solver("lemke", "solve_lcp"), settings)
     rough = np.frompyfunc(lambda x: float(x) if isinstance(x, Surd) else x, 1, 1)
     problem = ComplementarityProblem(rough(np.array(M, dtype=object)), rough(np.array(q, dtype=object)), free)
     exact = np.frompyfunc(lambda x: x if isinstance(x, Surd) else Surd(x, 0, 0), 1, 1)
@@ -208,14 +208,14 @@ def _refutation(problem: ComplementarityProblem, answer: Answer, settings: Setti
         return answer
     ray = np.empty(n, dtype=object)
     ray[~free], ray[free] = proof.z, proof.y
-    return dataclasses.replace(answer, status=Status.INFEASIBLE, ray=ray) if problem._is_refuted_by(ray) else answer
+    return dataclasses.replace(answer, status=Status.INFEASIBLE, ray=ray) if is_refuted_by(problem, ray) else answer
 
 
 def _holds(problem: ComplementarityProblem, answer: Answer, exact: bool, tolerance: float) -> bool:
     if any(vector is not None and len(vector) != len(problem.q) for vector in (answer.x, answer.ray)):
         return False
     if answer.status == Status.SOLVED and answer.x is not None:
-        return problem._is_solved_by(rationals(answer.x) if exact else floats(answer.x), tolerance)
+        return is_solved_by(problem, rationals(answer.x) if exact else floats(answer.x), tolerance)
     if answer.status == Status.INFEASIBLE and answer.ray is not None:
-        return problem._is_refuted_by(answer.ray)
+        return is_refuted_by(problem, answer.ray)
     return answer.status == Status.LIMIT

@@ -6,7 +6,8 @@ from typing import Any
 from geomq.core.options import read_flag
 from geomq.core.solutions import Solution, solve_program
 from geomq.errors import InvalidTypeError
-from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.distance import DistanceProgram
+from geomq.programs.factored import FactoredProgram
 from geomq.programs.matrix import Vector
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded

@@ -9,7 +9,9 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plotting.hulls import add_hull, clipped, corners, unit
 from geomq.plotting.layer import Layer
-from geomq.programs.descriptions.description import Description, Free, Hyperplane, Interval, Simplex
+from geomq.programs.descriptions.blocks import Free, Hyperplane, Interval, Simplex
+from geomq.programs.descriptions.curved import furthest, in_floats
+from geomq.programs.descriptions.description import Description
 
 # Rays end this many views away, so that even a cone that is nearly a half-space covers the view.
 _FAR = 1e4
@@ -84,9 +86,9 @@ def sphere(dim: int, steps: int) -> Array:
 
 
 def _curved(block: Any, steps: int) -> Array:
-    rounded = block._rounded()
+    rounded = in_floats(block)
     if rounded is None:
-        return floats([block._reach(way)[0] for way in rationals(sphere(block.dim, steps)).tolist()])
+        return floats([furthest(block, way)[0] for way in rationals(sphere(block.dim, steps)).tolist()])
     _, sizes, axes = np.linalg.svd(rounded.matrix)
     axes = (sizes[:, None] * axes)[sizes > 1e-12 * sizes[0]]
     points = sphere(len(axes), steps if len(axes) == block.dim else steps // 2) @ axes

@@ -19,7 +19,7 @@ from geomq.plotting.shapes import shape_layer
 from geomq.plugins.composite.table import Pairs
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, corners_of, type_name
 from geomq.world.scene import Scene
 
 
@@ -108,7 +108,7 @@ def _shared_dimension(items: list[Any], axes_dim: int | None) -> int:
 def _source_layer(item: Shape | PointSet, prefix: str) -> Layer:
     if isinstance(item, Shape):
         count = f" × {math.prod(item.batch_shape):,}" if item.batch_shape else ""
-        return shape_layer(item, f"{prefix}{item._type_name()}{count}")
+        return shape_layer(item, f"{prefix}{type_name(item)}{count}")
     layer = Layer(f"{prefix}points")
     layer.points.append(floats(item.take(layer.thinned(len(item)))))
     return layer
@@ -143,7 +143,7 @@ def _supports(result: Any, sources: list[tuple[Any, Layer]], name: str) -> list[
 
 def _is_made_of_points(shape: Shape) -> bool:
     try:
-        shape._corners()
+        corners_of(shape)
     except InvalidTypeError:
         return False
     return True

@@ -13,7 +13,7 @@ from geomq.plotting.layer import MOST_POINTS, Layer
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
-from geomq.primitives.shape import ConvexShape, Shape
+from geomq.primitives.shape import ConvexShape, Shape, corners_of, type_name
 
 _MOST_SHAPES = {2: 2000, 3: 400}
 _MOST_FACES = 20_000
@@ -49,7 +49,7 @@ def _elements(shape: Shape, flat: Any) -> Shape:
 
 
 def _add_simplices(layer: Layer, batch: Shape) -> None:
-    points = floats(_elements(batch, layer.thinned(math.prod(batch.batch_shape)))._corners())
+    points = floats(corners_of(_elements(batch, layer.thinned(math.prod(batch.batch_shape)))))
     if isinstance(batch, Triangle):
         add_polygons(layer, points.reshape(-1, 3, batch.dim))
     elif isinstance(batch, Segment):
@@ -71,7 +71,7 @@ def _add_single(layer: Layer, shape: Shape, among: int) -> None:
         if isinstance(shape, Polygon):
             _add_inside(layer, shape)
     else:
-        raise InvalidTypeError(f"a {shape._type_name()} cannot be drawn: it has no description and no cells")
+        raise InvalidTypeError(f"a {type_name(shape)} cannot be drawn: it has no description and no cells")
 
 
 def _add_mesh(layer: Layer, vertices: Array, faces: Array, most: int) -> None:

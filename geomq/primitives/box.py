@@ -8,7 +8,8 @@ from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, fractions
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
-from geomq.programs.descriptions.description import Description, Interval
+from geomq.programs.descriptions.blocks import Interval
+from geomq.programs.descriptions.description import Description
 
 
 class Box(ConvexShape):

@@ -6,7 +6,8 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, fractions, rationals
 from geomq.primitives.motion import Motion
-from geomq.programs.descriptions.description import Description, MappedSimplex, Simplex
+from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
+from geomq.programs.descriptions.description import Description
 
 
 class CellSet(NamedTuple):

@@ -14,9 +14,8 @@ from geomq.runtime.guard import guarded
 class Deferred:
     """What a shape's constructor returns if an argument is a Dask array. Chunks are checked where they are."""
 
-    def __init__(self, kind: Any, arguments: dict[str, Any]) -> None:
-        self.kind = kind
-        self.axes = {name: len(kind._fields[name].axes) for name, value in arguments.items() if value is not None}
+    def __init__(self, kind: Any, label: str, field_axes: dict[str, int], arguments: dict[str, Any]) -> None:
+        self.kind, self._label, self.axes = kind, label, field_axes
         self.arrays = {}
         for name, axes in self.axes.items():
             value = as_rotation(arguments[name])
@@ -37,14 +36,14 @@ class Deferred:
         for name, array in self.arrays.items():
             own = array.shape[array.ndim - self.axes[name] :]
             taken[name] = da.broadcast_to(array, self.batch_shape + own)[(*index, *(slice(None),) * len(own))]
-        return Deferred(self.kind, taken)
+        return Deferred(self.kind, self._label, self.axes, taken)
 
     def compute(self) -> Any:
         """The same batch, in memory."""
         return self.kind(**{name: array.compute() for name, array in self.arrays.items()})
 
     def __repr__(self) -> str:
-        return f"<{self.kind._type_name()} batch {self.batch_shape}, in Dask arrays>"
+        return f"<{self._label} batch {self.batch_shape}, in Dask arrays>"
 
 
 def _lazy(array: Any) -> Any:

@@ -13,7 +13,8 @@ from geomq.primitives.curved import Cylinder
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Complex, Mesh, PointCloud, Polygon, Polyline, cell_set
 from geomq.primitives.round import Capsule, Sphere
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, corners_of, type_name
+from geomq.programs.descriptions.curved import furthest
 from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 
@@ -25,12 +26,12 @@ def to_trimesh(shape: Any) -> Any:
     from trimesh import primitives
 
     if shape.dim != 3:
-        raise InvalidTypeError(f"trimesh is three-dimensional, but this {shape._type_name()} is {shape.dim}D")
+        raise InvalidTypeError(f"trimesh is three-dimensional, but this {type_name(shape)} is {shape.dim}D")
     if isinstance(shape, Triangle):
         vertices = floats(shape.vertices).reshape(-1, 3)
         return trimesh.Trimesh(vertices.copy(), np.arange(len(vertices)).reshape(-1, 3), process=False)
     if isinstance(shape, Point | PointCloud):
-        return trimesh.PointCloud(floats(shape._corners()).copy())
+        return trimesh.PointCloud(floats(corners_of(shape)).copy())
     if shape.batch_shape or isinstance(shape, Compound):
         return trimesh.Scene([to_trimesh(part) for part in _singles(shape)])
     if isinstance(shape, Mesh):
@@ -60,7 +61,7 @@ def to_shapely(shape: Any) -> Any:
     if isinstance(shape, Compound):
         return shapely.GeometryCollection([to_shapely(part) for part in shape.parts])
     if shape.dim not in (2, 3) or (shape.dim == 3 and not isinstance(shape, Point | Segment | Triangle | Complex)):
-        raise InvalidTypeError(f"shapely has nothing for a {shape._type_name()} in {shape.dim}D")
+        raise InvalidTypeError(f"shapely has nothing for a {type_name(shape)} in {shape.dim}D")
     if isinstance(shape, Point):
         return shapely.Point(floats(shape.position))
     if isinstance(shape, PointCloud):
@@ -85,10 +86,10 @@ def _outline(shape: Any, directions: Array) -> Array:
     """Points whose hull is a bounded convex shape: exactly if it is flat, and otherwise as fine as the directions."""
     description = shape.description.explicit
     if not description.bounded:
-        raise InvalidTypeError(f"an unbounded {shape._type_name()} cannot be converted")
+        raise InvalidTypeError(f"an unbounded {type_name(shape)} cannot be converted")
     if description.is_curved:
         block = description.blocks[0]
-        points = floats([block._reach(list(map(rational, way)))[0] for way in directions.tolist()])
+        points = floats([furthest(block, list(map(rational, way)))[0] for way in directions.tolist()])
         points = points + (0 if description.origin is None else floats(description.origin))
     else:
         program = FactoredProgram(description, Description(origin=[0] * shape.dim))

@@ -7,7 +7,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
-from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.blocks import Simplex
+from geomq.programs.descriptions.description import Description
 
 
 class Point(ConvexShape):

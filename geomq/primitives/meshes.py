@@ -13,7 +13,7 @@ from geomq.primitives.cell_set import CellSet
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import Shape, plain, read_assumptions
-from geomq.programs.descriptions.description import take
+from geomq.programs.descriptions.blocks import take
 from geomq.runtime.threads import aside
 
 # Vertices and cells that take about a tenth of a second to index.

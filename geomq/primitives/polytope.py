@@ -8,7 +8,8 @@ from geomq.arithmetic.arrays import refuse
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
 from geomq.programs.answer import Status
-from geomq.programs.descriptions.description import EMPTY, Description, Inequalities
+from geomq.programs.descriptions.blocks import Inequalities, arrays_of
+from geomq.programs.descriptions.description import EMPTY, Description
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.solvers.backend import Settings
 from geomq.solvers.simplex.pivoting import solve_qp
@@ -37,7 +38,7 @@ class Polytope(ConvexShape):
             return description.explicit
         empty = np.zeros(self.batch_shape, dtype=bool)
         for index in np.ndindex(self.batch_shape):
-            faces = description.element(index).blocks[0]._arrays()
+            faces = arrays_of(description.element(index).blocks[0])
             program = QuadraticProgram(None, np.zeros(self.dim), faces["normals"], faces["offsets"])
             empty[index] = solve_qp(program, Settings(exact=True)).status == Status.INFEASIBLE
         refuse(empty, "the polytope", EMPTY)

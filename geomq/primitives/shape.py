@@ -15,7 +15,9 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
-from geomq.programs.descriptions.description import Description, Simplex, take
+from geomq.programs.descriptions.blocks import Simplex, take
+from geomq.programs.descriptions.curved import assumptions_of
+from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import as_callback, guarded
 
 
@@ -79,7 +81,7 @@ class Shape:
             _, *named = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments.items()
             # Only a field tells which of its axes are the batch's. Any other argument, as of a mesh, is read whole.
             if all(name in cls._fields or value is None for name, value in named):
-                return Deferred(cls, dict(named))
+                return deferred(cls, dict(named))
         return super().__new__(cls)
 
     def __init__(self, **values: Any) -> None:
@@ -119,7 +121,6 @@ class Shape:
         raise InvalidTypeError(f"{type(self).__name__} does not define transformed()")
 
     def _corners(self) -> Array:
-        """The points that the whole batch is the hull of, as (n, d)."""
         raise InvalidTypeError(f"a {self._type_name()} is not a set of points")
 
     def _arguments(self) -> dict[str, Any]:
@@ -150,7 +151,6 @@ class Shape:
         return to_shapely(self)
 
     def _bounds(self) -> tuple[Array, Array]:
-        """The corners of a box that holds each shape of the batch."""
         return np.full((*self.batch_shape, self.dim), -np.inf), np.full((*self.batch_shape, self.dim), np.inf)
 
     def __len__(self) -> int:
@@ -216,9 +216,10 @@ class ConvexShape(Shape):
     """
 
     # A single query feels each step that it takes to the row, and a slot is the shortest way.
-    __slots__ = ("_quick",)
+    __slots__ = ("compiled_row",)
     description: Description
-    _quick: bytes | None
+    compiled_row: bytes | None
+    """That of the description: an opaque form for geomq's shortest compiled call, or None."""
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
@@ -227,11 +228,7 @@ class ConvexShape(Shape):
             raise InvalidTypeError(
                 f"{type(self).__name__}.describe() must return a Description of batch shape {self.batch_shape}"
             )
-        self._adopt(description)
-
-    def _adopt(self, description: Description) -> None:
-        vars(self).update(description=description, dim=description.dim)
-        object.__setattr__(self, "_quick", description._quick)
+        adopt(self, description)
 
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
@@ -239,7 +236,7 @@ class ConvexShape(Shape):
 
     @functools.cached_property
     def assumptions(self) -> tuple[str, ...]:
-        return tuple(sorted({block._assumption for block in self.description.blocks if block._assumption}))
+        return assumptions_of(self.description.blocks)
 
     def _bounds(self) -> tuple[Array, Array]:
         return self.description.bounds()
@@ -254,8 +251,54 @@ class ConvexShape(Shape):
 
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
-        taken._adopt(self.description[index])
+        adopt(taken, self.description[index])
         return taken
+
+
+# What the rest of geomq asks of a shape. Subclasses override the underscore members that these read, which as plain
+# methods would be public.
+
+
+def type_name(shape: Shape | type[Shape]) -> str:
+    """The name that a shape or its class has in JSON and in messages."""
+    return shape._type_name()
+
+
+def fields_of(shape: Shape | type[Shape]) -> dict[str, Field]:
+    """The declared fields, by name. A mesh or a compound has none."""
+    return shape._fields
+
+
+def arguments_of(shape: Shape) -> dict[str, Any]:
+    """What `from_arguments` makes the same shape from."""
+    return shape._arguments()
+
+
+def from_arguments(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
+    """A shape of this class, by whichever of its constructors takes these arguments."""
+    return cls._from_arguments(arguments)
+
+
+def bounds_of(shape: Shape) -> tuple[Array, Array]:
+    """The corners of a box that holds each shape of the batch."""
+    return shape._bounds()
+
+
+def corners_of(shape: Shape) -> Array:
+    """The points that the whole batch is the hull of, as (n, d)."""
+    return shape._corners()
+
+
+def adopt(shape: ConvexShape, description: Description) -> None:
+    """Give a shape that is being made its description."""
+    vars(shape).update(description=description, dim=description.dim)
+    object.__setattr__(shape, "compiled_row", description.compiled_row)
+
+
+def deferred(cls: type[Shape], arguments: dict[str, Any]) -> Deferred:
+    """The batch of this class whose fields are these arrays, as Dask arrays."""
+    axes = {name: len(cls._fields[name].axes) for name, value in arguments.items() if value is not None}
+    return Deferred(cls, cls._type_name(), axes, arguments)
 
 
 def read_assumptions(value: Any) -> tuple[str, ...]:

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
-from geomq.programs.descriptions.description import Description, Free, Hyperplane, Orthant
+from geomq.programs.descriptions.blocks import Free, Hyperplane, Orthant
+from geomq.programs.descriptions.description import Description
 
 
 class _Directed(ConvexShape):

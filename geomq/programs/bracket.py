@@ -22,7 +22,7 @@ from geomq.arithmetic.rational import (
     root_bounds,
 )
 from geomq.programs.descriptions.layout import APART, MEET, UNDECIDED, padded
-from geomq.programs.factored import Exact, FactoredProgram, Weights, combine
+from geomq.programs.factored import Exact, FactoredProgram, Weights, combine, sampling_gap
 from geomq.programs.schur import Span
 
 
@@ -135,7 +135,7 @@ def check(program: FactoredProgram, x: Mapping[int, Any]) -> Bracket:
     direction = program.residual(feasible)
     lower_square = ZERO
     if any(direction) and all(dot(direction, program.column(j)) >= 0 for j in rays):
-        reach = dot(direction, program.residual(program.price(direction))) - program._unsampled(direction)
+        reach = dot(direction, program.residual(program.price(direction))) - sampling_gap(program, direction)
         if reach > 0:
             lower_square = reach**2 / dot(direction, direction)
     points = program.closest_points(feasible)

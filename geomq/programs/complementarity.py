@@ -45,44 +45,46 @@ class ComplementarityProblem:
         """The largest |min(zᵢ, wᵢ)|, or |wᵢ| at a free variable."""
         return np.abs(np.where(self.free, w, np.minimum(z, w))).max(initial=0)
 
-    def _is_solved_by(self, z: Array, tolerance: float, is_large: bool | None = None) -> bool:
-        """Whether rational z is a solution, or float z is one for a q within the tolerance, as `misses.py` judges."""
-        if z.dtype == object:
-            return bool(self.residual(z, self.slack(z)) == 0)
-        if not len(z):
-            return True
-        if not (np.isfinite(z).all() and (z[~self.free] >= 0).all()):
-            return False
-        if not (self.exact_M.fits_floats() and self.exact_q.fits_floats()):
-            return False
-        is_large = len(z) > SMALL if is_large is None else is_large
-        with np.errstate(all="ignore"):
-            entries, most = Entries.of(self.M), tolerance * np.abs(self.q).max()
-            found = Misses(entries, self.q, z, ~self.free & (z == 0), np.zeros(len(z), dtype=bool))
-            if not (found.misses - 2 * found.errors <= most).all():
-                return False
-            floors = 0.0 if self.q.all() else natural_floors(entries, self.q, 0.0, tolerance)
-            left = found.unexcused(tolerance, floors, is_large=is_large)
-            # Where z is large against q, the bound on the rounding is too coarse to decide.
-            doubtful = np.union1d(left, np.flatnonzero(found.misses > most))
-            if not len(doubtful):
-                return True
-            exact = rationals(z)
-            found.sharpen(doubtful, lambda i: _outwards(self._exact_slack(i, exact)))
-            return bool((found.misses <= most).all()) and not len(found.unexcused(tolerance, floors, is_large=is_large))
-
-    def _is_refuted_by(self, ray: Array) -> bool:
-        """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""
-        u = rationals(ray)
-        sums = [ZERO] * len(u)
-        for i in np.flatnonzero(u != 0).tolist():
-            for j, x in self.exact_M[i].items():
-                sums[j] += u[i] * x
-        signs = zip(self.free, sums, u, strict=True)
-        return dot(u, self.exact_q) < 0 and all(s == 0 if free else s <= 0 <= x for free, s, x in signs)
-
     def __repr__(self) -> str:
         return f"<ComplementarityProblem: {len(self.q)} variables, {self.free.sum()} free>"
+
+
+def is_solved_by(problem: ComplementarityProblem, z: Array, tolerance: float, is_large: bool | None = None) -> bool:
+    """Whether rational z is a solution, or float z is one for a q within the tolerance, as `misses.py` judges."""
+    if z.dtype == object:
+        return bool(problem.residual(z, problem.slack(z)) == 0)
+    if not len(z):
+        return True
+    if not (np.isfinite(z).all() and (z[~problem.free] >= 0).all()):
+        return False
+    if not (problem.exact_M.fits_floats() and problem.exact_q.fits_floats()):
+        return False
+    is_large = len(z) > SMALL if is_large is None else is_large
+    with np.errstate(all="ignore"):
+        entries, most = Entries.of(problem.M), tolerance * np.abs(problem.q).max()
+        found = Misses(entries, problem.q, z, ~problem.free & (z == 0), np.zeros(len(z), dtype=bool))
+        if not (found.misses - 2 * found.errors <= most).all():
+            return False
+        floors = 0.0 if problem.q.all() else natural_floors(entries, problem.q, 0.0, tolerance)
+        left = found.unexcused(tolerance, floors, is_large=is_large)
+        # Where z is large against q, the bound on the rounding is too coarse to decide.
+        doubtful = np.union1d(left, np.flatnonzero(found.misses > most))
+        if not len(doubtful):
+            return True
+        exact = rationals(z)
+        found.sharpen(doubtful, lambda i: _outwards(problem._exact_slack(i, exact)))
+        return bool((found.misses <= most).all()) and not len(found.unexcused(tolerance, floors, is_large=is_large))
+
+
+def is_refuted_by(problem: ComplementarityProblem, ray: Array) -> bool:
+    """Whether `ray` proves, exactly, that no z ≥ 0 has w ≥ 0: u·w would be negative."""
+    u = rationals(ray)
+    sums = [ZERO] * len(u)
+    for i in np.flatnonzero(u != 0).tolist():
+        for j, x in problem.exact_M[i].items():
+            sums[j] += u[i] * x
+    signs = zip(problem.free, sums, u, strict=True)
+    return dot(u, problem.exact_q) < 0 and all(s == 0 if free else s <= 0 <= x for free, s, x in signs)
 
 
 def _outwards(value: Rational) -> float:

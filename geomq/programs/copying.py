@@ -1,23 +1,18 @@
 """Copies of programs that share nothing that could be changed, for backends that are not geomq's own."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.programs.complementarity import ComplementarityProblem
-from geomq.programs.matrix import Matrix, Vector
-from geomq.programs.quadratic import ExactData, QuadraticProgram
+from geomq.programs.matrix import Matrix, Vector, with_floats
+from geomq.programs.quadratic import ExactData, QuadraticProgram, with_data
 
 
 def copy_program(program: QuadraticProgram) -> QuadraticProgram:
     """The same program, which is not read or checked again."""
-    twin = copy.copy(program)
-    twin.exact = ExactData(*map(_copied, program.exact))
-    twin._take_floats()
-    twin._convex = dict(program._convex)
-    return twin
+    return with_data(program, ExactData(*map(_copied, program.exact)))
 
 
 def copy_problem(problem: ComplementarityProblem) -> ComplementarityProblem:
@@ -29,9 +24,7 @@ def _copied(part: Any) -> Any:
     if isinstance(part, Vector):
         return Vector(_copied(part.values))
     if isinstance(part, Matrix):
-        twin = Matrix(_copied(part.floats))
-        twin._rows = {i: dict(row) for i, row in list(part._rows.items())}
-        return twin
+        return with_floats(part, _copied(part.floats))
     if isinstance(part, np.ndarray):
         # A linear program's P is one zero, spread over n × n.
         is_spread = part.size and not any(part.strides)

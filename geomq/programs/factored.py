@@ -10,11 +10,10 @@ import copy
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import (
     ONE,
     ZERO,
@@ -26,98 +25,27 @@ from geomq.arithmetic.rational import (
     rational,
     rationals,
 )
-from geomq.errors import InvalidValueError
-from geomq.programs.descriptions.curved import Curved
-from geomq.programs.descriptions.description import (
-    Description,
-    Directions,
-    Free,
-    Hyperplane,
-    Inequalities,
-    Interval,
-    Simplex,
-)
-from geomq.programs.expansion import expand
+from geomq.programs.descriptions.blocks import Directions, Free, Hyperplane, Inequalities, Interval, Simplex
+from geomq.programs.descriptions.curved import Curved, furthest
+from geomq.programs.descriptions.description import Description
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.runs import Kind, Run, dense_program
 from geomq.programs.schur import Span
 from geomq.runtime.guard import guarded, needs_no_guard
 
 Exact: TypeAlias = list[Rational]
 Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x
-Kind: TypeAlias = Literal["simplex", "interval", "orthant", "free", "polyhedron"]
 
 # From this many points on, floats rule most of them out before any is priced exactly.
 _FILTER_FROM = 24
 
 
-@guarded
-class DistanceProgram:
-    """The least distance between two described sets, or between two batches of them."""
-
-    __slots__ = ("a", "b")
-
-    def __init__(self, a: Description, b: Description) -> None:
-        if a.dim != b.dim:
-            raise InvalidValueError(f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional")
-        self.a = a
-        self.b = b
-
-    @property
-    @needs_no_guard
-    def dim(self) -> int:
-        return self.a.dim
-
-    @property
-    @needs_no_guard
-    def batch_shape(self) -> tuple[int, ...]:
-        """The shape that the two batches broadcast to."""
-        return broadcast_batches({"a": self.a.batch_shape, "b": self.b.batch_shape})
-
-    def __getitem__(self, index: int | tuple[int, ...]) -> "DistanceProgram":
-        """The program of one pair of the batch."""
-        full = index if isinstance(index, tuple) else (index,)
-        batch = self.batch_shape
-        if len(full) != len(batch) or any(not -n <= i < n for i, n in zip(full, batch, strict=True)):
-            raise IndexError(f"{index} is not the index of a pair in a batch of shape {batch}")
-        return DistanceProgram(self.a.element(full), self.b.element(full))
-
-    @property
-    @needs_no_guard
-    def assumptions(self) -> tuple[str, ...]:
-        """What the bounds rest on, beyond the sets' numbers."""
-        return tuple(sorted({block._assumption for s in (self.a, self.b) for block in s.blocks if block._assumption}))
-
-    def _pair(self, flat: int) -> "DistanceProgram":
-        """The program of the pair at this position of the flattened batch."""
-        return self[tuple(map(int, np.unravel_index(flat, self.batch_shape)))]
-
-    def factored(self) -> "FactoredProgram":
-        """The exact factored form. The radii are not part of it: they come off the distance afterwards."""
-        if self.batch_shape:
-            raise InvalidValueError(f"this is a batch of shape {self.batch_shape}: index one pair first")
-        return FactoredProgram(self.a, self.b)
-
-    def to_quadratic(self) -> QuadraticProgram:
-        """The same program as an ordinary quadratic program."""
-        if self.a.is_curved or self.b.is_curved:
-            raise InvalidValueError("a curved set has no quadratic program: it is solved as a sequence of them")
-        return self.factored().to_quadratic()
-
-    def __repr__(self) -> str:
-        batch = f", batch {self.batch_shape}" if self.batch_shape else ""
-        return f"<DistanceProgram: {self.a.dim}D{batch}>"
-
-
 @dataclass(frozen=True, eq=False)
-class Variables:
-    """A run of variables: weights that sum to one, each in [0, 1], each nonnegative, each free, or a point
-    within `limits`, which are normals and offsets."""
+class Variables(Run):
+    """A run of variables, with the vectors that they weigh."""
 
-    kind: Kind
-    indices: range
     side: int  # 0 for the first set, 1 for the second
     _vectors: Any  # the points of a simplex block, as given; otherwise the exact columns
-    limits: tuple[Array, Array] | None = None
 
     @property
     def points(self) -> Array:
@@ -145,9 +73,9 @@ class _Changes:
     def first(cls, a: Description, b: Description) -> "_Changes":
         samples: list[list[Exact]] = [[], []]
         diameter = ZERO
-        for side, block in enumerate(s.blocks[0] if s.is_curved else None for s in (a, b)):
-            for i, axis in enumerate(rationals(np.eye(a.dim)).tolist() if isinstance(block, Curved) else ()):
-                samples[side] += [block._reach(way)[0] for way in (axis, [-x for x in axis])]  # type: ignore[union-attr]
+        for side, block in _curved_blocks(a, b):
+            for i, axis in enumerate(rationals(np.eye(a.dim)).tolist()):
+                samples[side] += [furthest(block, way)[0] for way in (axis, [-x for x in axis])]
                 diameter = max(diameter, samples[side][-2][i] - samples[side][-1][i])
         return cls([ZERO] * a.dim, samples, diameter)
 
@@ -159,7 +87,6 @@ class FactoredProgram:
     def __init__(self, a: Description, b: Description, _changes: "_Changes | None" = None) -> None:
         self.dim, self.sets, self.is_curved = a.dim, (a, b), a.is_curved or b.is_curved
         self._changes = _changes or _Changes.first(a, b)
-        self._sampled_diameter = self._changes.diameter
         self.blocks: list[Variables] = []
         self.radii = [ZERO if s.radius is None or self._changes.bare else rational(s.radius.item()) for s in (a, b)]
         self._origins = [self._add_set(a, 0), combine(self._add_set(b, 1), [(ONE, self._changes.shift)])]
@@ -234,51 +161,11 @@ class FactoredProgram:
         """The same program, built anew, for a backend that might change what it is given."""
         return self._changed() if self._whole is self else self._changed().eliminate_free()
 
-    def _shifted(self, shift: Exact) -> "FactoredProgram":
-        """The program with b moved."""
-        return self._changed(shift=combine(self._changes.shift, [(ONE, shift)]))
-
-    def _swept(self, direction: Exact) -> "FactoredProgram":
-        """The program with b drawn out along a ray."""
-        return self._changed(sweeps=[direction])
-
-    def _without_radii(self) -> "FactoredProgram":
-        """The program of the cores."""
-        return self._changed(bare=True)
-
-    def _sampled(self, direction: Exact, used: tuple[Weights, Weights] | None = None) -> "FactoredProgram":
-        """The program with the points that pricing a direction finds on curved sets, and only those `used` before."""
-        samples = list(self._changes.samples)
-        for side, point, _ in self._reached(direction):
-            samples[side] = [point, *(p for j, p in enumerate(samples[side]) if used is None or j in used[side])]
-        return self._changed(samples=samples) if self.is_curved else self
-
-    def _unsampled(self, direction: Exact) -> Rational:
-        """How much lower direction·Gx may get on the curved sets themselves than on their sampled points."""
-        total = ZERO
-        for side, _, bound in self._reached(direction):
-            sign = ONE if side else -ONE
-            total += max(bound - max(sign * dot(direction, point) for point in self._changes.samples[side]), ZERO)
-        return total
-
     def _reached(self, direction: Exact) -> list[tuple[int, Exact, Rational]]:
-        blocks = [(side, s.blocks[0]) for side, s in enumerate(self.sets) if s.blocks]
-        return [(k, *b._reach(direction if k else [-x for x in direction])) for k, b in blocks if isinstance(b, Curved)]
+        return [(k, *furthest(b, direction if k else [-x for x in direction])) for k, b in _curved_blocks(*self.sets)]
 
     def _changed(self, **changes: Any) -> "FactoredProgram":
         return FactoredProgram(*self.sets, replace(self._changes, **changes))
-
-    def _restricted(self, choices: Sequence[Array]) -> tuple["FactoredProgram", list[int]]:
-        """The program with the first and the chosen points of each simplex block, and its variables' indices here."""
-        part, chosen = copy.copy(self), iter(choices)
-        names: list[int] = []
-        part.blocks, part._whole = [], part
-        for block in self.blocks:
-            kept = np.union1d(next(chosen), [0]) if block.kind == "simplex" else np.arange(len(block.indices))
-            part._add_block(block.kind, block.side, block.points[kept] if block.kind == "simplex" else block._vectors)
-            names += (block.indices.start + kept).tolist()
-        part._columns = {j: self.column(name) for j, name in enumerate(names)}
-        return part, names
 
     def eliminate_free(self) -> "FactoredProgram":
         """The program that is left when every free variable takes its best value.
@@ -314,11 +201,11 @@ class FactoredProgram:
 
     def to_quadratic(self) -> QuadraticProgram:
         """The same program with P = GᵀG and q = Gᵀd, exactly."""
-        return expand(self)
+        return dense_program(self.blocks, [self.column(j) for j in range(self.size)], self.offset)
 
     def _add_block(self, kind: Kind, side: int, vectors: Array | Sequence[Exact], limits: Any = None) -> None:
         if len(vectors):
-            self.blocks.append(Variables(kind, range(self.size, self.size + len(vectors)), side, vectors, limits))
+            self.blocks.append(Variables(kind, range(self.size, self.size + len(vectors)), limits, side, vectors))
 
     def _add_set(self, description: Description, side: int) -> Exact:
         """Add one set's blocks, each shifted to start at zero, and return the point that they start from."""
@@ -380,6 +267,63 @@ class FactoredProgram:
     def __repr__(self) -> str:
         blocks = " × ".join(f"{block.kind}({len(block.indices)})" for block in self.blocks)
         return f"<FactoredProgram: {self.dim}D over {blocks or 'a point'}>"
+
+
+def shifted(program: FactoredProgram, shift: Exact) -> FactoredProgram:
+    """The program with b moved."""
+    return program._changed(shift=combine(program._changes.shift, [(ONE, shift)]))
+
+
+def swept(program: FactoredProgram, direction: Exact) -> FactoredProgram:
+    """The program with b drawn out along a ray."""
+    return program._changed(sweeps=[direction])
+
+
+def without_radii(program: FactoredProgram) -> FactoredProgram:
+    """The program of the cores."""
+    return program._changed(bare=True)
+
+
+def resampled(
+    program: FactoredProgram, direction: Exact, used: tuple[Weights, Weights] | None = None
+) -> FactoredProgram:
+    """The program with the points that pricing a direction finds on curved sets, and only those `used` before."""
+    samples = list(program._changes.samples)
+    for side, point, _ in program._reached(direction):
+        samples[side] = [point, *(p for j, p in enumerate(samples[side]) if used is None or j in used[side])]
+    return program._changed(samples=samples) if program.is_curved else program
+
+
+def sampling_gap(program: FactoredProgram, direction: Exact) -> Rational:
+    """How much lower direction·Gx may get on the curved sets themselves than on their sampled points."""
+    total = ZERO
+    for side, _, bound in program._reached(direction):
+        sign = ONE if side else -ONE
+        total += max(bound - max(sign * dot(direction, point) for point in program._changes.samples[side]), ZERO)
+    return total
+
+
+def restricted(program: FactoredProgram, choices: Sequence[Array]) -> tuple[FactoredProgram, list[int]]:
+    """The program with the first and the chosen points of each simplex block, and its variables' indices here."""
+    part, chosen = copy.copy(program), iter(choices)
+    names: list[int] = []
+    part.blocks, part._whole = [], part
+    for block in program.blocks:
+        kept = np.union1d(next(chosen), [0]) if block.kind == "simplex" else np.arange(len(block.indices))
+        part._add_block(block.kind, block.side, block.points[kept] if block.kind == "simplex" else block._vectors)
+        names += (block.indices.start + kept).tolist()
+    part._columns = {j: program.column(name) for j, name in enumerate(names)}
+    return part, names
+
+
+def sampled_diameter(program: FactoredProgram) -> Rational:
+    """A lower bound on the diameter of the larger curved set, or zero if there is none."""
+    return program._changes.diameter
+
+
+def _curved_blocks(a: Description, b: Description) -> list[tuple[int, Curved]]:
+    """The block of each curved set, with its side."""
+    return [(side, s.blocks[0]) for side, s in enumerate((a, b)) if s.blocks and isinstance(s.blocks[0], Curved)]
 
 
 def combine(start: Exact, terms: Iterable[tuple[Rational, Exact]]) -> Exact:

@@ -188,6 +188,13 @@ def _is_normal(values: Array) -> Array:
     return (np.abs(values) >= sys.float_info.min) & np.isfinite(values)
 
 
+def with_floats(matrix: Matrix, nearest: Any) -> Matrix:
+    """The same matrix over a copy of its floats, with exact rows of its own."""
+    twin = Matrix(nearest)
+    twin._rows = {i: dict(row) for i, row in list(matrix._rows.items())}
+    return twin
+
+
 def _fit(values: Iterable[Any]) -> bool:
     """Whether each number is a float already, or rounds to a normal one."""
     pairs = ((x, nearest_float(x)) for x in values)

@@ -14,8 +14,9 @@ from geomq.arithmetic.rational import ONE, ZERO, Rational, dot, rational, ration
 from geomq.arithmetic.surd import Surd
 from geomq.programs.descriptions.curved import Elliptic, Tube
 from geomq.programs.descriptions.description import Description
+from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_with
-from geomq.programs.factored import DistanceProgram, FactoredProgram
+from geomq.programs.factored import FactoredProgram
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.schur import Span
 

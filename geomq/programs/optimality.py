@@ -14,7 +14,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.programs.misses import Entries, Misses, natural_floors
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.quadratic import QuadraticProgram, has_crossed_bounds
 
 # Up to this many variables and rows, and entries of the system, the exact simplex quickly takes whatever is in doubt.
 _SMALL, _FEW_ENTRIES = 200, 2000
@@ -52,9 +52,9 @@ class Conditions:
         """The first condition that floats cannot show to hold, or None."""
         p, n = self.program, self.n
         x, z = v[:n], v[n : self.rows_end]
-        if not p._fits_floats():
+        if not all(part.fits_floats() for part in p.exact[:-1]):
             return "the program's numbers are beyond the range of floats"
-        if p._has_crossed_bounds() or ((p.lb - x > tolerance * abs(p.lb)) | (x - p.ub > tolerance * abs(p.ub))).any():
+        if has_crossed_bounds(p) or ((p.lb - x > tolerance * abs(p.lb)) | (x - p.ub > tolerance * abs(p.ub))).any():
             return "x violates a bound"
         if (z < 0).any() or v[self.is_absent].any():
             return "a multiplier is negative, or belongs to no constraint"

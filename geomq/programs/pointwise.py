@@ -32,6 +32,62 @@ class EachPoint:
     row: Any
 
 
+class Constraints:
+    """A point program's rows, written down for the few points that a solver asks about."""
+
+    def __init__(self, families: Sequence[EachPoint], origin: Array, unit: float) -> None:
+        self.families, self.origin, self.unit = families, origin, unit
+        # The number of each family's first constraint, and then the count of all.
+        self.starts = np.cumsum([0, *(len(family.points) for family in families)])
+        self._exact_origin = rationals(self.origin).tolist()
+        # Each family's coupling as sparse columns, and its row.
+        self._terms = [
+            (
+                [(i, j, rational(x)) for (i, j), x in _entries(f.coupling)],
+                [(j, rational(x)) for (j,), x in _entries(f.row)],
+            )
+            for f in families
+        ]
+
+    def gather(self, constraints: Array) -> list[Array]:
+        """The points of increasing constraint numbers, family by family."""
+        parts = np.split(constraints, np.searchsorted(constraints, self.starts[1:-1]))
+        return [f.points.take(part - at) for f, part, at in zip(self.families, parts, self.starts, strict=False)]
+
+    def rounded_rows(self, points: list[Array]) -> tuple[Array, Array]:
+        """G and h for gathered points, to about the precision of floats."""
+        rows, sides = [], []
+        for family, chosen in zip(self.families, points, strict=True):
+            z = (floats(chosen) - self.origin) / self.unit
+            rows.append(z @ family.coupling + family.row)
+            sides.append(-family.square * np.einsum("kd,kd->k", z, z))
+        return np.concatenate(rows), np.concatenate(sides)
+
+    def exact_rows(self, points: list[Array]) -> Iterator[tuple[Row, Rational]]:
+        """The rows of G and the entries of h for gathered points."""
+        unit = rational(self.unit)
+        for family, (coupling, constant), chosen in zip(self.families, self._terms, points, strict=True):
+            for point in chosen.tolist():
+                z = [(rational(x) - start) / unit for x, start in zip(point, self._exact_origin, strict=True)]
+                row = dict(constant)
+                for i, j, x in coupling:
+                    row[j] = row.get(j, ZERO) + x * z[i]
+                yield {j: x for j, x in row.items() if x}, -family.square * dot(z, z) if family.square else ZERO
+
+    def tests(self, x: Sequence[Rational], is_ray: bool = False) -> list[Any]:
+        """For each family, the scan for the constraints that x violates, or that a ray leaves."""
+        from geomq.programs.scan import Quadric
+
+        tests = []
+        for family, (coupling, constant) in zip(self.families, self._terms, strict=True):
+            linear = [ZERO] * len(self.origin)
+            for i, j, value in coupling:
+                linear[i] += value * x[j]
+            level = sum((value * x[j] for j, value in constant), ZERO)
+            tests.append(Quadric(self.origin, self.unit, 0 if is_ray else family.square, linear, level))
+        return tests
+
+
 @guarded
 class PointProgram:
     """Minimize ½xᵀPx + qᵀx subject to families of constraints, where a point p counts as z = (p − origin)/unit.
@@ -45,23 +101,14 @@ class PointProgram:
         if len({source.dim for source in sources}) > 1:
             listed = " and ".join(f"{source.name} is {source.dim}-dimensional" for source in sources)
             raise InvalidValueError(f"mixed dimensions: {listed}")
-        self._starts = np.cumsum([0, *(len(family.points) for family in families)])
         probes = [source.take(np.arange(0, len(source), -(-len(source) // _PROBES))) for source in sources]
         halves = np.nan_to_num(floats(np.concatenate(probes))) / 2
         self.origin: Array = np.nan_to_num(floats(probes[0][0]))
         self.unit = 2.0 ** min(max(math.frexp(np.abs(halves - halves[0]).max())[1], -1000), 1000)
-        self._exact_origin = rationals(self.origin).tolist()
-        # Each family's coupling as sparse columns, and its row.
-        self._terms = [
-            (
-                [(i, j, rational(x)) for (i, j), x in _entries(f.coupling)],
-                [(j, rational(x)) for (j,), x in _entries(f.row)],
-            )
-            for f in families
-        ]
+        self._constraints = Constraints(families, self.origin, self.unit)
 
     def __len__(self) -> int:
-        return int(self._starts[-1])
+        return int(self._constraints.starts[-1])
 
     def position(self, z: Any) -> Array:
         """The point, in fractions, whose local coordinates are z."""
@@ -69,53 +116,21 @@ class PointProgram:
 
     def to_quadratic(self) -> QuadraticProgram:
         """The whole program, written out."""
-        return self._restricted(self._gather(np.arange(len(self))))
-
-    def _gather(self, constraints: Array) -> list[Array]:
-        """The points of increasing constraint numbers, family by family."""
-        parts = np.split(constraints, np.searchsorted(constraints, self._starts[1:-1]))
-        return [f.points.take(part - at) for f, part, at in zip(self.families, parts, self._starts, strict=False)]
-
-    def _rounded_rows(self, points: list[Array]) -> tuple[Array, Array]:
-        """G and h for gathered points, to about the precision of floats."""
-        rows, sides = [], []
-        for family, chosen in zip(self.families, points, strict=True):
-            z = (floats(chosen) - self.origin) / self.unit
-            rows.append(z @ family.coupling + family.row)
-            sides.append(-family.square * np.einsum("kd,kd->k", z, z))
-        return np.concatenate(rows), np.concatenate(sides)
-
-    def _exact_rows(self, points: list[Array]) -> Iterator[tuple[Row, Rational]]:
-        """The rows of G and the entries of h for gathered points."""
-        unit = rational(self.unit)
-        for family, (coupling, constant), chosen in zip(self.families, self._terms, points, strict=True):
-            for point in chosen.tolist():
-                z = [(rational(x) - start) / unit for x, start in zip(point, self._exact_origin, strict=True)]
-                row = dict(constant)
-                for i, j, x in coupling:
-                    row[j] = row.get(j, ZERO) + x * z[i]
-                yield {j: x for j, x in row.items() if x}, -family.square * dot(z, z) if family.square else ZERO
-
-    def _restricted(self, points: list[Array]) -> QuadraticProgram:
-        """The program with the constraints of gathered points alone."""
-        rows, sides = zip(*self._exact_rows(points), strict=True)
-        return QuadraticProgram(np.diag(self.diagonal), self.q, Matrix.from_rows(rows, len(self.q)), sides)
-
-    def _tests(self, x: Sequence[Rational], is_ray: bool = False) -> list[Any]:
-        """For each family, the scan for the constraints that x violates, or that a ray leaves."""
-        from geomq.programs.scan import Quadric
-
-        tests = []
-        for family, (coupling, constant) in zip(self.families, self._terms, strict=True):
-            linear = [ZERO] * len(self.origin)
-            for i, j, value in coupling:
-                linear[i] += value * x[j]
-            level = sum((value * x[j] for j, value in constant), ZERO)
-            tests.append(Quadric(self.origin, self.unit, 0 if is_ray else family.square, linear, level))
-        return tests
+        return with_points(self, self._constraints.gather(np.arange(len(self))))
 
     def __repr__(self) -> str:
         return f"<PointProgram: {len(self.q)} variables, {len(self)} constraints>"
+
+
+def constraints_of(program: PointProgram) -> Constraints:
+    """The program's rows, on demand."""
+    return program._constraints
+
+
+def with_points(program: PointProgram, points: list[Array]) -> QuadraticProgram:
+    """The program with the constraints of gathered points alone."""
+    rows, sides = zip(*program._constraints.exact_rows(points), strict=True)
+    return QuadraticProgram(np.diag(program.diagonal), program.q, Matrix.from_rows(rows, len(program.q)), sides)
 
 
 def _entries(values: Any) -> list[tuple[list[int], float]]:

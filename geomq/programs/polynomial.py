@@ -174,6 +174,11 @@ class Polynomial:
         return "-" * text.startswith(" -") + text[3:] or "0"
 
 
+def terms_of(polynomial: Polynomial) -> Terms:
+    """The nonzero coefficients, by monomial. Unlike `coefficients`, this builds nothing."""
+    return polynomial._terms
+
+
 def _check_degree(degree: int) -> None:
     if degree > MOST_DEGREE:
         raise InvalidValueError(f"a degree or power of {degree} is above the limit of {MOST_DEGREE}")

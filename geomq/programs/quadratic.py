@@ -1,5 +1,6 @@
 """The convex quadratic program, which is a linear program when P is zero."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,44 +109,46 @@ class QuadraticProgram:
             self._convex[exactly] = self.is_linear or is_semidefinite(self.exact.P, exactly)
         return self._convex[exactly]
 
-    def _require_convex(self, exactly: bool) -> None:
-        """Raise an error unless the program is convex."""
-        if not self.is_convex(exactly):
-            cause = "P is not negative semidefinite" if self.maximize else "P is not positive semidefinite"
-            if self.is_convex(exactly=False):
-                cause += ", though only by rounding; form it in fractions, or add a small multiple of the identity"
-            raise InvalidValueError(f"the program is not convex: {cause}")
-
-    def _raised(self) -> "QuadraticProgram":
-        """The same program with P's diagonal raised until it is convex, if only rounding keeps it from that."""
-        data, n = self.exact, len(self.q)
-        for share in (n * 2.0**-50, 2 * ROUNDING):
-            rows = [row | {i: row[i] * (1 + rational(share))} if row else row for i, row in enumerate(data.P)]
-            raised = QuadraticProgram(Matrix.from_rows(rows, n), *data[1:-1])
-            if raised.is_convex():
-                break
-        return raised
-
-    def _bends(self, ray: Any) -> bool:
-        """Whether P·ray is not exactly zero."""
-        scaled = integers({j: rational(ray[j]) for j in np.flatnonzero(ray).tolist()})
-        return not self.is_linear and any(self.exact.P.row_times(j, scaled) for j in range(len(self.q)))
-
-    def _fits_floats(self) -> bool:
-        """Whether the float attributes are within a rounding of the exact ones."""
-        return all(part.fits_floats() for part in self.exact[:-1])
-
-    def _has_crossed_bounds(self) -> bool:
-        """Whether some lb is above its ub."""
-        close = np.flatnonzero(self.lb >= self.ub)
-        return bool((self.exact.lb.values[close] > self.exact.ub.values[close]).any())
-
     def __repr__(self) -> str:
         kind = "linear" if self.is_linear else "quadratic"
         return (
             f"<{type(self).__name__}: {kind}, {len(self.q)} variables, "
             f"{len(self.h)} inequalities, {len(self.b)} equalities>"
         )
+
+
+def require_convex(program: QuadraticProgram, exactly: bool) -> None:
+    """Raise an error unless the program is convex."""
+    if not program.is_convex(exactly):
+        cause = "P is not negative semidefinite" if program.maximize else "P is not positive semidefinite"
+        if program.is_convex(exactly=False):
+            cause += ", though only by rounding; form it in fractions, or add a small multiple of the identity"
+        raise InvalidValueError(f"the program is not convex: {cause}")
+
+
+def with_raised_diagonal(program: QuadraticProgram) -> QuadraticProgram:
+    """The same program with P's diagonal raised until it is convex, if only rounding keeps it from that."""
+    data, n = program.exact, len(program.q)
+    for share in (n * 2.0**-50, 2 * ROUNDING):
+        rows = [row | {i: row[i] * (1 + rational(share))} if row else row for i, row in enumerate(data.P)]
+        raised = QuadraticProgram(Matrix.from_rows(rows, n), *data[1:-1])
+        if raised.is_convex():
+            break
+    return raised
+
+
+def has_crossed_bounds(program: QuadraticProgram) -> bool:
+    """Whether some lb is above its ub."""
+    close = np.flatnonzero(program.lb >= program.ub)
+    return bool((program.exact.lb.values[close] > program.exact.ub.values[close]).any())
+
+
+def with_data(program: QuadraticProgram, data: ExactData) -> QuadraticProgram:
+    """The same program over a copy of its numbers, which are not read or checked again."""
+    twin = copy.copy(program)
+    twin.exact, twin._convex = data, dict(program._convex)
+    twin._take_floats()
+    return twin
 
 
 def _constraints(

@@ -60,33 +60,34 @@ class Source:
         _require_finite(points, indices, self.name)
         return _numbers(points)
 
-    def _scan(self, test: Test, workers: int | None, report: Callable[[int, int], object]) -> Array:
-        """The indices that `test` picks from all chunks, in order."""
-        total = len(self)
-        if self._is_dask:
-            import dask
-
-            starts, blocks = self._blocks()
-            report(0, total)
-            apply = dask.delayed(_scan_block)
-            parts = dask.compute(*(apply(test, b, at, self.name) for b, at in zip(blocks, starts, strict=False)))
-            report(total, total)
-            return np.concatenate(parts)
-        found: dict[int, Array] = {}
-        is_copied = self._points.dtype != np.float64 or not self._points.flags.c_contiguous
-        chunk, turn = max(1, (_COPIED_CHUNK if is_copied else _CHUNK) // self.dim), threading.Lock()
-
-        def task(start: int, stop: int) -> None:
-            part = _scan_block(test, self._points[start:stop], start, self.name)
-            with turn:
-                found[start] = part
-                report(min(len(found) * chunk, total), total)
-
-        run_chunks(task, total, chunk, workers)
-        return np.concatenate([found[start] for start in sorted(found)])
-
     def _blocks(self) -> tuple[list[int], list[Any]]:
         return np.cumsum([0, *self._points.chunks[0]]).tolist(), list(self._points.to_delayed().ravel())
+
+
+def scan_chunks(source: Source, test: Test, workers: int | None, report: Callable[[int, int], object]) -> Array:
+    """The indices that `test` picks from all chunks, in order."""
+    total = len(source)
+    if source._is_dask:
+        import dask
+
+        starts, blocks = source._blocks()
+        report(0, total)
+        apply = dask.delayed(_scan_block)
+        parts = dask.compute(*(apply(test, b, at, source.name) for b, at in zip(blocks, starts, strict=False)))
+        report(total, total)
+        return np.concatenate(parts)
+    found: dict[int, Array] = {}
+    is_copied = source._points.dtype != np.float64 or not source._points.flags.c_contiguous
+    chunk, turn = max(1, (_COPIED_CHUNK if is_copied else _CHUNK) // source.dim), threading.Lock()
+
+    def task(start: int, stop: int) -> None:
+        part = _scan_block(test, source._points[start:stop], start, source.name)
+        with turn:
+            found[start] = part
+            report(min(len(found) * chunk, total), total)
+
+    run_chunks(task, total, chunk, workers)
+    return np.concatenate([found[start] for start in sorted(found)])
 
 
 @guarded

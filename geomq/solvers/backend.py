@@ -70,9 +70,10 @@ class Solver:
     priority: int = 0
     options: tuple[str, ...] = ()
 
-    def _check_options(self, settings: Settings) -> None:
-        """Raise an error if the settings hold an option that this backend does not read."""
-        for name in settings.options:
-            if name not in self.options:
-                known = f"choose from {', '.join(self.options)}" if self.options else "it takes none"
-                raise InvalidValueError(f"solver {self.name!r} has no option {name!r}; {known}")
+
+def check_options(solver: Solver, settings: Settings) -> None:
+    """Raise an error if the settings hold an option that the backend does not read."""
+    for name in settings.options:
+        if name not in solver.options:
+            known = f"choose from {', '.join(solver.options)}" if solver.options else "it takes none"
+            raise InvalidValueError(f"solver {solver.name!r} has no option {name!r}; {known}")

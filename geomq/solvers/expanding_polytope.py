@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from geomq.arithmetic.rational import ONE, ZERO, Rational, dot
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.vertices import PolyhedralCone
-from geomq.programs.factored import Exact, FactoredProgram, combine
+from geomq.programs.factored import Exact, FactoredProgram, combine, resampled, sampling_gap, shifted
 from geomq.solvers.backend import Settings
 from geomq.solvers.wolfe import solve_factored
 
@@ -39,9 +39,9 @@ def deepest(program: FactoredProgram, near: Bracket, enough: Callable[[Bracket],
         known = {f: known[f] if f in known else _signed_square(mpq(f[dim]), f[:dim]) for f in facets}
         nearest = min(facets, key=known.__getitem__)
         inward = [-mpq(x) for x in nearest[:dim]]
-        program = program._sampled(inward)
+        program = resampled(program, inward)
         point = program.residual(program.price(inward))
-        reach = _signed_square(program._unsampled(inward) - dot(inward, point), inward)
+        reach = _signed_square(sampling_gap(program, inward) - dot(inward, point), inward)
         best = min(best or (reach, inward), (reach, inward))
         is_enclosed = known[nearest] > 0 or (known[nearest] == 0 and not near.upper_square)
         upper = -known[nearest] if is_enclosed else near.upper_square
@@ -64,6 +64,6 @@ def _with_points(program: FactoredProgram, bracket: Bracket) -> Bracket:
     inward = bracket.direction
     height = dot(inward, program.residual(program.price(inward)))
     shift = [height / dot(inward, inward) * x for x in inward]
-    moved = program._shifted(shift).eliminate_free()
+    moved = shifted(program, shift).eliminate_free()
     touching = check(moved, solve_factored(moved, Settings(exact=True)).x)
     return dataclasses.replace(bracket, point_a=touching.point_a, point_b=combine(touching.point_b, [(-ONE, shift)]))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.integral_lu import SingularError
-from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.arithmetic.rational import Array, floats, integers, rational, rationals
 from geomq.errors import GeomqError, PluginWarning
 from geomq.programs.answer import VECTORS, Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.optimality import Conditions
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.quadratic import QuadraticProgram, require_convex, with_raised_diagonal
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.polishing import polished
 from geomq.solvers.simplex import pivoting
@@ -40,7 +40,7 @@ def prove(
     final = _pivoted(program, rest, _start(program, answer, rest))
     proof = _certificate(final)
     if final.status != Status.LIMIT and not _is_final(proof, program, settings.exact):
-        program._require_convex(exactly=settings.exact)
+        require_convex(program, exactly=settings.exact)
         if program.is_convex():
             raise AssertionError(f"the exact simplex's certificate is wrong: {proof.failure(program)}")
         proof, final = _nearly_convex(program, answer, final, rest)
@@ -71,7 +71,7 @@ def _accepted(proof: Certificate, program: QuadraticProgram, exact: bool, tolera
     is_optimum = proof.status == Status.OPTIMAL
     # An exact check of floats would cost as much as the proof, and seldom pass.
     is_rounded = is_optimum and proof.x is not None and proof.x.dtype != object
-    if not is_rounded and proof.failure(program) is None and not (proof.ray is not None and program._bends(proof.ray)):
+    if not is_rounded and proof.failure(program) is None and not (proof.ray is not None and _bends(program, proof.ray)):
         return proof
     return near_optimum(proof, program, tolerance) if is_optimum and not exact else None
 
@@ -87,7 +87,7 @@ def _is_final(proof: Certificate, program: QuadraticProgram, exact: bool) -> boo
     """Whether the simplex method's certificate holds, and owes nothing to a P that rounding has bent downwards."""
     if proof.status == Status.OPTIMAL and not exact and near_optimum(proof, program, polish=False):
         return True  # which spares deciding convexity exactly
-    if proof.status == Status.UNBOUNDED and program._bends(proof.ray):
+    if proof.status == Status.UNBOUNDED and _bends(program, proof.ray):
         return False
     return proof.failure(program) is None
 
@@ -101,7 +101,7 @@ def _nearly_convex(
     does not, it lies far along a direction that only the raising curves upwards. The simplex method then starts from a
     vertex, from where it stops at no saddle.
     """
-    convex, spent = program._raised(), failed.iterations
+    convex, spent = with_raised_diagonal(program), failed.iterations
     final = _pivoted(convex, settings.after(spent), _start(convex, answer, settings))
     proof = _accepted(_certificate(final), program, False, FLOAT_TOLERANCE)
     if proof is None and final.status != Status.LIMIT:
@@ -153,3 +153,9 @@ def _start(program: QuadraticProgram, answer: Answer, settings: Settings) -> Ans
 
     unlimited = dataclasses.replace(settings, max_iterations=None)
     return crossover(program, x if answer.status == Status.OPTIMAL else None, unlimited)
+
+
+def _bends(program: QuadraticProgram, ray: Any) -> bool:
+    """Whether P·ray is not exactly zero."""
+    scaled = integers({j: rational(ray[j]) for j in np.flatnonzero(ray).tolist()})
+    return not program.is_linear and any(program.exact.P.row_times(j, scaled) for j in range(len(program.q)))

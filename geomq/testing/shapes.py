@@ -14,7 +14,7 @@ from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Tria
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.polytope import Polytope
 from geomq.primitives.round import Capsule, Sphere
-from geomq.primitives.shape import ConvexShape, Shape
+from geomq.primitives.shape import ConvexShape, Shape, arguments_of, bounds_of, fields_of, from_arguments, type_name
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.runtime.guard import guarded
 from geomq.testing.failing import pickled, require, step
@@ -29,7 +29,7 @@ class _Probes:
     """Points around one shape, and their distances from it."""
 
     def __init__(self, shape: Shape) -> None:
-        lower, upper = shape._bounds()
+        lower, upper = bounds_of(shape)
         if np.isfinite(upper - lower).all():
             self.center, size = lower / 2 + upper / 2, np.hypot.reduce(upper - lower)
         else:
@@ -70,7 +70,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     """
     require(isinstance(shape, Shape), f"a {type(shape).__name__} is no Shape; for a foreign object, use check_adapter")
     require(not shape.batch_shape, f"check_shape takes one shape, not a batch of {shape.batch_shape}")
-    name = shape._type_name()
+    name = type_name(shape)
     with step(f"{name} against points"):
         if isinstance(shape, SupportShape):
             _check_support(shape)
@@ -84,7 +84,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     with step(f"{name}.transformed"):
         moved = shape.transformed(probes.motion(1))
         probes.compare(moved, "the shape did not follow a rigid motion", probes.motion(1))
-    if isinstance(shape, ConvexShape) and shape._fields:
+    if isinstance(shape, ConvexShape) and fields_of(shape):
         with step(f"a batch of {name}"):
             _check_batch(shape, moved, probes)
     if isinstance(shape, ConvexShape) and not isinstance(shape, SupportShape):
@@ -95,7 +95,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
             for one, matrix in zip(both, stack, strict=True):
                 probes.compare(one, "an element did not follow its own matrix", matrix)
     for other in _partners(probes):
-        with step(f"{name} against {other._type_name()}"):
+        with step(f"{name} against {type_name(other)}"):
             _check_pair(shape, other, probes.slack)
 
 
@@ -152,10 +152,10 @@ def _check_copy(copy: Shape, shape: Shape, probes: _Probes) -> None:
 
 
 def _check_batch(shape: ConvexShape, moved: Shape, probes: _Probes) -> None:
-    first, second = shape._arguments(), moved._arguments()
+    first, second = arguments_of(shape), arguments_of(moved)
     if type(moved) is not type(shape) or any(first[name].shape != second[name].shape for name in first):
         moved, second = shape, first
-    batch = type(shape)._from_arguments({name: np.stack([first[name], second[name]]) for name in first})
+    batch = from_arguments(type(shape), {name: np.stack([first[name], second[name]]) for name in first})
     require(batch.batch_shape == (2,), f"two shapes' fields gave the batch shape {batch.batch_shape}")
     cause = "an element differs from the same shape built alone, so describe() mixes up the batch axes"
     probes.compare(batch[0], cause)

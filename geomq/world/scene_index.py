@@ -9,7 +9,8 @@ from geomq.arithmetic.rational import Array
 from geomq.core.dispatch import find_query
 from geomq.core.distance_programs import Question
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, bounds_of
+from geomq.programs.descriptions.description import packed
 
 
 class Index:
@@ -96,11 +97,11 @@ class Index:
 def _box(shape: Shape) -> Array:
     from geomq.kernels.bvh.broad_phase import finite_box
 
-    return finite_box(*shape._bounds())
+    return finite_box(*bounds_of(shape))
 
 
 def _row(shape: Any) -> Array:
-    return shape.description._rows if getattr(shape, "_quick", None) else np.empty(0)
+    return packed(shape.description).rows if getattr(shape, "compiled_row", None) else np.empty(0)
 
 
 def _with_room(array: Array, length: int) -> Array:

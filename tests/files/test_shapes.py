@@ -7,6 +7,7 @@ import pytest
 import geomq as gq
 from geomq.core.registry import REGISTRY
 from geomq.files import load, save
+from geomq.primitives.shape import type_name
 
 SAMPLES = Path(__file__).parent / "samples"
 TRIANGLE = [[0, 0, 0], [1, 0, 0], [0, 1, 0]]
@@ -49,7 +50,7 @@ def test_version_1_samples_open_and_saving_loses_nothing(tmp_path):
 
 
 def test_every_built_in_shape_has_a_sample():
-    names = {cls._type_name() for _, cls in REGISTRY.provided("shapes") if cls.__module__.startswith("geomq.")}
+    names = {type_name(cls) for _, cls in REGISTRY.provided("shapes") if cls.__module__.startswith("geomq.")}
     assert names == {path.stem for path in SAMPLES.glob("*.json")}
 
 

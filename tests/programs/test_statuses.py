@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import geomq as gq
+from geomq.programs.complementarity import is_solved_by
 from geomq.solvers import piqp
 from tests.lcp_families import journal_bearing
 from tests.program_families import LARGE, degenerate_problem, degenerate_program
@@ -116,7 +117,7 @@ def test_no_answer_passes_by_being_huge(n, size):
     endless = gq.QuadraticProgram(laplacian, -np.eye(n)[0])
     for x in (np.full(n, size), size + np.eye(n)[0]):
         assert gq.Certificate("optimal", x, [], [], 0 * x).failure(endless, 1e-6)
-        assert not gq.ComplementarityProblem(laplacian, endless.q)._is_solved_by(x, 1e-9)
+        assert not is_solved_by(gq.ComplementarityProblem(laplacian, endless.q), x, 1e-9)
 
 
 @pytest.mark.parametrize("padding", [0, 200])

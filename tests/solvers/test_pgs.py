@@ -14,6 +14,7 @@ from scipy.optimize import nnls
 from scipy.sparse.linalg import eigsh
 
 import geomq as gq
+from geomq.programs.complementarity import is_solved_by
 from geomq.solvers.pgs import factors
 from geomq.solvers.pgs.model import Model
 from geomq.solvers.pgs.subspace import Subspace
@@ -239,8 +240,8 @@ def test_exact_and_empty_problems(solver):
 
 def test_a_check_that_floats_cannot_decide_is_made_exactly():
     problem = gq.ComplementarityProblem([[1, -1], [-1, 1]], [-1, 1])
-    assert problem._is_solved_by(np.array([2.0**40 + 1, 2.0**40]), 1e-9)
-    assert not problem._is_solved_by(np.array([2.0**40 + 1 + 2.0**-12, 2.0**40]), 1e-9)
+    assert is_solved_by(problem, np.array([2.0**40 + 1, 2.0**40]), 1e-9)
+    assert not is_solved_by(problem, np.array([2.0**40 + 1 + 2.0**-12, 2.0**40]), 1e-9)
 
 
 LOPSIDED = sparse.eye_array(600) + sparse.eye_array(600, k=1)

@@ -31,7 +31,7 @@ from geomq.kernels.bvh.obb_tree import (
 from geomq.kernels.bvh.ordering import coherent_order
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.programs.descriptions import layout
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, UNBOUNDED, UPPER
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, as_integers, pointer
@@ -157,8 +157,10 @@ def search_batch(
     if isinstance(b, Placed):
         mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
     else:
-        mode = "plane" if b._is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
-        other, rows, rule = a.tree, b._rows, 0
+        mode = (
+            "plane" if packed(b).is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
+        )
+        other, rows, rule = a.tree, packed(b).rows, 0
     batch = broadcast_batches({"a": a.poses.shape[:-1], "b": rows.shape[:-1]})
     total = math.prod(batch)
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)

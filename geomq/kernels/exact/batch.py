@@ -6,10 +6,10 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.exact.solving import solve_exactly
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import DISTANCE
 from geomq.programs.descriptions.unrounded import unrounded
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram
 from geomq.runtime.jit import FLOAT, kernel, reads, writes
 from geomq.runtime.pointers import advance, pointer, stack
 from geomq.runtime.threads import run_chunks
@@ -30,7 +30,7 @@ def solve_listed(
         a, b = (_gathered(side, batch, flats[i:j]) for side in (program.a, program.b))
         _listed(*a, *b, tolerance, margin, records[i:j], verdicts[i:j])
 
-    lengths = program.a._rows.shape[-1] + program.b._rows.shape[-1]
+    lengths = packed(program.a).rows.shape[-1] + packed(program.b).rows.shape[-1]
     run_chunks(solve, len(flats), max(1, _CHUNK_FLOATS // lengths), workers)
     return records, verdicts
 
@@ -44,9 +44,10 @@ def solve_single(a: Description, b: Description, margin: float, wants_record: bo
 
 def _kept(description: Description) -> Array:
     """The row of a single set. It stays with the description, since contact tends to last."""
-    if description._unrounded is None:
-        description._unrounded = unrounded(description)[None]
-    return description._unrounded
+    form = packed(description)
+    if form.unrounded is None:
+        form.unrounded = unrounded(description)[None]
+    return form.unrounded
 
 
 def _gathered(side: Description, batch: tuple[int, ...], flats: Array) -> tuple[Array, Array]:

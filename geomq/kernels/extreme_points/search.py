@@ -10,7 +10,7 @@ from geomq.kernels.extreme_points.filter import EXTREME, INTERIOR, OPEN, Cloud
 from geomq.kernels.extreme_points.sieve import Sieve, centred
 from geomq.programs.factored import combine
 from geomq.programs.schur import Span
-from geomq.programs.source import Source
+from geomq.programs.source import Source, scan_chunks
 from geomq.runtime.progress import Report
 from geomq.runtime.threads import aside
 
@@ -39,12 +39,12 @@ def _sifted(source: Source, seed: int, workers: int | None, report: Report) -> A
     """Indices that include the extreme points'."""
     rng = np.random.default_rng(seed)
     sieve = _sieve(source, rng, 16)
-    kept = source._scan(sieve or _chunk_candidates, workers, lambda *at: report("discarding inner points", *at))
+    kept = scan_chunks(source, sieve or _chunk_candidates, workers, lambda *at: report("discarding inner points", *at))
     if sieve and len(kept) > 2 * _SAMPLE:
         # The survivors are near the boundary, so a sample of them has a much closer hull.
         survivors = Source(source.take(kept), source.name)
         if finer := _sieve(survivors, rng, 20):
-            return kept[survivors._scan(finer, workers, lambda *at: report("discarding more points", *at))]
+            return kept[scan_chunks(survivors, finer, workers, lambda *at: report("discarding more points", *at))]
     return kept
 
 

@@ -31,22 +31,22 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     records, verdicts, cells = search_batch(*sides, pairs.dim, question.goal(), kept, options.workers)
     table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf
     open_ = (
-        verdicts >= (UNDECIDED if only_verdict else FAILED) if options._compiled else np.ones(len(verdicts), dtype=bool)
+        verdicts >= (UNDECIDED if only_verdict else FAILED) if options.compiled else np.ones(len(verdicts), dtype=bool)
     )
     if question.signed:  # a point that may be on the surface may be just inside it too
         open_ |= verdicts == UNDECIDED
-    elif options._compiled and not kept and open_.any():
+    elif options.compiled and not kept and open_.any():
         table.fallbacks.update(np.flatnonzero(open_).tolist())
         _settle(pairs, np.flatnonzero(open_), table, dataclasses.replace(options, value_only=True), question.margin)
         return table
     options = dataclasses.replace(options, value_only=False)
     for flat in np.flatnonzero(open_).tolist():
         first, second = pairs.at(flat)
-        if question.signed and verdicts[flat] == UNDECIDED and options._compiled:
+        if question.signed and verdicts[flat] == UNDECIDED and options.compiled:
             records[flat, LOWER : LOWER + 1] = -records[flat, UPPER : UPPER + 1]
             continue
         table.put(flat, _one(first, second, cells[flat], options, question), 0)
-        table.fallbacks.update([flat] if options._compiled else ())
+        table.fallbacks.update([flat] if options.compiled else ())
     return table
 
 
@@ -99,7 +99,7 @@ def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) 
 
     def take(cells: Array) -> None:
         sides = pieces(a, b, cells)
-        if not only_verdict and len(cells) > 1 and not options._compiled and not table.assumptions:
+        if not only_verdict and len(cells) > 1 and not options.compiled and not table.assumptions:
             rough = solve_distance(*sides, _ROUGHLY)
             cells = cells[rough.lower <= rough.upper.min()]
             sides = pieces(a, b, cells)

@@ -18,7 +18,9 @@ from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.plugins.pointsets.shorthands import extreme_points
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, surface_of
-from geomq.programs.descriptions.description import Description, Simplex
+from geomq.primitives.shape import bounds_of
+from geomq.programs.descriptions.blocks import Simplex
+from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import MEET
 from geomq.programs.factored import Exact, FactoredProgram, combine
 from geomq.programs.schur import Span
@@ -187,7 +189,7 @@ def _cavity(a: Complex, b: Complex, options: Options) -> Array | None:
     from geomq.kernels.bvh.batch import box_poses, candidates
 
     near = candidates(
-        cell_set(a).tree, cell_set(a).poses[None], None, box_poses(*(end[None] for end in b._bounds())), 0.0
+        cell_set(a).tree, cell_set(a).poses[None], None, box_poses(*(end[None] for end in bounds_of(b))), 0.0
     )[0][:, 1]
     numbers, cells = np.unique(cell_set(a).cells[near], return_inverse=True)
     own, other = cell_set(a).exact_points(numbers), cell_set(b).exact_points(np.arange(len(cell_set(b).vertices)))

@@ -16,8 +16,9 @@ from geomq.core.queries import ask
 from geomq.primitives.compound import Composite
 from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, Mesh, cell_set
-from geomq.primitives.shape import Shape
-from geomq.programs.descriptions.description import Description, MappedSimplex
+from geomq.primitives.shape import Shape, adopt
+from geomq.programs.descriptions.blocks import MappedSimplex
+from geomq.programs.descriptions.description import Description
 
 ROUNDED = "the mesh is its convex hull, which holds up to rounding"
 # How far, as a share of its size, a vertex may stand out from a face of a mesh that counts as convex.
@@ -49,7 +50,7 @@ def convex_hull(shape: Shape) -> Shape | None:
         return ConvexHull(cell_set(shape).vertices[corners.numbers])
     hull = _PosedHull(shape.vertices[..., corners.numbers, :])
     block = MappedSimplex(cell_set(shape).vertices[corners.numbers], shape.pose[..., :-1, :-1])
-    hull._adopt(Description([block], origin=shape.pose[..., :-1, -1]))
+    adopt(hull, Description([block], origin=shape.pose[..., :-1, -1]))
     return hull
 
 

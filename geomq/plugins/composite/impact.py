@@ -39,7 +39,7 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
         nearby, earliest = found, bounds
-        if not options._compiled:  # floats are never late, and spare a slow backend most cells
+        if not options.compiled:  # floats are never late, and spare a slow backend most cells
             bounds = np.empty(len(found))
             for start in range(0, len(found), CELLS):
                 some = found[start : start + CELLS]

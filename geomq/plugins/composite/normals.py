@@ -10,7 +10,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.primitives.meshes import Complex, cell_set
-from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.blocks import Simplex
+from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import FAILED
 
 # A step is this share of its cell, within these bounds: beyond the search's own error, and short of other features.

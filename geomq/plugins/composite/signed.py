@@ -17,6 +17,7 @@ from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, surface_of
 from geomq.primitives.round import Sphere
+from geomq.primitives.shape import type_name
 from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 _POINT_A, _POINT_B, _NORMAL = (slice(POINTS + k, POINTS + k + 3) for k in (0, 3, 6))
@@ -34,7 +35,7 @@ def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Tabl
     hulls = [convex_hull(shape) for shape in (a, b)]
     if hulls[0] is None or hulls[1] is None:
         raise UnsupportedQueryError(
-            f"the penetration depth of {a._type_name()} and {b._type_name()} is refused, because "
+            f"the penetration depth of {type_name(a)} and {type_name(b)} is refused, because "
             f"{'a' if hulls[0] is None else 'b'} is not convex. "
             "It is defined between convex shapes, and from a point or sphere to a mesh. "
             "Use distance or intersects, or query convex pieces"

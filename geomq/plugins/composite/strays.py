@@ -8,7 +8,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.primitives.hulls import Point
-from geomq.primitives.shape import Shape
+from geomq.primitives.shape import Shape, bounds_of
 
 _OPTIONS = Options()
 # A gap below this share of a point's coordinates may be lost in rounding them. Beyond its inverse times a shape's own
@@ -22,13 +22,13 @@ def is_clear(a: Shape, point: Array) -> bool:
     """Whether a point is well outside a, and yet near enough for its digits to count."""
     if not np.isfinite(point).all():
         return False
-    size, own = np.abs(point).max(), np.abs(a._bounds()).max()
+    size, own = np.abs(point).max(), np.abs(bounds_of(a)).max()
     return bool(_BARELY * size <= own and ask("distance", a, Point(point), _OPTIONS).lower > _BARELY * size)
 
 
 def stray_point(a: Shape, b: Shape) -> Array | None:
     """A point that proves b not to lie in a, if b's nearest points to those of a coarse grid hold one."""
-    (low, high), bounds = a._bounds(), b._bounds()
+    (low, high), bounds = bounds_of(a), bounds_of(b)
     with np.errstate(all="ignore"):
         reach = _AROUND * ((high - low).max() + _BARELY * np.abs([low, high]).max())
         low, high = np.clip(bounds, low - reach, high + reach)

@@ -20,19 +20,13 @@ from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.plugins.convex.results import Convex
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
-from geomq.programs.descriptions.curved import Curved
-from geomq.programs.descriptions.description import (
-    Block,
-    Description,
-    Directions,
-    Free,
-    Inequalities,
-    Interval,
-    Simplex,
-)
+from geomq.programs.descriptions.blocks import Block, Directions, Free, Inequalities, Interval, Simplex, arrays_of
+from geomq.programs.descriptions.curved import Curved, furthest
+from geomq.programs.descriptions.description import Description, near_parts_of, packed
 from geomq.programs.descriptions.layout import LOWER
 from geomq.programs.descriptions.vertices import Polyhedron
-from geomq.programs.factored import DistanceProgram, FactoredProgram, combine
+from geomq.programs.distance import DistanceProgram
+from geomq.programs.factored import FactoredProgram, combine
 from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()
@@ -90,8 +84,8 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
             point, gap = _escape(outer.element(index), inner.element(index), options)
             if np.isnan(points[index][0]) or _is_clear(point, gap):
                 points[index] = point
-        for index in map(tuple, np.argwhere(~np.isnan(points[..., 0]) & inner._is_remote).tolist()):
-            found = (_corners_outside(outer.element(index), p, options) for p in inner.element(index)._near_parts())
+        for index in map(tuple, np.argwhere(~np.isnan(points[..., 0]) & packed(inner).is_remote).tolist()):
+            found = (_corners_outside(outer.element(index), p, options) for p in near_parts_of(inner.element(index)))
             points[index] = next((point for _, point, gap in found if _is_clear(point, gap)), points[index])
         return ContainmentResult._of(certain, points, program.assumptions, False)
     certain, points = np.ones(batch, dtype=bool), np.full((*batch, inner.dim), np.nan)
@@ -128,7 +122,7 @@ def corners(description: Description, step: int) -> Iterator[Description]:
 
 
 def _by_generators(description: Description) -> Description:
-    if description._is_hyperplane:
+    if packed(description).is_hyperplane:
         plane: Any = description.blocks[0]
         signs = np.array([1] if plane.solid else [1, -1])
         faces = Inequalities(signs[:, None] * plane.normal[..., None, :], signs * plane.offset[..., None])
@@ -207,7 +201,7 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
     block, dim = inner.blocks[0], inner.dim
     assert isinstance(block, Curved)
     nowhere, radius = np.full(dim, np.nan), np.zeros(1) if inner.radius is None else inner.radius[None]
-    if outer._is_same(inner):
+    if _is_same(outer, inner):
         return True, nowhere, False
 
     def placed(points: list[Any]) -> Description:
@@ -223,7 +217,7 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
     normals = rationals(np.vstack([np.eye(dim), -np.eye(dim)])).tolist()
     owners: list[Any] = [None] * (2 * dim)
     while normals:
-        reached = [block._reach(normal) for normal in normals]
+        reached = [furthest(block, normal) for normal in normals]
         gaps, _, points, _ = test([point for point, _ in reached])
         if gaps.max() >= 0:
             return True, points[gaps.argmax()], False
@@ -249,7 +243,7 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
     if uncut and outer.dim <= 3:
         # The signed distance from a is convex, so b's furthest point along its gradient is further out each time.
         for _ in range(_CLIMBS):
-            reached = [block._reach(normal) for normal in uncut]
+            reached = [furthest(block, normal) for normal in uncut]
             found = solve_penetration(outer, placed([point for point, _ in reached]))
             highest = np.argsort(-found.distance, kind="stable")[:_CLIMBERS]
             uncut = rationals(found.normal[highest]).tolist()
@@ -257,3 +251,13 @@ def _squeeze(outer: Description, inner: Description, options: Options) -> tuple[
         if gaps.max() >= 0:
             return True, points[gaps.argmax()], False
     return certain, nowhere, bool(uncut)
+
+
+def _is_same(one: Description, other: Description) -> bool:
+    """Whether two descriptions have the same numbers."""
+    mine, theirs = (one, *one.blocks), (other, *other.blocks)
+    return [type(part) for part in mine] == [type(part) for part in theirs] and all(
+        arrays_of(p).keys() == arrays_of(q).keys()
+        and all(np.array_equal(x, arrays_of(q)[k]) for k, x in arrays_of(p).items())
+        for p, q in zip(mine, theirs, strict=True)
+    )

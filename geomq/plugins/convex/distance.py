@@ -16,7 +16,7 @@ import numpy as np
 from geomq.core.distance_solutions import DistanceSolution, proofs_of
 from geomq.plugins.convex.results import DistanceResult, Evidence
 from geomq.primitives.shape import ConvexShape
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram
 
 
 def formulate(a: ConvexShape, b: ConvexShape, **_: object) -> DistanceProgram:

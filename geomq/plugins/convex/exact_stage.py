@@ -12,7 +12,7 @@ from geomq.core.distance_programs import Question
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import FAILED, MEET, POINTS
 from geomq.programs.descriptions.unrounded import is_plain
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram
 from geomq.runtime.guard import guarded
 
 

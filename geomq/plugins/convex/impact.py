@@ -21,10 +21,11 @@ from geomq.plugins.convex.proximity import choose_solver
 from geomq.plugins.convex.results import Convex
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
+from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_impact
-from geomq.programs.factored import DistanceProgram, Exact, FactoredProgram
+from geomq.programs.factored import Exact, FactoredProgram, shifted, swept
 from geomq.runtime.guard import guarded
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
@@ -96,9 +97,9 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
     batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]})
     name, solver, program = choose_solver(program, options, any(s.description.radius is not None for s in (a, b)))
     width, total = padded(dim), math.prod(batch)
-    moving, still = sorted((program.b, program.a), key=lambda side: side._is_hyperplane)
+    moving, still = sorted((program.b, program.a), key=lambda side: packed(side).is_hyperplane)
     compiled = solver is None and not (options.exact or program.assumptions or velocity.dtype == object)
-    compiled = compiled and moving.bounded and (still.bounded or still._is_hyperplane)
+    compiled = compiled and moving.bounded and (still.bounded or packed(still).is_hyperplane)
     if compiled:
         records, verdicts = _advance(still, moving, moving is not program.b, velocity, batch, options)
     else:
@@ -120,7 +121,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         fallback[flat] |= fell_back and solver is not None
         if found is not None:
             time, point, normal, certain[flat], unfinished[flat] = found
-            if not time and (pair.sets[0]._is_remote or pair.sets[1]._is_remote):
+            if not time and (packed(pair.sets[0]).is_remote or packed(pair.sets[1]).is_remote):
                 point = with_near_points(
                     DistanceProgram(*pair.sets), nearest(pair, None, Question())[0]
                 ).surface_points()[0]
@@ -166,7 +167,7 @@ def _by_program(program: FactoredProgram, velocity: Exact, solver: Solver | None
 
 
 def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, options: Options) -> tuple[Any, bool]:
-    path, fell_back = nearest(program._swept(velocity), solver, Question(exact=options.exact))
+    path, fell_back = nearest(swept(program, velocity), solver, Question(exact=options.exact))
     if path.verdict() == APART:
         return None, fell_back
     time, normal = ZERO, [ZERO] * program.dim
@@ -174,7 +175,7 @@ def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, 
     speed, size, is_last = max(map(abs, velocity)), diameter(program), False
     for left in reversed(range(_STEPS)):
         bracket, again = nearest(
-            program._shifted([time * v for v in velocity]), solver, Question(precision, exact=options.exact)
+            shifted(program, [time * v for v in velocity]), solver, Question(precision, exact=options.exact)
         )
         fell_back |= again
         gap, closing = bracket.bounds()[0], -dot(bracket.normal(), velocity)

@@ -22,6 +22,7 @@ from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.results import Convex, DistanceResult, Evidence, IntersectionResult
 from geomq.plugins.convex.verdicts import decide
 from geomq.programs.bracket import Bracket
+from geomq.programs.descriptions.description import packed, part_around
 from geomq.programs.descriptions.layout import (
     APART,
     FAILED,
@@ -34,7 +35,7 @@ from geomq.programs.descriptions.layout import (
     UPPER,
     padded,
 )
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.float_mode import in_standard_mode, is_standard
 from geomq.runtime.guard import guarded, needs_no_guard
 
@@ -60,8 +61,8 @@ _solve_single: Callable[..., Any] = _load_single
 @needs_no_guard
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
-    first, second = a._quick, b._quick
-    if first is not None and second is not None and options._compiled:
+    first, second = a.compiled_row, b.compiled_row
+    if first is not None and second is not None and options.compiled:
         record = _solve_single(first, second, options.tolerance, 0.0)
         if record[2] != FAILED:
             result = DistanceResult()
@@ -98,8 +99,8 @@ def solve_intersection(
     if type(margin) is not float and not is_standard():  # before it is converted
         return in_standard_mode(solve_intersection, a, b, options, margin)
     margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
-    first, second = a._quick, b._quick
-    if first is not None and second is not None and options._compiled and type(margin) is float and margin >= 0.0:
+    first, second = a.compiled_row, b.compiled_row
+    if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
         record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
         if record[2] >= UNDECIDED:
             if not is_standard():
@@ -146,7 +147,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     if compiled and len(left):
         settled, left = settle_in_integers(program, left, question, records, verdicts, options.workers)
     for flat in left.tolist():
-        pair, fell_back = program._pair(flat), True
+        pair, fell_back = pair_at(program, flat), True
         if verdicts[flat] == SPENT:  # nothing slower would get further
             verdicts[flat], fell_back = UNDECIDED, False
             unfinished += [] if only_verdict else [flat]
@@ -200,11 +201,16 @@ def _in_floats(pair: DistanceProgram, question: Question, known: Bracket, was_tr
         return None
     sides = [pair.a, pair.b]
     for k, (side, other) in enumerate(((pair.a, pair.b), (pair.b, pair.a))):
-        if side._is_enumerated and (side._is_remote or not side.bounded) and other.bounded and not other._is_remote:
+        if (
+            packed(side).is_enumerated
+            and (packed(side).is_remote or not side.bounded)
+            and other.bounded
+            and not packed(other).is_remote
+        ):
             # No way out through a face of this cut is as short as the one that is known.
             lower, upper = other.bounds()
             reach = 2 * (float((upper - lower).max()) + float_above(max(map(abs, known.bounds())) + sum(known.radii)))
-            sides[k] = side._cut(lower / 2 + upper / 2, reach)
+            sides[k] = part_around(side, lower / 2 + upper / 2, reach)
     if was_tried and sides == [pair.a, pair.b]:
         return None
     pair = DistanceProgram(*sides)

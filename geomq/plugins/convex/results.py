@@ -25,7 +25,7 @@ from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded, needs_no_guard
 
 Convex: TypeAlias = ConvexShape | Description
@@ -120,7 +120,7 @@ class _PairResult:
             return
         _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
         for flat in left.tolist():
-            verdicts[flat] = decide(program._pair(flat))
+            verdicts[flat] = decide(pair_at(program, flat))
 
     @property
     def solver(self) -> str:

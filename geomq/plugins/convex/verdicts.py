@@ -3,7 +3,7 @@
 from geomq.arithmetic.rational import ZERO, Rational
 from geomq.core.distance_programs import Question, solve_pair
 from geomq.programs.descriptions.layout import GUESSED, MEET
-from geomq.programs.factored import DistanceProgram
+from geomq.programs.distance import DistanceProgram
 from geomq.programs.membership import membership
 from geomq.solvers.lemke.backend import meets
 

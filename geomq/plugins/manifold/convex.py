@@ -12,8 +12,8 @@ from geomq.errors import InvalidValueError
 from geomq.plugins.manifold.facets import facets, magnitude, size_of
 from geomq.plugins.manifold.outline import frame, thinned
 from geomq.plugins.manifold.overlay import Surface, overlay
-from geomq.primitives.shape import ConvexShape
-from geomq.programs.descriptions.description import Description
+from geomq.primitives.shape import ConvexShape, type_name
+from geomq.programs.descriptions.description import Description, packed, part_around
 from geomq.programs.descriptions.layout import DIAMETER
 
 # The shares of a shape's size within which depths are equal, and places across the normal; the second is an angle too.
@@ -68,7 +68,7 @@ def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
         return NO_ROWS
     if not math.isfinite(found.distance):
         raise InvalidValueError(
-            f"no translation separates this {a._type_name()} and {b._type_name()}, so their contact has no depth"
+            f"no translation separates this {type_name(a)} and {type_name(b)}, so their contact has no depth"
         )
     # Here and below, `0.0 - x` and `x + 0.0` keep negative zeros out of the result.
     depth = max(0.0 - found.distance, -margin) + 0.0
@@ -78,7 +78,7 @@ def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
 
 def is_near(found: Any, margin: float, a: Description) -> Any:
     """Whether a query's gap may be within the margin. Shapes that were placed to touch miss by a rounding."""
-    return found.lower <= margin + _ROUNDING * (np.abs(found.point_a).max(axis=-1) + a._rows[DIAMETER])
+    return found.lower <= margin + _ROUNDING * (np.abs(found.point_a).max(axis=-1) + packed(a).rows[DIAMETER])
 
 
 class Slack(NamedTuple):
@@ -110,7 +110,7 @@ def patch(a: Description, b: Description, deepest: Deepest, margin: float, is_co
         return lone
     # Remote vertices would leave floats no digits at the contact.
     reach = 4 * (size + abs(depth) + margin) + _ROUNDING * float(np.abs(point).max())
-    a, b = (side._cut(point, reach) if side._is_remote else side for side in (a, b))
+    a, b = (part_around(side, point, reach) if packed(side).is_remote else side for side in (a, b))
     first, second = facets(a, -normal, point, size), facets(b, normal, point, size)
     if second is None or (first is None and is_contact):
         return lone

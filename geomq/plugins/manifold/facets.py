@@ -9,10 +9,11 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.plugins.manifold.outline import frame, outline
+from geomq.programs.descriptions.blocks import arrays_of
 from geomq.programs.descriptions.curved import Taper, Tube
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, generators_of, packed
 from geomq.programs.descriptions.layout import GENERATORS, HEADER, PLANE, RADIUS, SIZE, UNBOUNDED, VERTICES
-from geomq.programs.remote import Middle, faces_of
+from geomq.programs.descriptions.remote import Middle, faces_of
 
 # Shares of a hull's length. Below the first it is flat, as a query could not tell otherwise. Below the second its
 # faces meet at such sharp angles that they do not say where it ends.
@@ -45,24 +46,26 @@ class Facets(NamedTuple):
 def size_of(description: Description) -> float:
     """About the diameter, and zero for a shape that is unbounded or as good as that."""
     lower, upper = description.bounds()
-    return math.hypot(*(upper - lower)) if description.bounded and not description._is_remote else 0.0
+    return math.hypot(*(upper - lower)) if description.bounded and not packed(description).is_remote else 0.0
 
 
 def magnitude(description: Description) -> float:
     """About the largest coordinate among the numbers that a shape was given by."""
-    row = description._rows
-    if description._is_remote:
-        middle = Middle.of(faces_of(description._generators()))
+    row = packed(description).rows
+    if packed(description).is_remote:
+        middle = Middle.of(faces_of(generators_of(description)))
         return float(np.abs(middle.point).max() + middle.spread)
-    return float(abs(row[-1]) if description._is_hyperplane else np.abs(row[HEADER : HEADER + 3]).max() + row[SIZE])
+    return float(
+        abs(row[-1]) if packed(description).is_hyperplane else np.abs(row[HEADER : HEADER + 3]).max() + row[SIZE]
+    )
 
 
 def facets(description: Description, toward: Array, near: Array, size: float) -> Facets | None:
     """The facets of a shape that meets another of some `size`, `near` a point. None if it has no flat part."""
-    row, radius = description._rows, float(description._rows[RADIUS])
+    row, radius = packed(description).rows, float(packed(description).rows[RADIUS])
     if description.is_curved:
         return _revolved(description, toward) if isinstance(description.blocks[0], Tube | Taper) else None
-    if description._is_hyperplane:
+    if packed(description).is_hyperplane:
         normal = row[HEADER : HEADER + 3]
         signs = np.array([1.0, -1.0] if row[UNBOUNDED] == PLANE else [1.0]) / math.hypot(*normal)
         offsets = signs * (row[-1] - normal @ near)
@@ -99,8 +102,8 @@ def _unpacked(row: Array) -> tuple[Array, Array, Array, Array]:
 
 @functools.lru_cache(maxsize=64)  # a body meets several others in a step, and a fixed shape is met in every step
 def _bounded(description: Description) -> Facets:
-    anchor, points, generators, _ = _unpacked(description._rows)
-    radius = float(description._rows[RADIUS])
+    anchor, points, generators, _ = _unpacked(packed(description).rows)
+    radius = float(packed(description).rows[RADIUS])
     if len(points) == 1 and len(generators) == 3 and generators.any(axis=1).all():
         axes = generators / np.hypot.reduce(generators, axis=1)[:, None]
         if abs(np.linalg.det(axes)) > 0.5:
@@ -154,10 +157,10 @@ def _supported(
 
 def _revolved(description: Description, toward: Array) -> Facets:
     """A prism in a cylinder or a pyramid in a cone. Of its side edges, only the one toward the other shape counts."""
-    anchor, points, generators, _ = _unpacked(description._rows)
-    block = description.blocks[0]._arrays()
+    anchor, points, generators, _ = _unpacked(packed(description).rows)
+    block = arrays_of(description.blocks[0])
     is_cone = "apex" in block
-    radius, grown = float(block["radius"]), float(description._rows[RADIUS])
+    radius, grown = float(block["radius"]), float(packed(description).rows[RADIUS])
     base, top = points if is_cone else (points[0] - generators[0], points[0] + generators[0])
     if radius == 0:
         return _hull(anchor, np.array([base, top]), grown)

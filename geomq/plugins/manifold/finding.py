@@ -17,7 +17,7 @@ from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import ConvexHull
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.reprs import brief_fields
-from geomq.primitives.shape import ConvexShape, Shape, assumed
+from geomq.primitives.shape import ConvexShape, Shape, assumed, bounds_of, type_name
 from geomq.runtime.guard import guarded
 
 
@@ -77,7 +77,7 @@ def near_contacts(shapes: list[list[Any]], names: list[str], moving: int, margin
     # One convex pair needs no broad phase.
     near = [(0, 1)] if len(pieces) == 2 and not any(isinstance(piece, Mesh) for piece in pieces) else []
     if not near and len(pieces) > 1:
-        boxes = np.array([finite_box(*piece._bounds()) for piece in pieces])
+        boxes = np.array([finite_box(*bounds_of(piece)) for piece in pieces])
         near = near_pairs(box_tree(boxes), boxes, margin).tolist()
     found: dict[tuple[int, int], list[Rows]] = {}
     for p, q in sorted(near):
@@ -112,7 +112,7 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
         return [piece for k, part in enumerate(shape.parts) for piece in pieces_of(part, f"part {k} of {name}")]
     if not isinstance(shape, ConvexShape | Mesh):
         raise UnsupportedQueryError(
-            f"{name} is a {shape._type_name()}, but contacts are found for convex shapes, meshes and compounds of them"
+            f"{name} is a {type_name(shape)}, but contacts are found for convex shapes, meshes and compounds of them"
         )
     return [_convex_if_possible(shape) if isinstance(shape, Mesh) else shape]
 

@@ -18,8 +18,9 @@ from geomq.plugins.manifold.facets import size_of
 from geomq.plugins.manifold.outline import frame, thinned
 from geomq.primitives.hulls import Point, Triangle
 from geomq.primitives.meshes import Mesh, cell_set
-from geomq.primitives.shape import ConvexShape
+from geomq.primitives.shape import ConvexShape, type_name
 from geomq.primitives.unbounded import HalfSpace
+from geomq.programs.descriptions.description import packed
 
 # How far off a face its inside is looked for, as a share of the face's size.
 _PROBE = 2.0**-16
@@ -36,9 +37,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
         near = is_near(found, margin, description)
     if not (len(faces) and near.any()):
         if mesh.solid and intersects(body, mesh):
-            raise InvalidValueError(
-                f"the {body._type_name()} lies wholly inside the Mesh, and touches none of its faces"
-            )
+            raise InvalidValueError(f"the {type_name(body)} lies wholly inside the Mesh, and touches none of its faces")
         return NO_ROWS
     corners, on_body, on_mesh = corners[near], found.point_a[near], found.point_b[near]
     normals, depths = 0.0 - found.normal[near], np.maximum(0.0 - found.distance[near], -margin) + 0.0
@@ -46,7 +45,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     triangles = Triangle(corners)
     sizes = [size_of(description), float(np.ptp(corners, axis=1).max())]
     slack = Slack.of(sizes, description.is_curved, on_mesh)
-    if description._is_hyperplane:  # it has only its own normal
+    if packed(description).is_hyperplane:  # it has only its own normal
         chosen: list[Deepest | None] = list(own)
     else:
         chosen = _Normals(body, mesh, triangles, slack).chosen(own, on_mesh, margin)
@@ -69,7 +68,7 @@ class _Normals:
         self.corners = corners = triangles.vertices
         sizes = np.ptp(corners, axis=1).max(axis=1)[:, None]
         # A turned prism ends far away, where its faces' roundings meet. That is no depth either.
-        self.endless = sizes.max() / _PROBE if body.description.explicit._is_remote else np.inf
+        self.endless = sizes.max() / _PROBE if packed(body.description.explicit).is_remote else np.inf
         faces = np.cross(*((corners[:, k] - corners[:, 0]) / np.where(sizes, sizes, 1) for k in (1, 2)))
         areas = np.hypot.reduce(faces, axis=1)[:, None]
         self.faces = np.stack([faces, -faces], axis=1) / np.where(areas, areas, 1)[:, None]

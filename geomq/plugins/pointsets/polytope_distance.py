@@ -19,7 +19,8 @@ from geomq.core.point_programs import PointSolution, solve_points
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.plugins.convex.results import DistanceResult
 from geomq.primitives.pointset import PointSet
-from geomq.programs.descriptions.description import Description, Simplex
+from geomq.programs.descriptions.blocks import Simplex
+from geomq.programs.descriptions.description import Description
 from geomq.programs.pointwise import EachPoint, PointProgram
 
 _EXACTLY = Options(exact=True)

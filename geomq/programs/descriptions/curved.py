@@ -1,7 +1,7 @@
 """Blocks that are priced by their support function. Each is its description's only block."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from gmpy2 import mpq, mpz
 from geomq.arithmetic.arrays import as_numbers, refuse
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
 from geomq.errors import InvalidValueError
-from geomq.programs.descriptions.description import Block
+from geomq.programs.descriptions.blocks import Block
 from geomq.runtime.guard import call_back, guarded
 
 # Points are moved inwards onto this grid, as a share of the block's size, which keeps their numbers short.
@@ -24,10 +24,10 @@ class Curved(Block, abc.ABC):
 
     @abc.abstractmethod
     def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
-        """A point of one set that is nearly the furthest in a direction, and a bound on direction·p over all of it."""
+        """See `furthest`."""
 
     def _rounded(self) -> "Rounded | None":
-        """The batch in floats, for compiled code, if it can be written so."""
+        """See `in_floats`."""
         return None
 
 
@@ -123,7 +123,7 @@ class Support(Curved):
 
     def __init__(self, function: Callable[[Array], Any] | Array, dim: int, name: str = "a shape") -> None:
         self.functions = function if isinstance(function, np.ndarray) else np.full((), function, dtype=object)
-        self.dim, self._assumption = dim, f"the support function of {name} is right"
+        self.dim, self.assumption = dim, f"the support function of {name} is right"
 
     def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
@@ -132,6 +132,21 @@ class Support(Curved):
             raise InvalidValueError(f"the support function must return shape ({self.dim},), not {point.shape}")
         exact = rationals(point).tolist()
         return exact, dot(exact, direction)
+
+
+def furthest(block: Curved, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+    """A point of one set that is nearly the furthest in a direction, and a bound on direction·p over all of it."""
+    return block._reach(direction)
+
+
+def in_floats(block: Curved) -> Rounded | None:
+    """The batch in floats, for compiled code, if it can be written so."""
+    return block._rounded()
+
+
+def assumptions_of(blocks: Iterable[Block]) -> tuple[str, ...]:
+    """What bounds on these blocks rest on, beyond their numbers."""
+    return tuple(sorted({block.assumption for block in blocks if isinstance(block, Support)}))
 
 
 def _shortened(vector: list[Rational]) -> tuple[Array, Rational]:

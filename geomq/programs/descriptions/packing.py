@@ -8,21 +8,13 @@ leaves a size that is infinite or NaN, which sends the pair to exact arithmetic.
 import contextlib
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats, rationals
-from geomq.programs.descriptions.curved import Curved, Rounded
-from geomq.programs.descriptions.description import (
-    Description,
-    Directions,
-    Free,
-    Hyperplane,
-    Interval,
-    MappedSimplex,
-    Simplex,
-)
+from geomq.programs.descriptions.blocks import Block, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
+from geomq.programs.descriptions.curved import Curved, Rounded, in_floats
 from geomq.programs.descriptions.layout import (
     CURVED,
     DIAMETER,
@@ -48,6 +40,17 @@ _MEASURING_ERROR = 2.0**-40
 _MANY = 2 * 10**7
 
 
+class Sum(Protocol):
+    """What is read of a description."""
+
+    blocks: tuple[Block, ...]
+    origin: Array | None
+    radius: Array | None
+    dim: int
+    batch_shape: tuple[int, ...]
+    is_curved: bool
+
+
 class _Terms(NamedTuple):
     anchor: Array | None  # None if the vertices are in world coordinates still
     vertices: Array | None
@@ -55,14 +58,14 @@ class _Terms(NamedTuple):
     hidden_size: Any  # the size of terms that were summed into the vertices
 
 
-def pack(description: Description) -> Array:
+def pack(description: Sum, is_implicit: bool, is_rational: bool) -> Array:
     """The rows, of shape (*batch_shape, row length)."""
     blocks, width = description.blocks, padded(description.dim)
     if blocks and isinstance(blocks[0], Hyperplane):
-        return _hyperplane_rows(description, blocks[0])
+        return _hyperplane_rows(description, blocks[0], is_rational)
     with np.errstate(all="ignore") if description.is_curved else contextlib.nullcontext():
-        curved = blocks[0]._rounded() if blocks and isinstance(blocks[0], Curved) else None
-    if description._is_implicit or (description.is_curved and curved is None):  # compiled code cannot read it
+        curved = in_floats(blocks[0]) if blocks and isinstance(blocks[0], Curved) else None
+    if is_implicit or (description.is_curved and curved is None):  # compiled code cannot read it
         rows = np.zeros((*description.batch_shape, HEADER + 2 * width))
         rows[..., SIZE], rows[..., VERTICES] = math.inf, 1
         return rows
@@ -70,8 +73,8 @@ def pack(description: Description) -> Array:
     intervals = [block for block in blocks if isinstance(block, Interval)]
     unbounded = [block for block in blocks if isinstance(block, Directions)]
     if curved is not None:
-        terms = _curved_terms(description, curved)
-    elif description._is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
+        terms = _curved_terms(description, curved, is_rational)
+    elif is_rational or len(simplices) > 1 or (simplices and intervals and description.origin is None):
         terms = _exact_terms(description, simplices, intervals)
     else:
         terms = _float_terms(description, simplices, intervals)
@@ -106,8 +109,8 @@ def pack(description: Description) -> Array:
     return rows
 
 
-def _curved_terms(description: Description, curved: Rounded) -> _Terms:
-    plain = _exact_terms(description, [], []) if description._is_rational else _float_terms(description, [], [])
+def _curved_terms(description: Sum, curved: Rounded, is_rational: bool) -> _Terms:
+    plain = _exact_terms(description, [], []) if is_rational else _float_terms(description, [], [])
     centre = np.zeros((1, description.dim)) if plain.vertices is None else plain.vertices
     generators = [] if curved.generator is None else [curved.generator[..., None, :]]
     with np.errstate(all="ignore"):
@@ -136,9 +139,9 @@ def _place(rows: Array, at: int, vectors: Array, width: int) -> int:
     return stop
 
 
-def _hyperplane_rows(description: Description, block: Hyperplane) -> Array:
+def _hyperplane_rows(description: Sum, block: Hyperplane, is_rational: bool) -> Array:
     normal, offset = block.normal, block.offset[..., None]
-    if description._is_rational:
+    if is_rational:
         normal, offset = rationals(normal), rationals(offset)
     largest = np.abs(normal).max(axis=-1, keepdims=True)
     rows = np.zeros((*description.batch_shape, HEADER + padded(block.dim) + 1))
@@ -158,7 +161,7 @@ def _halved(block: Interval, number: Any) -> tuple[Array, Array]:
     return (upper - lower) * directions / 2, (upper + lower) * directions / 2
 
 
-def _float_terms(description: Description, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
+def _float_terms(description: Sum, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
     anchor, generators = description.origin, []
     hidden: Any = _UNDERFLOW if intervals else 0.0
     if simplices and isinstance(mapped := simplices[0], MappedSimplex):
@@ -183,7 +186,7 @@ def _float_terms(description: Description, simplices: list[Simplex], intervals: 
     return _Terms(anchor, vertices, generators, hidden)
 
 
-def _exact_terms(description: Description, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
+def _exact_terms(description: Sum, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
     """The same, summed exactly and rounded once."""
     origin = np.zeros(description.dim) if description.origin is None else description.origin
     halved = [_halved(block, rationals) for block in intervals]

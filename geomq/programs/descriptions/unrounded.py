@@ -9,15 +9,8 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.programs.descriptions.description import (
-    Description,
-    Directions,
-    Hyperplane,
-    Interval,
-    MappedSimplex,
-    Simplex,
-    take,
-)
+from geomq.programs.descriptions.blocks import Directions, Hyperplane, Interval, MappedSimplex, Simplex, take
+from geomq.programs.descriptions.description import Description, packed
 
 ORIGIN = 0
 MAPPED = 3  # 1 if each vertex is to be multiplied by the matrix
@@ -29,7 +22,8 @@ GENERATOR = 5
 
 def is_plain(description: Description) -> bool:
     """Whether a description is flat or round, in up to three dimensions, and given by floats."""
-    if description.dim > 3 or description._is_rational or description.is_curved or description._is_implicit:
+    form = packed(description)
+    if description.dim > 3 or form.is_rational or description.is_curved or form.is_implicit:
         return False
     return sum(isinstance(block, Simplex) for block in description.blocks) <= 1
 
@@ -65,15 +59,15 @@ def unrounded(description: Description, used: Array | None = None) -> Array:
         elif isinstance(block, Directions):
             unbounded.append(picked(block.directions, 2))
 
-    packed = picked(description._rows, 1)
+    own_rows = picked(packed(description).rows, 1)
     parts: list[Any] = [
         (3, vertices[0]),
         *((GENERATOR, *three) for three in generators),
         *((3, one) for one in unbounded),
     ]
-    start, own = packed.shape[-1], packed.shape[:-1]
+    start, own = own_rows.shape[-1], own_rows.shape[:-1]
     rows = np.zeros((*own, start + TERMS + sum(part[0] * part[1].shape[-2] for part in parts)))
-    rows[..., :start] = packed
+    rows[..., :start] = own_rows
     for at, values in head:
         rows[..., start + at : start + at + values.shape[-1]] = values
     at = start + TERMS

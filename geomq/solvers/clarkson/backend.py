@@ -8,8 +8,8 @@ from geomq.arithmetic.rational import ONE, ZERO, Array, dot, floats, integers, r
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
 from geomq.programs.expansion import expand_scaled
-from geomq.programs.factored import FactoredProgram, Weights
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.factored import FactoredProgram, Weights, restricted
+from geomq.programs.quadratic import QuadraticProgram, with_raised_diagonal
 from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.algorithms import ALGORITHMS
 from geomq.solvers.clarkson.canonical import OutOfBudgetError, solve_canonically, solve_exactly
@@ -20,7 +20,7 @@ from geomq.solvers.wolfe import solve_factored as wolfe
 def solve_qp(program: QuadraticProgram, settings: Settings, algorithm: str) -> Answer:
     """Solve a program with many inequalities and few variables. Equalities and bounds are always kept."""
     if not program.is_convex():  # but for rounding, which the check of an optimum in floats allows
-        program = program._raised()
+        program = with_raised_diagonal(program)
     rows = _Rows(program, settings)
     try:
         (subset, proof), sizes = ALGORITHMS[algorithm](rows, settings.seed)
@@ -90,7 +90,7 @@ class _Vertices:
 
     def solve(self, subset: Array) -> tuple[Weights, list[Any]]:
         parts = np.split(subset, np.searchsorted(subset, self._starts[1:-1]))
-        part, names = self._program._restricted([p - start for p, start in zip(parts, self._starts, strict=False)])
+        part, names = restricted(self._program, [p - start for p, start in zip(parts, self._starts, strict=False)])
         inner = self._settings.inner
         if inner is None or inner.name == "wolfe":
             x = wolfe(part, Settings(exact=True)).x

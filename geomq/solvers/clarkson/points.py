@@ -10,7 +10,8 @@ from geomq.arithmetic.integral_lu import SingularError
 from geomq.arithmetic.rational import Array, Rational, integers, rational, rationals
 from geomq.programs.answer import Status
 from geomq.programs.certificate import Certificate
-from geomq.programs.pointwise import PointProgram
+from geomq.programs.pointwise import PointProgram, constraints_of, with_points
+from geomq.programs.source import scan_chunks
 from geomq.runtime.progress import Report
 from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.canonical import solve_canonically
@@ -38,29 +39,30 @@ class PointSpace:
 
     def __init__(self, program: PointProgram, settings: Settings, workers: int | None, report: Report) -> None:
         self._program, self._settings, self._workers, self._report = program, settings, workers, report
+        self._constraints = constraints_of(program)
         self.size, self.dimension, self._rounds = len(program), len(program.q), 0
 
     def solve(self, subset: Array) -> Optimum:
-        program, firsts = self._program, self._program._starts[:-1]
+        program, firsts = self._program, self._constraints.starts[:-1]
         missing = firsts[subset[np.searchsorted(subset, firsts) % len(subset)] != firsts]
         numbers = np.sort(np.concatenate([subset, missing]))
-        points = program._gather(numbers)
+        points = self._constraints.gather(numbers)
         if self._settings.inner is not None:
-            return Optimum.of(solve_canonically(program._restricted(points), self._settings), numbers)
+            return Optimum.of(solve_canonically(with_points(program, points), self._settings), numbers)
 
         # By default, exact arithmetic sees only the rows that floats suggest, and then those that they missed.
         starts = np.cumsum([0, *map(len, points)])
         with np.errstate(all="ignore"):
-            chosen = active_rows(program.diagonal, program.q, *program._rounded_rows(points))
+            chosen = active_rows(program.diagonal, program.q, *self._constraints.rounded_rows(points))
         optimum = self._at_vertex(_picked(points, starts, chosen), numbers[chosen])
         while True:
             if optimum is None:
                 chosen = np.union1d(chosen, starts[:-1])
-                part = program._restricted(_picked(points, starts, chosen))
+                part = with_points(program, _picked(points, starts, chosen))
                 optimum = Optimum.of(solve_canonically(part, self._settings), numbers[chosen])
             if optimum.status == Status.INFEASIBLE:
                 return optimum
-            tests = program._tests(optimum.x, optimum.status == Status.UNBOUNDED)
+            tests = self._constraints.tests(optimum.x, optimum.status == Status.UNBOUNDED)
             missed = np.concatenate([at + test(p) for test, p, at in zip(tests, points, starts, strict=False)])
             if not len(missed):
                 return optimum
@@ -71,13 +73,13 @@ class PointSpace:
             return np.empty(0, dtype=np.intp)
         self._rounds += 1
         program, found = self._program, []
-        tests = program._tests(optimum.x, optimum.status == Status.UNBOUNDED)
-        for family, test, start in zip(program.families, tests, program._starts.tolist(), strict=False):
+        tests = self._constraints.tests(optimum.x, optimum.status == Status.UNBOUNDED)
+        for family, test, start in zip(program.families, tests, self._constraints.starts.tolist(), strict=False):
 
             def report(done: int, _: int, start: int = start) -> None:
                 self._report(f"round {self._rounds}", start + done, self.size)
 
-            found.append(family.points._scan(test, self._workers, report))
+            found.append(scan_chunks(family.points, test, self._workers, report))
             found[-1] += start
         return np.concatenate(found)
 
@@ -87,7 +89,7 @@ class PointSpace:
         # The last column holds the right-hand side.
         last = n + len(numbers)
         rows = [{j: mpq(p), last: -mpq(q)} for j, (p, q) in enumerate(zip(program.diagonal, program.q, strict=True))]
-        for i, (row, side) in enumerate(program._exact_rows(points)):
+        for i, (row, side) in enumerate(self._constraints.exact_rows(points)):
             rows.append(row | {last: side})
             for j, x in row.items():
                 rows[j][n + i] = x

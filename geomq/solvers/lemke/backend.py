@@ -15,7 +15,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, rationals
 from geomq.programs.answer import Answer, Status
-from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.complementarity import ComplementarityProblem, is_refuted_by
 from geomq.programs.descriptions.layout import APART, MEET
 from geomq.programs.matrix import Matrix
 from geomq.programs.membership import Membership
@@ -29,7 +29,7 @@ def solve_lcp(problem: ComplementarityProblem, settings: Settings) -> Answer:
     q = rationals(problem.exact_q.values) if settings.exact else problem.q
     answer = lemke(_dense(problem.exact_M, settings), q, settings, problem.free)
     ray = answer.ray
-    if ray is not None and (settings.exact or np.isfinite(ray).all()) and problem._is_refuted_by(ray):
+    if ray is not None and (settings.exact or np.isfinite(ray).all()) and is_refuted_by(problem, ray):
         return dataclasses.replace(answer, status=Status.INFEASIBLE)
     return answer
 

@@ -14,9 +14,9 @@ from geomq.arithmetic.rational import Array, rational
 from geomq.errors import InvalidValueError
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate
-from geomq.programs.complementarity import ComplementarityProblem
+from geomq.programs.complementarity import ComplementarityProblem, is_refuted_by, is_solved_by
 from geomq.programs.matrix import Matrix
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.quadratic import QuadraticProgram, has_crossed_bounds
 from geomq.solvers.backend import Settings
 from geomq.solvers.pgs.iteration import Outcome, Run
 from geomq.solvers.pgs.model import Model
@@ -37,10 +37,10 @@ def solve_lcp(problem: ComplementarityProblem, settings: Settings, subspace: boo
         model = Model(problem.M, problem.q, lower, np.full(n, np.inf), settings.tolerance)
         outcome = _run(model, settings, problem.z0, subspace)
         # A run along a ray can end where q is lost in the rounding, so a ray comes first.
-        ray = next(filter(problem._is_refuted_by, _rays(model, outcome)), None)
+        ray = next((ray for ray in _rays(model, outcome) if is_refuted_by(problem, ray)), None)
         status = Status.SOLVED if ray is None else Status.INFEASIBLE
         # Where rounding has stopped the run, the check may still pass.
-        if ray is None and not (outcome.best.is_solution or problem._is_solved_by(outcome.best.x, settings.tolerance)):
+        if ray is None and not (outcome.best.is_solution or is_solved_by(problem, outcome.best.x, settings.tolerance)):
             status = _unsolved(outcome, settings)
     return Answer(status, outcome.best.x, ray=ray, iterations=outcome.sweeps, factorizations=outcome.factorizations)
 
@@ -52,7 +52,7 @@ def solve_qp(program: QuadraticProgram, settings: Settings, subspace: bool) -> A
         raise InvalidValueError(f"{_name(subspace)} takes only the bounds lb and ub, but {rows}; piqp takes them")
     _require_suitable(program.exact.P, "P", subspace)
     none = np.zeros(0)
-    if program._has_crossed_bounds():
+    if has_crossed_bounds(program):
         return Answer(Status.INFEASIBLE, y=none, z=none, z_box=np.zeros(len(program.q)))
     with np.errstate(all="ignore"):
         model = Model(program.P, program.q, program.lb, program.ub, settings.tolerance)

@@ -22,7 +22,7 @@ from geomq.arithmetic.integral_lu import SingularError
 from geomq.arithmetic.rational import ONE, ZERO, Array, Rational, integers, nearest_float, rational, rationals
 from geomq.programs.answer import Answer, Status
 from geomq.programs.matrix import Row
-from geomq.programs.quadratic import QuadraticProgram
+from geomq.programs.quadratic import QuadraticProgram, has_crossed_bounds
 from geomq.solvers.backend import Settings
 from geomq.solvers.simplex.basis import Basis
 from geomq.solvers.simplex.model import Model, product, shared
@@ -50,7 +50,7 @@ class _Simplex:
         self.iterations = self.stalled = 0
 
     def solve(self, start: Answer | None) -> Answer:
-        if self.model.program._has_crossed_bounds():
+        if has_crossed_bounds(self.model.program):
             return self._answer(Status.INFEASIBLE, Cost(self.model, {}), {})
         self._start(start)
         while (violation := most_violated(self.model, self.x, self.rounded, self.basic, self.active)) is not None:

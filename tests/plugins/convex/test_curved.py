@@ -12,6 +12,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import geomq as gq
+from geomq.programs.descriptions.curved import furthest
 from geomq.programs.membership import membership
 from geomq.solvers.lemke.backend import minimize
 from tests import families, oracle
@@ -291,7 +292,7 @@ def test_a_support_shape_moves_and_pickles():
         (lambda: gq.Cone([0, 0], [0, 1], 1), r"apex must have shape \(..., 3\)"),
         (lambda: gq.Cone([0, 0, 1], [0, 0, 1], 1), "apex equals base_center"),
         (lambda: gq.Ellipsoid([0, 0], [1, 1], 2 * np.eye(2)), "scaled or sheared"),
-        (lambda: gq.SupportShape(dim=3).description.blocks[0]._reach([1, 0, 0]), "needs a support function"),
+        (lambda: furthest(gq.SupportShape(dim=3).description.blocks[0], [1, 0, 0]), "needs a support function"),
         (lambda: gq.distance(gq.SupportShape(lambda v: v * np.nan, 3), CUBE), r"support function's point\[0\] is NaN"),
         (lambda: gq.distance(gq.SupportShape(lambda v: v[:2], 3), CUBE), r"must return shape \(3,\)"),
     ],
