@@ -6,6 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, fractions
+from geomq.primitives import export
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.descriptions.blocks import Interval
@@ -48,6 +49,9 @@ class Box(ConvexShape):
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Shape:
         return cls.from_bounds(**arguments) if "lower" in arguments else cls(**arguments)
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_box(self.center, self.half_extents, self.rotation)
 
 
 class _AlignedBox(Box):

@@ -9,8 +9,9 @@ import numpy as np
 from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives import export
 from geomq.primitives.motion import Motion
-from geomq.primitives.shape import Shape, assumed, read_assumptions
+from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, read_assumptions
 
 _adapt: Callable[[Any, str], Shape] = lambda part, name: part  # noqa: E731
 
@@ -83,6 +84,12 @@ class Compound(Composite):
 
     def __repr__(self) -> str:
         return f"<Compound: {sum(int(np.prod(group.batch_shape)) for group in self._groups)} parts, {self.dim}D>"
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_scene([as_trimesh(part) for part in self.parts])
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_collection([as_shapely(part) for part in self.parts])
 
 
 def groups_of(compound: Compound) -> tuple[Shape, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_count, as_numbers
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
+from geomq.primitives import export
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube
@@ -37,6 +38,9 @@ class Cylinder(ConvexShape):
     def _moved(self, motion: Motion) -> Self:
         lengths = motion.length(self.radius), motion.length(self.height)
         return type(self)(motion.point(self.center), motion.direction(self.axis), *lengths)
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_cylinder(self.center, self.axis, self.radius, self.height)
 
 
 class Cone(ConvexShape):

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.rational import Array
+from geomq.primitives import export
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
 from geomq.programs.descriptions.blocks import Simplex
@@ -19,6 +20,7 @@ class Point(ConvexShape):
     """
 
     position = Field("d")
+    _batch_is_one_trimesh = True
 
     def __init__(self, position: Any) -> None:
         super().__init__(position=position)
@@ -28,6 +30,12 @@ class Point(ConvexShape):
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.position))
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_points(self._corners())
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_points(self.position) if self.dim in (2, 3) else super()._as_shapely()
 
 
 class Segment(ConvexShape):
@@ -44,6 +52,13 @@ class Segment(ConvexShape):
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.start), motion.point(self.end))
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_path(np.stack([self.start, self.end])[None])
+
+    def _as_shapely(self) -> Any:
+        ends = np.stack([self.start, self.end])
+        return export.shapely_lines(ends[None]) if self.dim in (2, 3) else super()._as_shapely()
 
 
 class _Simplex(ConvexShape):
@@ -63,6 +78,14 @@ class Triangle(_Simplex):
     """A filled triangle. `vertices` is (..., 3, d), so `Triangle(mesh.triangles)` is a batch."""
 
     vertices = Field(3, "d")
+    _batch_is_one_trimesh = True
+
+    def _as_trimesh(self) -> Any:
+        vertices = self.vertices.reshape(-1, 3)
+        return export.trimesh_mesh(vertices, np.arange(len(vertices)).reshape(-1, 3))
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_triangles(self.vertices) if self.dim in (2, 3) else super()._as_shapely()
 
 
 class Tetrahedron(_Simplex):

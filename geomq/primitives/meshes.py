@@ -9,6 +9,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives import export
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.compound import Composite
 from geomq.primitives.motion import Motion
@@ -184,6 +185,12 @@ class Mesh(Complex):
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"solid": self.solid}
 
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_mesh(self.vertices, self.faces)
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_triangles(self.vertices[self.faces])
+
 
 class Polyline(Complex):
     """Segments in two or three dimensions. Without `edges`, each vertex is joined to the next."""
@@ -201,6 +208,12 @@ class Polyline(Complex):
     def _default_cells(self, count: int) -> Array:
         return np.minimum(np.arange(max(count - 1, 1))[:, None] + [0, 1], count - 1)
 
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_path(self.vertices[self.edges])
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_lines(self.vertices[self.edges])
+
 
 class Polygon(Complex):
     """The part of the plane that closed rings of `edges` go round an odd number of times. By default, one ring."""
@@ -217,14 +230,24 @@ class Polygon(Complex):
     def _default_cells(self, count: int) -> Array:
         return (np.arange(count)[:, None] + [0, 1]) % count
 
+    def _as_shapely(self) -> Any:
+        return export.shapely_region(self.vertices[self.edges], self._set.encloses)
+
 
 class PointCloud(Complex):
     """Points in two or three dimensions as one shape, whose nearest point is found by a tree."""
 
     _corners_per_cell, _cells_name = 1, "points"
+    _batch_is_one_trimesh = True
 
     def __init__(self, vertices: Any, pose: Any = None) -> None:
         super().__init__(vertices, None, False, pose, (2, 3))
 
     def _default_cells(self, count: int) -> Array:
         return np.arange(count)[:, None]
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_points(self._corners())
+
+    def _as_shapely(self) -> Any:
+        return export.shapely_points(self.vertices)

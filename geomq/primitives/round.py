@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from geomq.primitives import export
 from geomq.primitives.hulls import between
 from geomq.primitives.motion import Motion
 from geomq.primitives.shape import ConvexShape, Field
@@ -23,6 +24,9 @@ class Sphere(ConvexShape):
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.center), motion.length(self.radius))
 
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_sphere(self.center, self.radius)
+
 
 class Capsule(ConvexShape):
     """The points within `radius` of the segment from `start` to `end`."""
@@ -39,3 +43,6 @@ class Capsule(ConvexShape):
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.start), motion.point(self.end), motion.length(self.radius))
+
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_capsule(self.start, self.end, self.radius)

@@ -12,6 +12,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask, refuse
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.primitives import export
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
@@ -67,6 +68,7 @@ class Shape:
     """
 
     _fields: ClassVar[dict[str, Field]] = {}
+    _batch_is_one_trimesh: ClassVar[bool] = False  # whether `_as_trimesh` takes batches too
     dim: int
     batch_shape: tuple[int, ...]
 
@@ -140,15 +142,28 @@ class Shape:
 
     def to_trimesh(self) -> Any:
         """The nearest trimesh object: a primitive where there is one, and a scene for a batch or a compound."""
-        from geomq.primitives.export import to_trimesh
-
-        return to_trimesh(self)
+        if self.dim != 3:
+            raise InvalidTypeError(f"trimesh is three-dimensional, but this {self._type_name()} is {self.dim}D")
+        return as_trimesh(self)
 
     def to_shapely(self) -> Any:
         """The nearest shapely geometry, or an array of them for a batch."""
-        from geomq.primitives.export import to_shapely
+        return as_shapely(self)
 
-        return to_shapely(self)
+    def _as_trimesh(self) -> Any:
+        return export.trimesh_hull(self._bounded_description())
+
+    def _as_shapely(self) -> Any:
+        if self.dim != 2:
+            raise InvalidTypeError(f"shapely has nothing for a {self._type_name()} in {self.dim}D")
+        return export.shapely_hull(self._bounded_description())
+
+    def _bounded_description(self) -> Description:
+        if (description := getattr(self, "description", None)) is None:
+            raise InvalidTypeError(f"a {self._type_name()} cannot be converted: it has no description")
+        if not description.explicit.bounded:
+            raise InvalidTypeError(f"an unbounded {self._type_name()} cannot be converted")
+        return description.explicit
 
     def _bounds(self) -> tuple[Array, Array]:
         return np.full((*self.batch_shape, self.dim), -np.inf), np.full((*self.batch_shape, self.dim), np.inf)
@@ -287,6 +302,21 @@ def bounds_of(shape: Shape) -> tuple[Array, Array]:
 def corners_of(shape: Shape) -> Array:
     """The points that the whole batch is the hull of, as (n, d)."""
     return shape._corners()
+
+
+def as_trimesh(shape: Shape) -> Any:
+    """A three-dimensional shape as a trimesh object."""
+    if shape.batch_shape and not shape._batch_is_one_trimesh:
+        return export.trimesh_scene([as_trimesh(shape[index]) for index in np.ndindex(shape.batch_shape)])
+    return shape._as_trimesh()
+
+
+def as_shapely(shape: Shape) -> Any:
+    """A shape as a shapely geometry, or a batch as an array of them."""
+    if not shape.batch_shape:
+        return shape._as_shapely()
+    singles = (as_shapely(shape[index]) for index in np.ndindex(shape.batch_shape))
+    return np.fromiter(singles, dtype=object).reshape(shape.batch_shape)
 
 
 def adopt(shape: ConvexShape, description: Description) -> None:
