@@ -57,7 +57,7 @@ def losses(sections: Iterable[str]) -> str:
         rows = [line.split(" | ") for line in section.splitlines() if line.startswith("| ") and "**" in line]
         link = f"[{title}](#{title.lower().replace(' ', '-')})"
         named = (
-            row[0][2:] + (f" (against {re.split('[:,]', row[2])[0]})" if ":" in "".join(row[2:3]) else "")
+            row[0][2:] + (f" (against {re.split('[:,]', row[2])[0]})" if "".join(row[2:3]).strip(" |") else "")
             for row in rows
         )
         lines += [f"- {link}: {'; '.join(named)}"] if rows else []

@@ -5,7 +5,8 @@ call, from masses and points to checked impulses. QuantEcon's is its compiled Le
 beforehand. It misses when it reports failure, or when max |min(z, w)| is above 1e-6.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from quantecon.optimize import lcp_lemke
@@ -31,18 +32,23 @@ def dense_problem(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     return M, rows
 
 
-def compare(name: str, scene: Scene, method: str, peer: bool) -> tuple[Row, float]:
+def compare(name: str, scene: Scene, peer: bool, methods: Sequence[str] = ("reduced",)) -> Iterator[tuple[Row, float]]:
+    """A row and our time for each method. All race against one run of the peer."""
     rng = np.random.default_rng(0)
     pushes = [scene.pushed(rng) for _ in range(WRENCHES)]
 
-    def ours() -> list[gq.ContactSolution]:
+    def ours(method: str) -> list[gq.ContactSolution]:
         return [gq.solve_contact(*scene.arguments(free), method=method) for free in pushes]
 
-    assert all(found.status == "solved" for found in ours())
-    work = f'{name}, "{method}", {np.mean([found.pivots for found in ours()]):.0f} pivots'
+    works, runs = [], [partial(ours, method) for method in methods]
+    for method in methods:
+        solutions = ours(method)
+        assert all(found.status == "solved" for found in solutions)
+        works.append(f'{name}, "{method}", {np.mean([found.pivots for found in solutions]):.0f} pivots')
     if not peer:
-        time = race(ours)[0] / WRENCHES
-        return Row(work, seconds(time)), time
+        for work, time in zip(works, np.array(race(*runs)) / WRENCHES, strict=True):
+            yield Row(work, seconds(time)), time
+        return
     M, rows = dense_problem(scene)
     qs = [rows @ free.ravel() for free in pushes]
 
@@ -52,17 +58,19 @@ def compare(name: str, scene: Scene, method: str, peer: bool) -> tuple[Row, floa
     right = [
         r.success and np.abs(np.minimum(r.z, M @ r.z + q)).max() <= 1e-6 for r, q in zip(theirs(), qs, strict=True)
     ]
-    time, other = np.array(race(ours, theirs, rounds=5)) / WRENCHES
-    return versus(work, time, f"QuantEcon, missing {WRENCHES - sum(right)}", other), time
+    first, *rest, other = np.array(race(*runs, theirs, rounds=5)) / WRENCHES
+    yield versus(works[0], first, f"QuantEcon, missing {WRENCHES - sum(right)}", other), first
+    for work, time in zip(works[1:], rest, strict=True):
+        yield versus(work, time, "QuantEcon", other, again=True), time
 
 
 def run() -> Iterator[Row]:
     times = {}
     for n in (8, 16, 32, 64, 128):
-        row, times[n] = compare(f"Peg in hole, {n} contacts", peg(n), "reduced", n <= 32)
-        yield row
-    yield Row("Growth of that time from 32 to 128 contacts", f"{times[128] / times[32]:.1f}×")
-    yield compare("Peg in hole, 32 contacts", peg(32), "structural", True)[0]
-    yield compare("Block in a corner", corner(), "reduced", True)[0]
-    for blocks in (5, 20):
-        yield compare(f"Stack of {blocks}", stack(blocks), "reduced", blocks == 5)[0]
+        methods = ("reduced", "structural") if n == 32 else ("reduced",)
+        rows, (times[n], *_) = zip(*compare(f"Peg in hole, {n} contacts", peg(n), n <= 32, methods), strict=True)
+        yield from rows
+    yield Row('Growth of the time of "reduced" from 32 to 128 contacts', f"{times[128] / times[32]:.1f}×")
+    others = ("Block in a corner", corner(), True), ("Stack of 5", stack(5), True), ("Stack of 20", stack(20), False)
+    for name, scene, peer in others:
+        yield from (row for row, _ in compare(name, scene, peer))

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -43,11 +44,29 @@ def seconds(value: float) -> str:
     return f"{value * 1e9:.0f} ns"
 
 
-def versus(work: str, ours: float, peer: str, theirs: float) -> Row:
+def verdict(ours: float, theirs: float) -> str:
+    """The ratio of two times, in bold if it is a loss."""
     ratio = max(theirs / ours, ours / theirs)
     figure = f"{ratio:.1f}" if ratio < 100 else f"{ratio:.0f}"
-    verdict = f"{figure}× faster" if ours <= theirs else f"**{figure}× slower**"
-    return Row(work, seconds(ours), f"{peer}: {seconds(theirs)}", verdict)
+    return f"{figure}× faster" if ours <= theirs else f"**{figure}× slower**"
+
+
+def versus(work: str, ours: float, peer: str, theirs: float, *, again: bool = False) -> Row:
+    """A comparison. With `again`, the peer's time stands in a row above, and is not repeated."""
+    return Row(
+        work, seconds(ours), f"{peer}, as above" if again else f"{peer}: {seconds(theirs)}", verdict(ours, theirs)
+    )
+
+
+def overall(peer: str, times: dict[str, tuple[float, float]]) -> Row:
+    """Our time and the peer's on many files, with equal weight for each. A total would show only the longest."""
+    ratios = {name: ours / theirs for name, (ours, theirs) in times.items()}
+    lost = sum(ratio > 1 for ratio in ratios.values())
+    count = f"**slower on {lost}**" if 2 * lost > len(ratios) else f"slower on {lost}"
+    mean, worst = verdict(statistics.geometric_mean(ratios.values()), 1), max(ratios, key=ratios.__getitem__)
+    return Row(
+        f"the {len(ratios)} files that both solve", count, peer, f"{mean} in the geometric mean; worst on {worst}"
+    )
 
 
 def outside(values: Any, proven: Any, allowed: float) -> int:

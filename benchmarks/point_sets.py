@@ -29,9 +29,11 @@ def run() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     large, v = rng.normal(size=(10**7, 3)), rng.normal(size=3)
     points = large[: 10**6].copy()
-    for (name, job), bigger in zip(jobs(points).items(), jobs(large).values(), strict=True):
-        ours, one_pass, longer = race(job, lambda: (points @ v).max(), bigger)
-        yield Row(f"{name}, 10⁶ × 3", seconds(ours), f"one pass: {seconds(one_pass)}", f"{ours / one_pass:.1f} passes")
+    small, big = jobs(points), jobs(large)
+    one_pass, *times = race(lambda: (points @ v).max(), *small.values(), *big.values())
+    yield Row("one pass", "", f"NumPy: {seconds(one_pass)}")
+    for (name, bigger), ours, longer in zip(big.items(), times[: len(small)], times[len(small) :], strict=True):
+        yield Row(f"{name}, 10⁶ × 3", seconds(ours), "", f"{ours / one_pass:.1f} passes")
         memory = f"{100 * peak_bytes(bigger) / large.nbytes:.1f}% extra memory"
         yield Row(f"{name}, 10⁷ × 3", f"{seconds(longer)}, {memory}", "", f"{longer / ours:.1f}× its time at 10⁶")
     clouds = {

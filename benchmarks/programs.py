@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import geomq as gq
-from benchmarks.measure import DATA, Row, race, seconds, versus
+from benchmarks.measure import DATA, Row, overall, race, seconds, versus
 from geomq.arithmetic.dense import DenseSolver
 from geomq.arithmetic.integral_lu import IntegralLU
 
@@ -41,7 +41,7 @@ def solve(entry: dict[str, Any]) -> None:
 
 
 def against_qsopt(netlib: dict[str, Any]) -> Iterator[Row]:
-    totals = [0.0, 0.0]
+    times = {}
     with tempfile.TemporaryDirectory() as folder:
         for name in THESIS_SET:
             path = Path(folder) / f"{name}.mps"
@@ -52,11 +52,11 @@ def against_qsopt(netlib: dict[str, Any]) -> Iterator[Row]:
 
             ours, theirs = race(lambda name=name: solve(netlib[name]), peer, rounds=3)
             if peer():
-                totals = [totals[0] + ours, totals[1] + theirs]
+                times[name] = ours, theirs
                 yield versus(name, ours, "QSopt_ex", theirs)
             else:
                 yield Row(name, seconds(ours), "QSopt_ex cannot read it")
-    yield versus("those that both solve, in all", totals[0], "QSopt_ex", totals[1])
+    yield overall("QSopt_ex", times)
 
 
 def factorizations() -> Iterator[Row]:
@@ -71,18 +71,23 @@ def factorizations() -> Iterator[Row]:
             rounds=3,
         )
         yield versus(f"udiLU, n = {n}", update, "refactoring", factor)
-        yield versus(f"one solve by FLINT, n = {n}", flint, "diLU", factor)
+        yield versus(f"one solve by FLINT, n = {n}", flint, "refactoring", factor, again=True)
 
 
 def run() -> Iterator[Row]:
     netlib, quadratic = problems("netlib"), problems("maros_meszaros")
+    shown = [*LISTED]
     if shutil.which("esolver"):
         yield from against_qsopt(netlib)
+        shown += THESIS_SET
+    else:  # in bold, or the losses would leave the page unnoticed
+        yield Row("the comparison with QSopt_ex", "**not run: it needs Debian's package qsopt-ex**")
     for name in LISTED:
         yield Row(name, seconds(race(lambda name=name: solve(quadratic[name]), rounds=3)[0]))
     for kind, entries in (("linear", netlib), ("quadratic", quadratic)):
         times = {name: race(lambda e=entry: solve(e), rounds=1, warm=False)[0] for name, entry in entries.items()}
         slowest = max(times, key=times.__getitem__)
-        yield Row(f"the slowest of {len(times)} {kind} programs, {slowest}", seconds(times[slowest]))
+        figure = "as above" if slowest in shown else seconds(times[slowest])
+        yield Row(f"the slowest of {len(times)} {kind} programs, {slowest}", figure)
     yield from factorizations()
     yield Row("peak memory of the process", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")

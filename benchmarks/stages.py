@@ -50,5 +50,5 @@ def run() -> Iterator[tuple[str, ...]]:
         shares = (f"{100 * count / total:.4g}%" for count in (total - left, left - beyond, beyond))
         # With only a few open pairs, the time is that of the call and not of the pairs.
         each = f"{hard / left / (generic / total):.0f}×" if left > total / 20 else ""
-        yield family.replace("_", " "), *shares, f"{whole / generic:.1f}×", each
+        yield family.replace("_", " "), *shares, f"{whole / generic:.1f}×", "the same" if left == total else each
     yield "resting, one pair a call", "", "", "", single_calls("resting"), ""
