@@ -5,7 +5,7 @@ LOWEST ?= .venv-lowest
 # The mesh for `make demo`.
 MESH ?= examples/ring.obj
 
-.PHONY: demo test test-lowest test-plugins lint bench setup
+.PHONY: demo test test-lowest test-plugins lint docs bench setup
 
 demo: setup
 	$(BIN)/geomq query examples/box.json "$(MESH)"
@@ -30,6 +30,10 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site, with the API reference, in build/docs. Any warning fails it.
+docs: $(VENV)/docs-installed
+	$(BIN)/python -m mkdocs build --strict
+
 bench: setup
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks --write
@@ -39,6 +43,10 @@ setup: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/docs-installed: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@
 
 $(LOWEST)/installed: pyproject.toml tests/lowest_versions.py

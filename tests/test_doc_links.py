@@ -53,3 +53,9 @@ def test_the_pages_that_the_source_names_exist():
     for file in files():
         for page in re.findall(r"docs/[\w/-]+\.md", file.read_text("utf-8")):
             assert (ROOT / page).exists(), f"{file.name} names {page}"
+
+
+def test_the_readme_and_the_site_list_every_page():
+    readme, site = ((ROOT / name).read_text("utf-8") for name in ("README.md", "mkdocs.yml"))
+    for page in (page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")):
+        assert f"](docs/{page})" in readme and f"- {page}\n" in site, page

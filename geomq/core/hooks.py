@@ -11,6 +11,7 @@ from geomq.solvers.backend import Solver
 
 _hookspec = pluggy.HookspecMarker("geomq")
 hookimpl = pluggy.HookimplMarker("geomq")
+"""The decorator that marks a plugin's hooks, such as `geomq_shapes`. It is pluggy's `HookimplMarker`."""
 
 
 @dataclass(frozen=True)
