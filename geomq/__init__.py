@@ -6,6 +6,7 @@ The names in `__all__` are the public API, with the modules `geomq.testing` and 
 import importlib as _importlib
 import typing as _typing
 
+from geomq._released import keep_released_names as _keep_released_names
 from geomq.runtime.float_mode import guard_imports as _guard_imports
 from geomq.runtime.forks import guard_forks as _guard_forks
 
@@ -13,6 +14,7 @@ __version__ = "0.1.0"
 
 _guard_forks()
 _guard_imports()
+_keep_released_names()
 
 if _typing.TYPE_CHECKING:
     from geomq._api import *  # noqa: F403

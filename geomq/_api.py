@@ -55,6 +55,7 @@ from geomq.programs.factored import FactoredProgram
 from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.storing import restore
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
 from geomq.world.contact_dynamics import ContactSolution, solve_contact
@@ -161,6 +162,7 @@ __all__ = [
     "read_mps",
     "reduce_bounds",
     "register_plugin",
+    "restore",
     "save",
     "shape_from_dict",
     "signed_distance",

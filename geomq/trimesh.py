@@ -5,7 +5,8 @@ The arguments, returns and signs are trimesh's. docs/meshes.md lists the deliber
 
 import warnings
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh, surface_of
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 from geomq.world.scene import Scene
 
 __all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
@@ -35,6 +37,7 @@ class _Pair(NamedTuple):
     b: Any
 
 
+@stored()
 @guarded
 class ContactData:
     """A contact between the two meshes in `names`: its `point`, its `normal` from the first, and its `depth`."""
@@ -49,7 +52,16 @@ class ContactData:
         """The face of one mesh, or −1 if the contact is that of two convex solids or lies inside one."""
         return self._faces[name]
 
+    def _to_state(self) -> State:
+        return {"faces": self._faces, "point": self.point, "normal": self.normal, "depth": self.depth}
 
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        faces = state["faces"]
+        return cls(tuple(faces), faces.values(), state["point"], state["normal"], state["depth"])
+
+
+@stored()
 @guarded
 class DistanceData:
     """The `distance` between the two meshes in `names`."""
@@ -68,7 +80,17 @@ class DistanceData:
         """The nearest point of one mesh."""
         return np.array(self._points[name])
 
+    def _to_state(self) -> State:
+        return {"names": self._ordered_names, "distance": self.distance, "faces": self._faces, "points": self._points}
 
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        (a, b), faces, points = state["names"], state["faces"], state["points"]
+        ends = {"face_a": faces[a], "face_b": faces[b], "point_a": points[a], "point_b": points[b]}
+        return cls((a, b), SimpleNamespace(distance=state["distance"], **ends))
+
+
+@stored()
 @guarded
 class CollisionManager:
     """Named meshes, each with a transform."""
@@ -155,6 +177,15 @@ class CollisionManager:
             for name, shape in others
             if (near := self._scene.nearest(shape, skip=skip))
         )
+
+    def _to_state(self) -> State:
+        return {"scene": self._scene}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        manager = cls()
+        manager._scene = state["scene"]
+        return manager
 
 
 @guarded

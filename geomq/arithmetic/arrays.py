@@ -127,13 +127,6 @@ def frozen(array: Array) -> Array:
     return array
 
 
-class StaysFrozen:
-    """For a result whose arrays are read-only, which pickle would make writable again."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: frozen(x) if isinstance(x, np.ndarray) else x for name, x in state.items()})
-
-
 def refuse(wrong: Any, name: str, complaint: str) -> None:
     """Raise an error that names the first entry of `name` at which `wrong` is true, if there is one."""
     if np.count_nonzero(wrong):

@@ -10,6 +10,7 @@ from typing import Any
 from geomq.arithmetic.rational import ZERO, Rational, fraction, nearest_float, rational, root_bounds
 from geomq.errors import InvalidValueError
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 
 def _in_field(operation: Callable[["Surd", "Surd", Rational], Any]) -> Callable[["Surd", Any], Any]:
@@ -41,6 +42,7 @@ def _ordering(holds: Callable[[Any], bool]) -> Callable[["Surd", Any], Any]:
     return compare
 
 
+@stored()
 @guarded
 class Surd:
     """a + b·√d, exactly. It mixes with rationals, and with other numbers of the same field.
@@ -114,6 +116,9 @@ class Surd:
 
     def __repr__(self) -> str:
         return f"Surd({self._a}, {self._b}, {self._d})"
+
+    def _to_state(self) -> State:
+        return {"a": self._a, "b": self._b, "d": self._d}
 
 
 def _made(a: Rational, b: Rational, d: Rational) -> Surd:

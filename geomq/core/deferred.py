@@ -1,17 +1,19 @@
 """Pair queries over Dask arrays: each chunk is an ordinary batched query, run where the chunk is."""
 
-import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.primitives.deferred import Deferred
-from geomq.primitives.shape import arguments_of, assumed, deferred, fields_of
+from geomq.primitives.shape import arguments_of, assumed, deferred, fields_of, from_arguments
+from geomq.runtime.storing import State, stored
 
 
+@stored("deferred result")
 class DeferredResult:
     """A result whose fields are Dask arrays. Fields that are computed together share their queries."""
 
@@ -32,11 +34,42 @@ class DeferredResult:
     def __repr__(self) -> str:
         return f"<{type(self._empty).__name__} batch {self._blocks.shape}, in Dask arrays>"
 
+    def _to_state(self) -> State:
+        return {"blocks": self._blocks, "empty": self._empty, "assumptions": self.assumptions}
+
+
+@stored("operand of a chunk", code=True)
+@dataclass(frozen=True, eq=False)
+class _Operand:
+    """Makes a chunk's shapes: from a class and the arrays of its fields, or by number from a batch, or just one."""
+
+    shape: Any
+    fields: tuple[str, ...] = ()
+
+    def __call__(self, *chunks: Any) -> Any:
+        if self.fields:
+            return from_arguments(self.shape, dict(zip(self.fields, chunks, strict=True)))
+        return self.shape[np.unravel_index(chunks[0], self.shape.batch_shape)] if chunks else self.shape
+
+
+@stored("task of a chunk")
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """What runs on each chunk. Its first `count_a` arrays are those of a."""
+
+    ask: Callable[[Any, Any], Any]
+    a: _Operand
+    b: _Operand
+    count_a: int
+
+    def __call__(self, *chunks: Any) -> Any:
+        return self.ask(self.a(*chunks[: self.count_a]), self.b(*chunks[self.count_a :]))
+
 
 class _Side(NamedTuple):
     """One operand: its Dask arrays, each with how many axes follow the batch's, and what makes shapes of chunks."""
 
-    build: Callable[..., Any]
+    build: _Operand
     arrays: list[tuple[Any, int]]
 
 
@@ -54,11 +87,11 @@ def defer(ask: Callable[[Any, Any], Any], a: Any, b: Any) -> DeferredResult:
             own = [f"own{len(operands)}.{k}" for k in range(axes)]
             operands += [array, (*_labels(leading), *own)]
             nothing.append(np.empty((0, *array.shape[leading:]), dtype=array.dtype))
-    run = functools.partial(_run_chunk, ask, sides[0].build, sides[1].build, len(sides[0].arrays))
+    run = _Task(ask, sides[0].build, sides[1].build, len(sides[0].arrays))
     meta = np.empty((0,) * len(batch), dtype=object)
     # An empty batch shows the fields' types, and raises now whatever does not depend on the numbers.
     empty = run(*nothing)
-    blocks = da.blockwise(run, _labels(len(batch)), *operands, concatenate=True, meta=meta)
+    blocks = da.blockwise(run, _labels(len(batch)), *operands, token="query", concatenate=True, meta=meta)
     return DeferredResult(blocks, empty, assumed(side for side in (a, b) if not isinstance(side, Deferred)))
 
 
@@ -72,29 +105,13 @@ def _side(shape: Any) -> _Side:
 
     if not isinstance(shape, Deferred):
         if not shape.batch_shape:
-            return _Side(functools.partial(_whole, shape), [])
+            return _Side(_Operand(shape), [])
         if not fields_of(shape):  # a mesh's poses or a mixed batch: each chunk picks its own out of the whole
             numbers = np.arange(math.prod(shape.batch_shape)).reshape(shape.batch_shape)
-            return _Side(functools.partial(_picked, shape), [(da.from_array(numbers), 0)])
+            return _Side(_Operand(shape), [(da.from_array(numbers), 0)])
         shape = deferred(type(shape), arguments_of(shape))
     arrays = [(array, shape.axes[name]) for name, array in shape.arrays.items()]
-    return _Side(functools.partial(_built, shape.kind, list(shape.arrays)), arrays)
-
-
-def _whole(shape: Any) -> Any:
-    return shape
-
-
-def _picked(batch: Any, numbers: Any) -> Any:
-    return batch[np.unravel_index(numbers, batch.batch_shape)]
-
-
-def _built(kind: Any, names: list[str], *chunks: Any) -> Any:
-    return kind(**dict(zip(names, chunks, strict=True)))
-
-
-def _run_chunk(ask: Callable[[Any, Any], Any], build_a: Any, build_b: Any, count_a: int, *chunks: Any) -> Any:
-    return ask(build_a(*chunks[:count_a]), build_b(*chunks[count_a:]))
+    return _Side(_Operand(shape.kind, tuple(shape.arrays)), arrays)
 
 
 def _field(result: Any, field: str) -> Any:

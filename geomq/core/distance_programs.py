@@ -23,6 +23,7 @@ from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDE
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import FactoredProgram, Weights, resampled, sampled_diameter, without_radii
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.expanding_polytope import deepest
 from geomq.solvers.proving import prove
@@ -93,6 +94,7 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
 
 
+@stored("measured pair")
 class Measured(NamedTuple):
     """One pair's answer. Bounds that are not `is_wide` may still fall short of what exact=True asks."""
 

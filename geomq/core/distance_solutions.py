@@ -1,25 +1,28 @@
 """The solution of a formulated `DistanceProgram`, by any backend."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, fraction, nearest_float
 from geomq.core.distance_programs import Measured, Question, allow_for_rounding, choose_solver, measure_pair
 from geomq.core.options import Options
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.programs.descriptions.layout import DISTANCE, LOWER, POINTS, UPPER, padded
+from geomq.programs.descriptions.record_fields import records_of
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class DistanceSolution(StaysFrozen):
+class DistanceSolution:
     """What `interpret` gets for a `DistanceProgram`: plain values for one pair, and arrays for a batch.
 
     The distance, its proven bounds, the points and the normal take the radii in. `objective` is the program's own,
@@ -43,6 +46,16 @@ class DistanceSolution(StaysFrozen):
     def __repr__(self) -> str:
         return brief_fields(self)
 
+    def _to_state(self) -> State:
+        shown = {own.name: getattr(self, own.name) for own in fields(self) if not own.kw_only}
+        return shown | {"pairs": self._pairs[1]}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        given, program = {name: value for name, value in state.items() if name != "pairs"}, state["program"]
+        records = records_of(state, program.batch_shape, program.dim)
+        return cls(**given, _pairs=(records.reshape(-1, records.shape[-1]), state["pairs"]))
+
 
 def solve_distance_program(program: DistanceProgram, options: Options) -> DistanceSolution:
     """Eliminate, solve and check each pair. A curved set's program is repeated with the points that pricing finds."""
@@ -64,8 +77,8 @@ def solve_distance_program(program: DistanceProgram, options: Options) -> Distan
     vectors = (shaped(records[:, POINTS + k * width :][:, : program.dim]) for k in range(3))
     status = Status.OPTIMAL if all(pair.is_answered for pair in pairs) else Status.LIMIT
     name += "+exact" * any(pair.fell_back for pair in pairs)
-    fields = (status, *numbers, *vectors, shaped(objectives), name, options.exact, program)
-    return DistanceSolution(*fields, _pairs=(frozen(records), pairs))  # type: ignore[arg-type]
+    shown = (status, *numbers, *vectors, shaped(objectives), name, options.exact, program)
+    return DistanceSolution(*shown, _pairs=(frozen(records), pairs))  # type: ignore[arg-type]
 
 
 def proofs_of(solution: DistanceSolution) -> tuple[Array, list[Measured]]:

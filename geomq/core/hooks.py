@@ -7,6 +7,7 @@ from typing import Any
 import pluggy
 
 from geomq.primitives.shape import Shape
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Solver
 
 _hookspec = pluggy.HookspecMarker("geomq")
@@ -14,6 +15,7 @@ hookimpl = pluggy.HookimplMarker("geomq")
 """The decorator that marks a plugin's hooks, such as `geomq_shapes`. It is pluggy's `HookimplMarker`."""
 
 
+@stored(code=True)
 @dataclass(frozen=True)
 class Query:
     """A way to answer one kind of query for one pair of shape types.
@@ -51,6 +53,7 @@ class Query:
     repeats: bool = False
 
 
+@stored(code=True)
 @dataclass(frozen=True)
 class Adapter:
     """A way to turn a foreign object into a shape.

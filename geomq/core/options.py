@@ -10,12 +10,14 @@ from geomq.arithmetic.arrays import as_count, as_scalar
 from geomq.arithmetic.rational import float_below, rational
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 TOLERANCE = 1e-9
 # Bounds are floats, so they cannot always be closer than a few of their own roundings.
 _LEAST_TOLERANCE = 1e-15
 
 
+@stored()
 @dataclass(frozen=True, slots=True)
 class Options:
     """What the caller asked for. Under `value_only`, only a shorthand's value and the status will be read."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
@@ -18,6 +18,7 @@ from geomq.programs.answer import Status
 from geomq.programs.pointwise import PointProgram, constraints_of
 from geomq.runtime.guard import guarded
 from geomq.runtime.progress import reporting
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings
 from geomq.solvers.clarkson.algorithms import ALGORITHMS
 from geomq.solvers.clarkson.canonical import solve_canonically
@@ -25,9 +26,10 @@ from geomq.solvers.clarkson.canonical import solve_canonically
 _DEFAULTS = Options()
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class PointSolution(StaysFrozen):
+class PointSolution:
     """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index.
 
     `origin` and `unit` are the program's. `exact` says whether the caller asked for fractions.

@@ -1,7 +1,6 @@
 """`query`, and the shorthands that return a plain value."""
 
 import dataclasses
-import functools
 from typing import Any
 
 from geomq.core.conversion import adapt, adapt_points
@@ -16,6 +15,7 @@ from geomq.errors import InvalidTypeError, UnsupportedQueryError
 from geomq.primitives.deferred import Deferred
 from geomq.programs.answer import Status
 from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.runtime.storing import stored
 
 _ROUTES = REGISTRY.lookups
 _OPTIMAL = Status.OPTIMAL
@@ -205,14 +205,26 @@ def routed(kind: str, a: Any, b: Any) -> tuple[Query, Any, Any]:
     return find_query(kind, type(a), type(b)), a, b
 
 
+@stored("query of a chunk")
+@dataclasses.dataclass(frozen=True, eq=False)
+class _ChunkQuery:
+    """A query that waits for its shapes, which Dask may send to another process."""
+
+    kind: str
+    options: Options
+    parameters: dict[str, Any]
+
+    def __call__(self, a: Any, b: Any) -> Any:
+        return (_settled if self.options.value_only else _run)(self.kind, a, b, self.options, self.parameters)
+
+
 def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
     route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
     if route is None:
         if isinstance(a, Deferred) or isinstance(b, Deferred):
             a, b = (x if isinstance(x, Deferred) else adapt(x, name) for x, name in ((a, "a"), (b, "b")))
             options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
-            each = _settled if options.value_only else _run
-            return defer(functools.partial(each, kind, options=options, parameters=parameters), a, b)
+            return defer(_ChunkQuery(kind, options, parameters), a, b)
         route, a, b = routed(kind, a, b)
     if parameters:
         _check_parameters(route, parameters)

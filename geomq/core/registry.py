@@ -16,9 +16,11 @@ from geomq.core.hooks import Adapter, Hooks, Query
 from geomq.errors import PluginError, PluginWarning
 from geomq.primitives.shape import Shape
 from geomq.runtime.guard import call_back, guarded
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Solver
 
 
+@stored(code=True)
 @dataclass(frozen=True)
 class PluginInfo:
     """One plugin: where it came from, and what it provides or why it failed."""

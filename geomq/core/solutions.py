@@ -1,12 +1,12 @@
 """Runs a backend on a quadratic or linear program, and proves what it claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
@@ -17,6 +17,7 @@ from geomq.programs.certificate import Certificate
 from geomq.programs.elimination import Elimination
 from geomq.programs.quadratic import QuadraticProgram, require_convex
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 from geomq.solvers.backend import Settings, check_options
 from geomq.solvers.proving import FLOAT_TOLERANCE, near_optimum, prove
 
@@ -29,9 +30,10 @@ _NOISE = 1e-4
 _CANCELLED = 2.0**-20
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class Solution(StaysFrozen):
+class Solution:
     """The outcome of a convex program. Numbers are fractions under `exact=True`, and otherwise floats.
 
     At an optimum, Px + q + Gᵀz + Aᵀy + z_box = 0, with z ≥ 0, and z_box negative at a lower bound and positive at
@@ -88,14 +90,17 @@ class Solution(StaysFrozen):
         clean = near_optimum(proof, self.program)
         return clean is not None and bool(np.any(clean.x) or np.abs(floats(proof.x)).max() <= _NOISE)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_has_noise": self._has_noise}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_has_noise": True} | state)  # as in every pickle that does not say
-
     def __repr__(self) -> str:
         return brief_fields(self)
+
+    def _to_state(self) -> State:
+        return {own.name: getattr(self, own.name) for own in fields(self)} | {"noisy": self._has_noise}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        solution = cls(**{name: value for name, value in state.items() if name != "noisy"})
+        vars(solution)["_has_noise"] = state["noisy"]
+        return solution
 
 
 def solve_program(program: QuadraticProgram, solver: str | None, settings: Settings) -> Solution:

@@ -10,6 +10,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 _PLAIN = numbers.Number | np.ndarray | np.generic
 
@@ -39,6 +40,7 @@ def stacked(results: list[Any], batch: tuple[int, ...]) -> Any:
     return BatchResult(results, batch)
 
 
+@stored()
 @guarded
 class BatchResult:
     """The results of a batch's pairs. A field reads as an array over the batch, and an index gives one pair's own."""
@@ -71,6 +73,9 @@ class BatchResult:
 
     def __repr__(self) -> str:
         return f"<{type(self._results[0]).__name__ if self._results else 'result'} batch {self.batch_shape}>"
+
+    def _to_state(self) -> State:
+        return {"results": self._results, "batch_shape": self.batch_shape}
 
 
 def _computes(kind: type) -> bool:

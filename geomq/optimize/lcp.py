@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen, unwrapped
+from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array, floats, fractions, nearest_float, rationals
 from geomq.arithmetic.surd import Surd
 from geomq.core.dispatch import find_solver
@@ -19,6 +19,7 @@ from geomq.programs.complementarity import ComplementarityProblem, is_refuted_by
 from geomq.programs.matrix import Matrix
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings, Solver, check_options
 from geomq.solvers.lemke import backend as lemke
 from geomq.solvers.lemke.pivoting import lemke as follow_path
@@ -30,9 +31,10 @@ _DENSE_UP_TO = 500
 _NOISE = 2.0**-40
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class ComplementaritySolution(StaysFrozen):
+class ComplementaritySolution:
     """The outcome of `solve_lcp`.
 
     `z` and `w` are a solution under "solved", the backend's best or last iterate under "limit", and otherwise None.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse
+from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse
 from geomq.arithmetic.rational import ONE, Array, float_above, float_below, floats, rationals
 from geomq.core.dispatch import find_solver
 from geomq.core.options import read_flag, read_tolerance, read_workers
@@ -14,6 +14,7 @@ from geomq.programs.lifting import QuadraticSystem, lift
 from geomq.programs.polynomial import Terms, evaluate, read_system
 from geomq.runtime.guard import guarded
 from geomq.runtime.progress import reporting
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings
 
 _BUILT_IN = "bernstein"
@@ -23,9 +24,10 @@ _MOST_COLUMNS = 3000
 _LEAST_GAIN = 1 / 16
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class PolynomialSolution(StaysFrozen):
+class PolynomialSolution:
     """The outcome of `solve_polynomials`. Every solution lies in one of `boxes`.
 
     `cluster` gives each box's row of `roots` and `unique`, or −1 if a limit left the box unexplored.

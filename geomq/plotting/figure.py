@@ -9,10 +9,12 @@ from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
 from geomq.plotting.items import read_items
 from geomq.plotting.painting import paint
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 _SIZE, _DPI = (8.0, 5.0), 130
 
 
+@stored("missing library error")
 class _MissingMatplotlibError(GeomqError, ImportError):
     """The `plot` extra is not installed."""
 

@@ -14,6 +14,7 @@ from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube
 from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import call_back
+from geomq.runtime.storing import State, reduced, stored
 
 
 class Cylinder(ConvexShape):
@@ -126,9 +127,12 @@ class SupportShape(ConvexShape):
         return super().to_dict()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (SupportShape, (self.support, self.dim)) if "support" in vars(self) else super().__reduce__()
+        if "support" in vars(self):
+            return reduced("SupportShape", {"function": self.support, "dim": self.dim})
+        return super().__reduce__()  # type: ignore[return-value]
 
 
+@stored("support of an element")
 class _Element:
     def __init__(self, batch: SupportShape, index: tuple[int, ...]) -> None:
         self.batch, self.index = batch, index
@@ -137,6 +141,7 @@ class _Element:
         return Shape.__getitem__(self.batch, self.index).support(direction)
 
 
+@stored("moved support")
 class _Moved:
     def __init__(self, support: Callable[[Array], Any], motion: Motion) -> None:
         self.support, self.motion = support, motion
@@ -146,3 +151,10 @@ class _Moved:
         length = np.linalg.norm(back)
         furthest = call_back(self.support, back / length if length else direction)
         return self.motion.point(as_numbers(furthest, "the support function's point"))
+
+    def _to_state(self) -> State:
+        return {"support": self.support, "matrix": self.motion.matrix, "exact": self.motion.linear.dtype == object}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls(state["support"], Motion(state["matrix"], len(state["matrix"]) - 1, exact=state["exact"]))

@@ -8,8 +8,10 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import VERSION, State, restore, stored
 
 
+@stored("deferred shape", code=True)
 @guarded
 class Deferred:
     """What a shape's constructor returns if an argument is a Dask array. Chunks are checked where they are."""
@@ -44,6 +46,13 @@ class Deferred:
 
     def __repr__(self) -> str:
         return f"<{self._label} batch {self.batch_shape}, in Dask arrays>"
+
+    def _to_state(self) -> State:
+        return {"kind": self.kind, "arguments": self.arrays}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Any:
+        return restore(VERSION, state["kind"], state["arguments"])  # the shape's constructor defers it again
 
 
 def _lazy(array: Any) -> Any:

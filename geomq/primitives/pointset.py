@@ -1,15 +1,17 @@
 """The operand of the queries on point sets."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from geomq.arithmetic.arrays import as_count, frozen
 from geomq.arithmetic.rational import Array
 from geomq.programs.source import Source
 from geomq.runtime.guard import guarded
 from geomq.runtime.progress import reporting
+from geomq.runtime.storing import State, stored
 
 
+@stored()
 @guarded
 class PointSet(Source):
     """An (n, d) array, memory map or Dask array of points. It is not copied, and is checked as it is read."""
@@ -41,3 +43,12 @@ class PointSet(Source):
 
     def __repr__(self) -> str:
         return f"<PointSet: {len(self)} points, {self.dim}D>"
+
+    def _to_state(self) -> State:
+        return {"points": self._points, "name": self.name, "assumptions": self.assumptions}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        points = cls(state["points"], state["name"])
+        points.assumptions = state["assumptions"]
+        return points

@@ -20,8 +20,10 @@ from geomq.programs.descriptions.blocks import Simplex, take
 from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import as_callback, guarded
+from geomq.runtime.storing import State, stored
 
 
+@stored()
 class Field:
     """One argument of a shape, declared in its class.
 
@@ -59,7 +61,15 @@ class Field:
 
         def __get__(self, shape: object, owner: type | None = None) -> Array: ...
 
+    def _to_state(self) -> State:
+        return {"axes": self.axes, "nonnegative": self.nonnegative, "nonzero": self.nonzero}
 
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls(*state["axes"], nonnegative=state["nonnegative"], nonzero=state["nonzero"])
+
+
+@stored()
 @guarded
 class Shape:
     """An immutable set of points, or a batch of such sets.
@@ -77,6 +87,8 @@ class Shape:
         cls._fields = own or cls._fields
         if cls.__module__.startswith("geomq."):
             guarded(cls)
+            if cls._type_name() == cls.__name__:  # any other is a form of its base, and is stored as that
+                stored()(cls)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):
@@ -204,9 +216,6 @@ class Shape:
     def __hash__(self) -> int:
         return hash(self._identity())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (type(self), self._arguments())
-
     def __repr__(self) -> str:
         if self.batch_shape:
             return f"<{self._type_name()} batch {self.batch_shape}, {self.dim}D>"
@@ -214,6 +223,13 @@ class Shape:
             return f"<{self._type_name()}, {self.dim}D>"
         arguments = (f"{name}={brief(value, 16)}" for name, value in self._arguments().items())
         return f"{self._type_name()}({', '.join(arguments)})"
+
+    def _to_state(self) -> State:
+        return self._arguments()
+
+    @classmethod
+    def _from_state(cls, state: State) -> "Shape":
+        return cls._from_arguments(state)
 
 
 class ConvexShape(Shape):
@@ -344,10 +360,6 @@ def assumed(shapes: Iterable[Any]) -> tuple[str, ...]:
 
 
 @guarded
-def _unpickle(cls: type[Shape], arguments: dict[str, Any]) -> Shape:
-    return cls._from_arguments(arguments)
-
-
 def plain(value: Any) -> Any:
     """An argument of a shape in JSON's types."""
     if isinstance(value, np.ndarray):

@@ -5,11 +5,13 @@ from enum import StrEnum
 from typing import Any
 
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 # The fields that an answer and a certificate share, beside the status.
 VECTORS = ("x", "y", "z", "z_box", "ray")
 
 
+@stored()
 class Status(StrEnum):
     """How a solve ended. Each member equals its own name in lower case."""
 
@@ -24,6 +26,7 @@ class Status(StrEnum):
         return repr(self.value)
 
 
+@stored()
 @guarded
 @dataclass(frozen=True, eq=False)
 class Answer:

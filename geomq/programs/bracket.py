@@ -24,8 +24,10 @@ from geomq.arithmetic.rational import (
 from geomq.programs.descriptions.layout import APART, MEET, UNDECIDED, padded
 from geomq.programs.factored import Exact, FactoredProgram, Weights, combine, sampling_gap
 from geomq.programs.schur import Span
+from geomq.runtime.storing import stored
 
 
+@stored("bracket")
 @dataclass(frozen=True)
 class Bracket:
     """What is proven about two sets. The squares and the points leave the radii out.

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from geomq.arithmetic.arrays import StaysFrozen, as_numbers
+from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, rational
 from geomq.errors import GeomqError
 from geomq.programs.answer import Status, outline
@@ -24,11 +24,13 @@ from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.programs.optimality import Conditions
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class Certificate(StaysFrozen):
+class Certificate:
     """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray)."""
 
     status: Status

@@ -10,11 +10,13 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.matrix import Matrix, Vector
 from geomq.programs.misses import Entries, Misses, natural_floors
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 # Up to this order, Lemke's method in rationals is quick enough to take whatever is in doubt.
 SMALL = 32
 
 
+@stored()
 @guarded
 class ComplementarityProblem:
     """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0. Where `free` is set, z is unconstrained and w is zero.
@@ -47,6 +49,9 @@ class ComplementarityProblem:
 
     def __repr__(self) -> str:
         return f"<ComplementarityProblem: {len(self.q)} variables, {self.free.sum()} free>"
+
+    def _to_state(self) -> State:
+        return {"M": self.exact_M, "q": self.exact_q, "free": self.free, "z0": self.z0}
 
 
 def is_solved_by(problem: ComplementarityProblem, z: Array, tolerance: float, is_large: bool | None = None) -> bool:

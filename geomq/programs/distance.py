@@ -9,8 +9,10 @@ from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.runtime.storing import stored
 
 
+@stored()
 @guarded
 class DistanceProgram:
     """The least distance between two described sets, or between two batches of them."""

@@ -32,6 +32,7 @@ from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.runs import Kind, Run, dense_program
 from geomq.programs.schur import Span
 from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.runtime.storing import State, stored
 
 Exact: TypeAlias = list[Rational]
 Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x
@@ -40,6 +41,7 @@ Weights: TypeAlias = dict[int, Rational]  # the nonzero entries of an x
 _FILTER_FROM = 24
 
 
+@stored("variables of a program", vectors="_vectors")
 @dataclass(frozen=True, eq=False)
 class Variables(Run):
     """A run of variables, with the vectors that they weigh."""
@@ -80,6 +82,7 @@ class _Changes:
         return cls([ZERO] * a.dim, samples, diameter)
 
 
+@stored()
 @guarded
 class FactoredProgram:
     """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points."""
@@ -267,6 +270,15 @@ class FactoredProgram:
     def __repr__(self) -> str:
         blocks = " × ".join(f"{block.kind}({len(block.indices)})" for block in self.blocks)
         return f"<FactoredProgram: {self.dim}D over {blocks or 'a point'}>"
+
+    def _to_state(self) -> State:
+        return {"a": self.sets[0], "b": self.sets[1], "eliminated": self._whole is not self} | vars(self._changes)
+
+    @classmethod
+    def _from_state(cls, state: State) -> "FactoredProgram":
+        changes = _Changes(state["shift"], state["samples"], state["diameter"], state["sweeps"], state["bare"])
+        program = cls(state["a"], state["b"], changes)
+        return program.eliminate_free() if state["eliminated"] else program
 
 
 def shifted(program: FactoredProgram, shift: Exact) -> FactoredProgram:

@@ -8,7 +8,7 @@ import functools
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
@@ -16,11 +16,13 @@ from gmpy2 import mpq
 from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import ZERO, Array, Rational, floats, integers, nearest_float, rational
 from geomq.errors import InvalidValueError
+from geomq.runtime.storing import State, stored
 
 Row: TypeAlias = dict[int, Rational]  # column to nonzero value
 Scaled: TypeAlias = tuple[dict[int, Any], Any]  # the same as integers, and their denominator
 
 
+@stored("vector")
 class Vector:
     """`vector.floats` is an array; `vector[i]` is a rational, or None for an infinity."""
 
@@ -65,6 +67,7 @@ class Vector:
         return (self[i] for i in range(len(self)))
 
 
+@stored("matrix")
 class Matrix:
     """`matrix.floats` is an array or a SciPy CSR matrix; `matrix[i]` is an exact sparse row."""
 
@@ -132,13 +135,16 @@ class Matrix:
     def __getitem__(self, index: int) -> Row:
         row = self._rows.get(index)
         if row is None:
-            if isinstance(self.floats, np.ndarray):
-                entries: Any = enumerate(self.floats[index].tolist())
-            else:
-                span = slice(self.floats.indptr[index], self.floats.indptr[index + 1])
-                entries = zip(self.floats.indices[span].tolist(), self.floats.data[span].tolist(), strict=True)
-            row = self._rows[index] = {j: mpq(x) for j, x in entries if x}
+            row = self._rows[index] = {j: mpq(x) for j, x in self._float_row(index).items()}
         return row
+
+    def _float_row(self, index: int) -> dict[int, float]:
+        if isinstance(self.floats, np.ndarray):
+            entries: Any = enumerate(self.floats[index].tolist())
+        else:
+            span = slice(self.floats.indptr[index], self.floats.indptr[index + 1])
+            entries = zip(self.floats.indices[span].tolist(), self.floats.data[span].tolist(), strict=True)
+        return {j: x for j, x in entries if x}
 
     def __iter__(self) -> Iterator[Row]:
         return (self[i] for i in range(len(self)))
@@ -182,6 +188,18 @@ class Matrix:
             for j, value in row.items():
                 dense[i, j] = value
         return dense
+
+    def _to_state(self) -> State:
+        """The floats, and the rows that they only round."""
+        rows = {i: row for i, row in list(self._rows.items()) if row != self._float_row(i)}
+        return {"floats": self.floats, "rows": rows}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        nearest = state["floats"]
+        matrix = cls(frozen(nearest) if isinstance(nearest, np.ndarray) else nearest)
+        matrix._rows = dict(state["rows"])
+        return matrix
 
 
 def _is_normal(values: Array) -> Array:

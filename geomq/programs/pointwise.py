@@ -7,7 +7,7 @@ the program's numbers are near 1 wherever the points lie.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from geomq.programs.matrix import Matrix, Row
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.programs.source import Source
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 _PROBES = 64
 
 
+@stored()
 @guarded
 @dataclass(frozen=True, eq=False)
 class EachPoint:
@@ -88,6 +90,7 @@ class Constraints:
         return tests
 
 
+@stored()
 @guarded
 class PointProgram:
     """Minimize ½xᵀPx + qᵀx subject to families of constraints, where a point p counts as z = (p − origin)/unit.
@@ -120,6 +123,16 @@ class PointProgram:
 
     def __repr__(self) -> str:
         return f"<PointProgram: {len(self.q)} variables, {len(self)} constraints>"
+
+    def _to_state(self) -> State:
+        return {name: getattr(self, name) for name in ("diagonal", "q", "families", "origin", "unit")}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        # The origin and unit are not chosen again, since a stored solution counts from them.
+        program = object.__new__(cls)
+        vars(program).update(state, _constraints=Constraints(state["families"], state["origin"], state["unit"]))
+        return program
 
 
 def constraints_of(program: PointProgram) -> Constraints:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geomq.arithmetic.arrays import as_count, as_numbers, as_scalar, unwrapped
 from geomq.arithmetic.rational import ONE, ZERO, Rational, floats, fraction, fractions, rational, rationals
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 # The indices of its variables in rising order, each as often as its power.
 Monomial: TypeAlias = tuple[int, ...]
@@ -48,6 +49,7 @@ def variables(count: int | str | Sequence[str]) -> tuple["Polynomial", ...]:
     return tuple(Polynomial(family, {(i,): ONE}) for i in range(len(names)))
 
 
+@stored()
 @guarded
 class Polynomial:
     """What +, −, ×, ** and division by a number make of `variables`. A float counts at its exact value."""
@@ -172,6 +174,13 @@ class Polynomial:
             size = [str(abs(value))] if abs(value) != 1 or not monomial else []
             text += (" - " if value < 0 else " + ") + "*".join(size + factors)
         return "-" * text.startswith(" -") + text[3:] or "0"
+
+    def _to_state(self) -> State:
+        return {"names": self.names, "system": self._family.key, "terms": self._terms}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls(_Family(state["names"], state["system"]), state["terms"])
 
 
 def terms_of(polynomial: Polynomial) -> Terms:

@@ -1,7 +1,7 @@
 """The convex quadratic program, which is a linear program when P is zero."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from geomq.errors import InvalidValueError
 from geomq.programs.convexity import ROUNDING, is_semidefinite
 from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
 
 # Products such as AᵀDA come out unsymmetric by a few roundings. More than this share of the largest
 # entry is a mistake, usually one triangle given for the whole matrix.
 _ASYMMETRY = 1e-10
 
 
+@stored("program data")
 class ExactData(NamedTuple):
     """A program's numbers, unrounded. A missing bound, or an infinite entry of h, reads as None."""
 
@@ -31,6 +33,7 @@ class ExactData(NamedTuple):
     constant: Rational
 
 
+@stored()
 @guarded
 class QuadraticProgram:
     """Minimize ½xᵀPx + qᵀx + constant subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
@@ -115,6 +118,20 @@ class QuadraticProgram:
             f"<{type(self).__name__}: {kind}, {len(self.q)} variables, "
             f"{len(self.h)} inequalities, {len(self.b)} equalities>"
         )
+
+    def _to_state(self) -> State:
+        return self.exact._asdict() | {"P": None if self.is_linear else self.exact.P, "maximize": self.maximize}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        # P was found symmetric when it was first given, and to check it again would take most of the time.
+        program = object.__new__(cls)
+        QuadraticProgram.__init__(program, None, **{name: state[name] for name in ExactData._fields[1:]})
+        if state["P"] is not None:
+            program.exact, program.is_linear = program.exact._replace(P=state["P"]), False
+            program._take_floats()
+        program.maximize = state["maximize"]
+        return program
 
 
 def require_convex(program: QuadraticProgram, exactly: bool) -> None:

@@ -3,14 +3,16 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, Self
 
 from geomq.arithmetic.arrays import as_count, as_scalar
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.programs.answer import Answer
+from geomq.runtime.storing import State, stored
 
 
+@stored()
 @dataclass(frozen=True)
 class Settings:
     """What the caller asked of a backend. Under `exact`, it answers in rationals."""
@@ -49,7 +51,17 @@ class Settings:
         """Whether a backend that has taken this many iterations must stop with the status "limit"."""
         return (self.max_iterations is not None and iterations >= self.max_iterations) or not self.seconds_left()
 
+    def _to_state(self) -> State:
+        given = {own.name: getattr(self, own.name) for own in fields(self) if own.compare}
+        return given | {"elapsed": time.monotonic() - self._started}  # the clock's own reading means nothing elsewhere
 
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        given = {name: value for name, value in state.items() if name != "elapsed"}
+        return cls(**given, _started=time.monotonic() - state["elapsed"])
+
+
+@stored(code=True)
 @dataclass(frozen=True)
 class Solver:
     """A backend, as the `geomq_solvers` hook returns it.

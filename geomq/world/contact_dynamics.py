@@ -5,21 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_count, as_numbers, frozen, refuse, unwrapped
+from geomq.arithmetic.arrays import as_count, as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.optimize.programs import solve_lp
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings
 
 _METHODS = ("reduced", "structural", "standard")
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class ContactSolution(StaysFrozen):
+class ContactSolution:
     """The outcome of `solve_contact`. Impulses act on each pair's first body, and their opposites on the second.
 
     The arrays are a solution under "solved", the best iterate under "limit", and otherwise None.

@@ -14,8 +14,10 @@ from geomq.plugins.manifold.convex import NO_ROWS
 from geomq.plugins.manifold.finding import Manifold, near_contacts, pieces_of, read_margin
 from geomq.primitives.shape import Shape, assumed
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class Contacts(Manifold):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
 from geomq.programs.descriptions.layout import APART, FAILED, LOWER, MEET
 from geomq.runtime.guard import call_back, guarded
+from geomq.runtime.storing import State, stored
 from geomq.world.scene_index import Index
 
 
+@stored()
 class Nearest(NamedTuple):
     """A shape of the scene, and the result of querying it, as a, against another."""
 
@@ -27,6 +29,7 @@ class Nearest(NamedTuple):
     result: Any
 
 
+@stored()
 class Clearance(NamedTuple):
     """Two shapes of the scene, and the result of querying them."""
 
@@ -35,6 +38,7 @@ class Clearance(NamedTuple):
     result: Any
 
 
+@stored()
 @guarded
 class Scene(Mapping[Any, Shape]):
     """Shapes by name. `scene[name]` is the shape where it now stands.
@@ -197,6 +201,23 @@ class Scene(Mapping[Any, Shape]):
     def _keys(self, pairs: Array) -> Array:
         """One integer for each pair of numbers, which sorts as the pair does."""
         return pairs[:, 0].astype(np.int64) * len(self) + pairs[:, 1]
+
+    def _to_state(self) -> State:
+        return {
+            "names": self._names,
+            "shapes": [self._given[name] for name in self._names],
+            "placed": self._index.shapes,
+            "ignored": [(*pair, *pair)[:2] for pair in self._ignored],  # a shape may be ignored against itself
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        scene = cls()
+        for name, shape, placed in zip(state["names"], state["shapes"], state["placed"], strict=True):
+            scene._insert(name, shape, placed)
+        for pair in state["ignored"]:
+            scene.ignore(*pair)
+        return scene
 
 
 def _named(shapes: Any) -> Iterator[tuple[Any, Any]]:

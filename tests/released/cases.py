@@ -17,6 +17,8 @@ FACES = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
 TURN = np.array([[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]])
 SQUARE = [[0, 0], [2, 0], [2, 2], [0, 2]]
 CLOUD = np.array([[0, 0], [4, 0.5], [1, 3], [2, 1], [-1, 2.25], [3, 3], [0.1, -1]])
+RELEASED_KINDS = "distance", "impact", "enclosing_ball", "min_annulus", "polytope_distance", "extreme_points"
+RELEASED_SOURCES = "shapely.geometry.base.BaseGeometry", "trimesh.base.Trimesh", "trimesh.primitives.Box"
 MPS = """NAME SMALL
 OBJSENSE
  MAX
@@ -301,6 +303,8 @@ def programs():
         "factored inequalities": gq.FactoredProgram(descriptions["inequalities"], descriptions["sum"]),
         "quadratic": gq.QuadraticProgram([[2, 1], [1, 2]], [1, -1], [[1, 1]], [1], [[1, -1]], [0.1], -3, 3, constant=2),
         "quadratic used": used,
+        "quadratic's data": used.exact,
+        "factored's blocks": skew.factored().blocks,
         "quadratic maximized": maximized,
         "quadratic sparse": gq.QuadraticProgram(sparse.eye_array(3), [1, 2, 3], A=sparse.csr_array([[1, 0, 2]]), b=[1]),
         "quadratic unsymmetric": gq.QuadraticProgram([[2, 0.1], [np.nextafter(0.1, 1), 2]], [1, 1]),
@@ -360,6 +364,7 @@ def records():
     errors["file"] = gq.MissingFileError(2, "no such file", "a.obj")
     errors["own"] = own.OwnError("why")
     solver = gq.Solver("mine", solve_qp=own.hook, exact=True, priority=2, options=("depth",))
+    plugins = [info for info in gq.list_plugins() if info.source == "geomq"]
     return prefixed("error", errors) | {
         "statuses": list(gq.Status),
         "answer": gq.Answer(gq.Status.OPTIMAL, np.ones(2), z=np.zeros(1), iterations=3, working_set_sizes=(1, 2)),
@@ -370,7 +375,9 @@ def records():
         "query": gq.Query("mine", gq.Box, own.Slot, gq.solve_distance, parameters=("margin",), priority=1),
         "adapter": gq.Adapter("their.Thing", gq.Point, convert_many=own.hook),
         "field": gq.Field(2, "d", nonzero=True),
-        "plugin": next(info for info in gq.list_plugins() if own.Slot not in info.shapes and gq.Box in info.shapes),
+        "plugin": next(info for info in plugins if gq.Box in info.shapes),
+        "built-in queries": [query for info in plugins for query in info.queries if query.kind in RELEASED_KINDS],
+        "built-in adapters": [one for info in plugins for one in info.adapters if one.source in RELEASED_SOURCES],
     }
 
 
@@ -413,6 +420,40 @@ def worlds():
     }
 
 
+def since_the_release():
+    if not hasattr(gq, "restore"):
+        return {}
+    edge, points, seen = gq.Segment([0, 0], [3, 1]), gq.Point([[1, 2], [4, 4]]), []
+
+    class Plugin:
+        @gq.hookimpl
+        def geomq_queries(self):
+            def formulate(a, b):
+                return gq.DistanceProgram(a.description, b.description)
+
+            def interpret(a, b, solution):
+                seen.append(solution)
+                return solution.distance
+
+            return [gq.Query("watching", gq.Segment, gq.Point, formulate=formulate, interpret=interpret, batched=True)]
+
+    plugin = gq.register_plugin(Plugin(), "watching")
+    try:
+        gq.query(edge, points, "watching"), gq.query(edge, points[0], "watching", exact=True)
+    finally:
+        gq.unregister_plugin(plugin)
+    chords = gq.Polyline(SQUARE, assumptions=["arcs are chords"])
+    return {
+        "distance solutions": seen,
+        "batch result": gq.BatchResult([gq.query(edge, point) for point in points], (2,)),
+        "shape with assumptions": gq.Compound([chords], assumptions=["text is left out"]),
+        "distance with assumptions": gq.query(chords, points).extended(assumptions=("it is cold",)),
+        "manifold with assumptions": gq.contact_manifold(corner(assumptions=["rounded"]), gq.Sphere([0, 0, 0], 1)),
+        "impact at a limit": gq.ImpactResult(1.0, np.zeros(2), np.ones(2), False, "wolfe", False, -1, -1, (), True),
+        "built-in solvers": [one for info in gq.list_plugins() if info.source == "geomq" for one in info.solvers][:2],
+    }
+
+
 def in_dask():
     import dask.array as da
 
@@ -421,6 +462,9 @@ def in_dask():
         "dask shape": balls,
         "dask distance": gq.query(balls, gq.Box([0, 0, 0], [1, 1, 1])),
         "dask intersection": gq.query(corner(pose=[pose(k, 0, 0) for k in range(4)]), balls, "intersection", margin=1),
+        "dask bounds": (boxes := gq.Box.from_bounds(da.from_array(np.eye(3), chunks=2), [2, 2, 2])),
+        "dask bounds distance": gq.query(boxes, gq.Point([0, 0, 9])),
+        "dask array": gq.distance(balls, gq.Point([[0, 0, 0]] * 4)),
         "dask point set": gq.PointSet(da.from_array(CLOUD, chunks=3)),
     }
 
@@ -438,4 +482,5 @@ def prefixed(prefix, named):
 def objects():
     """Every case but the references and those in Dask, by name."""
     groups = pair_results, other_results, solutions, programs, given_to_a_backend, records, worlds
+    groups += (since_the_release,)
     return prefixed("shape", shapes() | other_shapes()) | {k: v for group in groups for k, v in group().items()}

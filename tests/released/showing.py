@@ -15,7 +15,7 @@ from scipy import sparse
 
 import geomq as gq
 import geomq.trimesh
-from tests.released.cases import corner, pose
+from tests.released.cases import SQUARE, corner, pose
 
 UNEXPORTED = {"Ball", "Annulus", "Nearest", "Clearance", "Gradient", "PluginInfo"}
 # What public attributes lead to, in objects whose classes are private.
@@ -42,10 +42,10 @@ def show(value, calls=True):
     if type(value).__module__.startswith("dask.array"):
         return {"compute()": value.compute(scheduler="sync").tolist()}
     if isinstance(value, functools.partial):
-        return {"call()": show(value(gq.Point([3, 4])))}
+        return {"call()": show(value(gq.Point([3, 4])))} if calls else "private"
     if inspect.isclass(value) or inspect.isroutine(value):
         homes = [home.__name__ for home in (gq, gq.trimesh) if getattr(home, value.__name__, None) is value]
-        return ".".join([*homes, value.__name__])
+        return ".".join([*homes, value.__name__]) if homes or not value.__module__.startswith("geomq") else "private"
     if type(value) in (list, tuple, range):
         return [show(item, calls) for item in value]
     if type(value) in (set, frozenset):
@@ -147,6 +147,9 @@ def _calls(value):
         calls["call()"] = lambda: (value * value - 1)([1, 2])
     if isinstance(value, gq.Surd):
         calls["square()"] = lambda: value * value
+    if isinstance(value, gq.Query) and value.kind == "enclosing_ball":
+        calls["run()"] = lambda: value.run(gq.PointSet(SQUARE), None, gq.Options()).squared_radius
+        calls["formulate()"] = lambda: len(value.formulate(gq.PointSet(SQUARE), None))
     if isinstance(value, gq.Options):
         calls["query()"] = lambda: gq.solve_distance(gq.Point([0, 0]), gq.Point([3, 4]), value).solver
     if isinstance(value, gq.Settings):

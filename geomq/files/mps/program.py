@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from geomq.files.text import FilePath, path_name, read_text
 from geomq.programs.matrix import Matrix, Row, Vector
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import State, stored
+
+_NAMES = "name", "variable_names", "inequality_names", "equality_names"
 
 
+@stored("named program")
 class NamedProgram(QuadraticProgram):
     """A quadratic program with a name, and one for each variable, each row of G and each row of A."""
 
@@ -40,6 +44,15 @@ class NamedProgram(QuadraticProgram):
         self.variable_names = tuple(variable_names)
         self.inequality_names = tuple(inequality_names)
         self.equality_names = tuple(equality_names)
+
+    def _to_state(self) -> State:
+        return super()._to_state() | {name: getattr(self, name) for name in _NAMES}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        program = super()._from_state(state)
+        vars(program).update({name: state[name] for name in _NAMES})
+        return program
 
 
 @guarded

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,12 +25,14 @@ from geomq.programs.descriptions.layout import (
     UPPER,
     padded,
 )
+from geomq.runtime.storing import State, stored
 
 # Of the verdicts on the pieces of a union, the earliest here is the union's.
 _PRECEDENCE = np.zeros(8, dtype=np.int8)
 _PRECEDENCE[[MEET, UNDECIDED, GUESSED, APART]] = range(4)
 
 
+@stored("pairs")
 class Pairs:
     """Two batches of shapes, in the place of a program. `more` names further batch shapes to broadcast with."""
 
@@ -61,6 +63,15 @@ class Pairs:
         """The exact verdicts of some flattened pairs."""
         result = ask("intersection", *self.at(flats), Options(value_only=True))
         return np.where(result.certain, np.where(result.intersects, MEET, APART), GUESSED)
+
+    def _to_state(self) -> State:
+        return {"a": self.a, "b": self.b, "batch_shape": self.batch_shape, "assumptions": self.assumptions}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        pairs = cls(state["a"], state["b"], stored=state["batch_shape"])
+        pairs.assumptions = state["assumptions"]
+        return pairs
 
 
 @dataclass

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, dot, float_above, floats, rational, rationals
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
@@ -28,6 +28,7 @@ from geomq.programs.descriptions.vertices import Polyhedron
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.factored import FactoredProgram, combine
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 _DEFAULTS = Options()
 _MOST_CORNERS = 2**24
@@ -40,9 +41,10 @@ _CLIMBERS, _CLIMBS = 16, 24
 _BARELY = 2.0**-46
 
 
+@stored(frozen=True, limited="_unfinished")
 @guarded
 @dataclass(frozen=True, eq=False)
-class ContainmentResult(StaysFrozen):
+class ContainmentResult:
     """Whether b lies in a. `point` is a point of b outside a, rounded, and NaN where there is none.
 
     `certain` is False where b's surface comes too close to a's to tell. `contains` is then True.

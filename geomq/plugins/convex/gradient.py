@@ -8,8 +8,10 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidValueError
 from geomq.primitives.reprs import brief
+from geomq.runtime.storing import stored
 
 
+@stored(frozen=True)
 class Gradient(NamedTuple):
     """The derivatives of a distance by the motion of each shape, in world axes."""
 
@@ -17,9 +19,6 @@ class Gradient(NamedTuple):
     rotation_a: Any
     translation_b: Array
     rotation_b: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _gradient, tuple(self)
 
     def __repr__(self) -> str:
         return f"Gradient({', '.join(f'{name}={brief(value)}' for name, value in self._asdict().items())})"

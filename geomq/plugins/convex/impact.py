@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_numbers, broadcast_batches, frozen
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distance_programs import FINEST, Question, diameter, nearest, with_near_points
@@ -27,6 +27,7 @@ from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import Exact, FactoredProgram, shifted, swept
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
 
@@ -35,9 +36,10 @@ _DEFAULTS = Options()
 _STEPS = 80
 
 
+@stored(frozen=True, limited="_unfinished")
 @guarded
 @dataclass(frozen=True, eq=False)
-class ImpactResult(StaysFrozen):
+class ImpactResult:
     """When b first touches a. The time is never later than the true one, and inf if they never touch.
 
     `point` and `normal` (a to b) are NaN where they never touch. The normal is zero where they touch from the start.

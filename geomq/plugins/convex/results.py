@@ -9,7 +9,7 @@ import functools
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
+from geomq.programs.descriptions.record_fields import named_fields, records_of
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.runtime.storing import State, stored
 
 Convex: TypeAlias = ConvexShape | Description
 
@@ -44,6 +46,14 @@ class Evidence:
     fallbacks: Array  # the pairs that an exact stage had to answer
     unfinished: Array  # the pairs whose bounds are wider than asked
     brackets: list[Bracket] | None  # one a pair, under exact=True
+
+
+class _Decided(NamedTuple):
+    """In the place of the program, for a loaded result that has all its verdicts."""
+
+    batch_shape: tuple[int, ...]
+    dim: int
+    assumptions: tuple[str, ...] = ()
 
 
 @guarded
@@ -154,7 +164,8 @@ class _PairResult:
         `solver` replaces the backend's name, `exact=False` drops the rationals, and `assumptions` are added.
         """
         other, evidence = copy.copy(self), self._full_evidence()
-        other.__class__ = _restored(type(self), bool(fields)).__class__
+        if fields:
+            other.__class__ = _with_fields(type(self))  # type: ignore[arg-type]
         brackets = evidence.brackets if exact else None
         other._evidence = replace(evidence, solver=solver or evidence.solver, brackets=brackets)
         other._assumed = *self._assumed, *assumptions
@@ -192,18 +203,48 @@ class _PairResult:
     def _normal(self) -> Array:
         return _negated(self._vector(2)) if self._flipped else self._vector(2)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Descriptions stand in for the shapes, whose classes the reader may not have.
-        program = self._program
-        state = vars(self) | ({"_a": program.a, "_b": program.b} if type(self._record) is tuple else {})
-        return _restored, (getattr(type(self), "_plain", type(self)), bool(self._fields)), state
-
     def __repr__(self) -> str:
         if batch := self._program.batch_shape:
             return f"<{type(self).__name__} batch {batch}, solver={self.solver!r}>"
         fields = ((name, getattr(self, name)) for name in (*self._shown, *self._fields))
         shown = (f"{name}={brief(value)}" for name, value in fields)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _to_state(self) -> State:
+        evidence, program = self._full_evidence(), self._program
+        verdicts = evidence.verdicts.copy()  # another thread may be settling them
+        batch, undecided = program.batch_shape, (verdicts == UNDECIDED).nonzero()[0]
+        records = self._records()
+        state = named_fields(records.reshape(*batch, records.shape[1]), program.dim) | {
+            "intersects": verdicts != APART,
+            "uncertain": (verdicts == GUESSED).nonzero()[0],
+            "undecided": undecided,
+            "fallbacks": evidence.fallbacks,
+            "limited": evidence.unfinished,
+        }
+        return (state if batch else {name: value.tolist() for name, value in state.items()}) | {
+            "batch_shape": batch,
+            "dim": program.dim,
+            "pairs": program if len(undecided) else None,  # the shapes matter only to a verdict that is still open
+            "solver": evidence.solver,
+            "exact": evidence.brackets,
+            "assumptions": self.assumptions,
+            "swapped": self._flipped,
+            "fields": self._fields,
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        batch, dim = state["batch_shape"], state["dim"]
+        verdicts = np.where(state["intersects"], np.int8(MEET), np.int8(APART))
+        verdicts[state["uncertain"]], verdicts[state["undecided"]] = GUESSED, UNDECIDED
+        fallbacks, limited = (np.array(state[name], dtype=np.intp) for name in ("fallbacks", "limited"))
+        evidence = Evidence(verdicts, state["solver"], fallbacks, limited, state["exact"])
+        program = _Decided(batch, dim) if state["pairs"] is None else state["pairs"]
+        kind: Any = cls
+        result = (_with_fields(kind) if state["fields"] else kind)._of(program, records_of(state, batch, dim), evidence)
+        result._assumed, result._flipped, result._fields = state["assumptions"], state["swapped"], state["fields"]
+        return result
 
 
 @guarded
@@ -224,10 +265,7 @@ def _with_fields(cls: Any) -> Any:
     return cls if hasattr(cls, "_plain") else type(cls.__name__, (cls,), {"__getattr__": read, "_plain": cls})
 
 
-def _restored(cls: Any, has_fields: bool) -> Any:
-    return (_with_fields(cls) if has_fields else cls)()
-
-
+@stored()
 @guarded
 class DistanceResult(_PairResult):
     """How far apart two shapes are, and where."""
@@ -316,6 +354,7 @@ class DistanceResult(_PairResult):
         return weights[::-1] if self._flipped else weights
 
 
+@stored()
 @guarded
 class IntersectionResult(_PairResult):
     """Whether two shapes are within a margin of each other, with a point or a direction to show it."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_scalar, frozen
+from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.errors import InvalidValueError, UnsupportedQueryError
@@ -19,11 +19,13 @@ from geomq.primitives.meshes import Mesh
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed, bounds_of, type_name
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 
+@stored(frozen=True)
 @guarded
 @dataclass(frozen=True, eq=False)
-class Manifold(StaysFrozen):
+class Manifold:
     """The contacts of two shapes, the deepest first. It is false if there are none."""
 
     points: Array  # (k, 3), midway between the two surfaces

@@ -12,6 +12,7 @@ from geomq.core.point_programs import PointSolution
 from geomq.errors import InvalidValueError
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.reprs import brief
+from geomq.runtime.storing import stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,15 +33,12 @@ class _Enclosure:
         for array in (self.center, self.support, self.exact_center):
             array.setflags(write=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, since pickle makes arrays writable again.
-        return type(self), tuple(getattr(self, own.name) for own in fields(self))
-
     def __repr__(self) -> str:
         shown = (f"{own.name}={brief(getattr(self, own.name))}" for own in fields(self) if own.repr)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+@stored(frozen=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class Ball(_Enclosure):
     """The result of `enclosing_ball`. `squared_radius` is that of the true ball: a fraction under `exact=True`."""
@@ -50,6 +48,7 @@ class Ball(_Enclosure):
     assumptions: tuple[str, ...] = field(default=(), repr=False)
 
 
+@stored(frozen=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class Annulus(_Enclosure):
     """The result of `min_annulus`. The squared radii are those of the true annulus: fractions under `exact=True`."""

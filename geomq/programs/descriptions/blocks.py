@@ -8,6 +8,7 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refus
 from geomq.arithmetic.rational import Array, rationals
 from geomq.errors import InvalidValueError
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 P = TypeVar("P", bound="Parts")
 
@@ -86,6 +87,7 @@ class Block(Parts):
     is_curved = False
 
 
+@stored()
 @guarded
 class Simplex(Block):
     """The convex hull of `points`, (..., m, d): weights that are nonnegative and sum to one."""
@@ -100,6 +102,7 @@ class Simplex(Block):
         self.dim = self.points.shape[-1]
 
 
+@stored("mapped simplex block")
 class MappedSimplex(Simplex):
     """The hull of matrix·point, exactly, for points and matrices that broadcast."""
 
@@ -116,6 +119,7 @@ class MappedSimplex(Simplex):
         return rationals(self.local) @ rationals(self.matrix).swapaxes(-1, -2)
 
 
+@stored()
 @guarded
 class Interval(Block):
     """The sums Σ xⱼ·directions[j] with lower ≤ x ≤ upper. Without `directions`, the coordinate axes."""
@@ -147,14 +151,17 @@ class Directions(Block):
         self.dim = self.directions.shape[-1]
 
 
+@stored()
 class Orthant(Directions):
     """The sums of `directions`, (..., k, d), with nonnegative weights."""
 
 
+@stored()
 class Free(Directions):
     """The sums of `directions`, (..., k, d), with any weights."""
 
 
+@stored()
 @guarded
 class Hyperplane(Block):
     """The points with normal·x = offset, or with normal·x ≤ offset if `solid`.
@@ -173,6 +180,7 @@ class Hyperplane(Block):
         self.dim = self.normal.shape[-1]
 
 
+@stored()
 @guarded
 class Inequalities(Block):
     """The points with normals·x ≤ offsets. It is its description's only block."""

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gmpy2 import mpq, mpz
@@ -12,6 +12,7 @@ from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, ration
 from geomq.errors import InvalidValueError
 from geomq.programs.descriptions.blocks import Block
 from geomq.runtime.guard import call_back, guarded
+from geomq.runtime.storing import State, stored
 
 # Points are moved inwards onto this grid, as a share of the block's size, which keeps their numbers short.
 _GRID = mpz(2) ** 80
@@ -38,6 +39,7 @@ class Rounded:
         self.matrix, self.inradius, self.generator, self.apex = matrix, inradius, generator, apex
 
 
+@stored()
 @guarded
 class Elliptic(Curved):
     """The sums Σ xⱼ·radii[j]·directions[j] with ‖x‖ ≤ 1. There are d directions, and they are independent."""
@@ -65,6 +67,7 @@ class Elliptic(Curved):
         return Rounded(radii[..., None] * directions if matrix is None else floats(matrix), inradius)
 
 
+@stored("cylinder block")
 class Tube(Curved):
     """The points within `radius` of the line along `axis`, and within half the `height` of zero along it."""
 
@@ -89,6 +92,7 @@ class Tube(Curved):
         return Rounded(disc, generator=unit * floats(self.height)[..., None] / 2)
 
 
+@stored("cone block")
 class Taper(Curved):
     """The hull of the point `apex − base` and the disc of `radius` about zero that is orthogonal to it."""
 
@@ -112,6 +116,7 @@ class Taper(Curved):
         return Rounded(_disc(tip, self.radius)[1], apex=floats(tip))
 
 
+@stored("support block")
 class Support(Curved):
     """The set whose furthest point along a unit vector is `function(vector)`. Bounds take the function's word.
 
@@ -123,7 +128,7 @@ class Support(Curved):
 
     def __init__(self, function: Callable[[Array], Any] | Array, dim: int, name: str = "a shape") -> None:
         self.functions = function if isinstance(function, np.ndarray) else np.full((), function, dtype=object)
-        self.dim, self.assumption = dim, f"the support function of {name} is right"
+        self.dim, self._name, self.assumption = dim, name, f"the support function of {name} is right"
 
     def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
@@ -132,6 +137,13 @@ class Support(Curved):
             raise InvalidValueError(f"the support function must return shape ({self.dim},), not {point.shape}")
         exact = rationals(point).tolist()
         return exact, dot(exact, direction)
+
+    def _to_state(self) -> State:
+        return {"functions": self.functions, "dim": self.dim, "name": self._name}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls(state["functions"], state["dim"], state["name"])
 
 
 def furthest(block: Curved, direction: list[Rational]) -> tuple[list[Rational], Rational]:

@@ -34,6 +34,7 @@ from geomq.programs.descriptions.layout import DIAMETER, SIZE
 from geomq.programs.descriptions.remote import Middle, cut, faces_of, near_parts
 from geomq.programs.descriptions.vertices import Generators, enumerated
 from geomq.runtime.guard import guarded
+from geomq.runtime.storing import stored
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
 _DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
@@ -72,6 +73,7 @@ class Packed:
         return Packed(rows, self.is_hyperplane, self.is_implicit, self.is_rational, self.is_enumerated)
 
 
+@stored()
 @guarded
 class Description(Parts):
     """The points within `radius` of origin + (a point of each block).

@@ -18,10 +18,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from geomq.arithmetic.arrays import StaysFrozen, as_count, frozen
+from geomq.arithmetic.arrays import as_count, frozen
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.runtime.guard import call_back, guarded
+from geomq.runtime.storing import stored
 
 _CHUNK = 2**18
 
@@ -41,8 +42,9 @@ class ViolatorSpace(Protocol):
         """For each candidate, whether it violates the solution of `subset`, which may be empty."""
 
 
+@stored(frozen=True)
 @dataclass(frozen=True, eq=False)
-class ClarksonResult(StaysFrozen):
+class ClarksonResult:
     """A basis of the whole space, and the size of the set that each round solved."""
 
     basis: Array
