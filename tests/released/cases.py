@@ -19,6 +19,8 @@ SQUARE = [[0, 0], [2, 0], [2, 2], [0, 2]]
 CLOUD = np.array([[0, 0], [4, 0.5], [1, 3], [2, 1], [-1, 2.25], [3, 3], [0.1, -1]])
 RELEASED_KINDS = "distance", "impact", "enclosing_ball", "min_annulus", "polytope_distance", "extreme_points"
 RELEASED_SOURCES = "shapely.geometry.base.BaseGeometry", "trimesh.base.Trimesh", "trimesh.primitives.Box"
+# Pickle itself names a class or function by its module, and arrays are NumPy's and Dask's to store.
+NOT_OURS = {"public names", "partial", "extreme points", "dask array"}
 MPS = """NAME SMALL
 OBJSENSE
  MAX

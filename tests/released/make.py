@@ -31,6 +31,8 @@ def contents():
     # Dask comes last, since importing it changes how every exception is pickled.
     for group in (cases.objects, cases.references, cases.in_dask):
         for (name, value), protocol in itertools.product(group().items(), PROTOCOLS):
+            if name in cases.NOT_OURS and hasattr(gq, "restore"):
+                continue  # only the release's private names are kept
             with contextlib.suppress(*[TypeError] * (protocol < 2)):  # which takes no class with slots
                 files[f"{name}.{protocol}.pickle"] = pickle.dumps(value, protocol)
     for file, data in files.items():

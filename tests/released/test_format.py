@@ -23,12 +23,11 @@ import geomq.trimesh
 from geomq._released.names import NAMES
 from tests.conftest import ROOT
 from tests.released import cases
+from tests.released.cases import NOT_OURS
 from tests.released.showing import differences, show
 from tests.released.test_stored import named, pickles, stored
 from tests.test_public_api import returned_types
 
-# Pickle itself names a class or function by its module, and arrays are NumPy's and Dask's to store.
-NOT_OURS = {"public names", "partial", "extreme points", "dask array"}
 # These hold no data of their own.
 ABSTRACT = {"Composite", "ConvexShape", "Shape", "ViolatorSpace"}
 
@@ -50,13 +49,8 @@ def private_names(value, strings=True):
     return found - {"_shape", "__notes__", "__external", "_has_sorted_indices", "_has_canonical_format"}  # not ours
 
 
-def without_tblib(value):
-    """Importing Dask has tblib store every exception, under its class's own module. This is pickle's way."""
-    return value.__reduce__() if isinstance(value, BaseException) else value
-
-
 def test_every_kind_names_only_public_things():
-    found = {name: private_names(without_tblib(value), "dask" not in name) for name, value in made().items()}
+    found = {name: private_names(value, "dask" not in name) for name, value in made().items()}
     assert {name: names for name, names in found.items() if names} == {}
 
 
@@ -64,7 +58,14 @@ def test_what_the_release_stored_is_stored_anew_without_its_names():
     for archive, name in named(".pickle"):
         if name not in NOT_OURS and "dask" not in name:
             value = pickle.loads(pickles(archive, name)[f"{name}.4.pickle"])
-            assert not private_names(without_tblib(value)), name
+            assert not private_names(value), name
+
+
+def test_the_archive_of_version_1_names_no_module():
+    assert [file for file, data in stored("version-1").items() if file.endswith(".pickle") and b"geomq." in data] == [
+        f"plugin.{protocol}.pickle"
+        for protocol in (0, 2, 4, 5)  # whose name is data
+    ]
 
 
 def test_every_public_class_has_a_case():
