@@ -69,6 +69,7 @@ nav:
       - polynomials.md
       - command.md
       - files.md
+      - storing.md
       - mps.md
       - pictures.md
       - environment.md
