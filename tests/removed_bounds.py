@@ -62,7 +62,7 @@ REMOVALS = [
         ("angle of two lines", "- _exponent(across) + 4, 0)", "- _exponent(across) - 999, 0)", "far_out"),
     ),
     *_in(
-        "plugins/convex/proximity.py",
+        "core/distance_programs.py",
         ("support function", "_USERS_ROUNDING = 2.0**-49", "_USERS_ROUNDING = 0.0", "whole_shape"),
     ),
     *_in(

@@ -1,6 +1,7 @@
 """What becomes of a result whose status is "limit", where the caller gets only its value."""
 
 import contextlib
+import functools
 import sys
 import warnings
 from collections.abc import Callable
@@ -18,7 +19,7 @@ def settled(kind: str, result: Any, exactly: Callable[[], Any] | None) -> Any:
     if not _is_limited(result):
         return result
     # geomq's own results, which know their unfinished pairs, have been through the exact path already.
-    if exactly is not None and not hasattr(type(result), "_unfinished"):
+    if exactly is not None and unfinished.dispatch(type(result)) is unfinished.dispatch(object):
         with contextlib.suppress(GeomqError, NotImplementedError):  # the plugin has no exact path
             result = exactly()
     warn_if_limited(kind, result)
@@ -29,7 +30,7 @@ def warn_if_limited(kind: str, result: Any) -> None:
     """Name the pairs of a result that a budget cut short."""
     if not _is_limited(result):
         return
-    mask = np.asarray(result._unfinished if hasattr(type(result), "_unfinished") else _limits(result))
+    mask = np.asarray(unfinished(result))
     indices = [str(index[0] if mask.ndim == 1 else tuple(index)) for index in np.argwhere(mask)[:_MOST_NAMED].tolist()]
     more = np.count_nonzero(mask) - _MOST_NAMED
     where = f" at index {', '.join(indices)}{f' and {more} more' * int(more > 0)}" if mask.ndim else ""
@@ -38,6 +39,12 @@ def warn_if_limited(kind: str, result: Any) -> None:
         f"gq.query(a, b, {kind!r}) tells what is proven"
     )
     warnings.warn(message, AccuracyWarning, stacklevel=_users_level())
+
+
+@functools.singledispatch
+def unfinished(result: Any) -> Any:
+    """Which pairs make a result's status "limit". geomq's own results register how to tell."""
+    return _limits(result)
 
 
 def _users_level() -> int:

@@ -12,6 +12,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import ZERO, Array, float_above, floats
 from geomq.core.distance_programs import Question
+from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
 from geomq.plugins.composite.table import Pairs, Table
@@ -77,7 +78,7 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
         verdicts[rows[~result.certain & (verdicts[rows] != MEET)]] = GUESSED
         verdicts[rows[result.intersects & result.certain]] = MEET
         table.assumptions.update(result.assumptions)
-        limited.update(rows[result._unfinished].tolist())
+        limited.update(rows[unfinished(result)].tolist())
 
     verdicts[flats] = APART
     for some in np.split(flats, range(CELLS, len(flats), CELLS)):

@@ -10,6 +10,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rational, rationals
 from geomq.core.distance_programs import Question, nearest
+from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.listing import near_cells, pieces
@@ -38,7 +39,7 @@ class Doubt(enum.IntEnum):
     @classmethod
     def of(cls, result: Any) -> Array:
         """That of each pair of a result, flattened."""
-        return np.ravel(np.where(result.certain, cls.NONE, cls.WITHIN_TOLERANCE + np.asarray(result._unfinished)))
+        return np.ravel(np.where(result.certain, cls.NONE, cls.WITHIN_TOLERANCE + np.asarray(unfinished(result))))
 
 
 def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
@@ -121,7 +122,7 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array |
         cell = pieces(a, b, cells[k : k + 1])[0][0]
         depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
         if depth.lower < 0 <= depth.upper and b.description.is_curved:
-            doubt = max(doubt, Doubt.UNFINISHED if depth._unfinished else Doubt.WITHIN_TOLERANCE)
+            doubt = max(doubt, Doubt.UNFINISHED if unfinished(depth) else Doubt.WITHIN_TOLERANCE)
         elif depth.lower < 0:
             # Beside a point of the cell that is inside b, one side is outside a.
             base = solve_intersection(cell, b, options).point

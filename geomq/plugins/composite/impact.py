@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
+from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.listing import CELLS, in_groups, listed
 from geomq.plugins.composite.table import Pairs
-from geomq.plugins.convex.impact import ImpactResult, read_velocity, solve_impact
+from geomq.plugins.convex.impact import ImpactResult, blank_impacts, impact_result, read_velocity, solve_impact
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.meshes import Complex, cell_set
@@ -20,7 +21,7 @@ from geomq.programs.descriptions.description import Description
 from geomq.runtime.threads import aside
 
 # What the earliest piece's result gives to that of the whole.
-_FIELDS = ("time", "point", "normal", "certain", "fallback", "_unfinished")
+_FIELDS = ("time", "point", "normal", "certain", "fallback", "unfinished")
 _IN_FLOATS = Options()
 # Times within this ratio are one impact. Its normal is read off a gap of this share of the shape.
 _TIE, _BEFORE = 1 + 2.0**-24, 2.0**-20
@@ -34,7 +35,7 @@ def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
 def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     """The fields of the first impact of each flattened pair on a's cells. It does not look for present overlap."""
     size, dim = len(velocities), pairs.dim
-    best, rounded = ImpactResult._blank(size, dim), floats(velocities)
+    best, rounded = blank_impacts(size, dim), floats(velocities)
     if velocities.dtype == object:  # a fraction that rounds to zero still moves
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
     for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
@@ -121,7 +122,7 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
         found = _impact_by_parts(pairs, velocities, options)
-        return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
+        return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
     if isinstance(a, Complex):
         found = _on_cells(pairs, velocities, options)
     else:  # the same motion, seen from b
@@ -138,12 +139,12 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
             inside = ask("intersection", *pairs.at(rows), options)
             found["point"][rows], found["certain"][rows] = inside.point, inside.certain
-            found["_unfinished"][rows] = inside._unfinished
-    return ImpactResult._of(batch, options.solver or "wolfe", pairs.assumptions, **found)
+            found["unfinished"][rows] = unfinished(inside)
+    return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 
 def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
-    best = ImpactResult._blank(pairs.size, pairs.dim)
+    best = blank_impacts(pairs.size, pairs.dim)
     for flat in range(pairs.size):
         a, b = pairs.at(flat)
         sides = [(a, b)]

@@ -14,7 +14,7 @@ from geomq.plugins.composite.impact import composite_impact
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
-from geomq.plugins.convex.containment import ContainmentResult, solve_containment
+from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, surface_of
@@ -58,7 +58,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
             point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
     doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
-    return ContainmentResult._of(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
+    return containment_result(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
 
 
 def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:

@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
-from geomq.plugins.convex.results import Evidence
+from geomq.plugins.convex.results import Evidence, contents, pair_result
 from geomq.primitives.shape import Shape, assumed
 from geomq.programs.descriptions.layout import (
     APART,
@@ -92,16 +92,16 @@ class Table:
     @classmethod
     def of(cls, result: Any) -> "Table":
         """A whole result's rows."""
-        evidence = result._full_evidence()
-        table = cls(result._records().copy(), evidence.verdicts.copy())
+        records, evidence, is_swapped, fields = contents(result)
+        table = cls(records.copy(), evidence.verdicts.copy())
         table.fallbacks, table.unfinished = set(evidence.fallbacks.tolist()), set(evidence.unfinished.tolist())
         table.brackets = dict(enumerate(evidence.brackets or ()))
         table.solvers, table.assumptions = {evidence.solver}, set(result.assumptions)
-        if result._flipped:
+        if is_swapped:
             table.flip()
         for name in ("face", "part"):
-            if f"{name}_a" in result._fields:
-                table.fields[name] = np.stack([np.ravel(result._fields[f"{name}_{side}"]) for side in "ab"], axis=1)
+            if f"{name}_a" in fields:
+                table.fields[name] = np.stack([np.ravel(fields[f"{name}_{side}"]) for side in "ab"], axis=1)
         return table
 
     def column(self, name: str) -> Array:
@@ -182,6 +182,6 @@ class Table:
         name = max(self.solvers, key=lambda name: (len(name), name), default=solver or "wolfe")
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *self.assumptions}))
         records = frozen(self.records).reshape(*batch, self.records.shape[1])
-        return cls._of(pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets)).extended(
-            **fields
-        )
+        return pair_result(
+            cls, pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets)
+        ).extended(**fields)

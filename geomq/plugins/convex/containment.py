@@ -14,16 +14,16 @@ import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, dot, float_above, floats, rational, rationals
+from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
-from geomq.plugins.convex.results import Convex
+from geomq.plugins.convex.results import Convex, gap_and_point
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.programs.descriptions.blocks import Block, Directions, Free, Inequalities, Interval, Simplex, arrays_of
 from geomq.programs.descriptions.curved import Curved, furthest
 from geomq.programs.descriptions.description import Description, near_parts_of, packed
-from geomq.programs.descriptions.layout import LOWER
 from geomq.programs.descriptions.vertices import Polyhedron
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.factored import FactoredProgram, combine
@@ -61,18 +61,23 @@ class ContainmentResult:
         """ "optimal", or "limit" if a budget ran out, so that some b may stick out by more than the tolerance."""
         return Status.LIMIT if np.any(self._unfinished) else Status.OPTIMAL
 
-    @classmethod
-    def _of(
-        cls, certain: Array, point: Array, assumptions: tuple[str, ...] = (), spent: Any = True
-    ) -> "ContainmentResult":
-        """The result that has these points outside. `spent` tells which of the uncertain pairs ran out of budget."""
-        contains = np.isnan(point[..., 0])
-        masks = contains, certain | ~contains, contains & ~certain & spent
-        flags = [frozen(np.asarray(x)) if np.ndim(x) else bool(x) for x in masks]
-        return cls(flags[0], flags[1], frozen(point), assumptions, flags[2])
-
     def __repr__(self) -> str:
         return brief_fields(self)
+
+
+def containment_result(
+    certain: Array, point: Array, assumptions: tuple[str, ...] = (), spent: Any = True
+) -> ContainmentResult:
+    """The result that has these points outside. `spent` tells which of the uncertain pairs ran out of budget."""
+    contains = np.isnan(point[..., 0])
+    masks = contains, certain | ~contains, contains & ~certain & spent
+    flags = [frozen(np.asarray(x)) if np.ndim(x) else bool(x) for x in masks]
+    return ContainmentResult(flags[0], flags[1], frozen(point), assumptions, flags[2])
+
+
+@unfinished.register
+def _(result: ContainmentResult) -> Any:
+    return result._unfinished
 
 
 @guarded
@@ -89,7 +94,7 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
         for index in map(tuple, np.argwhere(~np.isnan(points[..., 0]) & packed(inner).is_remote).tolist()):
             found = (_corners_outside(outer.element(index), p, options) for p in near_parts_of(inner.element(index)))
             points[index] = next((point for _, point, gap in found if _is_clear(point, gap)), points[index])
-        return ContainmentResult._of(certain, points, program.assumptions, False)
+        return containment_result(certain, points, program.assumptions, False)
     certain, points = np.ones(batch, dtype=bool), np.full((*batch, inner.dim), np.nan)
     unsettled, spent = np.ones(batch, dtype=bool), np.zeros(batch, dtype=bool)
     if inner.dim <= 3 and np.isfinite(box := inner.bounds()).all():
@@ -97,7 +102,7 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
         unsettled = ~(proven & np.isnan(outside[..., 0]))
     for index in map(tuple, np.argwhere(unsettled).tolist()):
         certain[index], points[index], spent[index] = _squeeze(outer.element(index), inner.element(index), options)
-    return ContainmentResult._of(certain, points, program.assumptions, spent)
+    return containment_result(certain, points, program.assumptions, spent)
 
 
 def corners(description: Description, step: int) -> Iterator[Description]:
@@ -156,8 +161,8 @@ def _test(outer: Description, points: Description, radius: Array, options: Optio
     outermost point; and the normal."""
     if not radius.any():
         result: Any = solve_intersection(outer, points, options)
-        gaps = np.where(result.intersects, -1.0, np.fmax(result._number(LOWER), 0.0))
-        return gaps, result.certain, result._vector(1), result.direction
+        lower, point = gap_and_point(result)
+        return np.where(result.intersects, -1.0, np.fmax(lower, 0.0)), result.certain, point, result.direction
     result = solve_penetration(outer, points, options)
     depth = np.broadcast_to(-radius, result.lower.shape)
     inside, sure = np.array(result.upper <= depth, dtype=bool), np.ones(depth.shape, dtype=bool)
@@ -191,7 +196,7 @@ def _escape(outer: Description, inner: Description, options: Options) -> tuple[A
                 while len(found) < enough:
                     far = Description([*start.blocks, Simplex([way])], origin=start.origin)
                     if not (result := solve_intersection(outer, far, options)).intersects:
-                        found.append((result._vector(1), result._number(LOWER)))
+                        found.append(gap_and_point(result)[::-1])
                         if _is_clear(*found[-1]):
                             return found[-1]
                     way = way * 256

@@ -14,7 +14,7 @@ bring free weights, which core eliminates. A curved block joins as the hull of t
 import numpy as np
 
 from geomq.core.distance_solutions import DistanceSolution, proofs_of
-from geomq.plugins.convex.results import DistanceResult, Evidence
+from geomq.plugins.convex.results import DistanceResult, Evidence, pair_result
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.distance import DistanceProgram
 
@@ -34,6 +34,6 @@ def interpret(a: ConvexShape, b: ConvexShape, solution: DistanceSolution) -> Dis
         unfinished=np.flatnonzero([not pair.is_answered for pair in pairs]),
         brackets=[pair.bracket for pair in pairs] if solution.exact else None,
     )
-    return DistanceResult._of(
-        solution.program, records.reshape(*solution.program.batch_shape, records.shape[1]), evidence
+    return pair_result(
+        DistanceResult, solution.program, records.reshape(*solution.program.batch_shape, records.shape[1]), evidence
     )

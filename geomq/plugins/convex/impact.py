@@ -14,6 +14,7 @@ from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
 from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
 from geomq.core.dispatch import find_solver
 from geomq.core.distance_programs import FINEST, Question, diameter, nearest, with_near_points
+from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.exact_stage import meeting_in_integers
@@ -62,23 +63,29 @@ class ImpactResult:
         """ "optimal", or "limit" if a budget ran out while some pair was still further apart than the tolerance."""
         return Status.LIMIT if np.any(self._unfinished) else Status.OPTIMAL
 
-    @staticmethod
-    def _blank(size: int, dim: int) -> dict[str, Array]:
-        """The flat fields of pairs that never touch."""
-        vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
-        flags = {name: np.full(size, name == "certain") for name in ("certain", "fallback", "_unfinished")}
-        return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
-
-    @classmethod
-    def _of(cls, batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> "ImpactResult":
-        """The result that has these flat fields."""
-        flat["face_a"], flat["face_b"] = flat.pop("face").T
-        shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
-        fields: Any = {name: values if values.ndim else values.item() for name, values in shaped.items()}
-        return cls(solver=solver + "+exact" * bool(flat["fallback"].any()), assumptions=assumptions, **fields)
-
     def __repr__(self) -> str:
         return brief_fields(self)
+
+
+def blank_impacts(size: int, dim: int) -> dict[str, Array]:
+    """The flat fields of pairs that never touch."""
+    vectors = {name: np.full((size, dim), np.nan) for name in ("point", "normal")}
+    flags = {name: np.full(size, name == "certain") for name in ("certain", "fallback", "unfinished")}
+    return {"time": np.full(size, np.inf), "face": np.full((size, 2), -1)} | vectors | flags
+
+
+def impact_result(batch: tuple[int, ...], solver: str, assumptions: tuple[str, ...] = (), **flat: Any) -> ImpactResult:
+    """The result that has these flat fields."""
+    flat["face_a"], flat["face_b"] = flat.pop("face").T
+    shaped = {name: frozen(values.reshape(batch + values.shape[1:])) for name, values in flat.items()}
+    fields: Any = {name: values if values.ndim else values.item() for name, values in shaped.items()}
+    fields["_unfinished"] = fields.pop("unfinished")
+    return ImpactResult(solver=solver + "+exact" * bool(flat["fallback"].any()), assumptions=assumptions, **fields)
+
+
+@unfinished.register
+def _(result: ImpactResult) -> Any:
+    return result._unfinished
 
 
 def read_velocity(velocity: Any, dim: int) -> Array:
@@ -108,7 +115,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         records, verdicts = np.zeros((total, POINTS + 3 * width)), np.full(total, FAILED, dtype=np.int8)
     times, points, normals = records[:, DISTANCE], records[:, POINTS:][:, :dim], records[:, -width:][:, :dim]
     certain, fallback = np.ones(total, dtype=bool), (verdicts == FAILED) & compiled
-    unfinished = np.zeros(total, dtype=bool)
+    limited = np.zeros(total, dtype=bool)
     if len(left := np.flatnonzero(fallback)):  # most of these touch already
         numbers = np.arange(math.prod(program.batch_shape)).reshape(program.batch_shape)
         meets, common = meeting_in_integers(program, np.broadcast_to(numbers, batch).flat[left], options.workers)
@@ -122,7 +129,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
         verdicts[flat] = APART if found is None else MEET
         fallback[flat] |= fell_back and solver is not None
         if found is not None:
-            time, point, normal, certain[flat], unfinished[flat] = found
+            time, point, normal, certain[flat], limited[flat] = found
             if not time and (packed(pair.sets[0]).is_remote or packed(pair.sets[1]).is_remote):
                 point = with_near_points(
                     DistanceProgram(*pair.sets), nearest(pair, None, Question())[0]
@@ -133,8 +140,8 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
     if solver is None and not compiled and not (program.a.is_curved or program.b.is_curved):
         name = "simplex" if program.a.radius is None and program.b.radius is None else name
     fields = {"time": times, "point": points, "normal": normals, "certain": certain, "fallback": fallback}
-    fields["_unfinished"] = unfinished
-    return ImpactResult._of(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
+    fields["unfinished"] = limited
+    return impact_result(batch, name, program.assumptions, face=np.broadcast_to(-1, (total, 2)), **fields)
 
 
 def _advance(

@@ -19,7 +19,14 @@ from geomq.core.distance_programs import (
 )
 from geomq.core.options import Options
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
-from geomq.plugins.convex.results import Convex, DistanceResult, Evidence, IntersectionResult
+from geomq.plugins.convex.results import (
+    SINGLE_VERDICT,
+    Convex,
+    DistanceResult,
+    Evidence,
+    IntersectionResult,
+    pair_result,
+)
 from geomq.plugins.convex.verdicts import decide
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.description import packed, part_around
@@ -64,7 +71,7 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
     first, second = a.compiled_row, b.compiled_row
     if first is not None and second is not None and options.compiled:
         record = _solve_single(first, second, options.tolerance, 0.0)
-        if record[2] != FAILED:
+        if record[SINGLE_VERDICT] != FAILED:
             result = DistanceResult()
             result._a = a
             result._b = b
@@ -88,7 +95,7 @@ def _distances(a: Convex, b: Convex, options: Options, signed: bool) -> Distance
         Question(options.tolerance, signed=signed, exact=options.exact),
     )
     records, evidence = _solve(program, options, question, 1 if options.value_only else None)
-    return DistanceResult._of(program, records, evidence)
+    return pair_result(DistanceResult, program, records, evidence)
 
 
 @needs_no_guard
@@ -102,12 +109,12 @@ def solve_intersection(
     first, second = a.compiled_row, b.compiled_row
     if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
         record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
-        if record[2] >= UNDECIDED:
+        if record[SINGLE_VERDICT] >= UNDECIDED:
             if not is_standard():
                 return in_standard_mode(solve_intersection, a, b, options, margin)
             record = settle_single(a.description, b.description, margin, not options.value_only)
             result._fell_back = True
-        if record[2] < UNDECIDED:
+        if record[SINGLE_VERDICT] < UNDECIDED:
             result._a = a
             result._b = b
             result._record = record
@@ -124,7 +131,7 @@ def _intersections(a: Convex, b: Convex, options: Options, margin: Any) -> Inter
         points = slice(POINTS, POINTS + 2 * padded(program.a.dim))
         records = records.copy()
         records[..., points] = _solve(program, options, Question(exact=options.exact), None)[0][..., points]
-    return IntersectionResult._of(program, frozen(records), evidence)
+    return pair_result(IntersectionResult, program, frozen(records), evidence)
 
 
 def _solve(program: DistanceProgram, options: Options, question: Question, kept: int | None) -> tuple[Array, Evidence]:

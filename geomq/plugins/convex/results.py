@@ -9,13 +9,14 @@ import functools
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.distance_programs import Question
+from geomq.core.limits import unfinished
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.gradient import Gradient, gradient_of
 from geomq.plugins.convex.verdicts import decide
@@ -30,9 +31,12 @@ from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 
+R = TypeVar("R", bound="_PairResult")
 Convex: TypeAlias = ConvexShape | Description
 
 _ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
+# What the kernel returns for one pair. It is a plain tuple, which numba boxes fastest.
+_SINGLE_DISTANCE, _SINGLE_BYTES, SINGLE_VERDICT = range(3)
 _OPTIMAL = Status.OPTIMAL
 _NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
 
@@ -71,12 +75,6 @@ class _PairResult:
     _fields: dict[str, Any] = {}
     _shown: tuple[str, ...]
 
-    @classmethod
-    def _of(cls, program: Any, record: Array, evidence: Evidence) -> Self:
-        result = cls()
-        vars(result).update(_program=program, _record=record, _evidence=evidence)
-        return result
-
     @functools.cached_property
     def _program(self) -> Any:
         return DistanceProgram(self._a.description, self._b.description)
@@ -86,11 +84,11 @@ class _PairResult:
     def intersects(self) -> Any:
         """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
         if self._evidence is None:
-            verdict = self._record[2]
+            verdict = self._record[SINGLE_VERDICT]
             if verdict == UNDECIDED:
-                verdict = settle_single(self._program.a, self._program.b, 0.0, False)[2]
+                _, _, verdict = settle_single(self._program.a, self._program.b, 0.0, False)
                 if verdict < UNDECIDED:  # kept, so that no later read decides it again
-                    self._record = *self._record[:2], verdict
+                    self._record = *self._record[:SINGLE_VERDICT], verdict
             if verdict < UNDECIDED:
                 return verdict == MEET
         return self._shaped(self._settled() != APART)
@@ -105,11 +103,6 @@ class _PairResult:
     def status(self) -> Status:
         """ "optimal", or "limit" if a budget ran out and left some pair's bounds wider than the tolerance."""
         return _OPTIMAL if self._evidence is None or not len(self._evidence.unfinished) else Status.LIMIT
-
-    @property
-    def _unfinished(self) -> Any:
-        """Which pairs make the status "limit"."""
-        return self._mask(self._full_evidence().unfinished)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -174,7 +167,10 @@ class _PairResult:
 
     def _full_evidence(self) -> Evidence:
         if self._evidence is None:
-            verdicts, fallbacks = np.array(self._record[-1:], dtype=np.int8), np.zeros(int(self._fell_back), np.intp)
+            verdicts, fallbacks = (
+                np.array(self._record[SINGLE_VERDICT:], dtype=np.int8),
+                np.zeros(int(self._fell_back), np.intp),
+            )
             self._evidence = Evidence(verdicts, "wolfe", fallbacks, fallbacks[:0], None)
         return self._evidence
 
@@ -185,17 +181,17 @@ class _PairResult:
     def _records(self) -> Array:
         """The records of all pairs, flattened."""
         if type(self._record) is tuple:
-            return np.frombuffer(self._record[1])[None]
+            return np.frombuffer(self._record[_SINGLE_BYTES])[None]
         return self._record.reshape(len(self._full_evidence().verdicts), self._record.shape[-1])
 
     def _number(self, at: int) -> Any:
         if type(self._record) is tuple:
-            return _NUMBERS(self._record[1])[at]
+            return _NUMBERS(self._record[_SINGLE_BYTES])[at]
         return frozen(self._record[..., at]) if self._record.ndim > 1 else self._record.item(at)
 
     def _vector(self, which: int) -> Array:
         if type(self._record) is tuple:
-            return _ARRAY(self._a.dim, _FLOAT, self._record[1], 8 * (POINTS + 3 * which))
+            return _ARRAY(self._a.dim, _FLOAT, self._record[_SINGLE_BYTES], 8 * (POINTS + 3 * which))
         dim = self._program.dim
         start = POINTS + which * padded(dim)
         return frozen(self._record[..., start : start + dim])
@@ -242,7 +238,8 @@ class _PairResult:
         evidence = Evidence(verdicts, state["solver"], fallbacks, limited, state["exact"])
         program = _Decided(batch, dim) if state["pairs"] is None else state["pairs"]
         kind: Any = cls
-        result = (_with_fields(kind) if state["fields"] else kind)._of(program, records_of(state, batch, dim), evidence)
+        kind = _with_fields(kind) if state["fields"] else kind
+        result = pair_result(kind, program, records_of(state, batch, dim), evidence)
         result._assumed, result._flipped, result._fields = state["assumptions"], state["swapped"], state["fields"]
         return result
 
@@ -277,7 +274,7 @@ class DistanceResult(_PairResult):
     def distance(self) -> Any:
         """The distance. It is within the bounds, and zero where they include zero and are within the tolerance."""
         record = self._record
-        return record[0] if type(record) is tuple else self._number(DISTANCE)
+        return record[_SINGLE_DISTANCE] if type(record) is tuple else self._number(DISTANCE)
 
     @property
     @needs_no_guard
@@ -373,3 +370,34 @@ class IntersectionResult(_PairResult):
     def direction(self) -> Array:
         """A unit direction from a to b, along which they are more than the margin apart. NaN where they meet."""
         return frozen(np.where(np.asarray(self.intersects)[..., None], np.nan, self._normal()))
+
+
+class Contents(NamedTuple):
+    """What a result holds, for the plugins that build on it. The records are flat, and not swapped."""
+
+    records: Array
+    evidence: Evidence
+    is_swapped: bool
+    fields: dict[str, Any]
+
+
+def pair_result(kind: type[R], program: Any, records: Array, evidence: Evidence) -> R:
+    """The result that has these records, with the batch's axes first."""
+    result = kind()
+    vars(result).update(_program=program, _record=records, _evidence=evidence)
+    return result
+
+
+def contents(result: _PairResult) -> Contents:
+    """What a distance or intersection result holds."""
+    return Contents(result._records(), result._full_evidence(), result._flipped, result._fields)
+
+
+def gap_and_point(result: IntersectionResult) -> tuple[Any, Array]:
+    """A lower bound on the distance, and b's end of it."""
+    return result._number(LOWER), result._vector(not result._flipped)
+
+
+@unfinished.register
+def _(result: _PairResult) -> Any:
+    return result._mask(result._full_evidence().unfinished)
