@@ -6,7 +6,7 @@ every result within `LIMBS`, and the shorter factor of a product within 42.
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,25 +18,32 @@ from geomq.runtime.pointers import Pointer, fused
 
 Long: TypeAlias = Pointer
 Triple: TypeAlias = tuple[int, int, int]
-# Exponents l and t: some numbers are all multiples of 2ˡ, and below 2ᵗ in size.
-Span: TypeAlias = tuple[int, int]
+
+
+class Span(NamedTuple):
+    """Two exponents: some numbers are all multiples of 2^low, and below 2^top in size."""
+
+    low: int
+    top: int
+
 
 LIMBS = 68
 WORDS = 1 + 3 * LIMBS
-NOTHING = (1 << 20, -(1 << 20))  # the span of zero
+COUNT = 0  # where a vector has its number of limbs
+NOTHING = Span(1 << 20, -(1 << 20))  # the span of zero
 _BASE = 2.0**BITS
 
 
 @jit
 def joined(first: Span, second: Span) -> Span:
-    return min(first[0], second[0]), max(first[1], second[1])
+    return Span(min(first.low, second.low), max(first.top, second.top))
 
 
 @jit
 def span_of(value: float) -> Span:
     # By its bits, as `_placed` reads it. Comparing it with zero would depend on the floating-point mode.
     odd, low, top = decomposed(value)
-    return (low, top) if odd else NOTHING
+    return Span(low, top) if odd else NOTHING
 
 
 @jit
@@ -48,7 +55,7 @@ def vector_span(a: Vec) -> Span:
 def _trim(out: Long, count: int) -> None:
     while count and not (out[3 * count - 2] | out[3 * count - 1] | out[3 * count]):
         count -= 1
-    out[0] = count
+    out[COUNT] = count
 
 
 @jit
@@ -87,7 +94,7 @@ def convert_scalar(out: Long, value: float, unit: int) -> None:
     at, low, high = _placed(value, unit)
     _clear(out, at + 2)
     out[3 * at + 1], out[3 * at + 4] = low, high
-    out[0] = at + 2 if high else at + 1 if low else 0
+    out[COUNT] = at + 2 if high else at + 1 if low else 0
 
 
 @jit
@@ -109,7 +116,7 @@ def _carried(out: Long, k: int, x: int, y: int, z: int) -> Triple:
 def combine(out: Long, a: Long, factor: int, b: Long) -> None:
     """out = a + factor·b, for a factor of at most 4 in size. `out` may be a or b."""
     short_loops()
-    own, other = a[0], b[0]
+    own, other = a[COUNT], b[COUNT]
     count, x, y, z = max(own, other), 0, 0, 0
     if own == other == 2:  # the usual length of a coordinate, which is worth straight code
         (p, q), (r, s) = (_triple(a, 0), _triple(a, 1)), (_triple(b, 0), _triple(b, 1))
@@ -120,7 +127,7 @@ def combine(out: Long, a: Long, factor: int, b: Long) -> None:
             p, q = _triple(a, k) if k < own else (0, 0, 0), _triple(b, k) if k < other else (0, 0, 0)
             x, y, z = _carried(out, k, x + p[0] + factor * q[0], y + p[1] + factor * q[1], z + p[2] + factor * q[2])
     if x | y | z:
-        out[0], out[3 * count + 1], out[3 * count + 2], out[3 * count + 3] = count + 1, x, y, z
+        out[COUNT], out[3 * count + 1], out[3 * count + 2], out[3 * count + 3] = count + 1, x, y, z
     else:
         _trim(out, count)
 
@@ -152,9 +159,9 @@ def _emit(out: Long, k: int, total: Any) -> Any:
 def dot(out: Long, a: Long, b: Long) -> int:
     """out = a·b, and its sign. This is also the product of two scalars."""
     short_loops()
-    if a[0] < b[0]:
+    if a[COUNT] < b[COUNT]:
         a, b = b, a
-    own, other, total = a[0], b[0], empty_sum()
+    own, other, total = a[COUNT], b[COUNT], empty_sum()
     if other == 2:  # as in `combine`
         total = _emit(out, 0, _plus_dot(total, _triple(a, 0), _triple(b, 0)))
         for k in range(1, own):
@@ -176,7 +183,7 @@ def dot(out: Long, a: Long, b: Long) -> int:
 def cross(out: Long, a: Long, b: Long) -> None:
     """out = a × b"""
     short_loops()
-    own, other = a[0], b[0]
+    own, other = a[COUNT], b[COUNT]
     x = y = z = empty_sum()
     for k in range(own + other):
         for i in range(max(k - other + 1, 0), min(k + 1, own)):
@@ -194,7 +201,7 @@ def cross(out: Long, a: Long, b: Long) -> None:
 def times(out: Long, scalar: Long, a: Long) -> None:
     """out = scalar·a"""
     short_loops()
-    own, other = scalar[0], a[0]
+    own, other = scalar[COUNT], a[COUNT]
     x = y = z = empty_sum()
     for k in range(own + other):
         for i in range(max(k - other + 1, 0), min(k + 1, own)):
@@ -206,13 +213,13 @@ def times(out: Long, scalar: Long, a: Long) -> None:
 
 @jit
 def sign(scalar: Long) -> int:
-    return 0 if not scalar[0] else 1 if scalar[3 * scalar[0] - 2] > 0 else -1
+    return 0 if not scalar[COUNT] else 1 if scalar[3 * scalar[COUNT] - 2] > 0 else -1
 
 
 @jit
 def heading(a: Long) -> Vec:
     """A nonzero vector over 2^(61·(limbs − 1)). Each entry is within 2⁻⁵¹ of the largest, which is ½ or more."""
-    at = 3 * a[0] - 2
+    at = 3 * a[COUNT] - 2
     if at == 1:
         return float(a[1]), float(a[2]), float(a[3])
     return a[at] + a[at - 3] / _BASE, a[at + 1] + a[at - 2] / _BASE, a[at + 2] + a[at - 1] / _BASE
@@ -221,7 +228,7 @@ def heading(a: Long) -> Vec:
 @jit(inline=False)
 def _leading(a: Long, axis: int) -> tuple[Double, int]:
     """One coordinate to about 100 bits, and the exponent that goes with it."""
-    count = a[0]
+    count = a[COUNT]
     while count and not a[3 * count - 2 + axis]:
         count -= 1
     total, weight = (0.0, 0.0), 1.0

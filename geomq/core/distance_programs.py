@@ -15,6 +15,7 @@ from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, f
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
 from geomq.errors import GeomqError, InvalidValueError, PluginWarning
+from geomq.kernels.goal import Goal
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.blocks import arrays_of
 from geomq.programs.descriptions.curved import assumptions_of
@@ -48,10 +49,11 @@ class Question:
     signed: bool = False
     exact: bool = False
 
-    def goal(self) -> tuple[float, ...]:
+    def goal(self) -> Goal:
         """The same, for compiled code."""
         precision = self.tolerance / 2 if self.tolerance < math.inf else 0.0
-        return self.tolerance, float_below(self.margin), float_above(self.margin), float(self.signed), precision
+        below, above = float_below(self.margin), float_above(self.margin)
+        return Goal(float(self.tolerance), below, above, bool(self.signed), float(precision))
 
     def is_answered(self, program: FactoredProgram, bracket: Bracket) -> bool:
         if self.tolerance == math.inf and bracket.verdict(self.margin) != UNDECIDED:

@@ -7,17 +7,18 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
-from geomq.kernels.certificate import Goal
+from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.epa.depth import solve_signed
 from geomq.kernels.epa.polytope import FLOATS_PER_CORNER
 from geomq.kernels.gjk.advancement import advancing
 from geomq.kernels.gjk.clipping import clip, clip_length
 from geomq.kernels.gjk.general import solve_general, workspace
 from geomq.kernels.gjk.hyperplane import solve_hyperplane
-from geomq.kernels.gjk.simd_batch import BATCH_TYPES, LONGEST, row_starts, solve_abreast
+from geomq.kernels.gjk.simd_batch import BATCH_TYPES, LENGTH, LONGEST, STEP_A, STEP_B, row_starts, solve_in_lanes
 from geomq.kernels.gjk.spatial import solve_spatial
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
+from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, RECORD, SPENT, UNBOUNDED, padded
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.float_mode import is_standard_at
 from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
@@ -29,6 +30,8 @@ from geomq.runtime.threads import run_chunks
 _CHUNK_FLOATS = 2**19
 # Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
 _CORNERS, _MANY_CORNERS = 600, 2**18
+# A set that travels as bytes is its dimension, and then its row.
+_DIM, _ROW = 0, 1
 
 _is_standard_at = jit(is_standard_at)
 
@@ -36,11 +39,11 @@ _is_standard_at = jit(is_standard_at)
 @kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
 def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
     """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
-    a, b, record, verdict = floats_in(first), floats_in(second), stack(12), FAILED
-    if a[0] == b[0] and _is_standard_at(a[0] - b[0]):
-        goal = tolerance, margin, margin, 0.0, 0.5 * tolerance if tolerance < math.inf else 0.0, 0.0
-        verdict = solve_spatial(advance(a, 1), advance(b, 1), int(a[0]), goal, record, record)
-    return record[DISTANCE], as_bytes(record, 12), verdict
+    a, b, record, verdict = floats_in(first), floats_in(second), stack(RECORD), FAILED
+    if a[_DIM] == b[_DIM] and _is_standard_at(a[_DIM] - b[_DIM]):
+        goal = Goal(tolerance, margin, margin, False, 0.5 * tolerance if tolerance < math.inf else 0.0, 0)
+        verdict = solve_spatial(advance(a, _ROW), advance(b, _ROW), int(a[_DIM]), goal, record, record)
+    return record[DISTANCE], as_bytes(record, RECORD), verdict
 
 
 def clipped(solve: Any) -> Any:
@@ -51,7 +54,7 @@ def clipped(solve: Any) -> Any:
         width = max(dim, 3)
         length = clip_length(a, b, width)
         # With as many unbounded directions as dimensions, a depth may be endless.
-        if not length > 0.0 or (goal[3] and a[UNBOUNDED] + b[UNBOUNDED] >= dim):
+        if not length > 0.0 or (goal.signed and a[UNBOUNDED] + b[UNBOUNDED] >= dim):
             return FAILED
         second = clip(a, length, width, work)
         return solve(work, second, dim, goal, clip(b, length, width, second), record)
@@ -72,27 +75,26 @@ def _over_batch(name: str, solve: Any) -> Kernel:
         b: Array,
         axes: Array,
         dim: int,
-        limits: Array,
+        goal: Goal,
         start: int,
         stop: int,
         work: Array,
         records: Array,
         verdicts: Array,
     ) -> None:
-        goal = limits[0], limits[1], limits[2], limits[3], limits[4], limits[5]
         kept, full = records.shape[1], POINTS + 3 * max(dim, 3)
         last = axes.shape[0] - 1
         while start < stop:
             at_a, at_b = row_starts(axes, start)
-            end = min(stop, start - start % axes[last, 0] + axes[last, 0])
+            end = min(stop, start - start % axes[last, LENGTH] + axes[last, LENGTH])
             for k in range(start, end):
                 record = advance(pointer(records), k * kept) if kept == full else pointer(work)
                 row_a, row_b = advance(pointer(a), at_a), advance(pointer(b), at_b)
                 verdicts[k] = solve(row_a, row_b, dim, goal, advance(pointer(work), full), record)
                 if kept == 1:
-                    records[k, 0] = record[0]
-                at_a += axes[last, 1]
-                at_b += axes[last, 2]
+                    records[k, DISTANCE] = record[DISTANCE]
+                at_a += axes[last, STEP_A]
+                at_b += axes[last, STEP_B]
             start = end
 
     loop.__qualname__ = name
@@ -115,23 +117,22 @@ _IMPACTS = {
 }
 
 
-def solve_batch(program: DistanceProgram, goal: Any, kept: int, workers: int | None) -> tuple[Array, Array]:
+def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | None) -> tuple[Array, Array]:
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
-    a, b, signed = program.a, program.b, goal[3]
+    a, b, signed = program.a, program.b, goal.signed
     is_curved = a.is_curved or b.is_curved
     if packed(a).is_hyperplane or packed(b).is_hyperplane:
-        return _run(_HYPERPLANE, packed(a).rows, packed(b).rows, a.dim, (*goal, 0.0), kept, workers)
+        return _run(_HYPERPLANE, packed(a).rows, packed(b).rows, a.dim, goal, kept, workers)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
     if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
-        run = solve_abreast if packed(a).rows.shape[-1] + packed(b).rows.shape[-1] <= LONGEST else run
+        run = solve_in_lanes if packed(a).rows.shape[-1] + packed(b).rows.shape[-1] <= LONGEST else run
     cost = (20 if signed else 1) * (8 if is_curved else 1)
-    records, verdicts = _run(
-        run, packed(a).rows, packed(b).rows, a.dim, (*goal, _CORNERS * signed), kept, workers, cost
-    )
+    goal = goal._replace(corners=_CORNERS) if signed else goal
+    records, verdicts = _run(run, packed(a).rows, packed(b).rows, a.dim, goal, kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
-        pair = pair_at(program, flat)
-        again = _run(run, packed(pair.a).rows, packed(pair.b).rows, a.dim, (*goal, _MANY_CORNERS), kept, 1)
-        records[flat], verdicts[flat] = again[0][0], again[1][0] if is_curved or again[1][0] != SPENT else FAILED
+        pair, roomier = pair_at(program, flat), goal._replace(corners=_MANY_CORNERS)
+        (record,), (verdict,) = _run(run, packed(pair.a).rows, packed(pair.b).rows, a.dim, roomier, kept, 1)
+        records[flat], verdicts[flat] = record, verdict if is_curved or verdict != SPENT else FAILED
     return records, verdicts
 
 
@@ -143,44 +144,40 @@ def solve_impacts(
     moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
     moving[..., :length], moving[..., length : length + a.dim] = packed(b).rows, velocity
     run = _IMPACTS["hyperplane" if packed(a).is_hyperplane else "spatial" if a.dim <= 3 else "general"]
-    return _run(
-        run, packed(a).rows, moving, a.dim, (tolerance, 0.0, 0.0, 0.0, 0.0, 0.0), POINTS + 3 * width, workers, 20
-    )
+    return _run(run, packed(a).rows, moving, a.dim, Goal(float(tolerance)), POINTS + 3 * width, workers, 20)
 
 
-def solve_listed(rows: Array, starts: Array, dim: int, goal: Any, kept: int) -> tuple[Array, Array]:
+def solve_listed(rows: Array, starts: Array, dim: int, goal: Goal, kept: int) -> tuple[Array, Array]:
     """The same for bounded sets in up to three dimensions, by where their rows start. A start of −1 gives FAILED."""
     records, verdicts = np.zeros((len(starts), kept)), np.empty(len(starts), dtype=np.int8)
-    limits = np.array(goal)
-    run_chunks(
-        lambda i, j: _listed(rows, starts[i:j], dim, limits, records[i:j], verdicts[i:j]), len(starts), 8192, None
-    )
+    run_chunks(lambda i, j: _listed(rows, starts[i:j], dim, goal, records[i:j], verdicts[i:j]), len(starts), 8192, None)
     return records, verdicts
 
 
-@kernel(reads(), reads("int64", 2), INT, reads(), writes(ndim=2), writes("int8"))
-def _listed(rows: Array, starts: Array, dim: int, limits: Array, records: Array, verdicts: Array) -> None:
-    record, goal = stack(12), (limits[0], limits[1], limits[2], 0.0, limits[4], 0.0)
+@kernel(reads(), reads("int64", 2), INT, GOAL_TYPE, writes(ndim=2), writes("int8"))
+def _listed(rows: Array, starts: Array, dim: int, goal: Goal, records: Array, verdicts: Array) -> None:
+    record, goal = stack(RECORD), unsigned(goal)
     for k in range(len(starts)):
         verdicts[k] = FAILED
-        if min(starts[k, 0], starts[k, 1]) >= 0:
-            a, b = advance(pointer(rows), starts[k, 0]), advance(pointer(rows), starts[k, 1])
+        at_a, at_b = starts[k, 0], starts[k, 1]
+        if min(at_a, at_b) >= 0:
+            a, b = advance(pointer(rows), at_a), advance(pointer(rows), at_b)
             verdicts[k] = solve_spatial(a, b, dim, goal, record, record)
             for i in range(records.shape[1]):
                 records[k, i] = record[i]
 
 
 def _run(
-    run: Kernel, a: Array, b: Array, dim: int, goal: Any, kept: int, workers: int | None, cost: int = 1
+    run: Kernel, a: Array, b: Array, dim: int, goal: Goal, kept: int, workers: int | None, cost: int = 1
 ) -> tuple[Array, Array]:
     batch = broadcast_batches({"a": a.shape[:-1], "b": b.shape[:-1]})
     total = math.prod(batch)
     records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
     if total == 0:
         return records, verdicts
-    shared = *flattened(a, b, batch), dim, np.array(goal)
+    shared = *flattened(a, b, batch), dim, goal
     width, lengths = padded(dim), a.shape[-1] + b.shape[-1]
-    room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * int(goal[5])
+    room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * goal.corners
     chunk = max(1, _CHUNK_FLOATS // (cost * lengths * (1 if dim <= 3 else dim)))
     run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)
     return records, verdicts
@@ -189,7 +186,7 @@ def _run(
 def flattened(a: Array, b: Array, batch: tuple[int, ...]) -> tuple[Array, Array, Array]:
     """Two batches of rows end to end, and for each axis of their batch, its length and the step in each."""
     (flat_a, steps_a), (flat_b, steps_b) = _end_to_end(a, batch), _end_to_end(b, batch)
-    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
+    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[LENGTH] > 1] or [(1, 0, 0)]
     return flat_a, flat_b, np.array(axes, dtype=np.int64)
 
 

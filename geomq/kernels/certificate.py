@@ -4,9 +4,11 @@ Lengths are in units of the scene: the pair's size S is scaled by a power of two
 """
 
 import math
-from typing import TypeAlias
+
+from numba import typeof
 
 from geomq.arithmetic.vectors import Vec, accumulate, assign, cross, dot, one_norm
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import (
     APART,
     CURVED,
@@ -26,16 +28,19 @@ from geomq.runtime.jit import jit
 from geomq.runtime.lanes import select
 from geomq.runtime.pointers import Pointer, advance
 
-# The tolerance; floats below and above the margin; 1 for a signed distance; the share of the scene within which
-# curved sets need no more steps; and the corners that an expanding polytope may have.
-# An infinite tolerance asks for the verdict alone.
-Goal: TypeAlias = tuple[float, float, float, float, float, float]
+GOAL_TYPE = typeof(Goal(math.inf))
 
 UNIT = 2.0**-53
 # Inside this range, underflow is far below the error bound and nothing overflows.
 SMALLEST = 2.0**-600
 LARGEST = 2.0**600
 _ROUND_DOWN = 1 - 8 * UNIT
+
+
+@jit
+def unsigned(goal: Goal) -> Goal:
+    """The goal of a kernel that finds no depths. The compiler then drops the code for them."""
+    return Goal(goal.tolerance, goal.margin_below, goal.margin_above, False, goal.precision, 0)
 
 
 @jit
@@ -56,14 +61,14 @@ def decisive_reach(a: Pointer, b: Pointer, goal: Goal, scale: float, error: floa
 
     Not for a line or ray that was cut short: only the best direction separates the whole of it.
     """
-    reach = max((a[RADIUS] + b[RADIUS] + goal[2]) * scale, 0.0) + 2.0 * error
-    return select((goal[0] < math.inf) | (a[UNBOUNDED] + b[UNBOUNDED] > 0.0), math.inf, reach)
+    reach = max((a[RADIUS] + b[RADIUS] + goal.margin_above) * scale, 0.0) + 2.0 * error
+    return select((goal.tolerance < math.inf) | (a[UNBOUNDED] + b[UNBOUNDED] > 0.0), math.inf, reach)
 
 
 @jit
 def sufficient_gap(a: Pointer, b: Pointer, goal: Goal, scale: float) -> float:
     """The gap between the bounds at which a solver may stop. Flat sets take few steps, and go on to the end."""
-    return select(a[CURVED] + b[CURVED] > 0.0, goal[4] * max(a[DIAMETER], b[DIAMETER]) * scale, 0.0)
+    return select(a[CURVED] + b[CURVED] > 0.0, goal.precision * max(a[DIAMETER], b[DIAMETER]) * scale, 0.0)
 
 
 @jit
@@ -86,10 +91,10 @@ def conclude(
     lower, upper = (reach - error) * unit - radii, (length + error) * unit - radii
     # The reach is the better estimate when they agree: it is exact for a gap along an axis.
     estimate = select(length - reach <= error, reach, length) * unit - radii
-    if not goal[3]:
+    if not goal.signed:
         lower, upper = max(lower, 0.0), max(upper, 0.0)
     verdict = settle(a, b, lower, estimate, upper, goal, record)
-    if goal[3]:
+    if goal.signed:
         record[UPPER] = select(reach > error, upper, (max(length, 0.0) + error) * unit)
         verdict = select(reach > error, verdict, DEEP)
     return select(length < math.inf, verdict, FAILED)
@@ -98,12 +103,11 @@ def conclude(
 @jit
 def settle(a: Pointer, b: Pointer, lower: float, estimate: float, upper: float, goal: Goal, record: Pointer) -> int:
     """Write proven bounds and an estimate, which is zero if they allow it, and return the verdict."""
-    tolerance, margin_below, margin_above = goal[:3]
     record[DISTANCE] = select((lower > 0.0) | (upper < 0.0), min(max(estimate, lower), upper), 0.0)
     record[LOWER] = lower
     record[UPPER] = upper
-    allowed = _ROUND_DOWN * tolerance * (max(max(lower, -upper), 0.0) + max(a[DIAMETER], b[DIAMETER]))
-    verdict = select(lower > margin_above, APART, select(upper <= margin_below, MEET, UNDECIDED))
+    allowed = _ROUND_DOWN * goal.tolerance * (max(max(lower, -upper), 0.0) + max(a[DIAMETER], b[DIAMETER]))
+    verdict = select(lower > goal.margin_above, APART, select(upper <= goal.margin_below, MEET, UNDECIDED))
     return select(upper - lower > allowed, FAILED, verdict)
 
 

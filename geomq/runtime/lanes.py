@@ -32,25 +32,26 @@ def some(typing: Any, truth: Any) -> Any:
 
 @intrinsic
 def select(typing: Any, truth: Any, chosen: Any, otherwise: Any) -> Any:
-    """In each lane, one of two numbers, truths, or tuples of them."""
+    """In each lane, one of two numbers, truths, or tuples of them, named or not."""
 
     def common(first: Any, second: Any) -> Any:
         if isinstance(first, types.BaseTuple):
-            return types.BaseTuple.from_types([common(*pair) for pair in zip(first, second, strict=True)])
+            members = [common(*pair) for pair in zip(first, second, strict=True)]
+            return types.BaseTuple.from_types(members, getattr(first, "instance_class", None))
         kind = typing.unify_types(first, second)
         return kind if truth != TRUTHS else TRUTHS if kind in (TRUTHS, types.boolean) else FLOATS
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def choose(kind: Any, first: Any, second: Any) -> Any:
+        # Each number is cast by itself, since numba casts no named tuple.
+        def choose(kind: Any, *sides: tuple[Any, Any]) -> Any:
             if not isinstance(kind, types.BaseTuple):
-                return builder.select(arguments[0], first, second)
-            members = zip(kind, *(cgutils.unpack_tuple(builder, x, len(kind)) for x in (first, second)), strict=True)
-            return context.make_tuple(builder, kind, [choose(*member) for member in members])
+                return builder.select(arguments[0], *(context.cast(builder, *side, kind) for side in sides))
+            members = (zip(cgutils.unpack_tuple(builder, value, len(kind)), own, strict=True) for value, own in sides)
+            return context.make_tuple(builder, kind, [choose(*member) for member in zip(kind, *members, strict=True)])
 
-        return choose(signature.return_type, *arguments[1:])
+        return choose(signature.return_type, *zip(arguments[1:], signature.args[1:], strict=True))
 
-    result = common(chosen, otherwise)
-    return result(truth, result, result), build
+    return common(chosen, otherwise)(truth, chosen, otherwise), build
 
 
 @intrinsic

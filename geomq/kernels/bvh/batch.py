@@ -10,12 +10,13 @@ from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import add, clear, load, store
 from geomq.kernels.batch import clipped, flattened, solve_plane
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.candidates import list_candidates
+from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, list_candidates
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
-from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, LEAF, PENDING, RECORD, STEPS, searching
+from geomq.kernels.bvh.morton_order import coherent_order
+from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, LEAF, STEPS, searching
 from geomq.kernels.bvh.node_bounds import local_point
 from geomq.kernels.bvh.obb_tree import (
+    ANCHOR,
     LEAST,
     LINEAR,
     NODE,
@@ -28,11 +29,28 @@ from geomq.kernels.bvh.obb_tree import (
     cells_of,
     mapped,
 )
-from geomq.kernels.bvh.ordering import coherent_order
+from geomq.kernels.certificate import GOAL_TYPE, unsigned
+from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, HEADER, LOWER, MEET, POINTS, UNBOUNDED, UPPER
+from geomq.programs.descriptions.layout import (
+    APART,
+    DISTANCE,
+    FAILED,
+    FIRST_VERTEX,
+    HEADER,
+    LOWER,
+    MEET,
+    NORMAL,
+    POINT_A,
+    POINT_B,
+    POINTS,
+    RECORD,
+    UNBOUNDED,
+    UPPER,
+)
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, as_integers, pointer
 from geomq.runtime.threads import aside, run_chunks
@@ -43,8 +61,8 @@ _CUBE = (
     np.array([[0, 1]], np.int32),
     np.zeros(1, np.int32),
 )
-# The places in `limits`: the question's goal, each side's rule for an inside, and an integer budget of steps.
-_TOLERANCE, _BELOW, _ABOVE, _SIGNED, _PRECISION, _RULE_A, _RULE_B, _BUDGET = range(8)
+# A tree's `parts` are their number, and then a vertex of each.
+_PART_COUNT, _PARTS = 0, 1
 
 
 class Placed(NamedTuple):
@@ -56,17 +74,15 @@ class Placed(NamedTuple):
 
 
 @jit(inline=False)
-def _holds_a_part(
-    a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, work: Pointer, point: Pointer
-) -> int:
+def _holds_a_part(a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, point: Pointer) -> int:
     """Whether a's inside holds the first vertex of one of b's components. `point` receives it."""
     outcome = OUTSIDE
-    for k in range(b.parts[0] if rule else 0):
-        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b.vertices, 3 * b.parts[1 + k])))
-        local, error = local_point(pose, load(other, 0), shift, other[SIZE])
-        found = classify(a, rule, dim, local, error / pose[LEAST], as_integers(work))
+    for k in range(b.parts[_PART_COUNT] if rule else 0):
+        shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b.vertices, 3 * b.parts[_PARTS + k])))
+        local, error = local_point(pose, load(other, ANCHOR), shift, other[SIZE])
+        found = classify(a, rule, dim, local, error / pose[LEAST])
         if found == INSIDE:
-            store(point, 0, add(load(other, 0), shift))
+            store(point, 0, add(load(other, ANCHOR), shift))
             return INSIDE
         outcome = UNKNOWN if found == UNKNOWN else outcome
     return outcome
@@ -82,7 +98,10 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
         others: Array,
         axes: Array,
         dim: int,
-        limits: Array,
+        goal: Goal,
+        rule_a: int,
+        rule_b: int,
+        budget: Array,
         chosen: Array,
         space: Array,
         records: Array,
@@ -90,44 +109,42 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
         cells: Array,
     ) -> int:
         a, b = cells_of(first), cells_of(second)
-        goal = limits[_TOLERANCE], limits[_BELOW], limits[_ABOVE], 0.0, limits[_PRECISION], 0.0
-        rule_a, rule_b = int(limits[_RULE_A]), int(limits[_RULE_B])
         record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
-        work, budget = advance(record, RECORD + FOUND), as_integers(advance(pointer(limits), _BUDGET))
+        work = advance(record, RECORD + FOUND)
         found[LEAF] = found[STEPS] = 0
         for k in chosen:
             pose, other, rest = pointer(poses), pointer(others), k
             for axis in range(axes.shape[0] - 1, -1, -1):
-                at = rest % axes[axis, 0]
-                pose, other = advance(pose, at * axes[axis, 1]), advance(other, at * axes[axis, 2])
-                rest //= axes[axis, 0]
-            verdict = search(a, pose, b, other, dim, goal, work, record, found, budget)
+                at = rest % axes[axis, LENGTH]
+                pose, other = advance(pose, at * axes[axis, STEP_A]), advance(other, at * axes[axis, STEP_B])
+                rest //= axes[axis, LENGTH]
+            verdict = search(a, pose, b, other, dim, unsigned(goal), work, record, found, pointer(budget))
             side = OUTSIDE
             # Surfaces that are apart leave each component wholly inside the other or wholly outside.
             if verdict == APART and is_tree:
-                side = _holds_a_part(a, pose, rule_a, b, other, dim, work, advance(record, POINTS))
+                side = _holds_a_part(a, pose, rule_a, b, other, dim, advance(record, POINT_A))
                 if side == OUTSIDE:
-                    side = _holds_a_part(b, other, rule_b, a, pose, dim, work, advance(record, POINTS))
+                    side = _holds_a_part(b, other, rule_b, a, pose, dim, advance(record, POINT_A))
             elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
-                local, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
-                side = classify(a, rule_a, dim, local, error / pose[LEAST], as_integers(work))
-                if side == INSIDE and not limits[_SIGNED]:
-                    store(record, POINTS, add(load(other, HEADER), load(other, HEADER + 3)))
-            if side == INSIDE and limits[_SIGNED]:
+                local, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
+                side = classify(a, rule_a, dim, local, error / pose[LEAST])
+                if side == INSIDE and not goal.signed:
+                    store(record, POINT_A, add(load(other, HEADER), load(other, FIRST_VERTEX)))
+            if side == INSIDE and goal.signed:
                 record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
             elif side == INSIDE:
                 clear(record, POINTS)
-                store(record, POINTS + 3, load(record, POINTS))
-                clear(advance(record, POINTS + 6), 3)
+                store(record, POINT_B, load(record, POINT_A))
+                clear(advance(record, NORMAL), 3)
                 found[CELL_A] = found[CELL_B] = -1
-            cells[k, 0], cells[k, 1] = found[CELL_A], found[CELL_B]
+            cells[k, CELL_A], cells[k, CELL_B] = found[CELL_A], found[CELL_B]
             verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
             for i in range(records.shape[1]):
                 records[k, i] = record[i]
         return found[STEPS]
 
     loop.__qualname__ = name
-    batch = reads(), reads(), reads("int64", 2), INT, reads(), reads("int64")
+    batch = reads(), reads(), reads("int64", 2), INT, GOAL_TYPE, INT, INT, writes("int64"), reads("int64")
     return kernel(TREE_TYPE, TREE_TYPE, *batch, writes(), writes(ndim=2), writes("int8"), writes("int32", 2))(loop)
 
 
@@ -148,7 +165,7 @@ _MANY_PAIRS = 4 * 10**6
 
 
 def search_batch(
-    a: Placed, b: Placed | Description, dim: int, goal: Any, kept: int, workers: int | None
+    a: Placed, b: Placed | Description, dim: int, goal: Goal, kept: int, workers: int | None
 ) -> tuple[Array, Array, Array]:
     """The records, verdicts and nearest cells of all pairs, flattened.
 
@@ -165,9 +182,10 @@ def search_batch(
     total = math.prod(batch)
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
     if total:
-        limits, chunk = np.array([*goal, a.rule, rule, 0.0]), _CHUNKS.get(mode, 256)
-        shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, limits
-        room, run = PENDING + 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
+        trial, chunk = _TRIAL // rows.shape[-1], _CHUNKS.get(mode, 256)
+        budget = np.array([trial], dtype=np.int64)  # of steps; an array, so that it can change under a search
+        shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, goal, a.rule, rule, budget
+        room, run = 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
         is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
         order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
 
@@ -175,14 +193,12 @@ def search_batch(
             chosen = np.arange(start, stop) if order is None else order[start:stop]
             return run(*shared, chosen, np.empty(room), *outputs)
 
-        budget = limits.view(np.int64)
-        budget[_BUDGET] = trial = _TRIAL // rows.shape[-1]
         if total > chunk or task(0, total) > trial:
-            budget[_BUDGET] = _ENDLESS
+            budget[:] = _ENDLESS
             try:
                 run_chunks(task, total, chunk, workers, long=True)
             finally:
-                budget[_BUDGET] = 0  # ends the searches that Ctrl-C has left behind
+                budget[:] = 0  # ends the searches that Ctrl-C has left behind
     return outputs
 
 
@@ -203,19 +219,19 @@ def candidates(
 
     Without a second tree, its poses are those of boxes.
     """
-    motions = np.zeros((len(poses_a), 4))
-    motions[:, 3] = margins
+    motions = np.zeros((len(poses_a), MOTION))
+    motions[:, MARGIN] = margins
     if velocities is not None:
-        motions[:, : velocities.shape[1]] = velocities
+        motions[:, VELOCITY : VELOCITY + velocities.shape[1]] = velocities
     sides = [
         (*((t.nodes, t.links, t.order) if t else _CUBE), np.ascontiguousarray(p))
         for t, p in ((a, poses_a), (b, poses_b))
     ]
-    room, pending = 1024 + 64 * len(motions), np.empty(4 * DEPTH + 4, dtype=np.int64)
+    room = 1024 + 64 * len(motions)
     most = len(motions) * len(a.order) * (len(b.order) if b else 1)
     while True:
-        pairs, bounds = np.empty((room, 3), dtype=np.int64), np.empty(room)
-        arguments = *sides[0], *sides[1], motions, velocities is not None, pending, pairs, bounds
+        pairs, bounds = np.empty((room, CANDIDATE), dtype=np.int64), np.empty(room)
+        arguments = *sides[0], *sides[1], motions, velocities is not None, pairs, bounds
         count = aside(functools.partial(list_candidates, *arguments), long=most > _MANY_PAIRS)
         if count <= room:
             return pairs[:count], np.nan_to_num(bounds[:count], nan=0.0)

@@ -1,16 +1,32 @@
 """Whether a point is inside a closed surface, in floats: by the crossings of a ray, each proven or else given up."""
 
+import math
+from typing import NamedTuple
+
 from geomq.arithmetic.vectors import Vec, dot, load, one_norm, sub
+from geomq.kernels.bvh.aabb_tree import Link
 from geomq.kernels.bvh.node_bounds import width
-from geomq.kernels.bvh.obb_tree import NODE, Cells, corners
+from geomq.kernels.bvh.obb_tree import CENTRE, NODE, Cells, corners
+from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import Pointer, advance
+from geomq.runtime.pointers import advance
 
 # How crossings make an inside: not at all, by their signed sum, or by their parity.
 SURFACE, WINDING, PARITY = 0, 1, 2
 OUTSIDE, INSIDE, UNKNOWN = 0, 1, 2
 # Beside ±1 and 0, what a test of one crossing may give.
 _UNCLEAR = 2
+
+
+class _Ray(NamedTuple):
+    tree: Cells
+    dim: int
+    origin: Vec
+    error: float
+    # The coordinates in which it is the positive z axis. The first two vanish along it.
+    across: Vec
+    other: Vec
+    ahead: Vec
 
 
 @jit
@@ -43,45 +59,52 @@ def _crossing_2d(p: Vec, q: Vec, error: float) -> int:
     return 1 if height > 0.0 else 0
 
 
+@jit
+def _test_node(ray: _Ray, node: int, _: int) -> float:
+    box = advance(ray.tree.nodes, NODE * node)
+    centre = sub(load(box, CENTRE), ray.origin)
+    if (
+        abs(dot(ray.across, centre)) > width(box, ray.across) + ray.error
+        or abs(dot(ray.other, centre)) > width(box, ray.other) + ray.error
+        or dot(ray.ahead, centre) + width(box, ray.ahead) + ray.error < 0.0
+    ):
+        return math.inf
+    return 0.0
+
+
+@jit
+def _seen(ray: _Ray, point: Vec) -> Vec:
+    offset = sub(point, ray.origin)
+    return dot(ray.across, offset), dot(ray.other, offset), dot(ray.ahead, offset)
+
+
+@jit
+def _count_crossings(ray: _Ray, entry: Entry, leaf: Link, _: Link, cutoff: float, total: int) -> tuple[float, int]:
+    """Add the leaf's signed crossings, or stop at one that is unclear."""
+    for cell in range(leaf.first, leaf.first + leaf.size):
+        p, q, r = corners(ray.tree, cell)
+        p, q, r = _seen(ray, p), _seen(ray, q), _seen(ray, r)
+        crossing = _crossing_3d(p, q, r, ray.error) if ray.dim == 3 else _crossing_2d(p, q, ray.error)
+        if crossing == _UNCLEAR:
+            return STOP, total
+        total += crossing
+    return cutoff, total
+
+
+_traverse = traversal(_test_node, _count_crossings)
+
+
 @jit(inline=False)
-def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float, pending: Pointer) -> int:
+def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float) -> int:
     """Where a point lies that is known to within `error`, in the tree's coordinates."""
-    nodes, links = tree.nodes, tree.links
     if not error < 1.0:
         return OUTSIDE if one_norm(point) > 4.0 + 4.0 * error else UNKNOWN
-    error *= 4.0
     for attempt in range(3):
-        # Fixed rays that no regular mesh is aligned with. `across` and `other` vanish along the ray.
+        # Fixed rays that no regular mesh is aligned with.
         slope, tilt = 0.3137254901960784 - 0.2719 * attempt, 0.4819277108433735 - 0.4327 * attempt
         across, other = ((1.0, 0.0, -slope), (0.0, 1.0, -tilt)) if dim == 3 else ((1.0, -slope, 0.0), (0.0, 0.0, 0.0))
-        ahead = (0.0, 0.0, 1.0) if dim == 3 else (0.0, 1.0, 0.0)
-        total, waiting, is_clear = 0, 1, True
-        pending[0] = 0
-        while waiting and is_clear:
-            waiting -= 1
-            node = pending[waiting]
-            box = advance(nodes, NODE * node)
-            centre = sub(load(box, 0), point)
-            if (
-                abs(dot(across, centre)) > width(box, across) + error
-                or abs(dot(other, centre)) > width(box, other) + error
-            ):
-                continue
-            if dot(ahead, centre) + width(box, ahead) + error < 0.0:
-                continue
-            first, count = links[2 * node], links[2 * node + 1]
-            if not count:
-                pending[waiting], pending[waiting + 1] = first, first + 1
-                waiting += 2
-            for cell in range(first, first + count):
-                p, q, r = corners(tree, cell)
-                p, q, r = sub(p, point), sub(q, point), sub(r, point)
-                p = dot(across, p), dot(other, p), dot(ahead, p)
-                q = dot(across, q), dot(other, q), dot(ahead, q)
-                r = dot(across, r), dot(other, r), dot(ahead, r)
-                crossing = _crossing_3d(p, q, r, error) if dim == 3 else _crossing_2d(p, q, error)
-                is_clear &= crossing != _UNCLEAR
-                total += crossing
-        if is_clear:
+        ray = _Ray(tree, dim, point, 4.0 * error, across, other, (0.0, 0.0, 1.0) if dim == 3 else (0.0, 1.0, 0.0))
+        cutoff, total = _traverse(tree.links, tree.links, ray, 0.0, 0, NO_HINT)
+        if cutoff != STOP:
             return INSIDE if (total & 1 if rule == PARITY else total) else OUTSIDE
     return UNKNOWN

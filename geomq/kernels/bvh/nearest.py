@@ -5,13 +5,26 @@ the least of theirs, less the slack that nodes were pruned with; its upper bound
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.node_bounds import ERROR, FRAME, box_gap, carried, carry_node, local_point, point_gap, relate
+from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, store, sub, times
+from geomq.kernels.bvh.aabb_tree import ROOT, Link
+from geomq.kernels.bvh.node_bounds import (
+    ERROR,
+    RELATIVE,
+    ROWS,
+    box_gap,
+    carried,
+    carry_node,
+    is_larger,
+    local_point,
+    point_gap,
+    relate,
+)
 from geomq.kernels.bvh.obb_tree import (
+    ANCHOR,
     AXES,
+    CENTRE,
     DIAMETER,
     EXTENTS,
     LEAST,
@@ -24,30 +37,78 @@ from geomq.kernels.bvh.obb_tree import (
     corners,
     mapped,
 )
-from geomq.kernels.certificate import Goal, settle
+from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
+from geomq.kernels.certificate import settle, unsigned
+from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.layout import (
     APART,
     DISTANCE,
     FAILED,
+    FIRST_VERTEX,
     HEADER,
     LOWER,
     MEET,
-    POINTS,
+    NORMAL,
     RADIUS,
+    RECORD,
     UNDECIDED,
     UPPER,
 )
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
-# Floats of workspace before the pair solver's: the pending pairs of nodes and their bounds.
-PENDING = 6 * DEPTH + 8
-RECORD = POINTS + 9
 _CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
 # The integers that a search keeps: the nearest cells' numbers, the leaf of a's cell, and the steps of all searches.
 FOUND = 4
 CELL_A, CELL_B, LEAF, STEPS = range(FOUND)
+# A box's distance from a convex set only orders the search and prunes it, so a few digits do.
+_ROUGHLY = Goal(ANY_WIDTH, precision=2.0**-12)
+
+
+class _Rows(NamedTuple):
+    """Scratch space."""
+
+    cell_a: Pointer
+    second: Pointer  # b's cell, or the convex row itself
+    box: Pointer  # a node of a, and then room for its record
+    trial: Pointer  # the record of two cells
+    work: Pointer  # the pair solver's
+
+
+class _Other(NamedTuple):
+    """A point or a tree, in a's coordinates."""
+
+    point: Vec
+    relative: Pointer
+    moved: Pointer  # the node of b that was last brought over
+    held: Pointer  # its number
+    share: float  # 1/‖b's axes‖²
+    loss: float  # what comes off every bound, in the world
+
+
+class _Query(NamedTuple):
+    a: Cells
+    pose: Pointer
+    b: Cells
+    other: Pointer
+    local: _Other
+    dim: int
+    for_cells: Goal
+    for_boxes: Goal
+    slack: float
+    rows: _Rows
+    record: Pointer
+    found: Pointer
+    budget: Pointer
+
+
+class _Best(NamedTuple):
+    """What the cells have shown so far. The nearest pair itself is in the record."""
+
+    lower: float
+    verdict: int
+    way: Vec  # that pair's normal, in a's coordinates
 
 
 @jit
@@ -55,21 +116,21 @@ def _start_row(pose: Pointer, vertices: float, generators: float, row: Pointer) 
     clear(row, HEADER)
     row[layout.SIZE], row[layout.DIAMETER] = pose[SIZE], pose[DIAMETER]
     row[layout.VERTICES], row[layout.GENERATORS] = vertices, generators
-    store(row, HEADER, load(pose, 0))
+    store(row, HEADER, load(pose, ANCHOR))
 
 
 @jit
 def _fill_cell(tree: Cells, pose: Pointer, cell: int, row: Pointer) -> None:
     for k, corner in enumerate(corners(tree, cell)):
-        store(row, HEADER + 3 + 3 * k, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), corner)))
+        store(row, FIRST_VERTEX + 3 * k, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), corner)))
 
 
 @jit
 def _fill_box(node: Pointer, pose: Pointer, row: Pointer) -> None:
-    store(row, HEADER + 3, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), load(node, 0))))
+    store(row, FIRST_VERTEX, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), load(node, CENTRE))))
     for k in range(3):
         axis = mapped(advance(pose, LINEAR), load(node, AXES + 3 * k))
-        store(row, HEADER + 6 + 3 * k, times(axis, node[EXTENTS + k]))
+        store(row, FIRST_VERTEX + 3 * (1 + k), times(axis, node[EXTENTS + k]))
 
 
 @jit
@@ -97,30 +158,100 @@ def _clears(n: Vec, low: tuple[Vec, Vec, Vec], high: tuple[Vec, Vec, Vec], gap: 
     return reach > 0.0 and square > 2.0**-900 and reach * reach > gap * gap * square > 2.0**-900
 
 
-def searching(solve: Any, mode: str) -> Any:
-    """The search of a tree against a "point" with a radius, any "convex" row that `solve` takes, or a "tree"."""
+@jit
+def _is_spent(query: _Query) -> bool:
+    return query.found[STEPS] > query.budget[0]
+
+
+@jit
+def _splits_a(query: _Query, a: int, b: int) -> bool:
+    return is_larger(advance(query.a.nodes, NODE * a), advance(query.b.nodes, NODE * b), query.local.share)
+
+
+def _node_test(solve: Any, mode: str) -> Any:
     is_point, is_tree = mode == "point", mode == "tree"
 
     @jit
-    def node_bound(
-        node: Pointer,
-        other: Pointer,
-        pose: Pointer,
-        box: Pointer,
-        goal: Goal,
-        work: Pointer,
-        point: Vec,
-        share: float,
-        loss: float,
-    ) -> float:
-        """A lower bound in the world. `point` and `share`, 1/‖b's axes‖², are in a's coordinates; `loss` comes off."""
+    def bound_node(query: _Query, a: int, b: int) -> float:
+        """A lower bound on the distance in the world."""
+        node, pose, local = advance(query.a.nodes, NODE * a), query.pose, query.local
+        query.found[STEPS] += 1
         if is_point:
-            return point_gap(node, point) * pose[LEAST] - loss
+            return point_gap(node, local.point) * pose[LEAST] - local.loss
         if is_tree:
-            return box_gap(node, other, share) * pose[LEAST] - loss
+            if local.held[0] != b:
+                local.held[0] = b
+                carry_node(local.relative, advance(query.b.nodes, NODE * b), local.moved)
+            return box_gap(node, local.moved, local.share) * pose[LEAST] - local.loss
+        box, trial = query.rows.box, advance(query.rows.box, _BOX_ROW)
         _fill_box(node, pose, box)
-        trial = advance(box, _BOX_ROW)
-        return trial[LOWER] if solve(box, other, 3, goal, work, trial) == APART else 0.0
+        return trial[LOWER] if solve(box, query.other, 3, query.for_boxes, query.rows.work, trial) == APART else 0.0
+
+    return bound_node
+
+
+def _leaf_test(solve: Any, mode: str) -> Any:
+    is_tree, is_local = mode == "tree", mode != "convex"
+
+    @jit
+    def solve_cells(
+        query: _Query, entry: Entry, in_a: Link, in_b: Link, cutoff: float, best: _Best
+    ) -> tuple[float, _Best]:
+        a, b, pose, local, record, found = query.a, query.b, query.pose, query.local, query.record, query.found
+        (lower, verdict, way), (row_a, second, _, trial, work) = best, query.rows
+        only_verdict = query.for_cells.tolerance == math.inf
+        for cell_b in range(in_b.first, in_b.first + in_b.size):
+            far = local.point, local.point, local.point
+            if is_tree:
+                p, q, r = corners(b, cell_b)
+                far = carried(local.relative, p), carried(local.relative, q), carried(local.relative, r)
+            for cell_a in range(in_a.first, in_a.first + in_a.size):
+                if is_local:
+                    own, gap = corners(a, cell_a), (cutoff + local.loss) / pose[LEAST]
+                    if _clears(way, own, far, gap):
+                        continue
+                    middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0) if is_tree else local.point
+                    toward = times(_toward(sub(own[0], middle), sub(own[1], middle), sub(own[2], middle)), -1.0)
+                    if _clears(toward, own, far, gap):
+                        continue
+                _fill_cell(a, pose, cell_a, row_a)
+                if is_tree:
+                    _fill_cell(b, query.other, cell_b, second)
+                outcome = solve(row_a, second, query.dim, query.for_cells, work, trial)
+                if outcome == FAILED and not only_verdict:
+                    return STOP, _Best(lower, FAILED, way)
+                if only_verdict and outcome == APART:
+                    continue
+                if only_verdict or trial[UPPER] < record[UPPER]:
+                    assign(record, 1.0, trial, RECORD)
+                    found[CELL_A], found[LEAF] = a.order[cell_a], entry.a
+                    found[CELL_B] = b.order[cell_b] if is_tree else -1
+                    if is_local:
+                        way, normal = (0.0, 0.0, 0.0), times(load(trial, NORMAL), 1.0 / pose[LEAST])
+                        for k in range(3):
+                            way = along(way, normal[k], load(pose, LINEAR + 3 * k))
+                if only_verdict:
+                    if outcome == MEET:
+                        return STOP, _Best(lower, MEET, way)
+                    verdict = UNDECIDED
+                else:
+                    lower = min(lower, trial[LOWER])
+                    cutoff = lower - query.slack
+                    if cutoff <= 0.0 and trial[UPPER] <= 8.0 * query.slack:  # nothing can be told to be nearer
+                        return STOP, _Best(lower, verdict, way)
+                    cutoff = max(cutoff, 0.0)
+        return cutoff, _Best(lower, verdict, way)
+
+    return solve_cells
+
+
+def searching(solve: Any, mode: str) -> Any:
+    """The search of a tree against a "point" with a radius, any "convex" row that `solve` takes, or a "tree"."""
+    is_point, is_tree = mode == "point", mode == "tree"
+    tests = _node_test(solve, mode), _leaf_test(solve, mode)
+    traverse = traversal(
+        *tests, "pair" if is_tree else "one", nearest_first=True, splits_a=_splits_a, is_spent=_is_spent
+    )
 
     @jit(inline=False)
     def search(
@@ -139,110 +270,43 @@ def searching(solve: Any, mode: str) -> Any:
 
         The search fails once the steps pass the budget, which another thread may lower.
         """
-        tolerance, margin_below, margin_above, _, precision, _ = goal
-        row_a, row_b, box, trial = stack(_CELL_ROW), stack(_CELL_ROW), stack(64), stack(RECORD)
-        frame, moved, pending, bounds = stack(FRAME), stack(NODE), as_integers(work), advance(work, 4 * DEPTH + 4)
-        work, only_verdict = advance(work, PENDING), tolerance == math.inf
-        found[CELL_A] = found[CELL_B] = -1
+        row_a, second, box = stack(_CELL_ROW), stack(_CELL_ROW) if is_tree else other, stack(64)
+        relative, held = stack(RELATIVE), as_integers(stack(1))
+        found[CELL_A] = found[CELL_B] = held[0] = -1
+        found[STEPS] += 1
         _start_row(pose, 3.0, 0.0, row_a)
         _start_row(pose, 1.0, 3.0, box)
         box[layout.SIZE] *= 4.0
         point, share, loss = (0.0, 0.0, 0.0), 0.0, 0.0
         slack = 2.0 * SLOP * box[layout.SIZE]
         if is_tree:
-            relate(pose, other, frame)
-            _start_row(other, 3.0, 0.0, row_b)
-            share = 1.0 / dot(load(frame, 0), load(frame, 0))
-            loss, slack = frame[ERROR], 2.0 * frame[ERROR]
+            relate(pose, other, relative)
+            _start_row(other, 3.0, 0.0, second)
+            share = 1.0 / dot(load(relative, ROWS), load(relative, ROWS))
+            loss, slack = relative[ERROR], 2.0 * relative[ERROR]
         elif is_point:
-            point, error = local_point(pose, load(other, HEADER), load(other, HEADER + 3), other[layout.SIZE])
+            point, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
             loss, slack = error + other[RADIUS], 2.0 * error
         if not (2.0**-450 < pose[LEAST] < 2.0**450 and slack < pose[LEAST] * 2.0**100):
             return FAILED
-        second = row_b if is_tree else other
         # Ties are pruned too, at the price of this slack. A verdict has no ties to fear.
-        slack = min(slack, 0.125 * tolerance * max(pose[DIAMETER], second[layout.DIAMETER]))
-        measuring = 1e300, margin_below, margin_above, 0.0, precision, 0.0
-        deciding = math.inf, margin_below, margin_above, 0.0, 0.0, 0.0
-        roughly = deciding if only_verdict else (1e300, 0.0, 0.0, 0.0, 2.0**-12, 0.0)
-        lower, record[UPPER], verdict = math.inf, math.inf, APART
-        cutoff = margin_above if only_verdict else math.inf
-        way = 0.0, 0.0, 0.0  # the best pair's normal, in a's coordinates
-        pending[0], pending[1], bounds[0], waiting = 0, 0, -math.inf, 1
-        if is_point and found[LEAF] > 0:  # the leaf that was nearest to the last point gives a good first cutoff
-            pending[2], pending[3], bounds[1], waiting = found[LEAF], 0, -math.inf, 2
-        tried = found[LEAF] if is_point else 0
-        while waiting:
-            waiting -= 1
-            found[STEPS] += 1
-            if found[STEPS] > budget[0]:
-                return FAILED
-            if bounds[waiting] > cutoff:
-                continue
-            i, j = pending[2 * waiting], pending[2 * waiting + 1]
-            first_a, count_a = a.links[2 * i], a.links[2 * i + 1]
-            first_b, count_b = (b.links[2 * j], b.links[2 * j + 1]) if is_tree else (0, 1)
-            if is_point and i == tried > 0 and bounds[waiting] > -math.inf:
-                continue
-            if not (count_a and count_b):
-                node, splits_a = advance(a.nodes, NODE * i), count_a == 0
-                if is_tree and not (count_a or count_b):
-                    extent = one_norm(load(b.nodes, NODE * j + EXTENTS))
-                    splits_a = one_norm(load(node, EXTENTS)) ** 2 * share >= extent * extent
-                for child in range(2):
-                    at = waiting + child
-                    pending[2 * at], pending[2 * at + 1] = (first_a + child, j) if splits_a else (i, first_b + child)
-                    if is_tree and not (splits_a and child):
-                        carry_node(frame, advance(b.nodes, NODE * pending[2 * at + 1]), moved)
-                    node = advance(a.nodes, NODE * pending[2 * at])
-                    against = moved if is_tree else other
-                    bounds[at] = node_bound(node, against, pose, box, roughly, work, point, share, loss)
-                if bounds[waiting] < bounds[waiting + 1]:
-                    bounds[waiting], bounds[waiting + 1] = bounds[waiting + 1], bounds[waiting]
-                    for k in range(2 * waiting, 2 * waiting + 2):
-                        pending[k], pending[k + 2] = pending[k + 2], pending[k]
-                waiting += 2
-                continue
-            for cell_b in range(first_b, first_b + count_b):
-                far = point, point, point
-                if is_tree:
-                    p, q, r = corners(b, cell_b)
-                    far = carried(frame, p), carried(frame, q), carried(frame, r)
-                for cell_a in range(first_a, first_a + count_a):
-                    if is_point or is_tree:
-                        own, gap = corners(a, cell_a), (cutoff + loss) / pose[LEAST]
-                        if _clears(way, own, far, gap):
-                            continue
-                        middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0) if is_tree else far[0]
-                        toward = times(_toward(sub(own[0], middle), sub(own[1], middle), sub(own[2], middle)), -1.0)
-                        if _clears(toward, own, far, gap):
-                            continue
-                    _fill_cell(a, pose, cell_a, row_a)
-                    if is_tree:
-                        _fill_cell(b, other, cell_b, row_b)
-                    outcome = solve(row_a, second, dim, deciding if only_verdict else measuring, work, trial)
-                    if outcome == FAILED and not only_verdict:
-                        return FAILED
-                    if only_verdict and outcome == APART:
-                        continue
-                    if only_verdict or trial[UPPER] < record[UPPER]:
-                        assign(record, 1.0, trial, RECORD)
-                        found[CELL_A], found[LEAF] = a.order[cell_a], i
-                        found[CELL_B] = b.order[cell_b] if is_tree else -1
-                        if is_point or is_tree:
-                            way, normal = (0.0, 0.0, 0.0), times(load(trial, POINTS + 6), 1.0 / pose[LEAST])
-                            for k in range(3):
-                                way = along(way, normal[k], load(pose, LINEAR + 3 * k))
-                    if only_verdict:
-                        if outcome == MEET:
-                            return MEET
-                        verdict = UNDECIDED
-                    else:
-                        lower = min(lower, trial[LOWER])
-                        cutoff = lower - slack
-                        if cutoff <= 0.0 and trial[UPPER] <= 8.0 * slack:
-                            return settle(row_a, second, 0.0, 0.0, record[UPPER], goal, record)
-                        cutoff = max(cutoff, 0.0)
-        return verdict if only_verdict else settle(row_a, second, cutoff, record[DISTANCE], record[UPPER], goal, record)
+        slack = min(slack, 0.125 * goal.tolerance * max(pose[DIAMETER], second[layout.DIAMETER]))
+        only_verdict = goal.tolerance == math.inf
+        tolerance, precision = (math.inf, 0.0) if only_verdict else (ANY_WIDTH, goal.precision)
+        for_cells = Goal(tolerance, goal.margin_below, goal.margin_above, False, precision, 0)
+        for_boxes = unsigned(for_cells if only_verdict else _ROUGHLY)
+        local = _Other(point, relative, stack(NODE), held, share, loss)
+        rows = _Rows(row_a, second, box, stack(RECORD), work)
+        query = _Query(a, pose, b, other, local, dim, for_cells, for_boxes, slack, rows, record, found, budget)
+        # The leaf that was nearest to the last point gives a good first cutoff.
+        hint = Entry(found[LEAF], ROOT, -math.inf) if is_point else NO_HINT
+        record[UPPER], cutoff = math.inf, goal.margin_above if only_verdict else math.inf
+        cutoff, best = traverse(a.links, b.links, query, cutoff, _Best(math.inf, APART, (0.0, 0.0, 0.0)), hint)
+        if _is_spent(query) or best.verdict == FAILED:
+            return FAILED
+        if only_verdict:
+            return best.verdict
+        lower, estimate = (0.0, 0.0) if cutoff == STOP else (cutoff, record[DISTANCE])
+        return settle(row_a, second, lower, estimate, record[UPPER], goal, record)
 
     return search

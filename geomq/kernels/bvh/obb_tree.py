@@ -13,18 +13,20 @@ from geomq.arithmetic.double_double import add as add_double
 from geomq.arithmetic.double_double import two_product
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.bvh.aabb_tree import build_tree
+from geomq.kernels.bvh.aabb_tree import build_tree, link_of
 from geomq.runtime.jit import FLOAT, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 
 # A node is a centre, three unit axes and their half extents.
-NODE, AXES, EXTENTS = 15, 3, 12
+NODE, CENTRE, AXES, EXTENTS = 15, 0, 3, 12
 # A pose is x → anchor + shift + M·z. It also has the rows of M; a size that covers the rounding of that sum; a lower
 # bound on the diameter; and bounds on how little and how much M stretches.
-POSE, SHIFT, LINEAR, SIZE, DIAMETER, LEAST, MOST = 19, 3, 6, 15, 16, 17, 18
+POSE, ANCHOR, SHIFT, LINEAR, SIZE, DIAMETER, LEAST, MOST = 19, 0, 3, 6, 15, 16, 17, 18
 # Far more, as a share of a scene, than rounding can take from a bound on a node.
 SLOP = 2.0**-44
 _LEAF = 4
+# The columns of the span of cells under a node.
+_START, _STOP = 0, 1
 
 
 class Cells(NamedTuple):
@@ -104,13 +106,13 @@ def world_bounds(tree: Hierarchy, poses: Array) -> tuple[Array, Array]:
     nodes = tree.nodes[1:3] if len(tree.nodes) > 1 else tree.nodes
     linear = poses[..., None, LINEAR:SIZE].reshape(*poses.shape[:-1], 1, 3, 3)
     with np.errstate(all="ignore"):
-        centres = poses[..., None, SHIFT:LINEAR] + (linear @ nodes[:, :3, None])[..., 0]
+        centres = poses[..., None, SHIFT:LINEAR] + (linear @ nodes[:, CENTRE:AXES, None])[..., 0]
         half_edges = nodes[:, AXES:EXTENTS].reshape(-1, 3, 3) * nodes[:, EXTENTS:, None]
         halves = np.abs(linear @ half_edges.swapaxes(1, 2)).sum(axis=-1)
-        slack = SLOP * poses[..., SIZE, None] + 2.0**-51 * np.abs(poses[..., :3]) + 2.0**-1000
+        slack = SLOP * poses[..., SIZE, None] + 2.0**-51 * np.abs(poses[..., ANCHOR:SHIFT]) + 2.0**-1000
         lower, upper = (
-            poses[..., :3] + ((centres - halves).min(axis=-2) - slack),
-            poses[..., :3] + ((centres + halves).max(axis=-2) + slack),
+            poses[..., ANCHOR:SHIFT] + ((centres - halves).min(axis=-2) - slack),
+            poses[..., ANCHOR:SHIFT] + ((centres + halves).max(axis=-2) + slack),
         )
     return np.where(np.isfinite(lower), lower, -np.inf), np.where(np.isfinite(upper), upper, np.inf)
 
@@ -158,9 +160,9 @@ def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array
     unread = pointer(links)
     tree = Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), unread, unread)
     for node in range(len(links) - 1, -1, -1):
-        first, count = links[node, 0], links[node, 1]
-        start, stop = (first, first + count) if count else (spans[first, 0], spans[first + 1, 1])
-        spans[node, 0], spans[node, 1] = start, stop
+        first, count = link_of(pointer(links), node)
+        start, stop = (first, first + count) if count else (spans[first, _START], spans[first + 1, _STOP])
+        spans[node, _START], spans[node, _STOP] = start, stop
         step, normal, base = 1 + (stop - start) // 256, (0.0, 0.0, 0.0), corners(tree, start)[0]
         for k in range(start, stop, step):
             p, q, r = corners(tree, k)
@@ -186,7 +188,7 @@ def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array
                     (max(high[0], x), max(high[1], y), max(high[2], z)),
                 )
         box, middle = advance(pointer(nodes), NODE * node), times(add(low, high), 0.5)
-        store(box, 0, along(along(times(u, middle[0]), middle[1], v), middle[2], normal))
+        store(box, CENTRE, along(along(times(u, middle[0]), middle[1], v), middle[2], normal))
         store(box, AXES, u)
         store(box, AXES + 3, v)
         store(box, AXES + 6, normal)
@@ -206,7 +208,7 @@ def _place(matrices: Array, anchor: Array, unit: float, chord: Array, rows: Arra
                 row[LINEAR + 3 * i + j] = matrix[4 * i + j] * unit
                 size += abs(row[LINEAR + 3 * i + j])
                 largest = max(largest, abs(row[LINEAR + 3 * i + j]))
-            row[i], row[SHIFT + i] = total
+            row[ANCHOR + i], row[SHIFT + i] = total
             size += 2.0**-48 * terms
         # Gershgorin's theorem on MMᵀ, scaled to stay in range.
         least, most = math.inf, 0.0

@@ -6,14 +6,18 @@ In fewer dimensions, a − b is drawn out into a prism that is too long to be le
 import math
 
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.certificate import Goal, error_bound, in_range, settle, sufficient_gap
+from geomq.kernels.certificate import error_bound, in_range, settle, sufficient_gap
 from geomq.kernels.epa.polytope import (
     CORNER,
     FACES_PER_CORNER,
     LEAST,
     LINK,
     MOST,
+    ON_A,
+    ON_B,
     PLANE,
+    POINT,
+    SLOT,
     add_tetrahedron,
     crossing,
     drop_gone,
@@ -22,15 +26,19 @@ from geomq.kernels.epa.polytope import (
     winds,
 )
 from geomq.kernels.gjk.spatial import solve_spatial
-from geomq.kernels.gjk.witness import INRADIUS, support_3d
+from geomq.kernels.gjk.support import INRADIUS, support_3d
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import (
     CURVED,
     DEEP,
     DIAMETER,
     DISTANCE,
     FAILED,
+    FIRST_VERTEX,
     HEADER,
-    POINTS,
+    NORMAL,
+    POINT_A,
+    POINT_B,
     RADIUS,
     SIZE,
     SPENT,
@@ -42,21 +50,21 @@ from geomq.runtime.lanes import binade
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
 # The state of a search: the offset of the anchors, the scale, the prism's half lengths, and the best way out so far.
-_SCALE, _PRISM, _BEST, _WAY = 3, 4, 7, 8
+_STATE, _OFFSET, _SCALE, _PRISM_Y, _PRISM_Z, _BEST, _WAY = 10, 0, 3, 4, 5, 6, 7
 
 
 @jit(inline=False)
 def _probe(a: Pointer, b: Pointer, state: Pointer, direction: Vec, corner: Pointer) -> float:
     """Store the corner that is furthest along a unit direction, and return its height."""
     on_a, on_b = support_3d(a, direction), support_3d(b, times(direction, -1.0))
-    point = times(add(load(state, 0), sub(on_a, on_b)), state[_SCALE])
+    point = times(add(load(state, _OFFSET), sub(on_a, on_b)), state[_SCALE])
     point = add(
-        point, (0.0, math.copysign(state[_PRISM + 1], direction[1]), math.copysign(state[_PRISM + 2], direction[2]))
+        point, (0.0, math.copysign(state[_PRISM_Y], direction[1]), math.copysign(state[_PRISM_Z], direction[2]))
     )
-    store(corner, 0, point)
-    store(corner, 3, on_a)
-    store(corner, 6, on_b)
-    as_integers(corner)[CORNER - 1] = -1
+    store(corner, POINT, point)
+    store(corner, ON_A, on_a)
+    store(corner, ON_B, on_b)
+    as_integers(corner)[SLOT] = -1
     height = dot(direction, point)
     if height < state[_BEST]:
         state[_BEST] = height
@@ -88,7 +96,7 @@ def _start(a: Pointer, b: Pointer, state: Pointer, corners: Pointer) -> None:
         corner, direction = advance(corners, index * CORNER), _unit(direction)
         level = dot(direction, base)
         if _probe(a, b, state, direction, corner) - level < _probe(a, b, state, times(direction, -1.0), spare) + level:
-            for k in range(CORNER - 1):
+            for k in range(SLOT):
                 corner[k] = spare[k]
         direction = cross(edge, sub(load(corners, 2 * CORNER), base))
 
@@ -102,28 +110,27 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     offset = sub(load(a, HEADER), load(b, HEADER))
     extent = one_norm(offset) + a[SIZE] + b[SIZE]
     unit, scale = binade(extent)
-    state, size = stack(11), extent * scale
-    store(state, 0, offset)
-    store(state, _PRISM, (0.0, 2.0 * size * (dim < 2), 2.0 * size * (dim < 3)))
+    state, size = stack(_STATE), extent * scale
+    store(state, _OFFSET, offset)
+    state[_PRISM_Y], state[_PRISM_Z] = 2.0 * size * (dim < 2), 2.0 * size * (dim < 3)
     state[_SCALE], state[_BEST] = scale, math.inf
-    size += state[_PRISM + 1] + state[_PRISM + 2]
-    tolerance, margin_below, _, _, _, most_corners = goal
-    error, capacity = error_bound(a, b, 3, size), int(most_corners)
+    size += state[_PRISM_Y] + state[_PRISM_Z]
+    error, tolerance, capacity = error_bound(a, b, 3, size), goal.tolerance, goal.corners
     stop = 0.25 * error + sufficient_gap(a, b, goal, scale)
     # With only a verdict to give, the search may end once the margin is on one side of the bounds.
-    needed = -(a[RADIUS] + b[RADIUS] + margin_below) * scale if tolerance == math.inf else math.nan
+    needed = -(a[RADIUS] + b[RADIUS] + goal.margin_below) * scale if tolerance == math.inf else math.nan
     is_full = False
     surface = laid_out(work, capacity)
     corners, planes, links, heap = surface
 
     # Balls inside the two sets give a first bound, which no polytope could match if they are the sets.
-    between = add(offset, sub(load(a, HEADER + 3), load(b, HEADER + 3)))
+    between = add(offset, sub(load(a, FIRST_VERTEX), load(b, FIRST_VERTEX)))
     between = times(between, scale)
     balls = (_inradius(a) + _inradius(b)) * scale
     inner, miss = balls - math.sqrt(dot(between, between)), 0.0
     _probe(a, b, state, _unit(times(between, -1.0)), corners)
     store(state, _WAY, _unit(times(between, -1.0)))
-    on_a, on_b = load(record, POINTS), load(record, POINTS + 3)
+    on_a, on_b = load(record, POINT_A), load(record, POINT_B)
     if not (inner > error and state[_BEST] - inner <= stop):
         _start(a, b, state, corners)
         if state[_BEST] > error:
@@ -149,8 +156,8 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
                 astray = times(load(state, _WAY), -state[_BEST])
                 for k in range(3):
                     astray = along(astray, weights[k], load(corners, CORNER * links[LINK * face + k]))
-                    on_a = along(on_a, weights[k], load(corners, CORNER * links[LINK * face + k] + 3))
-                    on_b = along(on_b, weights[k], load(corners, CORNER * links[LINK * face + k] + 6))
+                    on_a = along(on_a, weights[k], load(corners, CORNER * links[LINK * face + k] + ON_A))
+                    on_b = along(on_b, weights[k], load(corners, CORNER * links[LINK * face + k] + ON_B))
                 on_a, on_b = add(on_a, load(a, HEADER)), add(on_b, load(b, HEADER))
                 miss, balls = math.sqrt(dot(astray, astray)), 0.0
 
@@ -159,11 +166,11 @@ def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, re
     # The points come from whatever gave the inner bound. A support point would not do: on a face it is any corner.
     if balls and inner > error:
         spoke = times(along(times(between, -1.0), inner, way), 1.0 / balls)
-        on_a = add(along(load(a, HEADER + 3), _inradius(a), spoke), load(a, HEADER))
-        on_b = add(along(load(b, HEADER + 3), -_inradius(b), spoke), load(b, HEADER))
-    store(record, POINTS, along(on_a, a[RADIUS], way))
-    store(record, POINTS + 3, along(on_b, -b[RADIUS], way))
-    store(record, POINTS + 6, add(way, (0.0, 0.0, 0.0)))
+        on_a = add(along(load(a, FIRST_VERTEX), _inradius(a), spoke), load(a, HEADER))
+        on_b = add(along(load(b, FIRST_VERTEX), -_inradius(b), spoke), load(b, HEADER))
+    store(record, POINT_A, along(on_a, a[RADIUS], way))
+    store(record, POINT_B, along(on_b, -b[RADIUS], way))
+    store(record, NORMAL, add(way, (0.0, 0.0, 0.0)))
     upper = (error - inner) * unit if inner > error else record[UPPER]
     depth = state[_BEST] if abs(state[_BEST]) > error else 0.0
     if not state[_BEST] < math.inf:

@@ -5,26 +5,32 @@ around it, then every ray from the origin meets a triangle, so the hull of the c
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 from geomq.arithmetic.vectors import Vec, cross, dot, load, store, sub, times
 from geomq.kernels.certificate import UNIT
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers
 
-# Corners, then the faces' planes, their links, and the heap.
-Surface: TypeAlias = tuple[Pointer, Pointer, Pointer, Pointer]
-
 # A corner is a point of a − b, the points of a and of b, and a slot for the new face that starts at it.
-CORNER = 10
+CORNER, POINT, ON_A, ON_B, SLOT = 10, 0, 3, 6, 9
 # A plane is a unit normal, and the least and the greatest height of the face's corners along it.
 PLANE, LEAST, MOST = 5, 3, 4
 # A link is three corners, the face across the edge from each, and whether the face is gone.
-LINK, _ACROSS, _GONE = 7, 3, 6
+LINK, _P, _Q, _R, _ACROSS, _GONE = 7, 0, 1, 2, 3, 6
 FACES_PER_CORNER = 6
 FLOATS_PER_CORNER = CORNER + FACES_PER_CORNER * (PLANE + LINK + 3)
 # A direction that no symmetric scene shares.
 _RAY = 0.3137254901960784, 0.4819277108433735, 1.0
+
+
+class Surface(NamedTuple):
+    """The polytope's parts, in the workspace."""
+
+    corners: Pointer
+    planes: Pointer  # one for each face
+    links: Pointer  # one for each face
+    heap: Pointer  # of faces, with the least height first
 
 
 @jit
@@ -32,7 +38,7 @@ def laid_out(work: Pointer, capacity: int) -> Surface:
     faces = FACES_PER_CORNER * capacity
     planes = advance(work, CORNER * capacity)
     links = as_integers(advance(planes, PLANE * faces))
-    return work, planes, links, advance(links, LINK * faces)
+    return Surface(work, planes, links, advance(links, LINK * faces))
 
 
 @jit(inline=False)
@@ -48,7 +54,7 @@ def _add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) 
     store(planes, PLANE * face, normal)
     planes[PLANE * face + LEAST], planes[PLANE * face + MOST] = least, max(max(heights[0], heights[1]), heights[2])
     link = advance(links, LINK * face)
-    link[0], link[1], link[2], link[_GONE] = i, j, k, 0
+    link[_P], link[_Q], link[_R], link[_GONE] = i, j, k, 0
     while queued and planes[PLANE * heap[(queued - 1) >> 1] + LEAST] > least:
         heap[queued] = heap[(queued - 1) >> 1]
         queued = (queued - 1) >> 1
@@ -58,7 +64,7 @@ def _add_face(surface: Surface, face: int, i: int, j: int, k: int, queued: int) 
 @jit
 def add_tetrahedron(surface: Surface) -> None:
     """Make the four faces of the first four corners, turned outward."""
-    corners, _, links, _ = surface
+    corners, links = surface.corners, surface.links
     base = load(corners, 0)
     normal = cross(sub(load(corners, CORNER), base), sub(load(corners, 2 * CORNER), base))
     i, j = (1, 2) if dot(normal, sub(load(corners, 3 * CORNER), base)) < 0.0 else (2, 1)
@@ -67,7 +73,7 @@ def add_tetrahedron(surface: Surface) -> None:
     for face, (p, q, r, x, y, z) in enumerate(faces):
         _add_face(surface, face, p, q, r, face)
         across = advance(links, LINK * face + _ACROSS)
-        across[0], across[1], across[2] = x, y, z
+        across[_P], across[_Q], across[_R] = x, y, z
 
 
 @jit
@@ -96,7 +102,7 @@ def expand(surface: Surface, corner: int, first: int, faces: int, queued: int, c
     Returns the number of new faces, or 0 with nothing changed if they do not fit or their rim crosses itself.
     """
     corners, planes, links, heap = surface
-    room, slots = FACES_PER_CORNER * capacity, as_integers(advance(corners, CORNER - 1))
+    room, slots = FACES_PER_CORNER * capacity, as_integers(advance(corners, SLOT))
     seen, rim, point = advance(heap, room), advance(heap, 2 * room), load(corners, CORNER * corner)
     seen[0], links[LINK * first + _GONE] = first, 1
     count, at, added, simple = 1, 0, 0, True
@@ -124,8 +130,8 @@ def expand(surface: Surface, corner: int, first: int, faces: int, queued: int, c
         start, end, other = old[edge], old[(edge + 1) % 3], old[_ACROSS + edge]
         _add_face(surface, face, start, end, corner, queued + k)
         following = slots[CORNER * end]
-        links[LINK * face + _ACROSS], links[LINK * face + _ACROSS + 1] = other, following
-        links[LINK * following + _ACROSS + 2] = face
+        links[LINK * face + _ACROSS + _P], links[LINK * face + _ACROSS + _Q] = other, following
+        links[LINK * following + _ACROSS + _R] = face
         for side in range(3):
             if links[LINK * other + side] == end:
                 links[LINK * other + _ACROSS + side] = face
@@ -147,7 +153,7 @@ def winds(surface: Surface, faces: int, size: float) -> bool:
         link = advance(links, LINK * face)
         if link[_GONE] or not dot(load(planes, PLANE * face), _RAY) > 0.0:
             continue
-        p, q, r = _sheared(corners, link[0]), _sheared(corners, link[1]), _sheared(corners, link[2])
+        p, q, r = _sheared(corners, link[_P]), _sheared(corners, link[_Q]), _sheared(corners, link[_R])
         areas = p[0] * q[1] - p[1] * q[0], q[0] * r[1] - q[1] * r[0], r[0] * p[1] - r[1] * p[0]
         least, most = min(min(areas[0], areas[1]), areas[2]), max(max(areas[0], areas[1]), areas[2])
         if least > bound or most < -bound:
@@ -166,7 +172,7 @@ def crossing(surface: Surface, faces: int, direction: Vec, below: float) -> tupl
         link = advance(links, LINK * face)
         if link[_GONE] or planes[PLANE * face + LEAST] > below:
             continue
-        p, q, r = load(corners, CORNER * link[0]), load(corners, CORNER * link[1]), load(corners, CORNER * link[2])
+        p, q, r = load(corners, CORNER * link[_P]), load(corners, CORNER * link[_Q]), load(corners, CORNER * link[_R])
         shares = (
             dot(direction, cross(q, sub(r, q))),
             dot(direction, cross(r, sub(p, r))),

@@ -6,8 +6,9 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.exact.solving import solve_exactly
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import DISTANCE
+from geomq.programs.descriptions.layout import DISTANCE, RECORD
 from geomq.programs.descriptions.unrounded import unrounded
 from geomq.programs.distance import DistanceProgram
 from geomq.runtime.jit import FLOAT, kernel, reads, writes
@@ -37,7 +38,7 @@ def solve_listed(
 
 def solve_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
     """The distance, record and verdict of one pair, at any tolerance."""
-    records, verdicts = np.zeros((1, 12 * wants_record)), np.empty(1, dtype=np.int8)
+    records, verdicts = np.zeros((1, RECORD * wants_record)), np.empty(1, dtype=np.int8)
     _listed.unchecked(_kept(a), _ONLY, _kept(b), _ONLY, math.inf, margin, records, verdicts)
     return records.item(DISTANCE) if wants_record else math.nan, records.tobytes(), verdicts.item()
 
@@ -65,7 +66,7 @@ def _gathered(side: Description, batch: tuple[int, ...], flats: Array) -> tuple[
 def _listed(
     a: Array, of_a: Array, b: Array, of_b: Array, tolerance: float, margin: float, records: Array, verdicts: Array
 ) -> None:
-    record, goal, kept = stack(12), (tolerance, margin, margin, 0.0, 0.0, 0.0), records.shape[1]
+    record, goal, kept = stack(RECORD), Goal(tolerance, margin, margin, False, 0.0, 0), records.shape[1]
     for k in range(len(verdicts)):
         first, second = advance(pointer(a), of_a[k] * a.shape[1]), advance(pointer(b), of_b[k] * b.shape[1])
         verdicts[k] = solve_exactly(first, second, goal, kept > 0, record)

@@ -1,22 +1,19 @@
 """Wolfe's method on two bodies, in integers.
 
-The corral is up to four corners of a − b, whose nearest point to the origin uses all of them. A corner w that pricing
-finds lies nearer than the corral's plane, so the next nearest point has a positive weight on w. That makes it the
+The simplex is up to four corners of a − b, whose nearest point to the origin uses all of them. A corner w that pricing
+finds lies nearer than that point's plane, so the next nearest point has a positive weight on w. That makes it the
 nearest point of the cone from w through the other corners, and only their weights need be tested. The distance falls
 with each step, so the method ends. No step divides: v is a positive multiple of the nearest point.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
-from geomq.arithmetic.long_integers import WORDS, Long, combine, copy, cross, dot, negate, sign, times
+from geomq.arithmetic.long_integers import COUNT, WORDS, Long, combine, copy, cross, dot, negate, sign, times
 from geomq.arithmetic.vectors import load
 from geomq.arithmetic.vectors import times as scaled
 from geomq.kernels.exact.sets import EDGES, SCRATCH, Body, as_floats_chose, furthest, slot
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer
-
-# How many corners a face has beside the newest, and which corners they are. A triangle ends with where its normal is.
-Face: TypeAlias = tuple[int, int, int, int]
 
 # Long vectors in the workspace. Each of the four corners has its point of a, an edge to it from the newest corner, and
 # that edge's weight against the total.
@@ -35,15 +32,24 @@ ROOM = (SPARE + 4) * WORDS
 _STEPS = 1000
 
 
+class Face(NamedTuple):
+    """A face of the simplex at its newest corner. `face[k]`, for k from 1 to `others`, are its other corners."""
+
+    others: int
+    p: int
+    q: int
+    r: int  # for a triangle, where its normal is
+
+
 @jit(inline=False)
 def _on_edge(work: Long, w: Long, p: int) -> Face:
     edge, weight, v = slot(work, _EDGES + p), slot(work, _WEIGHTS + p), slot(work, V)
     if dot(weight, w, edge) >= 0:
         copy(v, w)
-        return 0, p, p, p
+        return Face(0, p, p, p)
     cross(slot(work, _FIRST), w, edge)
     cross(v, edge, slot(work, _FIRST))
-    return 1, p, p, p
+    return Face(1, p, p, p)
 
 
 @jit(inline=False)
@@ -56,7 +62,7 @@ def _on_triangle(work: Long, w: Long, p: int, q: int, at: int) -> Face:
     if dot(slot(work, _WEIGHTS + p), second, sweep) <= 0:
         return _on_edge(work, w, q)
     combine(v, normal, dot(sweep, normal, w) - 1, normal)
-    return 2, p, q, at
+    return Face(2, p, q, at)
 
 
 @jit(inline=False)
@@ -68,11 +74,11 @@ def _in_tetrahedron(work: Long, w: Long, p: int, q: int, r: int) -> Face:
     for _ in range(3):
         if turn * dot(slot(work, _WEIGHTS + r), w, slot(work, _NORMALS + r)) > 0:  # the origin is beyond this face
             face = _on_triangle(work, w, p, q, r)
-            if face[0] == 2 or dot(slot(work, _FIRST), slot(work, V), slot(work, _EDGES + r)) >= 0:
+            if face.others == 2 or dot(slot(work, _FIRST), slot(work, V), slot(work, _EDGES + r)) >= 0:
                 return face
         p, q, r = q, r, p
-    slot(work, V)[0] = 0
-    return 3, p, q, r
+    slot(work, V)[COUNT] = 0
+    return Face(3, p, q, r)
 
 
 @jit(inline=False)
@@ -96,12 +102,12 @@ def _step(work: Long, newest: int, others: Face) -> Face:
 def _total(work: Long, face: Face) -> None:
     """Leave in TOTAL what a face's weights are shares of."""
     total = slot(work, TOTAL)
-    if face[0] == 0:
-        total[0], total[1], total[2], total[3] = 1, 1, 0, 0
-    elif face[0] == 1:
-        dot(total, slot(work, _EDGES + face[1]), slot(work, _EDGES + face[1]))
-    elif face[0] == 2:
-        normal = slot(work, _NORMALS + face[3])
+    if face.others == 0:
+        total[COUNT], total[1], total[2], total[3] = 1, 1, 0, 0  # one limb, of (1, 0, 0)
+    elif face.others == 1:
+        dot(total, slot(work, _EDGES + face.p), slot(work, _EDGES + face.p))
+    elif face.others == 2:
+        normal = slot(work, _NORMALS + face.r)
         dot(total, normal, normal)
     elif sign(total) < 0:
         negate(total)
@@ -109,19 +115,19 @@ def _total(work: Long, face: Face) -> None:
 
 @jit
 def _started(a: Body, b: Body, count: int, hints: Pointer, work: Long) -> Face:
-    """A corral with corner 0 as its newest, from the corners that floats chose along these directions."""
+    """A simplex with corner 0 as its newest, from the corners that floats chose along these directions."""
     for k in range(count):
         w, on_a = slot(work, _CORNERS + k), slot(work, _ON_A + k)
         as_floats_chose(on_a, a, scaled(load(hints, 3 * k), -1.0), work)
         as_floats_chose(w, b, load(hints, 3 * k), work)
         combine(w, on_a, -1, w)
-    face, rest = _step(work, 0, (count - 1, 1, 2, 3)), slot(work, _SECOND)
+    face, rest = _step(work, 0, Face(count - 1, 1, 2, 3)), slot(work, _SECOND)
     # Nothing promises that the newest corner is needed here, so its own weight must be checked.
     _total(work, face)
     copy(rest, slot(work, TOTAL))
-    for k in range(1, face[0] + 1):
+    for k in range(1, face.others + 1):
         combine(rest, rest, -sign(slot(work, _WEIGHTS + face[k])), slot(work, _WEIGHTS + face[k]))
-    return face if sign(rest) >= 0 and sign(slot(work, TOTAL)) else _step(work, 0, (0, 1, 2, 3))
+    return face if sign(rest) >= 0 and sign(slot(work, TOTAL)) else _step(work, 0, Face(0, 1, 2, 3))
 
 
 @jit(inline=False)
@@ -134,11 +140,11 @@ def descend(a: Body, b: Body, count: int, hints: Pointer, work: Long, stops_if_a
     v, height, lowest = slot(work, V), slot(work, HEIGHT), slot(work, _SECOND)
     newest, face = 0, _started(a, b, count, hints, work)
     for _ in range(_STEPS):
-        if not v[0]:
-            height[0] = 0
+        if not v[COUNT]:
+            height[COUNT] = 0
             return newest, face
         free = 0
-        while free == newest or (face[0] > 0 and free == face[1]) or (face[0] > 1 and free == face[2]):
+        while free == newest or (face.others > 0 and free == face.p) or (face.others > 1 and free == face.q):
             free += 1
         w, on_a = slot(work, _CORNERS + free), slot(work, _ON_A + free)
         furthest(on_a, a, -1, v, work)
@@ -151,7 +157,7 @@ def descend(a: Body, b: Body, count: int, hints: Pointer, work: Long, stops_if_a
             combine(lowest, lowest, -1, height)
             if not sign(lowest):
                 return newest, face
-        newest, face = free, _step(work, free, (face[0] + 1, newest, face[1], face[2]))
+        newest, face = free, _step(work, free, Face(face.others + 1, newest, face.p, face.q))
     return -1, face
 
 
@@ -161,7 +167,7 @@ def weigh(work: Long, newest: int, face: Face) -> None:
     total, point, first, second = slot(work, TOTAL), slot(work, POINT), slot(work, _FIRST), slot(work, _SECOND)
     _total(work, face)
     times(point, total, slot(work, _ON_A + newest))
-    for k in range(1, face[0] + 1):
+    for k in range(1, face.others + 1):
         # The steps leave each weight with either sign.
         weight = slot(work, _WEIGHTS + face[k])
         combine(first, slot(work, _ON_A + face[k]), -1, slot(work, _ON_A + newest))

@@ -1,6 +1,7 @@
 """A set against a plane or half-space, in integers. Pricing along the normal solves it."""
 
 from geomq.arithmetic.long_integers import (
+    COUNT,
     NOTHING,
     Long,
     Span,
@@ -38,8 +39,8 @@ def plane_span(plane: Pointer) -> Span:
     """The span that makes the offset whole, once the normal is."""
     (low, top), offset = vector_span(load(numbers(plane), ORIGIN)), span_of(numbers(plane)[MAPPED])
     if top - low > WIDEST:
-        return low, top
-    own = (offset[0] - low, offset[1] - low) if offset[0] < offset[1] else NOTHING
+        return Span(low, top)
+    own = Span(offset.low - low, offset.top - low) if offset.low < offset.top else NOTHING
     return joined(own, span_of(plane[RADIUS]))
 
 
@@ -49,8 +50,8 @@ def above_plane(row: Pointer, plane: Pointer, unit: int, work: Long) -> bool:
     v, height, total, point = slot(work, V), slot(work, HEIGHT), slot(work, TOTAL), slot(work, POINT)
     offset, step, slope, product = slot(work, SPARE), slot(work, SPARE + 1), slot(work, SPARE + 2), slot(work, BODY_B)
     normal = load(numbers(plane), ORIGIN)
-    convert(v, normal, vector_span(normal)[0])
-    convert_scalar(offset, numbers(plane)[MAPPED], unit + vector_span(normal)[0])
+    convert(v, normal, vector_span(normal).low)
+    convert_scalar(offset, numbers(plane)[MAPPED], unit + vector_span(normal).low)
     body = bounded_body(row, slot(work, BODY_A), unit, work)
     convert_scalar(total, 1.0, 0)
     _lowest(body, offset, work)
@@ -65,14 +66,14 @@ def above_plane(row: Pointer, plane: Pointer, unit: int, work: Long) -> bool:
             _cross_over(work, step, slope, product)
     for j in range(int(row[UNBOUNDED]) if sign(height) > 0 else 0):
         vector, is_line = direction(row, j)
-        if vector_span(vector)[1] - vector_span(vector)[0] > WIDEST:
+        if vector_span(vector).top - vector_span(vector).low > WIDEST:
             return False
-        convert(step, vector, vector_span(vector)[0])
-        if dot(slope, v, step) < 0 or (is_line and slope[0]):
+        convert(step, vector, vector_span(vector).low)
+        if dot(slope, v, step) < 0 or (is_line and slope[COUNT]):
             _cross_over(work, step, slope, product)
             break
     if sign(height) < 0:
-        height[0] = 0
+        height[COUNT] = 0
     return True
 
 
@@ -91,4 +92,4 @@ def _cross_over(work: Long, step: Long, slope: Long, product: Long) -> None:
     times(point, height, step)
     combine(point, product, -1, point)
     copy(slot(work, TOTAL), slope)
-    height[0] = 0
+    height[COUNT] = 0

@@ -4,6 +4,7 @@ import math
 
 from geomq.arithmetic import vectors
 from geomq.arithmetic.long_integers import (
+    COUNT,
     Long,
     combine,
     convert_scalar,
@@ -14,18 +15,19 @@ from geomq.arithmetic.long_integers import (
     times,
 )
 from geomq.arithmetic.vectors import along, store
-from geomq.kernels.certificate import UNIT, Goal, in_range, settle
+from geomq.kernels.certificate import UNIT, in_range, settle
 from geomq.kernels.exact.integer_wolfe import HEIGHT, POINT, SPARE, TOTAL, V
 from geomq.kernels.exact.sets import (
     slot,
 )
-from geomq.programs.descriptions.layout import APART, FAILED, MEET, POINTS, RADIUS
+from geomq.kernels.goal import Goal
+from geomq.programs.descriptions.layout import APART, FAILED, MEET, NORMAL, POINT_A, POINT_B, RADIUS
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer
 
 # The gap is rounded from exact numbers by less than 5u, and a bound once more.
 _ROUNDING = 8 * UNIT
-_NORMAL = 2.0**-1000, 2.0**1000
+_LEAST_GAP, _GREATEST_GAP = 2.0**-1000, 2.0**1000
 
 
 @jit(inline=False)
@@ -33,15 +35,15 @@ def verdict_of(a: Pointer, b: Pointer, margin: float, unit: int, work: Long) -> 
     """Compare the cores' distance with the radii and the margin. With these, SPARE gets height² − reach²·v·v."""
     reach, term, square = slot(work, SPARE + 1), slot(work, SPARE + 2), slot(work, SPARE + 3)
     excess, height = slot(work, SPARE), slot(work, HEIGHT)
-    reach[0] = 0
+    reach[COUNT] = 0
     for length in (a[RADIUS], b[RADIUS], margin):
         if length:
             convert_scalar(term, length, unit)
             combine(reach, reach, 1, term)
     if sign(reach) < 0:
         return FAILED
-    if not (reach[0] and height[0]):
-        return APART if height[0] else MEET
+    if not (reach[COUNT] and height[COUNT]):
+        return APART if height[COUNT] else MEET
     times(term, reach, slot(work, V))
     dot(square, term, term)
     dot(excess, height, height)
@@ -58,7 +60,7 @@ def write_record(
     on_a = ratio(point, 0, total, unit), ratio(point, 1, total, unit), ratio(point, 2, total, unit)
     core, gap, normal, radii = 0.0, 0.0, (0.0, 0.0, 0.0), a[RADIUS] + b[RADIUS]
     is_apart = verdict_of(a, b, 0.0, unit, work) == APART
-    if height[0]:
+    if height[COUNT]:
         square, product = slot(work, SPARE + 1), slot(work, SPARE + 2)
         dot(square, v, v)
         dot(product, height, height)
@@ -73,13 +75,13 @@ def write_record(
         normal = 0.0 - normal[0] / length, 0.0 - normal[1] / length, 0.0 - normal[2] / length
     on_b = along(on_a, core - b[RADIUS], normal)
     on_a = along(on_a, a[RADIUS] * min(core / radii, 1.0) if radii else 0.0, normal)
-    if is_apart and not _NORMAL[0] < gap < _NORMAL[1]:
+    if is_apart and not _LEAST_GAP < gap < _GREATEST_GAP:
         return False
     on_b, normal = (on_b, normal) if is_apart else (on_a, (0.0, 0.0, 0.0))
-    store(record, POINTS + 3 * is_flipped, on_a)
-    store(record, POINTS + 3 * (1 - is_flipped), on_b)
-    store(record, POINTS + 6, vectors.sub((0.0, 0.0, 0.0), normal) if is_flipped else normal)
-    for i in range(POINTS, POINTS + 6):
+    store(record, POINT_B if is_flipped else POINT_A, on_a)
+    store(record, POINT_A if is_flipped else POINT_B, on_b)
+    store(record, NORMAL, vectors.sub((0.0, 0.0, 0.0), normal) if is_flipped else normal)
+    for i in range(POINT_A, NORMAL):
         if not abs(record[i]) < math.inf:
             return False
     return settle(a, b, gap * (1.0 - _ROUNDING), gap, gap * (1.0 + _ROUNDING), goal, record) != FAILED

@@ -5,11 +5,12 @@ any share of each edge. Vertices are converted when they are priced, and floats 
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 from geomq.arithmetic import long_integers as integers
 from geomq.arithmetic.limbs import BITS, short_loops
 from geomq.arithmetic.long_integers import (
+    COUNT,
     NOTHING,
     WORDS,
     Long,
@@ -23,14 +24,11 @@ from geomq.arithmetic.long_integers import (
 )
 from geomq.arithmetic.vectors import Vec, dot, load, times
 from geomq.kernels.certificate import error_bound, in_range
-from geomq.kernels.gjk.witness import unbounded_part
-from geomq.programs.descriptions.layout import GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED, VERTICES
+from geomq.kernels.gjk.support import unbounded_part
+from geomq.programs.descriptions.layout import FIRST_VERTEX, GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED, VERTICES
 from geomq.programs.descriptions.unrounded import GENERATOR, MAPPED, MATRIX, ORIGIN, TERMS
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance
-
-# A row of `unrounded`; the base point, which the edges follow; how many edges there are; and the unit's exponent.
-Body: TypeAlias = tuple[Pointer, Long, int, int]
 
 # The bits of a coordinate. With those that sums add, it has eight limbs, and no product has more than eight factors.
 WIDEST = 8 * BITS - 12
@@ -38,6 +36,17 @@ WIDEST = 8 * BITS - 12
 EDGES = 8
 # The long vectors that the routines here use as scratch.
 SCRATCH = 4
+# After an unrounded generator's direction, the bounds on its factor. After an unbounded direction, 1 for a line.
+_FROM, _TO, _IS_LINE = 3, 4, 3
+
+
+class Body(NamedTuple):
+    """A bounded set, as far as it is converted."""
+
+    row: Pointer  # of `unrounded`
+    base: Long  # the base point, which the edges follow
+    edges: int
+    unit: int  # its exponent
 
 
 @jit
@@ -62,12 +71,14 @@ def _generator(row: Pointer, index: int) -> Pointer:
 @jit
 def direction(row: Pointer, index: int) -> tuple[Vec, bool]:
     """An unbounded direction, and whether it is a line's."""
-    return load(_generator(row, int(row[GENERATORS])), 3 * index), unbounded_part(row, 3)[4 * index + 3] != 0.0
+    return load(_generator(row, int(row[GENERATORS])), 3 * index), unbounded_part(row, 3)[4 * index + _IS_LINE] != 0.0
 
 
 @jit
 def _product_span(first: Span, second: Span) -> Span:
-    return NOTHING if first[0] > first[1] or second[0] > second[1] else (first[0] + second[0], first[1] + second[1])
+    if first.low > first.top or second.low > second.top:
+        return NOTHING
+    return Span(first.low + second.low, first.top + second.top)
 
 
 @jit(inline=False)
@@ -84,7 +95,7 @@ def set_span(row: Pointer) -> Span:
         span = _product_span(span, columns)
     for j in range(int(row[GENERATORS])):
         generator = _generator(row, j)
-        bounds = joined(span_of(generator[3]), span_of(generator[4]))
+        bounds = joined(span_of(generator[_FROM]), span_of(generator[_TO]))
         span = joined(span, _product_span(bounds, vector_span(load(generator, 0))))
     return joined(joined(span, vector_span(load(own, ORIGIN))), span_of(row[RADIUS]))
 
@@ -93,7 +104,7 @@ def set_span(row: Pointer) -> Span:
 def _multiple(out: Long, factor: float, vector: Vec, unit: int, work: Long) -> None:
     """out = factor·vector"""
     low, top = vector_span(vector)
-    out[0] = 0
+    out[COUNT] = 0
     if factor and low < top:
         convert_scalar(work, factor, unit - low)
         convert(slot(work, 1), vector, low)
@@ -107,15 +118,15 @@ def bounded_body(row: Pointer, base: Long, unit: int, work: Long) -> Body:
     count, start = int(row[GENERATORS]), slot(work, 2)
     for j in range(count):
         generator, edge = _generator(row, j), slot(base, 1 + j)
-        _multiple(edge, generator[4], load(generator, 0), unit, work)
-        if generator[3] == -generator[4]:
+        _multiple(edge, generator[_TO], load(generator, 0), unit, work)
+        if generator[_FROM] == -generator[_TO]:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
         else:
-            _multiple(start, generator[3], load(generator, 0), unit, work)
+            _multiple(start, generator[_FROM], load(generator, 0), unit, work)
             combine(base, base, 1, start)
             combine(edge, edge, -1, start)
-    return row, base, count, unit
+    return Body(row, base, count, unit)
 
 
 @jit(inline=False)
@@ -124,16 +135,16 @@ def clipped_body(row: Pointer, base: Long, unit: int, reach: int, idle: int, wor
 
     The direction numbered `idle`, if there is one, is left out.
     """
-    count = bounded_body(row, base, unit, work)[2]
+    count = bounded_body(row, base, unit, work).edges
     for j in range(int(row[UNBOUNDED])):
         (vector, is_line), edge = direction(row, j), slot(base, 1 + count + j)
-        convert(edge, vector, unit - reach + vector_span(vector)[1])
+        convert(edge, vector, unit - reach + vector_span(vector).top)
         if j == idle:
-            edge[0] = 0
+            edge[COUNT] = 0
         elif is_line:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
-    return row, base, count + int(row[UNBOUNDED]), unit
+    return Body(row, base, count + int(row[UNBOUNDED]), unit)
 
 
 @jit(inline=False)
@@ -143,7 +154,7 @@ def _vertex(out: Long, row: Pointer, index: int, unit: int, work: Long) -> None:
     if not own[MAPPED]:
         convert(out, point, unit)
         return
-    out[0] = 0
+    out[COUNT] = 0
     for j in range(3):
         _multiple(slot(work, 2), point[j], load(own, MATRIX + 3 * j), unit, work)
         combine(out, out, 1, slot(work, 2))
@@ -152,7 +163,7 @@ def _vertex(out: Long, row: Pointer, index: int, unit: int, work: Long) -> None:
 @jit
 def furthest(out: Long, body: Body, way: int, v: Long, work: Long) -> None:
     """The point of a body that is furthest along way·v, for a way of ±1 and a nonzero v."""
-    row, heading = body[0], times(integers.heading(v), float(way))
+    row, heading = body.row, times(integers.heading(v), float(way))
     # Heights in floats that differ by more than this are in their true order.
     doubt = error_bound(row, row, 3, row[SIZE]) * max(max(abs(heading[0]), abs(heading[1])), abs(heading[2]))
     _priced(out, body, heading, doubt if in_range(row[SIZE]) else math.inf, way, v, work)
@@ -168,7 +179,7 @@ def as_floats_chose(out: Long, body: Body, heading: Vec, work: Long) -> None:
 def _priced(out: Long, body: Body, heading: Vec, doubt: float, way: int, v: Long, work: Long) -> None:
     short_loops()
     (row, base, edges, unit), rival = body, slot(work, 3)
-    first, count, highest = advance(row, HEADER + 3), int(row[VERTICES]), -math.inf
+    first, count, highest = advance(row, FIRST_VERTEX), int(row[VERTICES]), -math.inf
     for k in range(count):
         highest = max(highest, dot(load(first, 3 * k), heading))
     is_first = True

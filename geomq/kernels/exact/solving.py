@@ -5,7 +5,9 @@ import math
 from geomq.arithmetic import vectors
 from geomq.arithmetic.limbs import BITS
 from geomq.arithmetic.long_integers import (
+    COUNT,
     Long,
+    Span,
     convert,
     cross,
     dot,
@@ -15,7 +17,7 @@ from geomq.arithmetic.long_integers import (
     vector_span,
 )
 from geomq.arithmetic.vectors import Vec, load, one_norm, store
-from geomq.kernels.certificate import Goal, in_range
+from geomq.kernels.certificate import in_range
 from geomq.kernels.exact.integer_wolfe import BODY_A, BODY_B, ROOM, V, descend, weigh
 from geomq.kernels.exact.planes import above_plane, plane_span
 from geomq.kernels.exact.record import verdict_of, write_record
@@ -28,6 +30,8 @@ from geomq.kernels.exact.sets import (
     slot,
 )
 from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_flat
+from geomq.kernels.gjk.newton import DIRECTION
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import FAILED, GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import binade
@@ -40,14 +44,14 @@ _GROWTH = 6
 @jit(inline=False)
 def solve_exactly(a: Pointer, b: Pointer, goal: Goal, wants_record: bool, record: Pointer) -> int:
     """APART or MEET, for two rows of `unrounded`. FAILED if the pair is beyond this stage."""
-    margin, work = goal[1], as_integers(stack(ROOM))
+    margin, work = goal.margin_below, as_integers(stack(ROOM))
     is_flipped = b[UNBOUNDED] < 0.0
     if is_flipped:
         a, b = b, a
     if b[UNBOUNDED] < 0.0 or max(a[GENERATORS] + a[UNBOUNDED], b[GENERATORS] + b[UNBOUNDED]) > EDGES:
         return FAILED
     span = joined(joined(set_span(b), span_of(margin)), plane_span(a) if a[UNBOUNDED] < 0.0 else set_span(a))
-    unit, top = span if span[0] < span[1] else (0, 1)
+    unit, top = span if span.low < span.top else Span(0, 1)
     if top - unit > WIDEST:
         return FAILED
     if a[UNBOUNDED] < 0.0:
@@ -73,7 +77,7 @@ def _between_sets(
     if count > 2:
         return False, unit
     for j in range(count):
-        vector = _direction(a, b, j)[0]
+        vector, _ = _direction(a, b, j)
         low, high = vector_span(vector)
         widest = max(widest, high - low)
         if widest > WIDEST:
@@ -86,7 +90,7 @@ def _between_sets(
     if reach - unit > WIDEST:
         return False, unit
     # Parallel steps could cancel, and put the points at the cut ends. One direction alone does as well as both.
-    idle = 1 if count == 2 and wants_point and not slot(work, 2)[0] else -1
+    idle = 1 if count == 2 and wants_point and not slot(work, 2)[COUNT] else -1
     hints = stack(12)
     while True:
         first = clipped_body(a, slot(work, BODY_A), unit, reach, idle, work)
@@ -113,7 +117,7 @@ def _direction(a: Pointer, b: Pointer, index: int) -> tuple[Vec, bool]:
 def _leads_nearer(a: Pointer, b: Pointer, index: int, work: Long) -> bool:
     """Whether a step along this direction would shorten V."""
     vector, is_line = _direction(a, b, index)
-    convert(work, vector, vector_span(vector)[0])
+    convert(work, vector, vector_span(vector).low)
     slope = dot(slot(work, 1), work, slot(work, V))
     return slope < 0 or (is_line and slope > 0)
 
@@ -127,17 +131,17 @@ def _hinted(a: Pointer, b: Pointer, hints: Pointer) -> int:
     if not in_range(extent):
         return 1
     is_bounded = a[UNBOUNDED] + b[UNBOUNDED] == 0.0
-    w, feature, _, is_inside, r, _ = descend_flat(a, b, offset, binade(extent)[1], NOISE, math.inf, is_bounded, history)
-    for k, corner in enumerate((w, feature[1], feature[2], r)):
-        store(hints, 3 * k, load(history, int(corner[1]) + 6))
-    return 4 if is_inside else 1 + int(feature[0])
+    end = descend_flat(a, b, offset, binade(extent)[1], NOISE, math.inf, is_bounded, history)
+    for k, corner in enumerate((end.newest, end.feature.p, end.feature.q, end.fourth)):
+        store(hints, 3 * k, load(history, int(corner.at) + DIRECTION))
+    return 4 if end.is_inside else 1 + int(end.feature.others)
 
 
 @jit
 def _skew(first: Long, second: Long, across: Long) -> int:
     """An exponent that bounds 1/sin θ, or zero for parallel directions, of which one alone takes the step."""
     cross(across, first, second)
-    if not across[0]:
+    if not across[COUNT]:
         return 0
     return max(_exponent(first) + _exponent(second) - _exponent(across) + 4, 0)
 
@@ -145,4 +149,4 @@ def _skew(first: Long, second: Long, across: Long) -> int:
 @jit(inline=False)
 def _exponent(vector: Long) -> int:
     """e such that the largest entry is between 2ᵉ⁻¹ and 2ᵉ, but for a rounding."""
-    return vector_span(heading(vector))[1] + BITS * (vector[0] - 1)
+    return vector_span(heading(vector)).top + BITS * (vector[COUNT] - 1)

@@ -6,21 +6,23 @@ the coordinates may themselves be rounded.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import assign, inner
-from geomq.kernels.bvh.aabb_tree import DEPTH, build_tree
+from geomq.kernels.bvh.aabb_tree import Link, build_tree
+from geomq.kernels.bvh.traversal import NO_HINT, Entry, traversal
 from geomq.kernels.certificate import UNIT, encloses, in_range
-from geomq.kernels.gjk.general import restore_corral, workspace
+from geomq.kernels.gjk.general import minor_cycle, workspace
 from geomq.runtime.jit import FLOAT, INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.threads import run_chunks
 
 INTERIOR, EXTREME, OPEN = 0, 1, 2
 _LEAF = 16
-# Points tested with one frame. Chunks start anew, so that the answer does not depend on the threads.
+# Points that share a list of known extreme points. Each chunk starts anew, so no answer depends on the threads.
 _CHUNK = 4096
 
 
@@ -31,7 +33,7 @@ class Cloud:
         self._tree = build_tree(np.hstack([points, points]), _LEAF)
         self._points = points[self._tree.order]
         self._dim = points.shape[1]
-        # In few dimensions the tree finds a support point faster than a long frame does.
+        # In few dimensions the tree finds a support point faster than a long list does.
         self._capacity = 32 if self._dim <= 3 else _CHUNK
 
     def classify(self, workers: int | None = 1) -> Array:
@@ -50,7 +52,7 @@ class Cloud:
         error = (8 * self._dim + 32) * UNIT * 2 * self._dim
 
         def task(start: int, stop: int) -> None:
-            room = np.empty(self._capacity + DEPTH, dtype=np.int64), np.empty(workspace(self._dim))
+            room = np.empty(self._capacity, dtype=np.int64), np.empty(workspace(self._dim))
             _classify(
                 *cloud, targets[start:stop], first + start, error, *room, verdicts[start:stop], shrinks[start:stop]
             )
@@ -60,36 +62,40 @@ class Cloud:
         return verdicts, shrinks
 
 
+class _Query(NamedTuple):
+    """Asks for the point of least v·p."""
+
+    points: Pointer
+    boxes: Pointer
+    dim: int
+    v: Pointer
+    skipped: int
+
+
 @jit
-def _bound(box: Pointer, v: Pointer, dim: int) -> float:
-    total = 0.0
-    for i in range(dim):
-        total += min(v[i] * box[i], v[i] * box[dim + i])
+def _bound_box(query: _Query, node: int, _: int) -> float:
+    box, v, total = advance(query.boxes, 2 * query.dim * node), query.v, 0.0
+    for i in range(query.dim):
+        total += min(v[i] * box[i], v[i] * box[query.dim + i])
     return total
 
 
 @jit
-def _lowest(
-    points: Pointer, boxes: Pointer, links: Pointer, dim: int, v: Pointer, skipped: int, level: float, pending: Pointer
-) -> int:
+def _lowest_in_leaf(query: _Query, entry: Entry, leaf: Link, _: Link, level: float, best: int) -> tuple[float, int]:
+    for k in range(leaf.first, leaf.first + leaf.size):
+        height = inner(advance(query.points, k * query.dim), query.v, query.dim)
+        if height <= level and k != query.skipped:
+            best, level = k, height
+    return level, best
+
+
+_traverse = traversal(_bound_box, _lowest_in_leaf, nearest_first=True)
+
+
+@jit
+def _lowest(links: Pointer, query: _Query, level: float) -> int:
     """The point of least v·p, if that is at most `level`, and otherwise −1."""
-    best, waiting = -1, 1
-    pending[0] = 0
-    while waiting:
-        waiting -= 1
-        node = pending[waiting]
-        if _bound(advance(boxes, 2 * dim * node), v, dim) > level:
-            continue
-        first, count = links[2 * node], links[2 * node + 1]
-        for k in range(first, first + count):
-            height = inner(advance(points, k * dim), v, dim)
-            if height <= level and k != skipped:
-                best, level = k, height
-        if not count:
-            left = advance(boxes, 2 * dim * first)
-            nearer = int(_bound(advance(left, 2 * dim), v, dim) < _bound(left, v, dim))
-            pending[waiting], pending[waiting + 1] = first + 1 - nearer, first + nearer
-            waiting += 2
+    _, best = _traverse(links, links, query, level, -1, NO_HINT)
     return best
 
 
@@ -110,7 +116,7 @@ def _classify(
     shrinks: Array,
 ) -> None:
     dim, points = cloud.shape[1], pointer(cloud)
-    room, frame, known = dim + 2, advance(pointer(numbers), DEPTH), 0
+    room, known, listed = dim + 2, pointer(numbers), 0
     v, weights, spare = pointer(work), advance(pointer(work), room), advance(pointer(work), 2 * room)
     members, basis = advance(v, 5 * room), advance(v, 5 * room + 3 * room * room)
     for index in range(len(targets)):
@@ -123,25 +129,26 @@ def _classify(
             if not in_range(square) or (count and square < error * error):
                 break
             level, found = here + error * math.sqrt(square), -1
-            for k in range(known):
-                height = inner(advance(points, frame[k] * dim), v, dim)
-                if height < min(level, here) and frame[k] != own:
-                    found, level = frame[k], height
+            for k in range(listed):
+                height = inner(advance(points, known[k] * dim), v, dim)
+                if height < min(level, here) and known[k] != own:
+                    found, level = known[k], height
             if found < 0:
-                found = _lowest(points, pointer(boxes), pointer(links), dim, v, own, level, pointer(numbers))
+                query = _Query(points, pointer(boxes), dim, v, own)
+                found = _lowest(pointer(links), query, level)
                 if found < 0:
                     if own < 0:
-                        found = _lowest(points, pointer(boxes), pointer(links), dim, v, own, math.inf, pointer(numbers))
+                        found = _lowest(pointer(links), query, math.inf)
                         shrinks[index] = inner(advance(points, found * dim), v, dim) / here
                     verdicts[index] = EXTREME
                     break
-                if known < len(numbers) - DEPTH:
-                    frame[known] = found
-                    known += 1
+                if listed < len(numbers):
+                    known[listed] = found
+                    listed += 1
             for i in range(dim):
                 members[3 * dim * count + i] = points[found * dim + i] - target[i]
             weights[count] = 0.0
-            count = restore_corral(members, count + 1, dim, basis, v, weights, spare)
+            count = minor_cycle(members, count + 1, dim, basis, v, weights, spare)
             if count > dim:
                 verdicts[index] = INTERIOR if encloses(members, 3 * dim, dim, error, basis) else OPEN
                 break

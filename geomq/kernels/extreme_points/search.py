@@ -14,8 +14,8 @@ from geomq.programs.source import Source, scan_chunks
 from geomq.runtime.progress import Report
 from geomq.runtime.threads import aside
 
-# Given a frame and a point: a direction in which the point is beyond the frame and None, or None and the
-# indices of frame points whose hull holds it.
+# Given the known extreme points and another point: a direction in which it is beyond them and None, or None and the
+# indices of some whose hull holds it.
 Separation: TypeAlias = Callable[[Array, Array], tuple[Any, Any]]
 
 _SAMPLE = 2**14
@@ -99,14 +99,14 @@ def _settled(points: Array, verdicts: Array, separate: Separation, report: Repor
     for done, index in enumerate(open_):
         while verdicts[index] == OPEN:
             report("deciding boundary points", done, len(open_))
-            frame = np.flatnonzero(verdicts == EXTREME)
+            known = np.flatnonzero(verdicts == EXTREME)
             direction, holders = (
-                separate(points[frame], points[index]) if len(frame) else ([ONE] * points.shape[1], None)
+                separate(points[known], points[index]) if len(known) else ([ONE] * points.shape[1], None)
             )
             others = np.flatnonzero(verdicts == OPEN)
             if direction is None:
                 verdicts[index] = INTERIOR
-                verdicts[_held(points, rounded, others, frame[holders])] = INTERIOR
+                verdicts[_held(points, rounded, others, known[holders])] = INTERIOR
             else:
                 verdicts[_furthest(points, rounded, others, rationals(direction).tolist())] = EXTREME
     return verdicts == EXTREME

@@ -23,8 +23,8 @@ class Sieve:
 
     def __init__(self, sample: Array, cells: int) -> None:
         dim = sample.shape[1]
-        self._frame = np.zeros((2, 3))
-        local, self._frame[0, :dim], self._frame[1, :dim] = centred(sample)
+        self._centre, self._scales = np.zeros(3), np.zeros(3)
+        local, self._centre[:dim], self._scales[:dim] = centred(sample)
         self.usable = bool(np.isfinite(local).all())
         if not self.usable:
             return
@@ -50,7 +50,7 @@ class Sieve:
         if points.dtype == object:
             return np.arange(len(points))
         kept = np.empty(len(points), dtype=np.bool_)
-        _sift(points, self._frame, self._gauges, kept)
+        _sift(points, self._centre, self._scales, self._gauges, kept)
         return np.flatnonzero(kept)
 
 
@@ -63,17 +63,17 @@ def centred(points: Array) -> tuple[Array, Array, Array]:
         return (points - centre) * scales, centre, scales
 
 
-@kernel(reads(ndim=2), reads(ndim=2), reads(ndim=3), writes("boolean"))
-def _sift(points: Array, frame: Array, gauges: Array, kept: Array) -> None:
+@kernel(reads(ndim=2), reads(), reads(), reads(ndim=3), writes("boolean"))
+def _sift(points: Array, centre: Array, scales: Array, gauges: Array, kept: Array) -> None:
     dim, side = points.shape[1], gauges.shape[1]
     half, table, everywhere = 0.5 * (side - 1), pointer(gauges), 0.0
     for k in range(gauges.size):
         everywhere = max(everywhere, table[k])
     for k in range(len(points)):
         point = advance(pointer(points), k * dim)
-        x = (point[0] - frame[0, 0]) * frame[1, 0]
-        y = (point[1] - frame[0, 1]) * frame[1, 1] if dim > 1 else 0.0
-        z = (point[2] - frame[0, 2]) * frame[1, 2] if dim > 2 else 0.0
+        x = (point[0] - centre[0]) * scales[0]
+        y = (point[1] - centre[1]) * scales[1] if dim > 1 else 0.0
+        z = (point[2] - centre[2]) * scales[2] if dim > 2 else 0.0
         kept[k] = (
             not (abs(x) * everywhere < _INSIDE) & (abs(y) * everywhere < _INSIDE) & (abs(z) * everywhere < _INSIDE)
         )

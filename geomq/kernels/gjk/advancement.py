@@ -9,9 +9,10 @@ import math
 from typing import Any
 
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
-from geomq.kernels.certificate import UNIT, Goal
+from geomq.kernels.certificate import UNIT
 from geomq.kernels.gjk.clipping import widened
-from geomq.kernels.gjk.witness import row_length
+from geomq.kernels.gjk.support import row_length
+from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.programs.descriptions.layout import (
     APART,
     CURVED,
@@ -31,7 +32,8 @@ from geomq.runtime.pointers import Pointer, advance
 
 _STEPS = 100
 # Curved sets are iterated to this share of their size, so that the time is good to about as much.
-_PRECISION = 2.0**-43
+_MEASURING = Goal(ANY_WIDTH, precision=2.0**-43)
+_DECIDING = Goal(math.inf)
 
 
 @jit
@@ -68,11 +70,11 @@ def advancing(solve: Any) -> Any:
         clear(record, POINTS + 3 * width)
         time, seen, verdict, diameter = 0.0, 0.0, FAILED, max(a[DIAMETER], b[DIAMETER])
         # Curved sets are hard to bound as they touch, so the last look is from this far.
-        aside = goal[0] * diameter / 16.0 if a[CURVED] + b[CURVED] else 0.0
+        aside = goal.tolerance * diameter / 16.0 if a[CURVED] + b[CURVED] else 0.0
         for _ in range(_STEPS):
             _place(moved, b[SIZE], start, velocity, time, width)
             seen = time
-            verdict = solve(still, moved, dim, (1e300, 0.0, 0.0, 0.0, _PRECISION, 0.0), rest, trial)
+            verdict = solve(still, moved, dim, _MEASURING, rest, trial)
             if verdict != APART:
                 break
             closing = (width + 4.0) * UNIT * speed - inner(normal, velocity, width)
@@ -86,7 +88,11 @@ def advancing(solve: Any) -> Any:
             if is_last:
                 break
         astray = trial[UPPER] + max(time - seen, 0.0) * speed
-        if verdict == FAILED or astray > goal[0] * (diameter + time * speed) or (time == 0.0 and verdict != MEET):
+        if (
+            verdict == FAILED
+            or astray > goal.tolerance * (diameter + time * speed)
+            or (time == 0.0 and verdict != MEET)
+        ):
             return FAILED
         record[DISTANCE] = time
         assign(advance(record, POINTS), 1.0, advance(trial, POINTS), width)
@@ -95,12 +101,12 @@ def advancing(solve: Any) -> Any:
         if time == 0.0:
             return MEET
         # Two curved surfaces overlap too little, so soon after, for floats to prove it.
-        share = 1.0 if a[CURVED] + b[CURVED] else 0.5 * goal[0]
+        share = 1.0 if a[CURVED] + b[CURVED] else 0.5 * goal.tolerance
         lapse = share * (time + diameter / speed)
         # A short piece of the path makes a well-shaped simplex, where the whole of it would make a needle.
         begin, end = max(time - lapse, 0.0), time + lapse
         assign(widened(b, 1, width, moved), 0.5 * (end - begin), velocity, width)
         _place(moved, b[SIZE], start, velocity, 0.5 * (end + begin), width)
-        return MEET if solve(still, moved, dim, (math.inf, 0.0, 0.0, 0.0, 0.0, 0.0), rest, trial) == MEET else FAILED
+        return MEET if solve(still, moved, dim, _DECIDING, rest, trial) == MEET else FAILED
 
     return solve_impact

@@ -11,7 +11,7 @@ import math
 
 from geomq.arithmetic.vectors import accumulate, assign, inner
 from geomq.kernels.certificate import UNIT
-from geomq.kernels.gjk.witness import row_length, unbounded_part
+from geomq.kernels.gjk.support import row_length, unbounded_part
 from geomq.programs.descriptions.layout import CURVED, GENERATORS, HEADER, SIZE, UNBOUNDED, VERTICES
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance

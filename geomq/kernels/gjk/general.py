@@ -1,14 +1,13 @@
 """Wolfe's method in floats, in any dimension, for two bounded sets.
 
-The corral's edges are kept orthogonalised by Gram–Schmidt, run twice. So the direction is orthogonal to
-the current face to full precision, however small the gap. `programs.filter` checks what is found.
+The edges of the present simplex are kept orthogonalised by Gram–Schmidt, run twice. So the direction is orthogonal to
+the current face to full precision, however small the gap. `certificate` checks what is found.
 """
 
 import math
 
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner, reject
 from geomq.kernels.certificate import (
-    Goal,
     conclude,
     decisive_reach,
     encloses,
@@ -17,7 +16,9 @@ from geomq.kernels.certificate import (
     is_common,
     sufficient_gap,
 )
-from geomq.kernels.gjk.witness import finish_points, support
+from geomq.kernels.gjk.support import support
+from geomq.kernels.gjk.witness import finish_points
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import FAILED, HEADER, POINTS, SIZE
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import binade
@@ -59,7 +60,7 @@ def _minimize(members: Pointer, count: int, valid: int, dim: int, basis: Pointer
 
 
 @jit(inline=False)
-def restore_corral(
+def minor_cycle(
     members: Pointer, count: int, dim: int, basis: Pointer, v: Pointer, weights: Pointer, target: Pointer
 ) -> int:
     """Wolfe's minor cycle, after a member has joined. Returns how many are left."""
@@ -121,7 +122,7 @@ def solve_general(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, r
             if norm - reach <= slack or reach > enough or stalls > _STALLS:
                 break
         weights[count] = 0.0
-        count = restore_corral(members, count + 1, dim, basis, v, weights, target)
+        count = minor_cycle(members, count + 1, dim, basis, v, weights, target)
         previous, square, reach = square, inner(v, v, dim), 0.0
         stalls += square >= previous
         if count > dim or not (square > _NOISE * _NOISE and in_range(square)):

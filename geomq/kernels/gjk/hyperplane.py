@@ -7,8 +7,9 @@ Pricing it in both directions solves it.
 import math
 
 from geomq.arithmetic.vectors import accumulate, assign, clear, inner
-from geomq.kernels.certificate import UNIT, Goal, conclude, error_bound, in_range, settle
-from geomq.kernels.gjk.witness import support, unbounded_part
+from geomq.kernels.certificate import UNIT, conclude, error_bound, in_range, settle
+from geomq.kernels.gjk.support import support, unbounded_part
+from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import FAILED, HALF_SPACE, HEADER, LOWER, POINTS, RADIUS, SIZE, UNBOUNDED, UPPER
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance
@@ -19,7 +20,7 @@ def solve_hyperplane(a: Pointer, b: Pointer, width: int, goal: Goal, work: Point
     """Fill the record of a pair of which one at least is a plane or half-space, and return its verdict."""
     clear(record, POINTS + 3 * width)
     first, second = advance(record, POINTS), advance(record, POINTS + width)
-    if goal[3] and a[UNBOUNDED] != 0.0 and b[UNBOUNDED] != 0.0:
+    if goal.signed and a[UNBOUNDED] != 0.0 and b[UNBOUNDED] != 0.0:
         return FAILED  # the depth is endless, unless the two are exactly parallel
     if a[UNBOUNDED] < 0.0 and b[UNBOUNDED] < 0.0:
         verdict = _cross_planes(a, b, width, goal, record)
@@ -85,7 +86,7 @@ def _against_set(
     side = 1.0 if solid or low + high >= 0.0 else -1.0
     height, far = (low, high) if side > 0.0 else (-high, -low)
     assign(on_set, 1.0, lowest if side > 0.0 else highest, width)
-    if goal[3]:
+    if goal.signed:
         gap = height - plane[RADIUS] - row[RADIUS]
         accumulate(on_set, -side * row[RADIUS] / norm, normal, width)
         accumulate(on_set, 1.0, anchor, width)

@@ -8,7 +8,7 @@ come out are points of the sets like any other, so a wrong choice of pieces cost
 from typing import TypeAlias
 
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
-from geomq.kernels.gjk.witness import curved_3d, flat_3d
+from geomq.kernels.gjk.support import curved_3d, flat_3d
 from geomq.programs.descriptions.layout import CURVED
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, stack
@@ -17,9 +17,9 @@ Matrix: TypeAlias = tuple[Vec, Vec, Vec]
 Steps: TypeAlias = tuple[int, int, int]
 
 # For each step of Wolfe's method: the point of a, the point of b, and the direction that found them.
-ENTRY = 9
+ENTRY, ON_A, ON_B, DIRECTION = 9, 0, 3, 6
 # For each piece: its flat parts in a and in b, and whether the curved part of each joins.
-_PIECE = 8
+_PIECE, _FLAT_A, _FLAT_B, _JOINS_A, _JOINS_B = 8, 0, 3, 6, 7
 _PIECES = 3 * _PIECE
 _ROUNDS = 7
 # Convergence is quadratic, so after a step this small the direction is right to the last digit.
@@ -61,7 +61,9 @@ def _apply(matrix: Matrix, x: Vec) -> Vec:
 
 @jit
 def _point(piece: Pointer, bulge_a: Vec, bulge_b: Vec, scale: float) -> Vec:
-    return times(sub(along(load(piece, 0), piece[6], bulge_a), along(load(piece, 3), piece[7], bulge_b)), scale)
+    on_a = along(load(piece, _FLAT_A), piece[_JOINS_A], bulge_a)
+    on_b = along(load(piece, _FLAT_B), piece[_JOINS_B], bulge_b)
+    return times(sub(on_a, on_b), scale)
 
 
 @jit
@@ -80,16 +82,16 @@ def polish(
     offset = times(offset, scale)
     pieces, kinds = stack(_PIECES), 0
     for k in range(count):
-        piece, direction = advance(pieces, _PIECE * kinds), load(history, ENTRY * steps[k] + 6)
+        piece, direction = advance(pieces, _PIECE * kinds), load(history, ENTRY * steps[k] + DIRECTION)
         flat, joins = flat_3d(a, times(direction, -1.0), _bulge(a, times(direction, -1.0))[1])
-        store(piece, 0, flat)
-        piece[6] = joins
+        store(piece, _FLAT_A, flat)
+        piece[_JOINS_A] = joins
         flat, joins = flat_3d(b, direction, _bulge(b, direction)[1])
-        store(piece, 3, flat)
-        piece[7], is_new = joins, True
+        store(piece, _FLAT_B, flat)
+        piece[_JOINS_B], is_new = joins, True
         for earlier in range(kinds):
             gap = 0.0
-            for i in range(6):
+            for i in range(_FLAT_A, _FLAT_B + 3):
                 gap += abs(piece[i] - pieces[_PIECE * earlier + i])
             is_new &= gap > 0.0
         kinds += is_new
@@ -99,8 +101,9 @@ def polish(
     for _ in range(_ROUNDS):
         (on_a, height_a), (on_b, height_b) = _bulge(a, times(v, -1.0)), _bulge(b, v)
         matrix = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-        matrix = _bent(matrix, of_a, on_a, height_a, (1.0 - s - t) * pieces[6] + s * second[6] + t * third[6], scale)
-        matrix = _bent(matrix, of_b, on_b, height_b, (1.0 - s - t) * pieces[7] + s * second[7] + t * third[7], scale)
+        weight_a = (1.0 - s - t) * pieces[_JOINS_A] + s * second[_JOINS_A] + t * third[_JOINS_A]
+        weight_b = (1.0 - s - t) * pieces[_JOINS_B] + s * second[_JOINS_B] + t * third[_JOINS_B]
+        matrix = _bent(_bent(matrix, of_a, on_a, height_a, weight_a, scale), of_b, on_b, height_b, weight_b, scale)
         inverse = cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1])
         share, base = 1.0 / dot(matrix[0], inverse[0]), _point(pieces, on_a, on_b, scale)
         step = times(_apply(inverse, sub(add(offset, base), v)), share)
@@ -118,8 +121,8 @@ def polish(
             on_a, on_b = _bulge(a, times(v, -1.0))[0], _bulge(b, v)[0]
             for k in range(kinds):
                 piece, entry = advance(pieces, _PIECE * k), advance(history, ENTRY * (free + k))
-                store(entry, 0, along(load(piece, 0), piece[6], on_a))
-                store(entry, 3, along(load(piece, 3), piece[7], on_b))
-                store(entry, 6, load(history, ENTRY * steps[0] + 6))
+                store(entry, ON_A, along(load(piece, _FLAT_A), piece[_JOINS_A], on_a))
+                store(entry, ON_B, along(load(piece, _FLAT_B), piece[_JOINS_B], on_b))
+                store(entry, DIRECTION, load(history, ENTRY * steps[0] + DIRECTION))
             return kinds
     return 0

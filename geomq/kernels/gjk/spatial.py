@@ -1,6 +1,6 @@
 """The certified distance of two bounded sets in up to three dimensions.
 
-`descent` finds a simplex, and `programs.filter` checks what it gives. Flat pairs may come in lanes.
+`descent` finds a simplex, and `certificate` checks what it gives. Flat pairs may come in lanes.
 """
 
 import math
@@ -8,7 +8,6 @@ from typing import Any
 
 from geomq.arithmetic.vectors import along, dot, load, one_norm, store, sub, times
 from geomq.kernels.certificate import (
-    Goal,
     conclude,
     decisive_reach,
     encloses_1d,
@@ -20,9 +19,11 @@ from geomq.kernels.certificate import (
     sufficient_gap,
 )
 from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_any, descend_flat
+from geomq.kernels.gjk.newton import ON_A, ON_B
 from geomq.kernels.gjk.subdistance import mix, weights_in_tetrahedron
 from geomq.kernels.gjk.witness import finish_points
-from geomq.programs.descriptions.layout import FAILED, HEADER, POINTS, SIZE
+from geomq.kernels.goal import Goal
+from geomq.programs.descriptions.layout import FAILED, HEADER, NORMAL, POINTS, SIZE
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import binade, gather, like, room, select, some
 from geomq.runtime.pointers import Pointer, advance
@@ -37,20 +38,22 @@ def _solving(descend: Any) -> Any:
         """Fill the record of one pair, and return its verdict."""
         offset = sub(load(a, HEADER), load(b, HEADER))
         extent = one_norm(offset) + a[SIZE] + b[SIZE]
-        is_sound = in_range(extent) | ((extent == 0.0) & (goal[3] == 0.0))
+        is_sound = in_range(extent) | ((extent == 0.0) & (not goal.signed))
         unit, scale = binade(select(in_range(extent), extent, 1.0))
         size = extent * scale
         error = error_bound(a, b, 3, size)
         enough = decisive_reach(a, b, goal, scale, error)
         slack = max(_AMPLE * sufficient_gap(a, b, goal, scale), NOISE)
         history = room(size, HISTORY)
-        w, feature, found, is_inside, r, shares = descend(a, b, offset, scale, slack, enough, is_sound, history)
+        end = descend(a, b, offset, scale, slack, enough, is_sound, history)
 
-        _, p, q, s, t, total, v = feature
-        r, last = select(is_inside, r, w), like(size, 0.0)
+        feature, found, is_inside, shares = end.feature, end.priced, end.is_inside, end.shares
+        (w, at_w), (p, at_p), (q, at_q) = end.newest, feature.p, feature.q
+        r, at_r = select(is_inside, end.fourth, end.newest)
+        s, t, last, total, v = feature.weight_p, feature.weight_q, like(size, 0.0), feature.total, feature.nearest
         if some(is_inside):
             # One step of refinement, since Cramer's rule leaves a large residual in a flat tetrahedron.
-            shares = sub(shares, weights_in_tetrahedron(w[0], p[0], q[0], r[0], mix(w[0], p[0], q[0], r[0], shares)))
+            shares = sub(shares, weights_in_tetrahedron(w, p, q, r, mix(w, p, q, r, shares)))
             refined = max(shares[0], 0.0), max(shares[1], 0.0), max(shares[2], 0.0), 1.0
             s, t, last, total = select(is_inside, refined, (s, t, last, total))
         # The weights are nonnegative and are divided by their own sum, so they are those of a true point.
@@ -58,30 +61,30 @@ def _solving(descend: Any) -> Any:
         total = own + s + t + last
         share = 1.0 / total
         weights = s * share, t * share, last * share
-        chord = along(along(along(times(w[0], own * share), weights[0], p[0]), weights[1], q[0]), weights[2], r[0])
+        chord = along(along(along(times(w, own * share), weights[0], p), weights[1], q), weights[2], r)
         length = math.sqrt(dot(chord, chord))
 
         square = dot(v, v)
         has_direction, norm = ~is_inside & (square > NOISE * NOISE) & in_range(square), math.sqrt(square)
         normal = 0.0 - v[0] / norm, 0.0 - v[1] / norm, 0.0 - v[2] / norm
-        store(record, POINTS + 6, normal)
+        store(record, NORMAL, normal)
         reach, bound = select(has_direction, -dot(normal, found), 0.0), length
         may_overlap = ~has_direction & is_common(length, error)
         if some(may_overlap):
             if dim == 3:
-                may_overlap &= encloses_3d(w[0], p[0], q[0], r[0], error)
+                may_overlap &= encloses_3d(w, p, q, r, error)
             else:
-                may_overlap &= encloses_2d(w[0], p[0], q[0], error) if dim == 2 else encloses_1d(w[0], p[0], error)
+                may_overlap &= encloses_2d(w, p, q, error) if dim == 2 else encloses_1d(w, p, error)
             bound = select(may_overlap, -math.inf, length)
         verdict = conclude(a, b, reach, bound, error, unit, goal, record)
 
-        for side in (0, 3):
+        for side in (ON_A, ON_B):  # a record has its points in the same order
             at = advance(history, side)
-            newest_point = gather(at, w[1])
-            fourth = gather(at, r[1]) if some(is_inside) else newest_point
-            store(record, POINTS + side, mix(newest_point, gather(at, p[1]), gather(at, q[1]), fourth, weights))
+            newest_point = gather(at, at_w)
+            fourth = gather(at, at_r) if some(is_inside) else newest_point
+            store(record, POINTS + side, mix(newest_point, gather(at, at_p), gather(at, at_q), fourth, weights))
         store(history, 0, times(chord, unit))
-        finish_points(a, b, history, length * unit, 3, goal[3], verdict, record)
+        finish_points(a, b, history, length * unit, 3, goal.signed, verdict, record)
         return select(is_sound & in_range(total), verdict, FAILED)
 
     return solve

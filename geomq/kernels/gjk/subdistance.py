@@ -5,41 +5,55 @@ gap closes. Everything here serves one pair, or several in lanes.
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, sub, times
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import like, select, some
 
-# A point of the difference, and where the history has it.
-Corner: TypeAlias = tuple[Vec, float]
-# How many other corners a feature has, those corners, their weights against a total, and its nearest point.
-Feature: TypeAlias = tuple[float, Corner, Corner, float, float, float, Vec]
-
 # A triangle whose normal has a smaller square counts as an edge, since dividing by it could overflow.
 _THINNEST = 2.0**-900
+
+
+class Corner(NamedTuple):
+    """A point of the difference a − b."""
+
+    point: Vec
+    at: float  # where the history has it
+
+
+class Feature(NamedTuple):
+    """A vertex, edge or triangle at the newest corner. Its counts are floats, so that each lane has its own."""
+
+    others: float  # how many of p and q it has
+    p: Corner
+    q: Corner
+    weight_p: float  # as shares of the total
+    weight_q: float
+    total: float
+    nearest: Vec  # to the origin
 
 
 @jit
 def at_vertex(w: Vec, spare: Corner) -> Feature:
     zero = like(w[0], 0.0)
-    return zero, spare, spare, zero, zero, like(zero, 1.0), w
+    return Feature(zero, spare, spare, zero, zero, like(zero, 1.0), w)
 
 
 @jit
 def on_edge(w: Vec, p: Corner) -> Feature:
-    edge, feature = sub(p[0], w), at_vertex(w, p)
+    edge, feature = sub(p.point, w), at_vertex(w, p)
     share = -dot(w, edge)
     if some(share > 0.0):
         square = dot(edge, edge)
         nearest = times(cross(edge, cross(w, edge)), 1.0 / square)
-        feature = select(share > 0.0, (1.0, p, p, share, 0.0, square, nearest), feature)
+        feature = select(share > 0.0, Feature(1.0, p, p, share, 0.0, square, nearest), feature)
     return feature
 
 
 @jit
 def on_triangle(w: Vec, p: Corner, q: Corner) -> Feature:
-    first, second = sub(p[0], w), sub(q[0], w)
+    first, second = sub(p.point, w), sub(q.point, w)
     normal = cross(first, second)
     sweep = cross(w, normal)
     s, t = dot(second, sweep), -dot(first, sweep)
@@ -48,7 +62,7 @@ def on_triangle(w: Vec, p: Corner, q: Corner) -> Feature:
     if some(~is_within):
         feature = on_edge(w, select((t <= 0.0) & (dot(w, first) < 0.0), p, q))
     if some(is_within):
-        feature = select(is_within, (2.0, p, q, s, t, square, times(normal, dot(normal, w) / square)), feature)
+        feature = select(is_within, Feature(2.0, p, q, s, t, square, times(normal, dot(normal, w) / square)), feature)
     return feature
 
 
@@ -59,7 +73,7 @@ def on_faces(w: Vec, p: Corner, q: Corner, r: Corner, facing: tuple[bool, bool, 
     first, second, third = facing
     while some(first | second | third):
         rival = on_triangle(w, select(first, p, select(second, q, r)), select(first, q, select(second, r, p)))
-        square = dot(rival[6], rival[6])
+        square = dot(rival.nearest, rival.nearest)
         is_better = (first | second | third) & (square < shortest)
         feature, shortest = select(is_better, (rival, square), (feature, shortest))
         first, second, third = first & False, first & second, (first | second) & third

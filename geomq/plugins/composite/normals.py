@@ -8,11 +8,12 @@ normal. In a crease it is a mean of several. All of it happens in the tree's coo
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.blocks import Simplex
 from geomq.programs.descriptions.description import Description
-from geomq.programs.descriptions.layout import FAILED
+from geomq.programs.descriptions.layout import DISTANCE, FAILED
 
 # A step is this share of its cell, within these bounds: beyond the search's own error, and short of other features.
 _STEP, _SHORTEST, _LONGEST = 2.0**-10, 2.0**-34, 2.0**-24
@@ -21,7 +22,7 @@ _NEAR = 2.0**-40
 # Slopes that differ by less are equal.
 _TIE = 2.0**-16
 # Signed distances to nearly all digits, however wide their bounds.
-_GOAL = 1e300, 0.0, 0.0, 1.0, 2.0**-44
+_GOAL = Goal(ANY_WIDTH, signed=True, precision=2.0**-44)
 # How steeply directions rise from a cell, where neither its normal nor a mean leads out.
 _RISES = np.outer([1, -1], [2.0**60, 1, 2.0**-3, 2.0**-6, 2.0**-9]).ravel()
 
@@ -101,7 +102,7 @@ class _Search:
 
         probes = Description(origin=points + steps[:, None] * directions)
         records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)
-        return np.where(verdicts == FAILED, 0.0, records[:, 0]) / steps
+        return np.where(verdicts == FAILED, 0.0, records[:, DISTANCE]) / steps
 
     def _corners(self, cells: Array) -> Array:
         return cell_set(self.shape).tree.vertices[cell_set(self.shape).cells[cells], : self.shape.dim]

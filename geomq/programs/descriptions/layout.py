@@ -13,6 +13,7 @@ UNBOUNDED = 5
 # M·(unit ball) holds. The first vertex then stands for itself plus M·(unit ball).
 CURVED = 6
 HEADER = 7
+FIRST_VERTEX = HEADER + 3  # in up to three dimensions
 
 # In place of a count of unbounded directions. The normal then stands in for the anchor, and the offset follows.
 PLANE = -1
@@ -23,6 +24,8 @@ DISTANCE = 0
 LOWER = 1
 UPPER = 2
 POINTS = 3
+# In up to three dimensions: where those vectors start, and the record's length.
+POINT_A, POINT_B, NORMAL, RECORD = range(POINTS, POINTS + 12, 3)
 
 # The verdict that comes with a record.
 APART = 0  # further apart than the margin
