@@ -36,8 +36,7 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_options: {warnings: false}
-            docstring_section_style: list
+            docstring_style: null
             extensions: [docs/site/reference.py:AsPythonHasThem]
             line_length: 100
             members_order: source

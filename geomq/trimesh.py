@@ -123,7 +123,7 @@ class CollisionManager:
         return _collisions(pairs, {pair.names[0] for pair in pairs}, return_names, return_data)
 
     def in_collision_internal(self, return_names: bool = False, return_data: bool = False) -> Any:
-        """The same among these meshes. Each pair of names is sorted."""
+        """Whether any two of these meshes touch; then, if asked, the set of sorted pairs of names and the contacts."""
         pairs = self._internal()
         # Names need not be sortable unless they are asked for.
         names = {tuple(sorted(pair.names)) for pair in pairs} if return_names else set()
@@ -132,7 +132,7 @@ class CollisionManager:
     def in_collision_other(
         self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
     ) -> Any:
-        """The same between two managers. Each pair has this one's name first."""
+        """As `in_collision_internal`, between two managers. Each pair has this one's name first."""
         pairs = self._against(other_manager._scene.items())
         return _collisions(pairs, {pair.names for pair in pairs}, return_names, return_data)
 
@@ -146,7 +146,7 @@ class CollisionManager:
     def min_distance_internal(
         self, name: Hashable = None, return_names: bool = False, return_data: bool = False
     ) -> Any:
-        """The same among these meshes, or from the one that is named."""
+        """As `min_distance_single`, among these meshes, or from the one that is named to the rest."""
         if name is not None:
             data = self._least([(name, self._scene[name])], skip=[name])
         elif (data := _deepest(self._internal())) is None and (found := self._scene.clearance()):
@@ -157,7 +157,7 @@ class CollisionManager:
     def min_distance_other(
         self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
     ) -> Any:
-        """The same between two managers."""
+        """As `min_distance_single`, between two managers."""
         data = self._least(list(other_manager._scene.items()))
         return _distance(data, data and data._ordered_names, return_names, return_data)
 

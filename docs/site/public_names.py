@@ -1,8 +1,12 @@
 """What the API reference holds: every public name, on the page that its module decides, and each class's members."""
 
+import ast
 import functools
 import inspect
+import itertools
 import re
+import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import geomq as gq
@@ -75,18 +79,32 @@ def is_code(member: Any) -> bool:
     )
 
 
-def members(cls: type) -> dict[str, str]:
-    """The docstrings of the fields, methods and properties that a class's entry shows."""
-    found: dict[str, str] = {}
+def _notes(cls: type) -> Iterator[tuple[str, str]]:
+    """Each attribute that is declared with a string below it, and that string."""
+    (tree,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
+    for pair in itertools.pairwise(tree.body):
+        match pair:
+            case ast.AnnAssign(ast.Name(name)) | ast.Assign([ast.Name(name)]), ast.Expr(ast.Constant(str(text))):
+                yield name, text
+
+
+def members(cls: type) -> dict[str, tuple[type, str]]:
+    """The attributes, methods and properties that a class's entry shows, each with its owner and its docstring."""
+    found: dict[str, tuple[type, str]] = {}
     for base in merged_bases(cls):
-        for name, member in vars(base).items():
-            if not name.startswith("_") and (is_code(member) or isinstance(member, gq.Field)) and member.__doc__:
-                found.setdefault(name, inspect.cleandoc(member.__doc__))
+        own = [
+            (name, member.__doc__) for name, member in vars(base).items() if is_code(member) or type(member) is gq.Field
+        ]
+        for name, text in (*_notes(base), *own):
+            if text and not name.startswith("_"):
+                found.setdefault(name, (base, inspect.cleandoc(text)))
     return found
 
 
 def class_docs(cls: type) -> str:
-    """A class's docstring, with the `Attributes:` of its private bases added to its own."""
+    """A class's docstring in Markdown, with its `Attributes:` and those of its private bases as one list."""
     own, *others = (inspect.cleandoc(base.__doc__ or "") for base in merged_bases(cls))
-    rows = [row.rstrip() for text in (own, *others) for row in _ATTRIBUTES.findall(text)]
-    return "\n".join([_ATTRIBUTES.sub("", own).rstrip(), *["\nAttributes:"] * bool(rows), *rows])
+    rows = "\n".join(row.rstrip() for text in (*reversed(others), own) for row in _ATTRIBUTES.findall(text))
+    listed = re.sub(r"^    (\w+):", r"- `\1`:", rows.replace("\n        ", " "), flags=re.MULTILINE)
+    prose, mark, examples = _ATTRIBUTES.sub("", own).partition("\n>>> ")
+    return f"{prose.rstrip()}\n\n{listed}\n{mark}{examples}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import griffe
-from public_names import PAGES, class_docs, members, merged_bases, page_of, public, public_bases
+from public_names import PAGES, class_docs, members, page_of, public, public_bases
 
 import geomq as gq
 
@@ -59,7 +59,7 @@ class AsPythonHasThem(griffe.Extension):
         def document(path: str, text: str, value: Any) -> None:
             found = pkg[path.removeprefix("geomq.")]
             text = _EXAMPLE.sub(lambda example: f"```pycon\n{example[0]}\n```", text)
-            found.docstring = griffe.Docstring(text, parent=found, parser="google")
+            found.docstring = griffe.Docstring(text, parent=found)
             if isinstance(value, gq.Field):
                 found.labels, found.value = {"field"}, None
             elif inspect.isfunction(value):
@@ -73,6 +73,5 @@ class AsPythonHasThem(griffe.Extension):
                 document(_source(value), inspect.getdoc(value) or "", value)
             elif inspect.isclass(value):
                 document(_source(value), _lineage(value) + class_docs(value), value)
-                for name, text in members(value).items():
-                    owner = next(base for base in merged_bases(value) if name in vars(base))
-                    document(f"{_source(owner)}.{name}", text, vars(owner)[name])
+                for name, (owner, text) in members(value).items():
+                    document(f"{_source(owner)}.{name}", text, vars(owner).get(name))

@@ -28,6 +28,17 @@ class DistanceSolution:
     The distance, its proven bounds, the points and the normal take the radii in. `objective` is the program's own,
     ½‖Gx + d‖² at the points before the radii: a fraction under `exact=True`. `solver` ends in "+exact" if exact wolfe
     had to answer any pair. The status is "limit" if some curved pair's bounds are wider than was asked.
+
+    Attributes:
+        status: "optimal" or "limit".
+        distance: The distance.
+        lower: A proven lower bound on it.
+        upper: A proven upper bound on it.
+        point_a: A closest point of a.
+        point_b: A closest point of b.
+        normal: The unit direction from a to b, or zero where no gap is proven.
+        exact: Whether the caller asked for fractions.
+        program: The program that was solved.
     """
 
     status: Status

@@ -30,6 +30,12 @@ class Query:
     whole batches; any other gets one pair at a time. If it `repeats`, its program is only one step of a search that
     `run` makes, with any solver.
 
+    Attributes:
+        kind: The name by which `query` is asked for it.
+        a: The class of the first shape.
+        b: The class of the second, or `NoneType` if there is none.
+        priority: Of the queries for the most specific types, the highest wins.
+
     >>> import geomq as gq
     >>> def formulate(a, b):  # the least height of a polytope
     ...     return gq.QuadraticProgram(None, [0, 1], a.normals, a.offsets)
@@ -61,6 +67,9 @@ class Adapter:
     `source` is a class, or its dotted name, which spares importing its library before it is used.
     `convert_many` may turn an object array into one batch; if it returns None, each element is converted alone.
     `members` lets `Scene` take the object: it gives each member's name, its own shape, and that shape where it stands.
+
+    `convert` takes one object and returns a shape. Of the adapters for the nearest base class, the highest `priority`
+    wins.
     """
 
     source: type | str

@@ -20,7 +20,14 @@ _LEAST_TOLERANCE = 1e-15
 @stored()
 @dataclass(frozen=True, slots=True)
 class Options:
-    """What the caller asked for. Under `value_only`, only a shorthand's value and the status will be read."""
+    """What the caller asked for. Under `value_only`, only a shorthand's value and the status will be read.
+
+    Attributes:
+        solver: The backend's name, or None for the default.
+        exact: Whether to solve in rationals.
+        tolerance: The relative width allowed between the bounds.
+        workers: The threads for a large batch, or None for one a core.
+    """
 
     solver: str | None = None
     exact: bool = False

@@ -33,6 +33,11 @@ class PointSolution:
     """The exact optimum of a `PointProgram`. `multipliers` has a dictionary for each family, by point index.
 
     `origin` and `unit` are the program's. `exact` says whether the caller asked for fractions.
+
+    Attributes:
+        x: The optimum, in fractions and in the program's own units.
+        solver: The backend that ran.
+        working_set_sizes: The number of constraints that each round solved.
     """
 
     x: Array

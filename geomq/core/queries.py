@@ -40,6 +40,13 @@ def query(
     `solver` names the backend, `exact` asks for rational arithmetic, `tolerance` limits the relative width
     of the bounds, and `workers` the threads for a large batch. A kind may take further keywords.
 
+    | `kind` | Keywords | Result |
+    |---|---|---|
+    | "distance", "penetration" | | `DistanceResult` |
+    | "intersection" | `margin` | `IntersectionResult` |
+    | "containment" | | `ContainmentResult` |
+    | "impact" | `velocity` | `ImpactResult` |
+
     >>> import geomq as gq
     >>> result = gq.query(gq.Box([0, 0, 0], [1, 1, 1]), gq.Triangle([[3, 0, 0], [5, 1, 0], [5, 0, 1]]))
     >>> result.distance, result.point_b.tolist(), result.intersects

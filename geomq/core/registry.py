@@ -23,7 +23,17 @@ from geomq.solvers.backend import Solver
 @stored(code=True)
 @dataclass(frozen=True)
 class PluginInfo:
-    """One plugin: where it came from, and what it provides or why it failed."""
+    """One plugin: where it came from, and what it provides or why it failed.
+
+    Attributes:
+        name: The name that `unregister_plugin` takes.
+        source: "geomq" for a built-in one, an installed package and its version, or "register_plugin".
+        error: Why it failed to load, or None.
+        queries: Its `Query`s.
+        solvers: Its `Solver`s.
+        adapters: Its `Adapter`s.
+        shapes: Its classes of shape.
+    """
 
     name: str
     source: str

@@ -39,6 +39,20 @@ class Solution:
     At an optimum, Px + q + Gᵀz + Aᵀy + z_box = 0, with z ≥ 0, and z_box negative at a lower bound and positive at
     an upper one. `solver` ends in "+exact" if the exact simplex had to pivot on from the backend's answer.
     Under "limit", a program with only bounds keeps the backend's best `x`, if it has one.
+
+    Attributes:
+        status: "optimal", "infeasible", "unbounded" or "limit".
+        x: The optimum, or None.
+        objective: Its value. For a minimization, inf if infeasible and −inf if unbounded.
+        y: The multipliers of Ax = b at an optimum, or None.
+        z: The same for Gx ≤ h.
+        z_box: The same for the bounds.
+        certificate: The evidence for the status, or None under "limit".
+        iterations: The steps taken, as the backend counts them.
+        factorizations: The matrices that the backend reports to have factored.
+        working_set_sizes: The number of constraints that each round of Clarkson's algorithms solved.
+        exact: Whether the caller asked for fractions.
+        program: The program that was solved.
     """
 
     status: Status

@@ -41,6 +41,9 @@ class ComplementaritySolution:
     Under "infeasible", `certificate` is a u ≥ 0 with Mᵀu ≤ 0 and qᵀu < 0, in fractions.
     `solver` ends in "+exact" if the backend's answer failed its check and exact Lemke answered.
     `iterations` counts pivots or sweeps, and `factorizations` those of "pgs-sm".
+
+    `status` is "solved", "infeasible", "undecided" or "limit". `residual` is the largest |min(zᵢ, wᵢ)|, or inf if there
+    is no `z`.
     """
 
     status: Status

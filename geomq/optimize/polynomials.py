@@ -32,6 +32,14 @@ class PolynomialSolution:
 
     `cluster` gives each box's row of `roots` and `unique`, or −1 if a limit left the box unexplored.
     Where `unique` is set, the cluster is proven to hold exactly one solution. Elsewhere it may hold any number.
+
+    Attributes:
+        boxes: (k, n, 2): the lower and upper end of each variable.
+        roots: One polished point of each cluster, in sorted order.
+        complete: False if `max_boxes` or `time_limit` stopped the search.
+        reductions: How many times a box was reduced.
+        bisections: How many times a box was cut in two.
+        solver: The backend for the linear programs.
     """
 
     boxes: Array

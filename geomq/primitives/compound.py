@@ -98,7 +98,10 @@ def groups_of(compound: Compound) -> tuple[Shape, ...]:
 
 
 class ShapeArray(Composite):
-    """A batch of single shapes of any types. Its queries run shape by shape."""
+    """A batch of single shapes of any types. Its queries run shape by shape.
+
+    `shapes` holds them, as a read-only object array of the batch's shape.
+    """
 
     shapes: Array
 

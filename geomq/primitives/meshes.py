@@ -25,6 +25,11 @@ class Complex(Composite):
     """The union of cells, and of what they enclose if it is `solid`, under a pose or a batch of poses.
 
     The set is the exact image of the stored vertices under the stored pose. All poses share one tree.
+
+    Attributes:
+        solid: Whether the inside belongs to the set.
+        pose: The homogeneous matrix, or stack of them, that places the vertices as they were given. None if there is
+            none.
     """
 
     _corners_per_cell: ClassVar[int]
@@ -180,6 +185,7 @@ class Mesh(Complex):
 
     @property
     def faces(self) -> Array:
+        """The indices of each triangle's vertices, (m, 3)."""
         return self._set.cells
 
     def _arguments(self) -> dict[str, Any]:
@@ -203,6 +209,7 @@ class Polyline(Complex):
 
     @property
     def edges(self) -> Array:
+        """The indices of each edge's vertices, (m, 2)."""
         return self._set.cells
 
     def _default_cells(self, count: int) -> Array:
@@ -225,6 +232,7 @@ class Polygon(Complex):
 
     @property
     def edges(self) -> Array:
+        """The indices of each edge's vertices, (m, 2)."""
         return self._set.cells
 
     def _default_cells(self, count: int) -> Array:

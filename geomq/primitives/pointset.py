@@ -14,7 +14,13 @@ from geomq.runtime.storing import State, stored
 @stored()
 @guarded
 class PointSet(Source):
-    """An (n, d) array, memory map or Dask array of points. It is not copied, and is checked as it is read."""
+    """An (n, d) array, memory map or Dask array of points. It is not copied, and is checked as it is read.
+
+    Attributes:
+        dim: The dimension d.
+        name: What error messages call the points.
+        assumptions: Those of the shape that the points came from, if any.
+    """
 
     assumptions: tuple[str, ...] = ()  # those of the shape that the points were taken from
 

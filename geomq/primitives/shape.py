@@ -29,10 +29,22 @@ class Field:
 
     `axes` is the shape of one value: "d" is the dimension, an integer is a fixed length, and any other
     letter is a length of at least one. Axes before these make a batch.
+
+    `nonnegative` refuses a negative entry, and `nonzero` a vector of zeros.
     """
 
     def __init__(self, *axes: str | int, nonnegative: bool = False, nonzero: bool = False) -> None:
         self.axes, self.nonnegative, self.nonzero = axes, nonnegative, nonzero
+        # What help() and the API reference show for the shape's attribute.
+        self.__doc__ = f"{'An' if axes else 'A number, or an'} array of shape {self._shape()}."
+        self.__doc__ += " It is not negative." * bool(nonnegative) + " It is not zero." * bool(nonzero)
+
+    def _shape(self) -> str:
+        return f"({', '.join(['...', *map(str, self.axes)])})"
+
+    def __repr__(self) -> str:
+        rules = ", nonnegative" * bool(self.nonnegative) + ", nonzero" * bool(self.nonzero)
+        return f"<field of shape {self._shape()}{rules}>"
 
     def _read(self, value: Any, name: str, lengths: dict[str, tuple[int, str]]) -> Array:
         """Check one value, and note in `lengths` what it makes of each letter."""
@@ -75,6 +87,10 @@ class Shape:
     """An immutable set of points, or a batch of such sets.
 
     A subclass declares its arguments as `Field`s and passes them to this constructor by name.
+
+    Attributes:
+        dim: The dimension d of the space.
+        batch_shape: The shape of the batch, or () for a single set.
     """
 
     _fields: ClassVar[dict[str, Field]] = {}
@@ -234,6 +250,9 @@ class Shape:
 
 class ConvexShape(Shape):
     """A shape that describes itself, and so works against every other convex shape.
+
+    Attributes:
+        description: What `describe()` returned.
 
     >>> import geomq as gq
     >>> class Slot(gq.ConvexShape):

@@ -13,7 +13,16 @@ VECTORS = ("x", "y", "z", "z_box", "ray")
 
 @stored()
 class Status(StrEnum):
-    """How a solve ended. Each member equals its own name in lower case."""
+    """How a solve ended. Each member equals its own name in lower case.
+
+    Attributes:
+        OPTIMAL: A program or a query has its answer.
+        SOLVED: A complementarity or contact problem has its answer.
+        INFEASIBLE: Nothing meets the constraints.
+        UNBOUNDED: The objective falls without end.
+        UNDECIDED: The method ended with neither an answer nor a proof that there is none.
+        LIMIT: A budget ran out, or the method stopped gaining.
+    """
 
     OPTIMAL = "optimal"
     SOLVED = "solved"
@@ -45,6 +54,16 @@ class Answer:
 
     For a complementarity problem, x is the solution z, and "infeasible" comes with a `ray` u for which
     u ≥ 0, Mᵀu ≤ 0 and qᵀu < 0. At a free variable, u may be negative and Mᵀu is zero.
+
+    Attributes:
+        status: A `Status`, or its text.
+        x: The variables.
+        y: The multipliers of Ax = b.
+        z: The multipliers of Gx ≤ h.
+        z_box: The multipliers of the bounds.
+        iterations: The steps taken, as the backend counts them.
+        factorizations: The matrices factored.
+        working_set_sizes: The number of constraints that each round of Clarkson's algorithms solved.
     """
 
     status: Status | str

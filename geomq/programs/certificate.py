@@ -31,7 +31,16 @@ from geomq.runtime.storing import stored
 @guarded
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray)."""
+    """The evidence for "optimal" (x and multipliers), "infeasible" (multipliers) or "unbounded" (x and a ray).
+
+    Attributes:
+        status: Which of the three it shows. The vectors that this does not need are None.
+        x: A feasible point.
+        y: The multipliers of Ax = b.
+        z: The multipliers of Gx ≤ h, which are not negative.
+        z_box: The multipliers of the bounds: negative for a lower one, and positive for an upper one.
+        ray: A feasible direction along which the objective falls without end.
+    """
 
     status: Status
     x: Array | None = None

@@ -22,6 +22,8 @@ class ComplementarityProblem:
     """Find z ≥ 0 with w = Mz + q ≥ 0 and z·w = 0. Where `free` is set, z is unconstrained and w is zero.
 
     `M` and `q` are the nearest floats, and `exact_M` and `exact_q` are unrounded.
+
+    `z0` is a start for the backends that use one, or None.
     """
 
     def __init__(self, M: Any, q: Any, free: Any = None, z0: Any = None) -> None:

@@ -15,7 +15,10 @@ from geomq.runtime.storing import stored
 @stored()
 @guarded
 class DistanceProgram:
-    """The least distance between two described sets, or between two batches of them."""
+    """The least distance between two described sets, or between two batches of them.
+
+    `a` and `b` are the two descriptions.
+    """
 
     __slots__ = ("a", "b")
 
@@ -28,6 +31,7 @@ class DistanceProgram:
     @property
     @needs_no_guard
     def dim(self) -> int:
+        """The dimension of both sets."""
         return self.a.dim
 
     @property

@@ -85,7 +85,15 @@ class _Changes:
 @stored()
 @guarded
 class FactoredProgram:
-    """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points."""
+    """Minimize ½‖Gx + d‖² over the product of `blocks`. A curved set is the simplex block of some of its points.
+
+    Attributes:
+        sets: The two descriptions.
+        dim: The number of rows of G.
+        offset: d, as a list of rationals.
+        radii: The two sets' radii, as rationals. They are no part of the objective.
+        is_curved: Whether either set is curved.
+    """
 
     def __init__(self, a: Description, b: Description, _changes: "_Changes | None" = None) -> None:
         self.dim, self.sets, self.is_curved = a.dim, (a, b), a.is_curved or b.is_curved

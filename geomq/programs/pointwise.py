@@ -26,7 +26,10 @@ _PROBES = 64
 @guarded
 @dataclass(frozen=True, eq=False)
 class EachPoint:
-    """square·‖z‖² + zᵀ·coupling·x + row·x ≤ 0 for each point z. `square` is −1, 0 or 1, and `coupling` is (d, n)."""
+    """square·‖z‖² + zᵀ·coupling·x + row·x ≤ 0 for each point z. `square` is −1, 0 or 1, and `coupling` is (d, n).
+
+    `points` is a `PointSet`, and `row` is (n,), for n variables.
+    """
 
     points: Source
     square: int
@@ -96,6 +99,13 @@ class PointProgram:
     """Minimize ½xᵀPx + qᵀx subject to families of constraints, where a point p counts as z = (p − origin)/unit.
 
     Constraints are numbered through the families in order. `P` is given by its diagonal.
+
+    Attributes:
+        diagonal: The diagonal of P.
+        q: The linear costs.
+        families: The constraints, as `EachPoint`s.
+        origin: The first point, as floats.
+        unit: A power of two near the points' spread.
     """
 
     def __init__(self, diagonal: Any, q: Any, families: Sequence[EachPoint]) -> None:

@@ -41,6 +41,18 @@ class QuadraticProgram:
     Matrices may be dense or SciPy-sparse, and dense ones may hold fractions. The attributes of the
     same names give the nearest floats, with no part missing: an absent G has no rows, and an absent
     bound is infinite. `P` is None for a linear program. `exact` gives the numbers unrounded.
+
+    Attributes:
+        q: The linear costs, (n,).
+        G: The inequalities' matrix.
+        h: Their limits.
+        A: The equations' matrix.
+        b: Their right-hand sides.
+        lb: The lower bounds, (n,).
+        ub: The upper bounds, (n,).
+        constant: The objective's constant term.
+        is_linear: Whether P is absent or zero.
+        maximize: Whether this is a file's maximization, stored negated. A solution's `objective` has the file's sign.
     """
 
     # Set on a program that was a maximization. Its objective is stored negated, and reported with its own sign.

@@ -15,7 +15,16 @@ from geomq.runtime.storing import State, stored
 @stored()
 @dataclass(frozen=True)
 class Settings:
-    """What the caller asked of a backend. Under `exact`, it answers in rationals."""
+    """What the caller asked of a backend. Under `exact`, it answers in rationals.
+
+    Attributes:
+        max_iterations: The most steps to take, or None.
+        time_limit: The most seconds to take, or None.
+        seed: For a backend that samples.
+        inner: The backend after the colon in a name such as "german:highs", or None.
+        tolerance: What an answer to a complementarity problem is checked to.
+        options: The backend's own settings, by name.
+    """
 
     exact: bool = False
     max_iterations: int | None = None
@@ -70,6 +79,13 @@ class Solver:
     which geomq checks. A backend with `solve_qp` alone serves distance queries too. `exact` says that
     it can answer in rationals, and `wraps` that "name:other" runs it with the other as `Settings.inner`.
     `options` names the keys that it reads from `Settings.options`.
+
+    Attributes:
+        name: What callers pass as `solver`.
+        solve_qp: Takes a `QuadraticProgram`.
+        solve_lcp: Takes a `ComplementarityProblem`.
+        solve_factored: Takes a `FactoredProgram` with no free variables. It is preferred for distance queries.
+        priority: Of two backends of one name, the higher wins.
     """
 
     name: str

@@ -26,6 +26,14 @@ class ContactSolution:
 
     The arrays are a solution under "solved", the best iterate under "limit", and otherwise None.
     `method` names the method, and after a "+" each fallback that ran.
+
+    Attributes:
+        status: "solved", "limit", "infeasible" or "undecided".
+        velocity: (m, 6): each body's velocity after the contacts have acted, linear and then angular.
+        normal_impulses: (n,): each contact's impulse along its unit normal.
+        friction_impulses: (n, 3): each contact's impulse across its normal, in world axes.
+        pivots: The pivots of Lemke's method.
+        residual: The largest |min(z, w)|, weighted by mass and relative to the island's largest free velocity.
     """
 
     status: Status

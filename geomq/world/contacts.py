@@ -21,7 +21,11 @@ from geomq.runtime.storing import stored
 @guarded
 @dataclass(frozen=True, eq=False, repr=False)
 class Contacts(Manifold):
-    """The contacts of many bodies, pair by pair."""
+    """The contacts of many bodies, pair by pair.
+
+    Attributes:
+        pairs: (k, 2): each contact's bodies, the lower index first, and −1 second for a fixed shape.
+    """
 
     pairs: Array  # (k, 2) body indices. The second is −1 for a fixed shape.
 

@@ -23,7 +23,7 @@ from geomq.world.scene_index import Index
 
 @stored()
 class Nearest(NamedTuple):
-    """A shape of the scene, and the result of querying it, as a, against another."""
+    """The `name` of a shape of the scene, and the `result` of querying it, as a, against another."""
 
     name: Any
     result: Any
@@ -31,7 +31,7 @@ class Nearest(NamedTuple):
 
 @stored()
 class Clearance(NamedTuple):
-    """Two shapes of the scene, and the result of querying them."""
+    """Two shapes of the scene, `name_a` and `name_b`, and the `result` of querying them in that order."""
 
     name_a: Any
     name_b: Any

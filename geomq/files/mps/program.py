@@ -26,7 +26,14 @@ _NAMES = "name", "variable_names", "inequality_names", "equality_names"
 
 @stored("named program")
 class NamedProgram(QuadraticProgram):
-    """A quadratic program with a name, and one for each variable, each row of G and each row of A."""
+    """A quadratic program with a name, and one for each variable, each row of G and each row of A.
+
+    Attributes:
+        name: The name that the file gives the program.
+        variable_names: One for each variable.
+        inequality_names: One for each row of G. A ranged row's name stands twice.
+        equality_names: One for each row of A.
+    """
 
     def __init__(
         self,

@@ -48,6 +48,8 @@ class ContainmentResult:
     """Whether b lies in a. `point` is a point of b outside a, rounded, and NaN where there is none.
 
     `certain` is False where b's surface comes too close to a's to tell. `contains` is then True.
+
+    `assumptions` repeats those of the shapes.
     """
 
     contains: Any

@@ -13,7 +13,14 @@ from geomq.runtime.storing import stored
 
 @stored(frozen=True)
 class Gradient(NamedTuple):
-    """The derivatives of a distance by the motion of each shape, in world axes."""
+    """The derivatives of a distance by the motion of each shape, in world axes.
+
+    Attributes:
+        translation_a: By a's translation, (..., d).
+        rotation_a: By a's rotation about its pivot: (...) in 2D, (..., 3) in 3D, and otherwise (..., d, d).
+        translation_b: The same for b's translation.
+        rotation_b: The same for b's rotation.
+    """
 
     translation_a: Array
     rotation_a: Any

@@ -45,6 +45,14 @@ class ImpactResult:
 
     `point` and `normal` (a to b) are NaN where they never touch. The normal is zero where they touch from the start.
     `certain` is False where they come within the tolerance, but may miss.
+
+    Attributes:
+        time: The time, in the velocity's unit.
+        solver: The backend that ran, followed by "+exact" if an exact stage answered any pair.
+        fallback: Which pairs those are.
+        face_a: The cell of a that is hit, or −1 if there is none, as for a convex shape.
+        face_b: The same for b.
+        assumptions: Those of the shapes.
     """
 
     time: Any
@@ -53,7 +61,7 @@ class ImpactResult:
     certain: Any
     solver: str
     fallback: Any = field(repr=False)
-    face_a: Any = field(repr=False)  # for a mesh; otherwise −1
+    face_a: Any = field(repr=False)
     face_b: Any = field(repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     _unfinished: Any = field(default=False, repr=False)

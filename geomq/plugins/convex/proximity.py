@@ -84,7 +84,7 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
 
 @needs_no_guard
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
-    """The same, but negative on overlap: minus the length of the shortest translation that separates."""
+    """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
     return _distances(a, b, options, True)
 
 

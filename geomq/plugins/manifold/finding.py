@@ -26,12 +26,19 @@ from geomq.runtime.storing import stored
 @guarded
 @dataclass(frozen=True, eq=False)
 class Manifold:
-    """The contacts of two shapes, the deepest first. It is false if there are none."""
+    """The contacts of two shapes, the deepest first. It is false if there are none.
 
-    points: Array  # (k, 3), midway between the two surfaces
-    normals: Array  # (k, 3), unit, into the first shape
-    depths: Array  # (k,), positive on overlap
-    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # those of the shapes and their hulls
+    Attributes:
+        points: (k, 3): midway between the two surfaces.
+        normals: (k, 3): unit vectors into the first shape.
+        depths: (k,): the overlap along the normal. A gap is negative.
+        assumptions: Those of the shapes, and of any hull that stood for one.
+    """
+
+    points: Array
+    normals: Array
+    depths: Array
+    assumptions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in vars(self).values():

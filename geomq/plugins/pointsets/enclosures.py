@@ -17,7 +17,15 @@ from geomq.runtime.storing import stored
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Enclosure:
-    """`center` is rounded, and the radii are widened so that they hold every point from there."""
+    """`center` is rounded, and the radii are widened so that they hold every point from there.
+
+    Attributes:
+        center: `exact_center`, rounded.
+        exact_center: The true centre, in fractions.
+        support: The sorted indices of the points that decide the answer.
+        solver: The backend that ran.
+        working_set_sizes: The number of constraints that each round solved.
+    """
 
     center: Any
     support: Any
@@ -27,6 +35,7 @@ class _Enclosure:
 
     @property
     def rounds(self) -> int:
+        """The number of working sets that were solved."""
         return len(self.working_set_sizes)
 
     def __post_init__(self) -> None:
@@ -41,7 +50,12 @@ class _Enclosure:
 @stored(frozen=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class Ball(_Enclosure):
-    """The result of `enclosing_ball`. `squared_radius` is that of the true ball: a fraction under `exact=True`."""
+    """The result of `enclosing_ball`. `squared_radius` is that of the true ball: a fraction under `exact=True`.
+
+    Attributes:
+        radius: The radius, widened so that it holds every point from `center`.
+        assumptions: Those of the shape that the points came from, if any.
+    """
 
     radius: float
     squared_radius: Any = field(repr=False)
@@ -51,7 +65,15 @@ class Ball(_Enclosure):
 @stored(frozen=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class Annulus(_Enclosure):
-    """The result of `min_annulus`. The squared radii are those of the true annulus: fractions under `exact=True`."""
+    """The result of `min_annulus`. The squared radii are those of the true annulus: fractions under `exact=True`.
+
+    Attributes:
+        inner_radius: r, lessened so that no point is nearer to `center`.
+        outer_radius: R, widened so that no point is further from `center`.
+        squared_inner_radius: The true r².
+        squared_outer_radius: The true R².
+        assumptions: Those of the shape that the points came from, if any.
+    """
 
     inner_radius: float
     outer_radius: float

@@ -16,7 +16,7 @@ def enclosing_ball(
     workers: int | None = None,
     progress: Any = False,
 ) -> Any:
-    """The smallest ball that holds the points.
+    """The smallest ball that holds the points, as a `Ball`.
 
     >>> ball = enclosing_ball([[-5, 0], [5, 0], [0, 1]])
     >>> ball.center.tolist(), ball.radius, ball.support.tolist()
@@ -37,7 +37,7 @@ def min_annulus(
     workers: int | None = None,
     progress: Any = False,
 ) -> Any:
-    """The annulus of least R² − r² that holds the points.
+    """The annulus of least R² − r² that holds the points, as an `Annulus`.
 
     >>> ring = min_annulus([[2, 0], [-2, 0], [0, 1], [0, -1]])
     >>> ring.inner_radius, ring.outer_radius
@@ -58,6 +58,8 @@ def polytope_distance(
     progress: Any = False,
 ) -> Any:
     """The distance between the convex hulls of two point sets, with the points that decide it.
+
+    The result is a `DistanceResult` that also has `support_a`, `support_b`, `rounds` and `working_set_sizes`.
 
     >>> gap = polytope_distance([[0, 0], [-1, 0]], [[2, 1], [9, 0], [2, -1]])
     >>> gap.distance, gap.support_a.tolist(), gap.support_b.tolist()

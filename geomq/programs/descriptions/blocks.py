@@ -81,7 +81,12 @@ def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:
 
 
 class Block(Parts):
-    """One term of a description."""
+    """One term of a description.
+
+    Attributes:
+        dim: The dimension d.
+        is_curved: Whether the set is curved, and so the hull of no finite set of points.
+    """
 
     dim: int
     is_curved = False
@@ -122,7 +127,10 @@ class MappedSimplex(Simplex):
 @stored()
 @guarded
 class Interval(Block):
-    """The sums Σ xⱼ·directions[j] with lower ≤ x ≤ upper. Without `directions`, the coordinate axes."""
+    """The sums Σ xⱼ·directions[j] with lower ≤ x ≤ upper. Without `directions`, the coordinate axes.
+
+    `lower` and `upper` are (..., k), and `directions` is (..., k, d).
+    """
 
     _axes = {"lower": 1, "upper": 1, "directions": 2}
     lower: Array
@@ -167,6 +175,8 @@ class Hyperplane(Block):
     """The points with normal·x = offset, or with normal·x ≤ offset if `solid`.
 
     It stands for a point and free directions that no floats could hold, and is its description's only block.
+
+    `normal` is (..., d) and not zero, and `offset` is (...).
     """
 
     _axes = {"normal": 1, "offset": 0}
@@ -183,7 +193,10 @@ class Hyperplane(Block):
 @stored()
 @guarded
 class Inequalities(Block):
-    """The points with normals·x ≤ offsets. It is its description's only block."""
+    """The points with normals·x ≤ offsets. It is its description's only block.
+
+    `normals` is (..., m, d), and `offsets` is (..., m).
+    """
 
     _axes = {"normals": 2, "offsets": 1}
     normals: Array

@@ -42,7 +42,10 @@ class Rounded:
 @stored()
 @guarded
 class Elliptic(Curved):
-    """The sums Σ xⱼ·radii[j]·directions[j] with ‖x‖ ≤ 1. There are d directions, and they are independent."""
+    """The sums Σ xⱼ·radii[j]·directions[j] with ‖x‖ ≤ 1. There are d directions, and they are independent.
+
+    `radii` is (..., d), and `directions` is (..., d, d).
+    """
 
     _axes = {"radii": 1, "directions": 2}
     radii: Array

@@ -78,6 +78,15 @@ class Packed:
 class Description(Parts):
     """The points within `radius` of origin + (a point of each block).
 
+    Attributes:
+        blocks: The blocks, as a tuple.
+        origin: An array of shape (..., d), or None for zero.
+        radius: An array of shape (...), or None for zero.
+        dim: The dimension d.
+        batch_shape: What the batch axes of the origin, the radius and the blocks broadcast to.
+        bounded: Whether every block is of a type that is always bounded.
+        is_curved: Whether a block is curved. A radius does not count.
+
     >>> import geomq as gq
     >>> rounded_square = gq.Description([gq.Interval([0, 0], [1, 1])], radius=0.25)
     >>> rounded_square.dim

@@ -29,7 +29,7 @@ _CHUNK = 2**18
 
 @runtime_checkable
 class ViolatorSpace(Protocol):
-    """Constraints numbered from 0 to size − 1, of which at most `dimension` ever decide a solution.
+    """Constraints numbered from 0 to `size` − 1, of which at most `dimension` ever decide a solution.
 
     No constraint of a set may violate that set, and adding constraints that do not violate a set must not change
     which do. A space that can solve a subset itself also defines `basis(subset)`, which spares the brute force.
@@ -45,13 +45,14 @@ class ViolatorSpace(Protocol):
 @stored(frozen=True)
 @dataclass(frozen=True, eq=False)
 class ClarksonResult:
-    """A basis of the whole space, and the size of the set that each round solved."""
+    """`basis` is the indices of a basis of the whole space. `working_set_sizes` tells how many each round solved."""
 
     basis: Array
     working_set_sizes: tuple[int, ...]
 
     @property
     def rounds(self) -> int:
+        """The number of working sets that were solved."""
         return len(self.working_set_sizes)
 
 
