@@ -59,7 +59,7 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
             picks = picks[result.time[picks] < best["time"][flat[queries[picks]]]]
             rows = flat[queries[picks]]
             for name in _FIELDS:
-                best[name][rows] = getattr(result, name)[picks]
+                best[name][rows] = _field(result, name)[picks]
             best["face"][rows] = np.where([True, isinstance(b, Complex)], some[picks, 1:], -1)
             hits.append((queries, result.time))
             low, high = high, min(4 * high, high + CELLS)
@@ -167,5 +167,9 @@ def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[
 
 def _joined(results: list[Any], name: str) -> Array:
     """One field of several batches, flattened and end to end."""
-    fields = ((np.asarray(getattr(result, name)), np.ndim(result.time)) for result in results)
+    fields = ((np.asarray(_field(result, name)), np.ndim(result.time)) for result in results)
     return np.concatenate([values.reshape(-1, *values.shape[axes:]) for values, axes in fields])
+
+
+def _field(result: ImpactResult, name: str) -> Any:
+    return unfinished(result) if name == "unfinished" else getattr(result, name)
