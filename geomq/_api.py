@@ -1,5 +1,6 @@
 """The public API. The modules that these names come from are private."""
 
+from geomq._lasting_names import lasting_names
 from geomq.arithmetic.surd import Surd
 from geomq.core.conversion import as_shape, shape_from_dict
 from geomq.core.distance_solutions import DistanceSolution
@@ -55,6 +56,7 @@ from geomq.programs.factored import FactoredProgram
 from geomq.programs.pointwise import EachPoint, PointProgram
 from geomq.programs.polynomial import Polynomial, variables
 from geomq.programs.quadratic import QuadraticProgram
+from geomq.runtime.stored_code import list_names_with
 from geomq.runtime.storing import restore
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
@@ -184,3 +186,5 @@ __all__ = [
     "unregister_plugin",
     "variables",
 ]
+
+list_names_with(lambda: lasting_names({name: globals()[name] for name in __all__}))

@@ -12,11 +12,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+# It keeps released pickles loading, so it knows their private names and is called from below.
+EXEMPT = ROOT / "geomq" / "_released"
 
 
 def sources():
     """The text of each module by its name. That of a package's own file ends in `.__init__`."""
-    paths = sorted((ROOT / "geomq").rglob("*.py"))
+    paths = sorted(path for path in (ROOT / "geomq").rglob("*.py") if EXEMPT not in path.parents)
     return {".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8") for path in paths}
 
 

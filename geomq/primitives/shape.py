@@ -81,7 +81,7 @@ class Field:
         return cls(*state["axes"], nonnegative=state["nonnegative"], nonzero=state["nonzero"])
 
 
-@stored()
+@stored(whole=True)
 @guarded
 class Shape:
     """An immutable set of points, or a batch of such sets.
@@ -104,7 +104,7 @@ class Shape:
         if cls.__module__.startswith("geomq."):
             guarded(cls)
             if cls._type_name() == cls.__name__:  # any other is a form of its base, and is stored as that
-                stored()(cls)
+                stored(whole=True)(cls)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):

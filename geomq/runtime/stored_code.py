@@ -1,13 +1,18 @@
 """Lasting names for geomq's classes and functions, where a stored object such as a `Query` holds one.
 
-A public one goes by its public name. A private function of a built-in plugin goes by the place where it is offered.
+Only the top of the package knows them all, so the API supplies them when it loads.
 """
 
-import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
-_PUBLIC = "geomq", "geomq.trimesh"
+_all: Callable[[], Iterable[tuple[str, Any]]] = tuple
+
+
+def list_names_with(names: Callable[[], Iterable[tuple[str, Any]]]) -> None:
+    """Set the function that gives each name with what has it."""
+    global _all
+    _all = names
 
 
 def is_ours(code: Any) -> bool:
@@ -32,16 +37,3 @@ def load_everything() -> None:
     """Import the modules that `import geomq` leaves for later."""
     for _ in _all():
         pass
-
-
-def _all() -> Iterator[tuple[str, Any]]:
-    for module in map(importlib.import_module, _PUBLIC):
-        prefix = f"{module.__name__}.".removeprefix("geomq.")
-        yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
-    for plugin in importlib.import_module("geomq").list_plugins():
-        if plugin.source == "geomq":
-            offers = [(f"query {q.kind} {q.a.__name__} {q.b.__name__}", q) for q in plugin.queries]
-            offers += [(f"solver {solver.name}", solver) for solver in plugin.solvers]
-            offers += [(f"adapter {adapter.source}", adapter) for adapter in plugin.adapters]
-            for place, offer in offers:
-                yield from ((f"{place} {part}", code) for part, code in vars(offer).items() if callable(code))

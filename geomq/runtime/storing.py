@@ -29,17 +29,21 @@ _FORMS: dict[str, "_Form"] = {}
 _CODE = "code"
 
 
-def stored(kind: str = "", *, frozen: bool = False, code: bool = False, **private: str) -> Callable[[C], C]:
+def stored(
+    kind: str = "", *, frozen: bool = False, code: bool = False, whole: bool = False, **private: str
+) -> Callable[[C], C]:
     """Make a class and its subclasses pickle under this kind, which is by default the class's name.
 
     The state is the constructor's arguments, read from the attributes of the same names, and `private` gives public
     keys to those that are private. A class for which that will not do defines `_to_state()` and the class method
     `_from_state(state)`. `frozen` makes the state's arrays read-only again, and `code` says that it may hold classes
-    or functions. A third party's subclass is named as usual, and keeps its own attributes.
+    or functions. A third party's subclass is named as usual, and keeps its own attributes, unless the state is
+    the `whole` of it and its own constructor builds it.
     """
 
     def mark(cls: Any) -> Any:
-        form = _FORMS[kind or cls.__name__] = cls._stored_form = _Form(kind or cls.__name__, cls, frozen, code, private)
+        name = kind or cls.__name__
+        form = _FORMS[name] = cls._stored_form = _Form(name, cls, frozen, code, whole, private)
         if issubclass(cls, enum.Enum):
             cls.__reduce_ex__ = _reduce_member
         elif issubclass(cls, BaseException):
@@ -94,10 +98,10 @@ def shallow_copy(self: Any) -> Any:
 class _Form:
     """How one class is stored."""
 
-    def __init__(self, kind: str, cls: Any, frozen: bool, code: bool, private: dict[str, str]) -> None:
+    def __init__(self, kind: str, cls: Any, frozen: bool, code: bool, whole: bool, private: dict[str, str]) -> None:
         self.kind, self.cls, self.frozen, self.code, self.private = kind, cls, frozen, code, private
         # Whether the state is all there is, so that a subclass too is built by its constructor.
-        self.is_whole = issubclass(cls, tuple | enum.Enum | BaseException) or hasattr(cls, "_from_arguments")
+        self.is_whole = whole or issubclass(cls, tuple | enum.Enum | BaseException)
         self._read, self._build = getattr(cls, "_to_state", None), getattr(cls, "_from_state", None)
         self._assigned: set[str] | None = None
 
