@@ -30,7 +30,7 @@ PAGES = {
     "Point sets": ["plugins.pointsets", "primitives.pointset", "solvers.clarkson"],
     "Programs": ["optimize", "programs", "arithmetic", "core.solutions"],
     "Polynomials": ["optimize.polynomials", "programs.polynomial"],
-    "Files and pictures": ["files", "plotting"],
+    "Files and pictures": ["files", "plotting", "restore"],
     "Descriptions": ["programs.descriptions"],
     "Writing plugins": [
         *("", "programs.answer.Answer", "programs.pointwise", "plugins.convex.proximity"),
