@@ -81,7 +81,11 @@ def distance(
     """
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
-    result = _run("distance", a, b, options, {})
+    try:  # as in `query`
+        run = _ROUTES["distance"][type(a)][type(b)] if plain else None
+    except KeyError:
+        run = None
+    result = run(a, b, options) if run else _run("distance", a, b, options, {})
     if getattr(result, "status", None) is not _OPTIMAL:
         result = _settled("distance", a, b, options, {}, result)
     return result.distance
@@ -107,7 +111,11 @@ def intersects(
     parameters = {} if type(margin) is int and margin == 0 else {"margin": margin}
     plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
     options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
-    result = _run("intersection", a, b, options, parameters)
+    try:  # as in `query`
+        run = _ROUTES["intersection"][type(a)][type(b)] if plain and not parameters else None
+    except KeyError:
+        run = None
+    result = run(a, b, options) if run else _run("intersection", a, b, options, parameters)
     if getattr(result, "status", None) is not _OPTIMAL:
         result = _settled("intersection", a, b, options, parameters, result)
     return result.intersects
