@@ -20,7 +20,7 @@ from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.blocks import arrays_of
 from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import EMPTY, near_parts_of, packed
-from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER, USERS_ROUNDING
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_scaled
 from geomq.programs.factored import FactoredProgram, Weights, resampled, sampled_diameter, without_radii
@@ -36,8 +36,6 @@ _ROUNDS = 150
 FINEST = 1e-15
 # Adding this many faces to a vertex enumeration takes about as long as one exact quadratic program.
 _FACES_PER_PAIR = 8
-# A support function that works in floats is taken to be right within this share of its points' size.
-_USERS_ROUNDING = 2.0**-49
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
         if assumptions_of(side.blocks):
-            slack = np.maximum(slack, _USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
+            slack = np.maximum(slack, USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
 

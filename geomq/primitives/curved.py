@@ -1,5 +1,7 @@
 """Cylinders, cones and ellipsoids, and shapes that give only a support function."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -11,7 +13,7 @@ from geomq.errors import InvalidTypeError
 from geomq.primitives import export
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
-from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube
+from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube, read_point
 from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import call_back
 from geomq.runtime.storing import State, reduced, stored
@@ -137,20 +139,24 @@ class _Element:
     def __init__(self, batch: SupportShape, index: tuple[int, ...]) -> None:
         self.batch, self.index = batch, index
 
+    @functools.cached_property
+    def _support(self) -> Callable[[Array], Any]:
+        return Shape.__getitem__(self.batch, self.index).support
+
     def __call__(self, direction: Array) -> Any:
-        return Shape.__getitem__(self.batch, self.index).support(direction)
+        return self._support(direction)
 
 
 @stored("moved support")
 class _Moved:
     def __init__(self, support: Callable[[Array], Any], motion: Motion) -> None:
-        self.support, self.motion = support, motion
+        self.support, self.motion, self._linear = support, motion, motion.linear.astype(float)
 
     def __call__(self, direction: Array) -> Any:
-        back = direction @ self.motion.linear.astype(float)
-        length = np.linalg.norm(back)
-        furthest = call_back(self.support, back / length if length else direction)
-        return self.motion.point(as_numbers(furthest, "the support function's point"))
+        back, motion = direction.dot(self._linear), self.motion
+        length = math.hypot(*back.tolist())
+        furthest = read_point(call_back(self.support, back / length if length else direction), len(direction))
+        return motion.linear.dot(motion.number(furthest)) + motion.shift
 
     def _to_state(self) -> State:
         return {"support": self.support, "matrix": self.motion.matrix, "exact": self.motion.linear.dtype == object}

@@ -17,6 +17,7 @@ from geomq.core.distance_programs import FINEST, Question, diameter, nearest, wi
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
+from geomq.plugins.convex import support
 from geomq.plugins.convex.exact_stage import meeting_in_integers
 from geomq.plugins.convex.proximity import choose_solver
 from geomq.plugins.convex.results import Convex
@@ -115,7 +116,8 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
     name, solver, program = choose_solver(program, options, any(s.description.radius is not None for s in (a, b)))
     width, total = padded(dim), math.prod(batch)
     moving, still = sorted((program.b, program.a), key=lambda side: packed(side).is_hyperplane)
-    compiled = solver is None and not (options.exact or program.assumptions or velocity.dtype == object)
+    compiled = solver is None and not (options.exact or velocity.dtype == object)
+    compiled = compiled and (not program.assumptions or support.can_solve(program, False))
     compiled = compiled and moving.bounded and (still.bounded or packed(still).is_hyperplane)
     if compiled:
         records, verdicts = _advance(still, moving, moving is not program.b, velocity, batch, options)
@@ -158,9 +160,8 @@ def _advance(
     """The compiled path. A plane cannot move there, so the other set moves the other way."""
     from geomq.kernels.batch import solve_impacts
 
-    records, verdicts = solve_impacts(
-        still, moving, -velocity if swapped else velocity, options.tolerance, options.workers
-    )
+    solve = support.solve_impacts if DistanceProgram(still, moving).assumptions else solve_impacts
+    records, verdicts = solve(still, moving, -velocity if swapped else velocity, options.tolerance, options.workers)
     if swapped:
         with np.errstate(all="ignore"):  # records that failed hold anything
             travel = records[:, :1] * np.broadcast_to(velocity, (*batch, still.dim)).reshape(-1, still.dim)

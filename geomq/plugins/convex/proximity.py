@@ -18,6 +18,7 @@ from geomq.core.distance_programs import (
     solve_pair,
 )
 from geomq.core.options import Options
+from geomq.plugins.convex import support
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.results import (
     SINGLE_VERDICT,
@@ -26,6 +27,7 @@ from geomq.plugins.convex.results import (
     Evidence,
     IntersectionResult,
     pair_result,
+    single_result,
 )
 from geomq.plugins.convex.verdicts import decide
 from geomq.programs.bracket import Bracket
@@ -48,6 +50,7 @@ from geomq.runtime.guard import guarded, needs_no_guard
 
 _DEFAULTS = Options()
 _NO_MARGIN = 0.0
+_NO_PAIRS = frozen(np.empty(0, dtype=np.intp))
 
 
 @guarded
@@ -79,12 +82,21 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
             return result
         if not is_standard():
             return in_standard_mode(solve_distance, a, b, options)
+    elif options.compiled:
+        record = support.solve_single(a.description, b.description, options.tolerance, 0.0)
+        if record[SINGLE_VERDICT] != FAILED:
+            return single_result(DistanceResult, a, b, record)
     return _distances(a, b, options, False)
 
 
 @needs_no_guard
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
+    if options.compiled and (a.compiled_row is None or b.compiled_row is None):
+        _, _, verdict = record = support.solve_single(a.description, b.description, options.tolerance, 0.0, True)
+        if verdict < FAILED:
+            evidence = Evidence(np.array([verdict], np.int8), "wolfe+epa", _NO_PAIRS, _NO_PAIRS, None)
+            return single_result(DistanceResult, a, b, record, evidence)
     return _distances(a, b, options, True)
 
 
@@ -119,6 +131,10 @@ def solve_intersection(
             result._b = b
             result._record = record
             return result
+    elif options.compiled and type(margin) is float and margin >= 0.0:
+        record = support.solve_single(a.description, b.description, math.inf, margin)
+        if record[SINGLE_VERDICT] in (APART, MEET):
+            return single_result(IntersectionResult, a, b, record)
     return _intersections(a, b, options, margin)
 
 
@@ -141,10 +157,13 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     name, solver, program = choose_solver(program, options, question.signed)
     assumed = bool(program.assumptions)
     compiled = solver is None and not (options.exact or assumed or (question.signed and width > 3))
+    by_calls = assumed and solver is None and not options.exact and support.can_solve(program, question.signed)
     if compiled:
         from geomq.kernels.batch import solve_batch
 
         records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
+    elif by_calls:
+        records, verdicts = support.solve_batch(program, question, kept, options.tolerance)
     else:
         records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
     fallbacks, unfinished, brackets = [], [], []
@@ -179,10 +198,10 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
                 record, verdicts[flat], is_wide = _measured(pair, question, options.tolerance, verdicts[flat])
                 records[flat] = record[:kept]
                 unfinished += [flat] * is_wide
-        if fell_back and (compiled or solver is not None):
+        if fell_back and (compiled or by_calls or solver is not None):
             fallbacks.append(flat)
-    if assumed and kept > 1:
-        allow_for_rounding(program, records, question.signed)
+        if assumed and kept > 1 and (fell_back or not by_calls):
+            allow_for_rounding(pair, records[flat : flat + 1], question.signed)
     lists = np.concatenate([settled, np.array(fallbacks, dtype=np.intp)]), np.array(unfinished, dtype=np.intp)
     evidence = Evidence(verdicts, name + "+epa" * question.signed, *lists, brackets if options.exact else None)
     return frozen(records).reshape(*batch, kept), evidence

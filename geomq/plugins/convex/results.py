@@ -17,6 +17,7 @@ from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
+from geomq.plugins.convex import support
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.gradient import Gradient, gradient_of
 from geomq.plugins.convex.verdicts import decide
@@ -123,7 +124,7 @@ class _PairResult:
             return
         _, left = settle_in_integers(program, left, Question(), np.empty((len(verdicts), 0)), verdicts, None)
         for flat in left.tolist():
-            verdicts[flat] = decide(pair_at(program, flat))
+            verdicts[flat] = (support.decide if program.assumptions else decide)(pair_at(program, flat))
 
     @property
     def solver(self) -> str:
@@ -379,6 +380,13 @@ class Contents(NamedTuple):
     evidence: Evidence
     is_swapped: bool
     fields: dict[str, Any]
+
+
+def single_result(cls: type[R], a: Convex, b: Convex, record: support.Record, evidence: Evidence | None = None) -> R:
+    """The result of one pair, from what a kernel returns for it."""
+    result = cls()
+    result._a, result._b, result._record, result._evidence = a, b, record, evidence
+    return result
 
 
 def pair_result(kind: type[R], program: Any, records: Array, evidence: Evidence) -> R:

@@ -1,6 +1,7 @@
 """Blocks that are priced by their support function. Each is its description's only block."""
 
 import abc
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from geomq.runtime.storing import State, stored
 
 # Points are moved inwards onto this grid, as a share of the block's size, which keeps their numbers short.
 _GRID = mpz(2) ** 80
+_FLOAT = np.dtype(np.float64)
 
 
 class Curved(Block, abc.ABC):
@@ -135,10 +137,7 @@ class Support(Curved):
 
     def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
         unit = floats(_shortened(direction)[0]) if any(direction) else np.eye(self.dim)[0]
-        point = as_numbers(call_back(self.functions.item(), unit), "the support function's point")
-        if point.shape != (self.dim,):
-            raise InvalidValueError(f"the support function must return shape ({self.dim},), not {point.shape}")
-        exact = rationals(point).tolist()
+        exact = rationals(read_point(call_back(self.functions.item(), unit), self.dim)).tolist()
         return exact, dot(exact, direction)
 
     def _to_state(self) -> State:
@@ -147,6 +146,17 @@ class Support(Curved):
     @classmethod
     def _from_state(cls, state: State) -> Self:
         return cls(state["functions"], state["dim"], state["name"])
+
+
+def read_point(value: Any, dim: int) -> Array:
+    """Check what a support function returned. The usual array is passed on as it is, which is much quicker."""
+    is_plain = type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (dim,)
+    if is_plain and math.isfinite(sum(value.tolist())):
+        return value
+    point = as_numbers(value, "the support function's point")
+    if point.shape != (dim,):
+        raise InvalidValueError(f"the support function must return shape ({dim},), not {point.shape}")
+    return point
 
 
 def furthest(block: Curved, direction: list[Rational]) -> tuple[list[Rational], Rational]:

@@ -36,6 +36,9 @@ GUESSED = 4  # the bounds include the margin and nothing exact can tell, so the 
 SPENT = 6  # the bounds hold, but the polytope ran out of room before they were close enough
 DEEP = 5  # within a kernel: the cores may overlap, and the record holds their points and an upper bound
 
+# A support function that works in floats is taken to be right within this share of its set's largest coordinate.
+USERS_ROUNDING = 2.0**-49
+
 
 def padded(dim: int) -> int:
     """The length of a vector in rows and records. Lines and planes are padded, to share the 3D kernel."""

@@ -9,7 +9,7 @@ import pytest
 
 import geomq as gq
 from geomq.core import distance_programs as pairwise
-from geomq.plugins.convex import containment, impact
+from geomq.plugins.convex import containment, impact, support
 from geomq.solvers import expanding_polytope as exact
 
 pytestmark = pytest.mark.filterwarnings("error::geomq.AccuracyWarning")
@@ -76,7 +76,7 @@ def test_a_depth_that_nothing_settles_is_named(monkeypatch):
     with pytest.warns(gq.AccuracyWarning):
         gq.contact_manifold(BALL, gq.Point([0, 0, 0]))
     assert gq.query(BALL, gq.Point(points), "penetration").status == "limit"
-    assert gq.query(BALL, gq.Point([0, 0, 0]), "intersection", margin=-0.99).status == "limit"
+    assert gq.query(BALL, gq.Point([0, 0, 0]), "intersection", margin=-0.99999).status == "limit"
 
 
 @pytest.mark.parametrize("options", [{"solver": "lemke"}, {"exact": True}], ids=str)
@@ -96,6 +96,7 @@ def test_a_ring_of_ways_out_of_an_open_polytope_goes_on_in_floats(monkeypatch):
 
 def test_wide_bounds_that_include_zero_do_not_show_contact(monkeypatch):
     monkeypatch.setattr(pairwise, "_ROUNDS", 1)
+    monkeypatch.setattr(support, "_functions", lambda side: None)  # which leaves every function to rationals
     needle = gq.Ellipsoid([0, 0], [10, 0.1], [[0.8, -0.6], [0.6, 0.8]])
     a, b = gq.SupportShape(lambda way: needle_point(needle, way), 2), gq.Point([7.9, 6.0])
     found = gq.query(a, b)
