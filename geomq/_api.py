@@ -36,7 +36,8 @@ from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.plugins.manifold.finding import Manifold, contact_manifold
 from geomq.plugins.pointsets.shorthands import enclosing_ball, extreme_points, min_annulus, polytope_distance
 from geomq.primitives.box import Box
-from geomq.primitives.compound import Composite, Compound, ShapeArray
+from geomq.primitives.composite import Composite
+from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline

@@ -7,6 +7,7 @@ import numpy as np
 
 import geomq as gq
 from tests.curved_reference import BOUNDED, UNBOUNDED, motion, random_shape
+from tests.general_composites import Wrapped
 from tests.plugins.composite.test_meshes import voxels
 
 CONVEX = (*BOUNDED, *UNBOUNDED, "Polytope", "prism", "wedge")
@@ -34,6 +35,8 @@ class Model:
 
 def cells(shape):
     """The faces, edges or points of a shape as a batch, or None if it has none."""
+    if isinstance(shape, Wrapped):
+        return cells(shape.inner if shape.pose is None else shape.inner.transformed(shape.pose))
     if isinstance(shape, gq.PointCloud):
         return gq.Point(shape.vertices)
     if isinstance(shape, gq.Mesh | gq.Polygon | gq.Polyline):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
+from geomq.primitives.composite import is_general
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.shape import arguments_of, assumed, deferred, fields_of, from_arguments
 from geomq.runtime.storing import State, stored
@@ -106,7 +107,7 @@ def _side(shape: Any) -> _Side:
     if not isinstance(shape, Deferred):
         if not shape.batch_shape:
             return _Side(_Operand(shape), [])
-        if not fields_of(shape):  # a mesh's poses or a mixed batch: each chunk picks its own out of the whole
+        if not fields_of(shape) or is_general(shape):  # poses or a mixed batch: each chunk picks its own
             numbers = np.arange(math.prod(shape.batch_shape)).reshape(shape.batch_shape)
             return _Side(_Operand(shape), [(da.from_array(numbers), 0)])
         shape = deferred(type(shape), arguments_of(shape))

@@ -10,6 +10,7 @@ from geomq.errors import InvalidTypeError
 from geomq.plotting.convex import add_convex
 from geomq.plotting.hulls import add_polygons
 from geomq.plotting.layer import MOST_POINTS, Layer
+from geomq.primitives.composite import is_general, is_solid, part_set, rounded_parts, rounded_simplices, welded
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
@@ -37,11 +38,17 @@ def shape_layer(shape: Shape, label: str) -> Layer:
     return layer
 
 
-def _groups(shape: Shape) -> list[Shape]:
+def _groups(shape: Any) -> list[Shape]:
     if isinstance(shape, Compound | ShapeArray):
         parts = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
         return [group for part in parts for group in _groups(part)]
+    if is_general(shape) and not 0 < part_set(shape).corners <= min(shape.dim, 3):
+        return [parts for single in _singles(shape) for parts in rounded_parts(single)]
     return [shape]
+
+
+def _singles(shape: Shape) -> list[Any]:
+    return [_elements(shape, flat) for flat in range(math.prod(shape.batch_shape))]
 
 
 def _elements(shape: Shape, flat: Any) -> Shape:
@@ -70,8 +77,26 @@ def _add_single(layer: Layer, shape: Shape, among: int) -> None:
         layer.lines.append(vertices[edges])
         if isinstance(shape, Polygon):
             _add_inside(layer, shape)
+    elif is_general(shape):
+        _add_parts(layer, shape, among)
     else:
         raise InvalidTypeError(f"a {type_name(shape)} cannot be drawn: it has no description and no cells")
+
+
+def _add_parts(layer: Layer, shape: Any, among: int) -> None:
+    """Parts that are triangles, segments or points are drawn as the shape of such cells."""
+    corners = rounded_simplices(shape)
+    assert corners is not None
+    vertices, cells = welded(corners)
+    if cells.shape[1] == 3:
+        _add_mesh(layer, vertices, cells, max(_MOST_FACES // among, 100))
+    elif cells.shape[1] == 1:
+        layer.points.append(vertices[layer.thinned(len(vertices), MOST_POINTS // among)])
+    else:
+        vertices, edges = _simplified(layer, vertices, cells, 5 * MOST_POINTS // among)
+        layer.lines.append(vertices[edges])
+        if shape.dim == 2 and is_solid(shape):
+            _add_regions(layer, shape.to_shapely())
 
 
 def _add_mesh(layer: Layer, vertices: Array, faces: Array, most: int) -> None:
@@ -101,10 +126,17 @@ def _simplified(layer: Layer, vertices: Array, cells: Array, most: int) -> tuple
 
 
 def _add_inside(layer: Layer, polygon: Polygon) -> None:
-    """Fill what the edges go round an odd number of times. matplotlib fills by winding, so rings must be oriented."""
+    """Fill what the edges go round an odd number of times."""
     import shapely
 
     edges = shapely.multilinestrings(floats(polygon.vertices)[polygon.edges])
-    for part in shapely.get_parts(shapely.orient_polygons(shapely.build_area(shapely.node(edges)))):
+    _add_regions(layer, shapely.build_area(shapely.node(edges)))
+
+
+def _add_regions(layer: Layer, area: Any) -> None:
+    """matplotlib fills by winding, so rings must be oriented."""
+    import shapely
+
+    for part in shapely.get_parts(shapely.orient_polygons(area)):
         if isinstance(part, shapely.Polygon) and not part.is_empty:
             layer.regions.append([shapely.get_coordinates(ring) for ring in shapely.get_rings(part)])

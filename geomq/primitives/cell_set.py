@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, fractions, rationals
+from geomq.kernels.goal import Goal
 from geomq.primitives.motion import Motion
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import APART, MEET
 
 
 class CellSet(NamedTuple):
@@ -52,3 +54,17 @@ class CellSet(NamedTuple):
         if self.pose is not None:
             point = rationals(Motion(self.pose, self.dim, exact=True).back(fractions(point))).tolist()
         return is_inside(self.vertices, self.cells, self.rule, point)
+
+    def inside(self, points: Array) -> Array:
+        """The same for many points, (k, d), in the cells' own frame."""
+        from geomq.kernels.bvh.batch import Placed, search_batch
+        from geomq.kernels.bvh.obb_tree import place
+
+        if not self.rule:
+            return np.zeros(len(points), dtype=bool)
+        unmoved = Placed(self.tree, place(self.tree, np.eye(self.dim + 1), self.dim), self.rule)
+        verdicts = search_batch(unmoved, Description(origin=points), self.dim, Goal(np.inf), 0, None)[1]
+        inside, own = verdicts == MEET, self._replace(pose=None)
+        for row in np.flatnonzero(~inside & (verdicts != APART)).tolist():
+            inside[row] = own.encloses(rationals(points[row]).tolist())
+        return inside

@@ -1,6 +1,7 @@
 """Shapes that are made of other shapes."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
@@ -10,8 +11,10 @@ from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
+from geomq.primitives.composite import Composite
 from geomq.primitives.motion import Motion
-from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, read_assumptions
+from geomq.primitives.part_set import PartSet, read_indices
+from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, bounds_of, read_assumptions
 
 _adapt: Callable[[Any, str], Shape] = lambda part, name: part  # noqa: E731
 
@@ -20,10 +23,6 @@ def adapt_parts_with(adapt: Callable[[Any, str], Shape]) -> None:
     """Let parts be foreign objects too, which only the layer above can convert."""
     global _adapt
     _adapt = adapt
-
-
-class Composite(Shape):
-    """A shape that has no convex description, and whose queries are put together from those of its pieces."""
 
 
 class Compound(Composite):
@@ -36,6 +35,7 @@ class Compound(Composite):
     (4.0, 1)
     """
 
+    _is_built_in = True
     _groups: tuple[Shape, ...]
     _own_assumptions: tuple[str, ...] = ()
 
@@ -59,6 +59,31 @@ class Compound(Composite):
         """The single shapes, in the order that results number them."""
         return tuple(group[i] if i else group for group in self._groups for i in np.ndindex(group.batch_shape))
 
+    def part_bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper corners, each (n, d), of a box around each part. An unbounded part's is infinite."""
+        lower, upper = zip(*map(bounds_of, self._groups), strict=True)
+        return _joined(lower, self.dim), _joined(upper, self.dim)
+
+    def part(self, indices: Any) -> Any:
+        """The parts at some indices: a batch of their class if they were given in one, and otherwise a `ShapeArray`."""
+        indices = read_indices(indices, self._starts[-1])
+        numbers = np.searchsorted(self._starts, indices, side="right") - 1
+        places = indices - self._starts[numbers]
+        if numbers.size and np.ptp(numbers) == 0 and (group := self._groups[numbers.flat[0]]).batch_shape:
+            return _element(group, places)
+        shapes = [
+            _element(self._groups[number], place) for number, place in zip(numbers.flat, places.flat, strict=True)
+        ]
+        return ShapeArray._of(shapes, indices.shape, self.dim) if indices.ndim else shapes[0]
+
+    @functools.cached_property
+    def _starts(self) -> Array:
+        """The index of each group's first part, and then the number of parts."""
+        return np.cumsum([0, *(math.prod(group.batch_shape) for group in self._groups)])
+
+    def _part_set(self) -> PartSet:
+        return super()._part_set()._replace(breaks=self._starts)
+
     def _moved(self, motion: Motion) -> Shape:
         if motion.batch_shape:
             return ShapeArray._of([self], (), self.dim)._moved(motion)
@@ -77,19 +102,25 @@ class Compound(Composite):
         return np.concatenate([group._corners() for group in self._groups])
 
     def _bounds(self) -> tuple[Array, Array]:
-        bounds = [group._bounds() for group in self._groups]
-        lower = np.concatenate([own.reshape(-1, self.dim) for own, _ in bounds])
-        upper = np.concatenate([own.reshape(-1, self.dim) for _, own in bounds])
+        lower, upper = Compound.part_bounds(self)
         return lower.min(axis=0), upper.max(axis=0)
 
     def __repr__(self) -> str:
-        return f"<Compound: {sum(int(np.prod(group.batch_shape)) for group in self._groups)} parts, {self.dim}D>"
+        return f"<Compound: {self._starts[-1]} parts, {self.dim}D>"
 
     def _as_trimesh(self) -> Any:
         return export.trimesh_scene([as_trimesh(part) for part in self.parts])
 
     def _as_shapely(self) -> Any:
         return export.shapely_collection([as_shapely(part) for part in self.parts])
+
+
+def _joined(corners: Any, dim: int) -> Array:
+    return np.concatenate([own.reshape(-1, dim) for own in corners])
+
+
+def _element(group: Shape, flat: Any) -> Shape:
+    return group[np.unravel_index(flat, group.batch_shape)] if group.batch_shape else group
 
 
 def groups_of(compound: Compound) -> tuple[Shape, ...]:

@@ -11,9 +11,11 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
 from geomq.primitives.cell_set import CellSet
-from geomq.primitives.compound import Composite
+from geomq.primitives.composite import Composite, array_key, is_general, parts_alone
+from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.motion import Motion
-from geomq.primitives.shape import Shape, plain, read_assumptions
+from geomq.primitives.part_set import read_indices
+from geomq.primitives.shape import Shape, read_assumptions
 from geomq.programs.descriptions.blocks import take
 from geomq.runtime.threads import aside
 
@@ -32,6 +34,7 @@ class Complex(Composite):
             none.
     """
 
+    _is_built_in = True
     _corners_per_cell: ClassVar[int]
     _cells_name: ClassVar[str]
     solid: bool
@@ -51,7 +54,7 @@ class Complex(Composite):
         refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
         cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
         rule, tree = aside(lambda: self._indexed(vertices, cells, solid), long=len(vertices) + len(cells) > _MANY)
-        vars(self).update(solid=bool(rule), dim=vertices.shape[1])
+        vars(self).update(solid=bool(rule), dim=vertices.shape[1], _shared={})
         self._place(CellSet(vertices, cells, rule, tree, {}, None, np.empty(0)), None)
         if pose is not None:
             vars(self).update(vars(self.transformed(pose)))
@@ -92,7 +95,9 @@ class Complex(Composite):
 
         poses = frozen(place(cells.tree, np.eye(self.dim + 1) if pose is None else pose, self.dim))
         vars(self).pop("vertices", None)
-        vars(self).update(pose=pose, _set=cells._replace(pose=pose, poses=poses), batch_shape=poses.shape[:-1])
+        vars(self).update(
+            pose=pose, _pose=pose, _set=cells._replace(pose=pose, poses=poses), batch_shape=poses.shape[:-1]
+        )
 
     @functools.cached_property
     def vertices(self) -> Array:
@@ -100,6 +105,25 @@ class Complex(Composite):
         if self.pose is None:
             return self._set.vertices
         return frozen(Motion(self.pose, self.dim, exact=False).points(floats(self._set.vertices)))
+
+    def part_bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper corners, each (n, d), of the box around each face, edge or point, before the pose."""
+        corners = [self._set.vertices[column] for column in self._set.cells.T]
+        return functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners)
+
+    def part(self, indices: Any) -> Any:
+        """The faces, edges or points at some indices, before the pose: a `Triangle`, `Segment` or `Point` batch."""
+        corners = self._set.vertices[self._set.cells[read_indices(indices, len(self._set.cells))]]
+        if self._corners_per_cell == 3:
+            return Triangle(corners)
+        return Segment(corners[..., 0, :], corners[..., 1, :]) if corners.shape[-2] == 2 else Point(corners[..., 0, :])
+
+    def encloses(self, points: Any) -> Any:
+        """Which of the points, (..., d), are inside, exactly and before the pose. One on a cell may be or not."""
+        points = as_numbers(points, "points")
+        if points.shape[-1:] != (self.dim,):
+            raise InvalidValueError(f"points must have shape (..., {self.dim}), not {points.shape}")
+        return self._set.inside(points.reshape(-1, self.dim)).reshape(points.shape[:-1])
 
     def _moved(self, motion: Motion) -> Shape:
         if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
@@ -136,8 +160,7 @@ class Complex(Composite):
 
     def _identity(self) -> tuple[Any, ...]:
         arrays = self._set.vertices, self._set.cells, self._set.matrix
-        # Adding zero gives −0.0 the bytes of 0.0.
-        return type(self), self.solid, *(repr(plain(x)) if x.dtype == object else (x + 0).tobytes() for x in arrays)
+        return type(self), self.solid, *map(array_key, arrays)
 
     def _corners(self) -> Array:
         return self.vertices[..., np.unique(self._set.cells), :].reshape(-1, self.dim)
@@ -159,8 +182,15 @@ def cell_set(shape: Complex) -> CellSet:
     return shape._set
 
 
-def surface_of(shape: Complex) -> Complex:
-    """The same cells, with no inside."""
+def has_cells(shape: Any) -> bool:
+    """Whether a shape is made of cells or is a general composite: whether results number its parts as faces."""
+    return isinstance(shape, Complex) or is_general(shape)
+
+
+def surface_of(shape: Any) -> Any:
+    """The same cells or parts, with no inside."""
+    if not isinstance(shape, Complex):
+        return parts_alone(shape)
     hollow = copy.copy(shape)
     vars(hollow).update(solid=False, _set=shape._set._replace(rule=0))
     return hollow

@@ -1,6 +1,5 @@
 """The contacts of all the bodies of a simulation."""
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -42,11 +41,11 @@ def find_contacts(bodies: Iterable[Any], fixed: Iterable[Any] = (), *, margin: A
     moving, margin = _named(bodies, "bodies"), read_margin(margin)
     named = {name: adapt(shape, name) for name, shape in (moving | _named(fixed, "fixed")).items()}
     pieces = [pieces_of(shape, name) for name, shape in named.items()]
-    rows = near_contacts(pieces, list(named), len(moving), margin)
+    rows, notes = near_contacts(pieces, list(named), len(moving), margin)
     pairs = np.array([(i, j if j < len(moving) else -1) for i, j in rows], dtype=np.intp).reshape(-1, 2)
     points, normals, depths = map(np.concatenate, zip(NO_ROWS, *rows.values(), strict=True))
     pairs = pairs.repeat([len(some.depths) for some in rows.values()], axis=0)
-    return Contacts(points, normals, depths, pairs, assumptions=assumed(itertools.chain(named.values(), *pieces)))
+    return Contacts(points, normals, depths, pairs, assumptions=tuple(sorted({*assumed(named.values()), *notes})))
 
 
 def _named(shapes: Any, name: str) -> dict[str, Any]:

@@ -10,24 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ZERO, Array, float_above, floats
+from geomq.arithmetic.rational import Array, float_above
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
+from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
 from geomq.primitives.meshes import Complex, cell_set
-from geomq.programs.bracket import Bracket
-from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, UNDECIDED, UPPER
 
 _ROUGHLY = Options(tolerance=1e-3)
 
 
 def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
-    """The table of a complex against a complex or a convex shape. A signed question is for points."""
+    """The table of a complex against a complex or a convex shape. A signed question is for points.
+
+    Any other composite has no compiled search, and goes by its parts.
+    """
     from geomq.kernels.bvh.batch import search_batch
 
+    if not isinstance(pairs.a, Complex):
+        return search_parts(pairs, options, question)
     sides = _as_searched(pairs.a), _as_searched(pairs.b)
     records, verdicts, cells = search_batch(*sides, pairs.dim, question.goal(), kept, options.workers)
     table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf
@@ -132,17 +137,5 @@ def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) 
             return _one(a, b, hint, dataclasses.replace(options, exact=True), dataclasses.replace(question, exact=True))
         return table
     if (point := enclosed_point(a, b)) is not None:
-        _mark_inside(table, point, question.signed)
+        table.mark_inside(np.zeros(1, dtype=np.intp), np.array([point], dtype=object), question.signed)
     return table
-
-
-def _mark_inside(table: Table, point: list[Any], signed: bool) -> None:
-    table.verdicts[0], record = MEET, table.records[0]
-    if signed:
-        record[:POINTS] = -record[[0, UPPER, LOWER]]
-        return
-    record[:], table.fields["face"][0] = 0.0, -1
-    table.unfinished.clear()
-    record[POINTS:][: len(point)] = record[POINTS + 3 :][: len(point)] = floats(point)
-    if table.brackets:
-        table.brackets[0] = Bracket(ZERO, ZERO, point, point, [ZERO] * len(point), [ZERO, ZERO])

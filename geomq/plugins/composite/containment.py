@@ -13,10 +13,11 @@ from geomq.core.distance_programs import Question, nearest
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.listing import near_cells, pieces
-from geomq.plugins.convex.containment import corners
+from geomq.plugins.composite.walls import edges_from_first, exact_corners, flat_cells, walls_of
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
-from geomq.plugins.pointsets.shorthands import extreme_points
+from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, surface_of
 from geomq.primitives.shape import bounds_of
@@ -27,6 +28,8 @@ from geomq.programs.factored import Exact, FactoredProgram, combine
 from geomq.programs.schur import Span
 
 _ROUGHLY = Options(tolerance=1e-3, value_only=True)
+# Cells of a solid beside which a point of its inside is looked for.
+_WALLS_TRIED = 64
 
 
 class Doubt(enum.IntEnum):
@@ -42,12 +45,17 @@ class Doubt(enum.IntEnum):
         return np.ravel(np.where(result.certain, cls.NONE, cls.WITHIN_TOLERANCE + np.asarray(unfinished(result))))
 
 
-def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
-    """For two single shapes: the doubt that is left, and a point of b outside a if there is one."""
+def held(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None] | None:
+    """For two single shapes: the doubt that is left, and a point of b outside a if there is one.
+
+    It is None if that depends on parts of a general composite that are no walls.
+    """
     options = dataclasses.replace(options, value_only=False)
     if a == b:
         return Doubt.NONE, None
     if not (isinstance(b, Complex) or b.description.explicit.bounded):
+        if is_general(a) and not np.isfinite(part_set(a).tree.boxes[0]).all():
+            return None
         far = FactoredProgram(b.description.explicit, Description(origin=[0] * a.dim))
         ray = far.column((far.indices("orthant") + far.indices("free"))[0])
         further = (combine(far.offset, [(ONE * 256**k, ray)]) for k in itertools.count())
@@ -56,17 +64,31 @@ def held(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
         return Doubt.NONE, _outside(a, _samples(b), options)
     if (point := _outside(a, _samples(b, every=True), options)) is not None:
         return Doubt.NONE, point
+    if (walls := _walls_near(a, b)) is None:
+        return None
     if isinstance(b, Complex):
-        return Doubt.NONE, _cells_outside(a, b, options)
-    description = b.description.explicit
-    if not description.is_curved and not description.radius:
-        points = _samples(b, every=True)
-        points = [points[i] for i in extreme_points(np.array(points, dtype=object))]
-        rank = Span(_edges(points)).rank
-        if rank < a.dim:
-            cells = [[points[0], *rest] for rest in itertools.combinations(points[1:], rank)]
-            return Doubt.NONE, _outside(a, [p for cell in cells for p in _probes(a, cell)], options)
-    return _solid_outside(a, b, options)
+        return Doubt.NONE, _cells_outside(a, walls, b, options)
+    if (cells := flat_cells(b.description.explicit)) is not None:
+        return Doubt.NONE, _outside(a, [p for cell in cells for p in _probes(walls, cell)], options)
+    return _solid_outside(a, walls, b, options)
+
+
+def held_inside(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None] | None:
+    """The same for the inside of a general solid b, whose parts are in a."""
+    if is_general(a) and not len(near_parts(a, b, 0.0, by_box=True)):
+        return Doubt.NONE, None
+    some = walls_of(b, np.arange(min(part_set(b).size, _WALLS_TRIED)))
+    if (walls := _walls_near(a, b)) is None or (some is None and not is_solid(a)):
+        return None
+    return Doubt.NONE, _cavity(a, walls, b, some and some.posed(part_set(b).pose), options)
+
+
+def _walls_near(a: Any, b: Any) -> Complex | None:
+    """Cells that are all of a's surface near b."""
+    if isinstance(a, Complex):
+        return a
+    walls = walls_of(a, near_parts(a, b, 0.0, by_box=is_solid(b)))
+    return walls and walls.posed(part_set(a).pose)
 
 
 def _samples(b: Any, every: bool = False) -> list[Exact]:
@@ -80,11 +102,7 @@ def _samples(b: Any, every: bool = False) -> list[Exact]:
     if description.is_curved:
         points = [program.residual({j: ONE}) for j in range(program.size)]
     elif every:
-        points = [
-            FactoredProgram(some[k], zero).offset
-            for some in corners(description, 1024)
-            for k in range(some.batch_shape[0])
-        ]
+        points = exact_corners(description)
     else:
         return [program.offset]
     return [*points, _middle(points)]
@@ -94,12 +112,7 @@ def _middle(points: list[Exact]) -> Exact:
     return [sum(column) / len(points) for column in zip(*points, strict=True)]
 
 
-def _edges(points: list[Exact]) -> list[Exact]:
-    """The vectors from the first point to the others."""
-    return [combine(p, [(-ONE, points[0])]) for p in points[1:]]
-
-
-def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
+def _outside(a: Any, points: list[Exact], options: Options) -> Array | None:
     if not points:
         return None
     inside = ask("intersection", a, Point(fractions(points)), dataclasses.replace(options, value_only=True)).intersects
@@ -112,14 +125,14 @@ def _outside(a: Complex, points: list[Exact], options: Options) -> Array | None:
     return outside[ask("distance", a, Point(outside), _ROUGHLY).distance.argmax()]
 
 
-def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+def _solid_outside(a: Any, walls: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     """A convex b with an interior, one point of which is in a, is inside unless a cell of a enters that interior."""
-    cells = near_cells(a, b, 0.0)[0]
-    depths = solve_penetration(*pieces(a, b, cells), options)
+    cells = near_cells(walls, b, 0.0)[0]
+    depths = solve_penetration(*pieces(walls, b, cells), options)
     doubt = Doubt.NONE
     order = np.argsort(depths.upper)
     for k in order[depths.lower[order] < 0].tolist():
-        cell = pieces(a, b, cells[k : k + 1])[0][0]
+        cell = pieces(walls, b, cells[k : k + 1])[0][0]
         depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
         if depth.lower < 0 <= depth.upper and b.description.is_curved:
             doubt = max(doubt, Doubt.UNFINISHED if unfinished(depth) else Doubt.WITHIN_TOLERANCE)
@@ -131,15 +144,18 @@ def _solid_outside(a: Complex, b: Any, options: Options) -> tuple[Doubt, Array |
             beyond = in_b & ~in_a
             if beyond.any():
                 return Doubt.NONE, tries.position[beyond.argmax()]
-            if (point := _just_beside(a, cells[k, 0], b, options)) is not None:
+            if (point := _just_beside(a, walls, cells[k, 0], b, options)) is not None:
                 return Doubt.NONE, point
             doubt = Doubt.UNFINISHED  # the cell may have a's inside on both sides
     return doubt, None
 
 
-def _just_beside(a: Complex, number: int, b: Any, options: Options) -> Array | None:
+def _just_beside(a: Any, walls: Complex, number: int, b: Any, options: Options) -> Array | None:
     """A point of b outside a, in rationals, beside a cell that enters b by less than floats can show."""
-    cell, samples = rationals(cell_set(a).exact_points(cell_set(a).cells[number])).tolist(), _samples(b, every=True)
+    cell, samples = (
+        rationals(cell_set(walls).exact_points(cell_set(walls).cells[number])).tolist(),
+        _samples(b, every=True),
+    )
     centre, axes = samples[-1], rationals(np.vstack([np.eye(a.dim), -np.eye(a.dim)])).tolist()
     # A cell that still meets b when it is moved away from b's centre has a point well inside b.
     for share in (ONE / 2**2**k for k in range(13)):
@@ -151,8 +167,10 @@ def _just_beside(a: Complex, number: int, b: Any, options: Options) -> Array | N
         return None
     base, tries = _between(found.point_a, centre, share / (1 + share)), []
     radius = b.description.radius
-    size = max(abs(x) for edge in _edges(samples) for x in edge) + rational(0 if radius is None else radius.item())
-    reach = max((abs(x) for edge in _edges(cell) for x in edge), default=0)
+    size = max(abs(x) for edge in edges_from_first(samples) for x in edge) + rational(
+        0 if radius is None else radius.item()
+    )
+    reach = max((abs(x) for edge in edges_from_first(cell) for x in edge), default=0)
     for step in (share / 2**8, share / 2**32, share / 2**128):
         start = _between(base, _middle(cell), step * size / (size + reach or ONE))
         tries += [combine(start, [(step**2 * size, axis)]) for axis in axes]
@@ -174,35 +192,39 @@ def _around(base: Array, depth: Any) -> Point:
         return Point(np.nan_to_num(starts[:, None] + steps).reshape(-1, dim))
 
 
-def _cells_outside(a: Complex, b: Complex, options: Options) -> Array | None:
+def _cells_outside(a: Any, walls: Complex, b: Complex, options: Options) -> Array | None:
     """b's vertices are in a. Its cells that meet a's surface may still leave it, and its inside may hold a cavity."""
-    touching = near_cells(a, b, 0.0)[0]
-    touching = touching[solve_intersection(*pieces(a, b, touching), options).intersects]
+    touching = near_cells(walls, b, 0.0)[0]
+    touching = touching[solve_intersection(*pieces(walls, b, touching), options).intersects]
     for number in np.unique(touching[:, 1]).tolist():
         cell = rationals(cell_set(b).exact_points(cell_set(b).cells[number])).tolist()
-        if (point := _outside(a, _probes(a, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
+        if (point := _outside(a, _probes(walls, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
             return point
-    return _cavity(a, b, options) if b.solid else None
+    return _cavity(a, walls, b, b, options) if b.solid else None
 
 
-def _cavity(a: Complex, b: Complex, options: Options) -> Array | None:
-    """b's surface is in a, so what else of b is outside a is a cavity. A point just off one of its walls shows it."""
+def _cavity(a: Any, walls: Complex, b: Any, shell: Any, options: Options) -> Array | None:
+    """b's surface is in a, so what else of b is outside a is a cavity. A point just off one of its walls shows it.
+
+    `shell` is some or all of b's surface, as cells. It may be None if a is solid.
+    """
     from geomq.kernels.bvh.batch import box_poses, candidates
 
     near = candidates(
-        cell_set(a).tree, cell_set(a).poses[None], None, box_poses(*(end[None] for end in bounds_of(b))), 0.0
+        cell_set(walls).tree, cell_set(walls).poses[None], None, box_poses(*(end[None] for end in bounds_of(b))), 0.0
     )[0][:, 1]
-    numbers, cells = np.unique(cell_set(a).cells[near], return_inverse=True)
-    own, other = cell_set(a).exact_points(numbers), cell_set(b).exact_points(np.arange(len(cell_set(b).vertices)))
+    numbers, cells = np.unique(cell_set(walls).cells[near], return_inverse=True)
+    own = cell_set(walls).exact_points(numbers)
+    other = own if shell is None else cell_set(shell).exact_points(np.arange(len(cell_set(shell).vertices)))
     quickly = dataclasses.replace(options, value_only=True)
-    if a.solid:
-        cells = cells.reshape(len(near), cell_set(a).cells.shape[1])
-        walls = own[cells[ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)]]
+    if is_solid(a):
+        cells = cells.reshape(len(near), cell_set(walls).cells.shape[1])
+        rims = own[cells[ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)]]
     else:
-        walls = other[cell_set(b).cells[:64]]
+        rims = other[cell_set(shell).cells[:_WALLS_TRIED]]
     # The longer step gives a point that is still outside a once it is rounded. The shorter one misses no cavity.
-    for least in (None, _least_step(rationals(np.vstack([own, other])))) if len(walls) else ():
-        probes = [point for wall in rationals(walls).tolist() for point in _beside(wall, least)]
+    for least in (None, _least_step(rationals(np.vstack([own, other])))) if len(rims) else ():
+        probes = [point for wall in rationals(rims).tolist() for point in _beside(wall, least)]
         points = floats(probes) if least is None else fractions(probes)
         points = points[~ask("intersection", a, Point(points), quickly).intersects]
         if (beyond := ask("intersection", b, Point(points), quickly).intersects).any():
@@ -222,7 +244,7 @@ def _least_step(vertices: Array) -> Rational:
 
 def _beside(cell: list[Exact], step: Rational | None) -> Iterator[Exact]:
     """A point on each side of a cell's middle, along the axis that is steepest to it."""
-    edges, axes = _edges(cell), rationals(np.eye(len(cell[0]))).tolist()
+    edges, axes = edges_from_first(cell), rationals(np.eye(len(cell[0]))).tolist()
     span, step = Span(edges), step or max(abs(x) for edge in edges for x in edge) / 2**20
     steepest = max(axes, key=lambda axis: dot(axis, span.reject(axis)))
     for side in (1, -1):
@@ -255,14 +277,14 @@ def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> lis
 def _walls(cell: list[Exact]) -> tuple[list[Any], list[Any]]:
     """The hyperplanes that hold a cell, and those that end it within them."""
 
-    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(_edges(cell))
+    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(edges_from_first(cell))
     normals: list[Exact] = []
     for axis in axes:
         if any(normal := Span(normals).reject(span.reject(axis))):
             normals.append(normal)
     sides = []
     for rim in itertools.combinations(cell, span.rank) if span.rank else ():
-        inward = (Span(_edges(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
+        inward = (Span(edges_from_first(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
         sides += [(normal, dot(normal, rim[0])) for normal in itertools.islice(filter(any, inward), 1)]
     return [(normal, dot(normal, cell[0])) for normal in normals], sides
 

@@ -13,7 +13,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.primitives.compound import Composite
+from geomq.plugins.composite.walls import Walls, walls_of
+from geomq.primitives.composite import Composite, is_general, is_solid, part_set, unposed
 from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, Mesh, cell_set
 from geomq.primitives.shape import Shape, adopt
@@ -27,6 +28,8 @@ _BULGE = 2.0**-40
 _THIN = 2.0**-30
 # The shares of a chord at which it is compared with the mesh. The last is also how far it may leave the mesh.
 _SHARES = 0.5 ** np.arange(1, 37)
+# Parts of a general composite whose chords are tried first.
+_SAMPLES = 16
 
 
 class _Corners(NamedTuple):
@@ -40,8 +43,11 @@ class _PosedHull(ConvexHull):
     """A hull that is described as the exact image under a pose, while its `points` are rounded."""
 
 
-def convex_hull(shape: Shape) -> Shape | None:
+def convex_hull(shape: Any) -> Shape | None:
     """A convex shape itself, the hull of a shape of cells that is convex, and otherwise None."""
+    if is_general(shape):
+        walls = _sheet(shape)
+        return walls and convex_hull(walls.posed(part_set(shape).pose))
     if not isinstance(shape, Complex):
         return None if isinstance(shape, Composite) else shape
     if (corners := _corners(shape)) is None:
@@ -56,7 +62,24 @@ def convex_hull(shape: Shape) -> Shape | None:
 
 def is_convex_by_rounding(shape: Shape) -> bool:
     """Whether a shape counts as its hull without a proof that it is."""
+    if is_general(shape):
+        return (walls := _sheet(shape)) is not None and is_convex_by_rounding(walls.cells)
     return isinstance(shape, Complex) and (corners := _corners(shape)) is not None and not corners.is_proven
+
+
+def _sheet(shape: Any) -> Walls | None:
+    """All the parts of a general composite that has no inside, unless a few of them show that it is not convex."""
+    parts = part_set(shape)
+    if is_solid(shape):
+        return None
+    if "sheet" not in parts.facts:
+        few = walls_of(shape, np.unique(np.linspace(0, parts.size - 1, _SAMPLES).astype(np.intp)))
+        if few is not None:
+            points = floats(few.cells.vertices[:: shape.dim][:_SAMPLES])
+            gaps = ask("distance", unposed(shape), Point(points[:, None] / 2 + points / 2), Options()).lower
+            few = few if gaps.max() <= _THIN * np.abs(points).max() else None
+        parts.facts["sheet"] = few and walls_of(shape, np.arange(parts.size))
+    return parts.facts["sheet"]
 
 
 def _corners(shape: Complex) -> _Corners | None:

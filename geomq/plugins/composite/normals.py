@@ -5,6 +5,8 @@ and the one that gains the most signed distance wins. On a face, and on a convex
 normal. In a crease it is a mean of several. All of it happens in the tree's coordinates, where no place is far away.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats, rationals
@@ -26,9 +28,16 @@ _GOAL = Goal(ANY_WIDTH, signed=True, precision=2.0**-44)
 # How steeply directions rise from a cell, where neither its normal nor a mean leads out.
 _RISES = np.outer([1, -1], [2.0**60, 1, 2.0**-3, 2.0**-6, 2.0**-9]).ravel()
 
+Inside = Callable[[Array], Array] | None
 
-def surface_normals(shape: Complex, poses: Array, points: Array, cells: Array, workers: int | None) -> Array:
-    """Unit directions out of a shape, at (n, d) points on these cells, under its flattened poses at `poses`."""
+
+def surface_normals(
+    shape: Complex, poses: Array, points: Array, cells: Array, workers: int | None, inside: Inside = None
+) -> Array:
+    """Unit directions out of a shape, at (n, d) points on these cells, under its flattened poses at `poses`.
+
+    If the cells are a piece of a solid's surface, `inside` tells which points beside them are in it.
+    """
     from geomq.kernels.bvh.obb_tree import POSE, SHIFT
 
     dim, rows = shape.dim, cell_set(shape).poses.reshape(-1, POSE)[poses]
@@ -39,18 +48,19 @@ def surface_normals(shape: Complex, poses: Array, points: Array, cells: Array, w
         offsets = floats(rationals(points) - rationals(anchors)) if points.dtype == object else points - anchors
         offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / cell_set(shape).tree.unit
         local = np.nan_to_num((inverse * offsets[:, None]).sum(axis=2)).clip(-1, 1)
-    normals = _Search(shape, local, cells, workers).normals()
-    return _unit((inverse * normals[:, :, None]).sum(axis=1)) + 0.0
+    normals = _Search(shape, local, cells, workers, inside).normals()
+    return unit((inverse * normals[:, :, None]).sum(axis=1)) + 0.0
 
 
 class _Search:
     """The best direction so far at each point, and the slope of the signed distance along it."""
 
-    def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None) -> None:
+    def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None, inside: Inside) -> None:
         from geomq.kernels.bvh.batch import Placed
         from geomq.kernels.bvh.obb_tree import place
 
         self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
+        self.inside = inside
         unmoved = place(tree._replace(anchor=np.zeros(3), unit=1.0), np.eye(shape.dim + 1), shape.dim)
         self.placed = Placed(tree, unmoved, cell_set(shape).rule)
         corners = self._corners(cells)
@@ -77,7 +87,7 @@ class _Search:
         meet = solve_distance(Description([Simplex(corners)]), Description(origin=self.points[owners])).lower <= _NEAR
         owners, corners = owners[meet], corners[meet]
         normals, middles = _across(corners), corners.mean(axis=1)
-        inwards = _unit(middles - self.points[owners])
+        inwards = unit(middles - self.points[owners])
         ahead, behind = (self._slopes(middles, side * normals, self.steps[owners]) for side in (1, -1))
         normals[behind > ahead + _TIE] *= -1
         for terms in (normals * _angles(corners - self.points[owners, None])[:, None], -inwards):
@@ -90,7 +100,7 @@ class _Search:
 
     def _try(self, rows: Array, directions: Array) -> None:
         """Keep the directions that lead outside, and more steeply than any before. A row may have several."""
-        directions = _unit(directions)
+        directions = unit(directions)
         slopes = self._slopes(self.points[rows], directions, self.steps[rows])
         order = np.lexsort((-slopes, rows))
         picks = order[np.unique(rows[order], return_index=True)[1]]
@@ -102,21 +112,27 @@ class _Search:
 
         probes = Description(origin=points + steps[:, None] * directions)
         records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)
-        return np.where(verdicts == FAILED, 0.0, records[:, DISTANCE]) / steps
+        gaps = np.where(verdicts == FAILED, 0.0, records[:, DISTANCE])
+        if self.inside is not None:
+            tree, dim = cell_set(self.shape).tree, self.shape.dim
+            places = tree.anchor[:dim] + tree.unit * (points + steps[:, None] * directions)
+            rows = np.flatnonzero(gaps > 2.0**-48 * (1 + np.abs(places).max(axis=1) / tree.unit))  # off the cells
+            gaps[rows[self.inside(places[rows])]] *= -1
+        return gaps / steps
 
     def _corners(self, cells: Array) -> Array:
         return cell_set(self.shape).tree.vertices[cell_set(self.shape).cells[cells], : self.shape.dim]
 
 
-def _unit(vectors: Array) -> Array:
-    """Zero stays zero."""
+def unit(vectors: Array) -> Array:
+    """Vectors scaled to length one. Zero stays zero."""
     lengths = np.hypot.reduce(vectors, axis=-1, keepdims=True)
     return vectors / np.where(lengths, lengths, 1)
 
 
 def _across(corners: Array) -> Array:
     """A unit normal of each cell: a triangle's by the right-hand rule, and in the plane to the right of an edge."""
-    edges = _unit(np.roll(corners, -1, axis=1) - corners)
+    edges = unit(np.roll(corners, -1, axis=1) - corners)
     if corners.shape[2] == 2:
         normals = edges[:, 0, ::-1] * [1, -1]
     else:
@@ -125,14 +141,14 @@ def _across(corners: Array) -> Array:
         is_line = np.abs(normals).max(axis=1) <= _NEAR
         normals[is_line] = np.cross(way[is_line], np.eye(3)[np.abs(way[is_line]).argmin(axis=1)])
     normals[~normals.any(axis=1), 0] = 1.0
-    return _unit(normals)
+    return unit(normals)
 
 
 def _angles(spokes: Array) -> Array:
     """The angle that each triangle fills around a point of it, from which `spokes` run to its corners."""
     if spokes.shape[1] < 3:
         return np.ptp(spokes, axis=1).any(axis=1).astype(float)
-    ways = _unit(np.where(np.abs(spokes).max(axis=2, keepdims=True) > _NEAR, spokes, 0.0))
+    ways = unit(np.where(np.abs(spokes).max(axis=2, keepdims=True) > _NEAR, spokes, 0.0))
     following = np.roll(ways, -1, axis=1)
     sines = np.hypot.reduce(np.cross(ways, following), axis=2)
     angles = np.arctan2(sines, (ways * following).sum(axis=2) + 0.0).clip(0, np.pi)

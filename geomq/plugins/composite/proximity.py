@@ -13,13 +13,18 @@ from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.cells import search, show_directions
+from geomq.plugins.composite.parts import show_part_directions
 from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
+from geomq.primitives.composite import is_general
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
-from geomq.primitives.meshes import Complex
-from geomq.primitives.shape import Shape
+from geomq.primitives.meshes import Complex, has_cells
+from geomq.primitives.shape import ConvexShape, Shape
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
+
+# Convex pairs that take several times as long as a call does.
+_PAIRS_PER_CALL = 2**14
 
 
 def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:
@@ -29,14 +34,52 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
     is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
     if (kind == "penetration" or margin < 0) and not is_mixed:
         table = signed_table(pairs, kind, options, margin)
-    elif isinstance(a, ShapeArray | Compound) or isinstance(b, ShapeArray | Compound):
+    elif (first := _searched(pairs)) is None:
         table = _by_parts(pairs, kind, options, parameters)
     else:
-        table = _by_cells(pairs if isinstance(a, Complex) else Pairs(b, a), kind, options, margin)
-        if not isinstance(a, Complex):
+        own = pairs if first is a else Pairs(b, a)
+        table, pairs.assumptions = _by_search(own, kind, options, margin), own.assumptions
+        if own is not pairs:
             table.flip()
-    names = [name for name, of in (("face", Complex), ("part", Compound)) if isinstance(a, of) or isinstance(b, of)]
+    names = ["face"] * (_has_faces(a) or _has_faces(b)) + ["part"] * (
+        isinstance(a, Compound) or isinstance(b, Compound)
+    )
     return table.result(cls, pairs, options.exact, options.solver, *names)
+
+
+def _searched(pairs: Pairs) -> Shape | None:
+    """The side whose tree is searched. None if a compound or a mixed batch is better taken apart."""
+    sides = pairs.a, pairs.b
+    if any(isinstance(side, ShapeArray) for side in sides):
+        return None
+    for side in sides:
+        if isinstance(side, Compound):
+            return side if _is_worth_a_tree(side, pairs.size) and all(map(_is_measurable, sides)) else None
+    return next((side for side in sides if is_general(side)), pairs.a if isinstance(pairs.a, Complex) else pairs.b)
+
+
+def _is_worth_a_tree(compound: Compound, queries: int) -> bool:
+    """Each group costs a call, which a search makes several times, but only for the groups that are near."""
+    groups = groups_of(compound)
+    parts = sum(math.prod(group.batch_shape) for group in groups)
+    return len(groups) > 32 * (queries + 1) or (parts > 256 and parts * queries > _PAIRS_PER_CALL * len(groups))
+
+
+def _leaves(shape: Shape) -> list[Shape]:
+    """What a shape is made of, once compounds and mixed batches are taken apart."""
+    if not isinstance(shape, Compound | ShapeArray):
+        return [shape]
+    members = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
+    return [leaf for member in members for leaf in _leaves(member)]
+
+
+def _is_measurable(shape: Shape) -> bool:
+    """A search asks for distances, which another's shape need not have."""
+    return all(isinstance(leaf, ConvexShape) or has_cells(leaf) for leaf in _leaves(shape))
+
+
+def _has_faces(shape: Shape) -> bool:
+    return has_cells(shape) or (isinstance(shape, Compound) and any(map(has_cells, _leaves(shape))))
 
 
 def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Array]]:
@@ -81,7 +124,7 @@ def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, A
     return table
 
 
-def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
+def _by_search(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     measuring = Question(options.tolerance, exact=options.exact)
     deciding = Question(margin=rational(margin), exact=options.exact)
     if options.value_only:
@@ -91,5 +134,5 @@ def _by_cells(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
         decided = search(pairs, options, deciding, 0)
         table.verdicts = decided.verdicts
         table.unfinished |= decided.unfinished
-        show_directions(pairs, table, options, margin)
+        (show_directions if isinstance(pairs.a, Complex) else show_part_directions)(pairs, table, options, margin)
     return table

@@ -7,7 +7,8 @@ import functools
 
 from geomq.core.hooks import Query, hookimpl
 from geomq.plugins.composite.solving import solve_composite
-from geomq.primitives.compound import Composite, Compound, ShapeArray
+from geomq.primitives.composite import Composite
+from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import Shape
 

@@ -13,30 +13,36 @@ from geomq.errors import UnsupportedQueryError
 from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
 from geomq.plugins.composite.normals import surface_normals
+from geomq.plugins.composite.part_depths import part_normals, refuse_thick_parts
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.composite import is_general
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, surface_of
+from geomq.primitives.meshes import Complex, has_cells, surface_of
 from geomq.primitives.round import Sphere
 from geomq.primitives.shape import type_name
 from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
-_POINT_A, _POINT_B, _NORMAL = (slice(POINTS + k, POINTS + k + 3) for k in (0, 3, 6))
+
+def _vectors(records: Array) -> list[Array]:
+    """The two points and the normal, as views."""
+    return np.split(records[:, POINTS:], 3, axis=1)
 
 
 def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     """The table of a query of kind "penetration", or of kind "intersection" with a negative margin."""
     a, b = pairs.a, pairs.b
-    if isinstance(a, Complex) and isinstance(b, Point | Sphere):
+    if has_cells(a) and isinstance(b, Point | Sphere):
         return _field(a, b, kind, options, margin)
-    if isinstance(b, Complex) and isinstance(a, Point | Sphere):
+    if has_cells(b) and isinstance(a, Point | Sphere):
         table = _field(b, a, kind, options, margin)
         table.flip()
         return table
     hulls = [convex_hull(shape) for shape in (a, b)]
     if hulls[0] is None or hulls[1] is None:
+        known = "known to be " * is_general(a if hulls[0] is None else b)
         raise UnsupportedQueryError(
             f"the penetration depth of {type_name(a)} and {type_name(b)} is refused, because "
-            f"{'a' if hulls[0] is None else 'b'} is not convex. "
+            f"{'a' if hulls[0] is None else 'b'} is not {known}convex. "
             "It is defined between convex shapes, and from a point or sphere to a mesh. "
             "Use distance or intersects, or query convex pieces"
         )
@@ -52,14 +58,14 @@ def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Tabl
 def _name_faces(pairs: Pairs, table: Table, options: Options) -> None:
     """A hull has no faces, so look up those that its points are on."""
     rows = np.flatnonzero(np.isfinite(table.records).all(axis=1))
-    for side, (shape, columns) in enumerate(zip(pairs.at(rows), (_POINT_A, _POINT_B), strict=True)):
-        if isinstance(shape, Complex):
-            points = Point(table.records[rows, columns][:, : pairs.dim])
+    for side, shape in enumerate(pairs.at(rows)):
+        if has_cells(shape):
+            points = Point(_vectors(table.records)[side][rows, : pairs.dim])
             nearest = ask("distance", surface_of(shape), points, Options(workers=options.workers))
             table.column("face")[rows, side] = nearest.face_a
 
 
-def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, margin: Any) -> Table:
+def _field(mesh: Any, ball: Point | Sphere, kind: str, options: Options, margin: Any) -> Table:
     """The signed distance of the centres, less the radii."""
     centres, radii = (Point(ball.center), ball.radius) if isinstance(ball, Sphere) else (ball, np.zeros(()))
     if centres.batch_shape != ball.batch_shape:
@@ -67,11 +73,15 @@ def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, mar
     pairs = Pairs(mesh, centres)
     kept = 1 if options.value_only and kind == "penetration" and not radii.any() else POINTS + 9
     table = search(pairs, options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept)
+    table.assumptions.update(pairs.assumptions)
+    if is_general(mesh):
+        refuse_thick_parts(pairs, table.records[:, LOWER], table.records[:, UPPER], options)
     if kept == 1:
         return table
     records, radii = table.records, np.broadcast_to(radii, pairs.batch_shape).ravel()
     is_inside = (table.verdicts == MEET) & (records[:, LOWER] < 0)
-    records[is_inside, _NORMAL] = 0.0 - records[is_inside, _NORMAL]  # the way out is towards the surface
+    point_a, point_b, normals = _vectors(records)
+    normals[is_inside] = 0.0 - normals[is_inside]  # the way out is towards the surface
     if not options.value_only:
         _fill_normals(pairs, table, options)
     for flat, bracket in table.brackets.items():
@@ -80,14 +90,14 @@ def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, mar
             bracket, lower_square=square, upper_square=square, radii=both, signed=True
         )
     if kind == "intersection":  # the ends of a penetration need not be common points
-        common = np.where(is_inside[:, None], records[:, _POINT_B], records[:, _POINT_A])
+        common = np.where(is_inside[:, None], point_b, point_a)
     if radii.any():
         _subtract(records, radii)
     table.verdicts[:] = np.where(
         records[:, UPPER] <= margin, MEET, np.where(records[:, LOWER] > margin, APART, UNDECIDED)
     )
     if kind == "intersection":
-        records[:, _POINT_A] = records[:, _POINT_B] = common
+        point_a[:] = point_b[:] = common
         for flat in np.flatnonzero(table.verdicts == UNDECIDED).tolist():
             reach = rational(radii[flat]) + rational(margin)
             table.verdicts[flat] = MEET if _is_within(*pairs.at(flat), reach, options) else APART
@@ -97,13 +107,12 @@ def _field(mesh: Complex, ball: Point | Sphere, kind: str, options: Options, mar
 def _fill_normals(pairs: Pairs, table: Table, options: Options) -> None:
     """Give a normal to the centres that are on the surface, or too near it to have one."""
     mesh, centres, records = pairs.a, pairs.b, table.records
-    assert isinstance(mesh, Complex) and isinstance(centres, Point)
+    assert isinstance(centres, Point)
     if len(rows := np.flatnonzero(records[:, DISTANCE] == 0)):
         points = centres.position.reshape(-1, pairs.dim)[pairs.numbers(centres, rows)]
-        normals = surface_normals(
-            mesh, pairs.numbers(mesh, rows), points, table.column("face")[rows, 0], options.workers
-        )
-        records[rows, _NORMAL] = np.pad(normals, ((0, 0), (0, 3 - pairs.dim)))
+        find: Any = surface_normals if isinstance(mesh, Complex) else part_normals
+        normals = find(mesh, pairs.numbers(mesh, rows), points, table.column("face")[rows, 0], options.workers)
+        _vectors(records)[2][rows, : pairs.dim] = normals
 
 
 def _subtract(records: Array, radii: Array) -> None:
@@ -115,11 +124,12 @@ def _subtract(records: Array, radii: Array) -> None:
         records[:, DISTANCE] -= rounded
         for column, radius, end in ((LOWER, most, -np.inf), (UPPER, least, np.inf)):
             np.nextafter(records[:, column] - radius, end, out=records[:, column], where=radii > 0)
-    records[:, _POINT_B] -= rounded[:, None] * records[:, _NORMAL]
+    _, point_b, normals = _vectors(records)
+    point_b -= rounded[:, None] * normals
     records[(records[:, LOWER] <= 0) & (records[:, UPPER] >= 0), DISTANCE] = 0.0
 
 
-def _is_within(mesh: Complex, centre: Point, reach: Any, options: Options) -> bool:
+def _is_within(mesh: Any, centre: Point, reach: Any, options: Options) -> bool:
     """Whether a point's signed distance is at most `reach`, exactly."""
     if reach >= 0:
         return bool(ask("intersection", mesh, centre, options, margin=reach).intersects)

@@ -1,5 +1,6 @@
 """Every kind of query in which one shape at least is composite."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -9,16 +10,19 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
-from geomq.plugins.composite.containment import Doubt, held
+from geomq.plugins.composite.containment import Doubt, held, held_inside
+from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
+from geomq.plugins.composite.part_containment import holds_parts
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
+from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, surface_of
-from geomq.primitives.shape import Shape
+from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
+from geomq.primitives.shape import Shape, type_name
 from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()
@@ -27,11 +31,24 @@ _DEFAULTS = Options()
 @guarded
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
+    _check_composites(a, b)
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
     if kind == "impact":
         return composite_impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
     return solve_proximity(kind, a, b, options, **parameters)
+
+
+def _check_composites(a: Shape, b: Shape) -> None:
+    """A compound or a mixed batch passes its members on, and another's query may take them."""
+    if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
+        return
+    for shape in (a, b):
+        if not (has_cells(shape) or hasattr(shape, "description")):
+            raise UnsupportedQueryError(
+                f"there is no query of {type_name(a)} and {type_name(b)}: a {type_name(shape)} is not convex, and is "
+                "no Composite that defines both part_bounds() and part()"
+            )
 
 
 def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
@@ -43,7 +60,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         outside = ~np.ravel(result.intersects)
         points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
         doubts, todo = Doubt.of(result), todo[:0]
-    elif isinstance(a, Complex) and not isinstance(b, Compound | ShapeArray):
+    elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
             np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
@@ -53,7 +70,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)
         doubts[flat], point = _holds(outer, inner, options)
-        is_pieced = isinstance(outer, Complex | Compound) and not isinstance(inner, Compound)
+        is_pieced = (has_cells(outer) or isinstance(outer, Compound)) and not isinstance(inner, Compound)
         if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
             point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
@@ -64,8 +81,10 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
 def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     if isinstance(b, Compound):
         results = [ask("containment", a, group, options) for group in groups_of(b)]
-    elif isinstance(a, Complex):
-        return held(a, b, options)
+    elif is_general(b) and not isinstance(a, Compound):
+        return _holds_general(a, b, options)
+    elif has_cells(a):
+        return held(a, b, options) or _one_part_holds(a, b, options)
     elif isinstance(a, Compound):
         results = [ask("containment", group, b, options) for group in groups_of(a)]
         if len(doubts := np.concatenate([Doubt.of(result)[np.ravel(result.contains)] for result in results])):
@@ -89,3 +108,29 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])
     points = points[~np.isnan(points[:, 0])]
     return Doubt(max(Doubt.of(result).max() for result in results)), points[0] if len(points) else None
+
+
+def _holds_general(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+    if type(a) is type(b) and a == b:
+        return Doubt.NONE, None
+    doubt, point = holds_parts(a, b, options)
+    if point is not None or not is_solid(b) or not has_cells(a):  # a convex shape has no cavity
+        return doubt, point
+    inner_doubt, point = held_inside(a, b, options) or _one_part_holds(a, b, options)
+    return max(doubt, inner_doubt) if point is None else Doubt.NONE, point
+
+
+def _one_part_holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+    """Parts that have an interior are treated as a compound's."""
+    indices = near_parts(a, b, 0.0, by_box=True)
+    near = [parts for _, parts in part_set(a).batches(indices if len(indices) else np.zeros(1, dtype=np.intp))]
+    with contextlib.suppress(UnsupportedQueryError):
+        doubt, point = _holds(Compound(near), b, options)
+        if point is None or not ask("intersection", a, Point(point), options).intersects:
+            return doubt, point
+    if (stray := stray_point(a, b)) is not None:
+        return Doubt.NONE, stray
+    raise UnsupportedQueryError(
+        f"no single part of the {type_name(a)} holds b, and whether several cover it is decided only for parts that "
+        "are flat and have no interior"
+    )

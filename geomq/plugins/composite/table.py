@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches, frozen
-from geomq.arithmetic.rational import Array
+from geomq.arithmetic.rational import ZERO, Array, floats, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.results import Evidence, contents, pair_result
 from geomq.primitives.shape import Shape, assumed
+from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.layout import (
     APART,
     DISTANCE,
@@ -131,8 +132,8 @@ class Table:
         self.solvers |= other.solvers
         self.assumptions |= other.assumptions
 
-    def join(self, rows: Any, other: "Table", picks: Any, by_verdict: bool) -> None:
-        """Make some rows the answers for their union with further pieces."""
+    def join(self, rows: Any, other: "Table", picks: Any, by_verdict: bool, wins_ties: Any = False) -> None:
+        """Make some rows the answers for their union with further pieces. Of equals the earlier stays, by default."""
         rows, picks = np.atleast_1d(rows), np.atleast_1d(picks)
         mine, theirs, is_new = self.verdicts[rows], other.verdicts[picks], self.verdicts[rows] == FAILED
         decisive = is_new | (_PRECEDENCE[theirs] < _PRECEDENCE[mine])
@@ -141,9 +142,11 @@ class Table:
         if by_verdict:
             better = decisive | (nearer & (mine == theirs))
         else:
-            better = is_new | nearer
+            wins_ties = np.broadcast_to(wins_ties, len(rows))
+            better = is_new | nearer | (wins_ties & (other.records[picks, UPPER] == self.records[rows, UPPER]))
             for k in np.flatnonzero(~is_new).tolist() if other.brackets else ():
-                better[k] = other.brackets[picks[k]].rank() < self.brackets[rows[k]].rank()
+                new, old = other.brackets[picks[k]].rank(), self.brackets[rows[k]].rank()
+                better[k] = new <= old if wins_ties[k] else new < old
         limited = self._limited(rows, other, picks, decisive if by_verdict else other.records[picks, LOWER] < lower)
         self.put(rows[better], other, picks[better])
         if self.unfinished or limited:
@@ -152,6 +155,21 @@ class Table:
         self.records[rows, LOWER] = np.minimum(lower, other.records[picks, LOWER])
         if not by_verdict:
             self._forget_gaps(rows[~is_new & (self.records[rows, LOWER] == 0)])
+
+    def mark_inside(self, rows: Array, points: Array, signed: bool) -> None:
+        """Some pairs whose surfaces are apart meet after all, at these exact points."""
+        self.verdicts[rows], records, dim = MEET, self.records, points.shape[1]
+        if signed:
+            records[rows, :POINTS] = -records[rows][:, [DISTANCE, UPPER, LOWER]]
+            return
+        self.unfinished.difference_update(rows.tolist())
+        if not records.shape[1]:
+            return
+        records[rows], self.column("face")[rows] = 0.0, -1
+        for start in (POINTS, POINTS + padded(dim)):
+            records[rows, start : start + dim] = floats(points)
+        for row, point in zip(rows.tolist(), rationals(points).tolist(), strict=True) if self.brackets else ():
+            self.brackets[row] = Bracket(ZERO, ZERO, point, point, [ZERO] * dim, [ZERO, ZERO])
 
     def _limited(self, rows: Array, other: "Table", picks: Array, is_lower: Array) -> list[int]:
         """The rows whose union is unfinished. Its bounds are no wider than those of the piece that is lowest."""

@@ -11,15 +11,21 @@ from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.errors import InvalidValueError, UnsupportedQueryError
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
+from geomq.plugins.composite.descent import near_parts
+from geomq.plugins.composite.walls import walls_of
 from geomq.plugins.manifold.convex import Rows, convex_contacts
-from geomq.plugins.manifold.meshes import mesh_contacts
+from geomq.plugins.manifold.meshes import mesh_contacts, refuse_if_inside
+from geomq.primitives.composite import is_general, part_set, rounded_parts
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import ConvexHull
-from geomq.primitives.meshes import Mesh
+from geomq.primitives.meshes import Mesh, has_cells
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed, bounds_of, type_name
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import stored
+
+# More than the share of a coordinate by which a gap may exceed the margin, and still count as within it.
+_ROUNDING = 2.0**-44
 
 
 @stored(frozen=True)
@@ -73,41 +79,89 @@ def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     """
     a, b = adapt(a, "a"), adapt(b, "b")
     pieces = [pieces_of(a, "a"), pieces_of(b, "b")]
-    rows = near_contacts(pieces, ["a", "b"], 1, read_margin(margin))
-    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=assumed([a, b, *pieces[0], *pieces[1]]))
+    rows, notes = near_contacts(pieces, ["a", "b"], 1, read_margin(margin))
+    return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=tuple(sorted({*assumed((a, b)), *notes})))
 
 
-def near_contacts(shapes: list[list[Any]], names: list[str], moving: int, margin: float) -> dict[tuple[int, int], Rows]:
-    """The contacts of each pair of shapes that are near, given by their pieces. Only the first ones are `moving`."""
+def near_contacts(
+    shapes: list[list[Any]], names: list[str], moving: int, margin: float
+) -> tuple[dict[tuple[int, int], Rows], tuple[str, ...]]:
+    """The contacts of each pair of shapes that are near, given by their pieces, and what those pieces assume.
+
+    Only the first shapes are `moving`.
+    """
     from geomq.kernels.bvh.broad_phase import box_tree, finite_box, near_pairs
 
     owners = [number for number, some in enumerate(shapes) for _ in some]
     pieces = [piece for some in shapes for piece in some]
     # One convex pair needs no broad phase.
-    near = [(0, 1)] if len(pieces) == 2 and not any(isinstance(piece, Mesh) for piece in pieces) else []
+    near = [(0, 1)] if len(pieces) == 2 and not any(map(has_cells, pieces)) else []
     if not near and len(pieces) > 1:
         boxes = np.array([finite_box(*bounds_of(piece)) for piece in pieces])
         near = near_pairs(box_tree(boxes), boxes, margin).tolist()
     found: dict[tuple[int, int], list[Rows]] = {}
+    notes = set(assumed(pieces))
     for p, q in sorted(near):
         i, j = owners[p], owners[q]
         if i != j and i < moving:
             try:
-                found.setdefault((i, j), []).append(_of_pieces(pieces[p], pieces[q], margin))
+                found.setdefault((i, j), []).append(_of_pieces(pieces[p], pieces[q], margin, notes))
             except (InvalidValueError, UnsupportedQueryError) as error:
                 raise type(error)(f"{names[i]} and {names[j]}: {error}") from None
-    return {pair: Rows.joined(found[pair]) for pair in sorted(found)}
+    return {pair: Rows.joined(found[pair]) for pair in sorted(found)}, tuple(notes)
 
 
-def _of_pieces(a: Any, b: Any, margin: float) -> Rows:
-    if isinstance(a, Mesh) and isinstance(b, Mesh):
-        raise UnsupportedQueryError(
-            "contacts between two meshes that are not convex are refused. Make one a Compound of convex pieces"
-        )
-    if isinstance(a, Mesh):
-        rows = mesh_contacts(b, a, margin)
+def _of_pieces(a: Any, b: Any, margin: float, notes: set[str]) -> Rows:
+    if has_cells(a) and has_cells(b):
+        return _of_two_with_cells(a, b, margin, notes)
+    if has_cells(a):
+        rows = _of_pieces(b, a, margin, notes)
         return rows._replace(normals=0.0 - rows.normals)
-    return mesh_contacts(a, b, margin) if isinstance(b, Mesh) else convex_contacts(a, b, margin)
+    if not is_general(b):
+        return mesh_contacts(a, b, margin) if isinstance(b, Mesh) else convex_contacts(a, b, margin)
+    indices = _near(b, a, margin)
+    if len(indices) and _is_surface(b) and (walls := walls_of(b, indices)) is not None:
+        return mesh_contacts(a, walls.posed(part_set(b).pose), margin, b)
+    rows = Rows.joined([convex_contacts(a, part, margin) for part in _single_parts(b, indices, notes)])
+    if not len(rows.depths):
+        refuse_if_inside(a, b)
+    return rows
+
+
+def _of_two_with_cells(a: Any, b: Any, margin: float, notes: set[str]) -> Rows:
+    """One of them must be convex after all, or have parts that are bodies of their own."""
+    for shape, other, sign in ((a, b, 1.0), (b, a, -1.0)):
+        if not is_general(shape):
+            continue
+        if not (_is_surface(shape) and walls_of(shape, np.zeros(1, dtype=np.intp)) is not None):
+            pieces = _single_parts(shape, _near(shape, other, margin), notes)
+        elif (hull := _hull_or_itself(shape)) is not shape:
+            pieces = [hull]
+            notes.update(hull.assumptions)
+        else:
+            continue
+        rows = Rows.joined([_of_pieces(piece, other, margin, notes) for piece in pieces])
+        return rows._replace(normals=0.0 + sign * rows.normals)
+    raise UnsupportedQueryError(
+        "contacts between two meshes that are not convex are refused. Make one a Compound of convex pieces"
+    )
+
+
+def _near(shape: Any, other: Any, margin: float) -> Array:
+    """The parts that may be within the margin, or beyond it by a rounding."""
+    size = np.abs(bounds_of(shape))
+    return near_parts(shape, other, margin + _ROUNDING * size.max(initial=0.0, where=size < np.inf))
+
+
+def _is_surface(shape: Any) -> bool:
+    """Points and segments have no faces for a body to slide over."""
+    return part_set(shape).corners not in (1, 2)
+
+
+def _single_parts(shape: Any, indices: Array, notes: set[str]) -> list[Any]:
+    batches = rounded_parts(shape, indices)
+    notes.update(assumed(batches))
+    return [part for parts in batches for part in (parts if parts.batch_shape else [parts])]
 
 
 def pieces_of(shape: Any, name: str) -> list[Any]:
@@ -119,7 +173,7 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
         raise InvalidValueError(f"{name} is {shape.dim}D, but contacts are found in 3D")
     if isinstance(shape, Compound):
         return [piece for k, part in enumerate(shape.parts) for piece in pieces_of(part, f"part {k} of {name}")]
-    if not isinstance(shape, ConvexShape | Mesh):
+    if not (isinstance(shape, ConvexShape | Mesh) or is_general(shape)):
         raise UnsupportedQueryError(
             f"{name} is a {type_name(shape)}, but contacts are found for convex shapes, meshes and compounds of them"
         )
@@ -128,6 +182,10 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
 
 @functools.lru_cache(maxsize=8)  # a fixed mesh comes again in every step
 def _convex_if_possible(mesh: Mesh) -> Shape:
+    return _hull_or_itself(mesh)
+
+
+def _hull_or_itself(mesh: Shape) -> Shape:
     hull = convex_hull(mesh)
     if not isinstance(hull, ConvexHull):
         return mesh

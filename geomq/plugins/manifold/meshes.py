@@ -5,6 +5,8 @@ flat floor would stumble there. So a normal is kept only if the surface has it t
 the nearby normal of the surface along which it overlaps least.
 """
 
+from typing import Any
+
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
@@ -16,6 +18,7 @@ from geomq.plugins.convex.proximity import solve_penetration
 from geomq.plugins.manifold.convex import NO_ROWS, Deepest, Rows, Slack, is_near, patch
 from geomq.plugins.manifold.facets import size_of
 from geomq.plugins.manifold.outline import frame, thinned
+from geomq.primitives.composite import is_solid
 from geomq.primitives.hulls import Point, Triangle
 from geomq.primitives.meshes import Mesh, cell_set
 from geomq.primitives.shape import ConvexShape, type_name
@@ -26,8 +29,9 @@ from geomq.programs.descriptions.description import packed
 _PROBE = 2.0**-16
 
 
-def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
-    """The contacts, with normals into the convex shape."""
+def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float, whole: Any = None) -> Rows:
+    """The contacts, with normals into the convex shape. The mesh may be the near piece of a `whole` shape's surface."""
+    whole = mesh if whole is None else whole
     description = body.description.explicit
     faces = mesh.faces[np.sort(near_cells(mesh, body, margin)[0][:, 0])]
     corners = floats(mesh.vertices[faces])
@@ -36,8 +40,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
         warn_if_limited("penetration", found)
         near = is_near(found, margin, description)
     if not (len(faces) and near.any()):
-        if mesh.solid and intersects(body, mesh):
-            raise InvalidValueError(f"the {type_name(body)} lies wholly inside the Mesh, and touches none of its faces")
+        refuse_if_inside(body, whole)
         return NO_ROWS
     corners, on_body, on_mesh = corners[near], found.point_a[near], found.point_b[near]
     normals, depths = 0.0 - found.normal[near], np.maximum(0.0 - found.distance[near], -margin) + 0.0
@@ -48,7 +51,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     if packed(description).is_hyperplane:  # it has only its own normal
         chosen: list[Deepest | None] = list(own)
     else:
-        chosen = _Normals(body, mesh, triangles, slack).chosen(own, on_mesh, margin)
+        chosen = _Normals(body, whole, triangles, slack).chosen(own, on_mesh, margin)
     rows = Rows.joined(
         [
             patch(description, triangles.description[k], deepest, margin, deepest is own[k])
@@ -59,10 +62,17 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float) -> Rows:
     return _merged(rows, slack) if len(rows.depths) else own[depths.argmax()].alone()
 
 
+def refuse_if_inside(body: ConvexShape, shape: Any) -> None:
+    """For a body that touches no face."""
+    if is_solid(shape) and intersects(body, shape):
+        name = "Mesh" if isinstance(shape, Mesh) else type_name(shape)
+        raise InvalidValueError(f"the {type_name(body)} lies wholly inside the {name}, and touches none of its faces")
+
+
 class _Normals:
     """The normals that a mesh has among some of its triangles."""
 
-    def __init__(self, body: ConvexShape, mesh: Mesh, triangles: Triangle, slack: Slack) -> None:
+    def __init__(self, body: ConvexShape, mesh: Any, triangles: Triangle, slack: Slack) -> None:
         self.body, self.triangles = body, triangles
         self.angle, self.tolerance = slack.angle, slack.depth
         self.corners = corners = triangles.vertices
@@ -74,7 +84,7 @@ class _Normals:
         self.faces = np.stack([faces, -faces], axis=1) / np.where(areas, areas, 1)[:, None]
         # Which of each triangle's two sides a body can rest on. The order of its corners need not tell.
         self.is_open = np.repeat(areas > 0, 2, axis=1)
-        if mesh.solid:
+        if is_solid(mesh):
             probes = corners.mean(axis=1, keepdims=True) + _PROBE * sizes[:, None] * self.faces
             self.is_open &= ~contains(mesh, Point(probes))
 

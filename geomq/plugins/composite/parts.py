@@ -1,0 +1,149 @@
+"""Distance and intersection by the `Composite` protocol.
+
+A union is as near as its nearest part. The descent lists the parts that may be that one, and they re-enter dispatch in
+batches. What it leaves out is no nearer than its floor, which so enters the lower bound.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array, float_above
+from geomq.core.distance_programs import Question
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.plugins.composite.descent import Descent, Leaves, Side, above, least_of_each
+from geomq.plugins.composite.insides import enclosed_points
+from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.composite import is_general
+from geomq.primitives.compound import Compound
+from geomq.programs.descriptions.layout import APART, GUESSED, LOWER, MEET, UNDECIDED, UPPER
+
+# Parts that could be nearer only by this share of the distance and the diameter are not looked at. Without that, a
+# flat shape beside a parallel one would have all its parts made.
+_TIE = 2.0**-40
+
+
+def search_parts(pairs: Pairs, options: Options, question: Question) -> Table:
+    """The table of a general composite or a compound against any shape. A signed question is for points."""
+    descent, only_verdict = _descent(pairs, options), question.tolerance == math.inf
+    if only_verdict:
+        table = _decided(descent, dataclasses.replace(options, value_only=True), question.margin)
+    else:
+        table = _measured(descent, dataclasses.replace(options, value_only=False, tolerance=question.tolerance))
+    if question.signed:  # a point that may be on the surface may be just inside it too
+        on_surface = table.verdicts == UNDECIDED
+        table.records[on_surface, LOWER] = -table.records[on_surface, UPPER]
+    for rows, points in enclosed_points(descent, table.verdicts == APART):
+        table.mark_inside(rows, points, question.signed)
+    return table
+
+
+def show_part_directions(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
+    """Give the direction of their nearest parts to the pairs that are apart by less than their bounds could show."""
+    if not len(rows := np.flatnonzero((table.verdicts == APART) & (table.records[:, LOWER] == 0))):
+        return
+    descent, start = _descent(pairs, options), table.records.shape[1] - max(pairs.dim, 3)
+    for places, a, b in descent.batches(Leaves(rows, table.column(_column(descent))[rows], np.zeros(len(rows)))):
+        directions = ask("intersection", a, b, options, margin=margin).direction
+        table.records[rows[places], start : start + pairs.dim] = directions
+
+
+def _descent(pairs: Pairs, options: Options) -> Descent:
+    """A mesh stays whole, since its own search is the quicker. So does whatever a compound meets."""
+    opens_b = is_general(pairs.a) and is_general(pairs.b)
+    return Descent(pairs, Side(pairs, pairs.a, True), Side(pairs, pairs.b, opens_b), options.workers)
+
+
+def _column(descent: Descent) -> str:
+    return "part" if isinstance(descent.a.shape, Compound) else "face"
+
+
+def _measured(descent: Descent, options: Options) -> Table:
+    table, column = Table.empty(len(descent.cutoffs), descent.dim), _column(descent)
+    # A compound names the first of its nearest parts, so it must see them all.
+    sees_ties = column == "part"
+    share, extent = min(options.tolerance / 4, _TIE), np.maximum(descent.a.extent, descent.b.extent)
+    for leaves in descent.leaves():
+        if not len((leaves := _worth_solving(descent, leaves, options, lowers_cutoffs=True)).queries):
+            continue
+        found, queries, parts = _solved(descent, leaves, "distance", options), leaves.queries, leaves.indices[:, 0]
+        for picks in _notable(found, leaves):
+            is_earlier = parts[picks] < table.column(column)[queries[picks], 0]
+            table.join(queries[picks], found, picks, False, wins_ties=is_earlier)
+        rows = np.unique(queries)
+        uppers, verdicts = table.records[rows, UPPER], table.verdicts[rows]
+        if sees_ties:
+            descent.cutoffs[rows] = above(uppers)
+            continue
+        with np.errstate(all="ignore"):
+            # A bound of zero is never left out for a tie, or it would leave the verdict open.
+            cutoffs = np.fmax(uppers * (1 - share) - share * extent[rows], above(0.0))
+        touches = (verdicts == MEET) & (uppers == 0)
+        if not options.exact:
+            touches |= (verdicts != APART) & ~np.isin(rows, list(table.unfinished))
+        descent.cutoffs[rows] = np.where(touches, 0.0, above(uppers) if options.exact else cutoffs)
+    np.minimum(table.records[:, LOWER], descent.floors, out=table.records[:, LOWER])
+    return table
+
+
+def _notable(found: Table, leaves: Leaves) -> list[Array]:
+    """The rows that decide their queries' answers, in sets that have one row at most for each query."""
+    queries, parts, records = leaves.queries, leaves.indices[:, 0], found.records
+    if found.brackets:  # only rationals can rank these
+        order = np.lexsort((parts, queries))
+        ranks = np.arange(len(order)) - np.searchsorted(queries[order], queries[order])
+        return [order[ranks == rank] for rank in range(ranks.max() + 1)]
+    nearest = least_of_each(queries, records[:, UPPER], parts)
+    lowest = least_of_each(queries, found.verdicts != MEET, found.verdicts == APART, records[:, LOWER], parts)
+    return [nearest, lowest[lowest != nearest]]
+
+
+def _decided(descent: Descent, options: Options, margin: Any) -> Table:
+    size = len(descent.cutoffs)
+    table = Table(np.empty((size, 0)), np.full(size, APART, dtype=np.int8))
+    descent.cutoffs[:] = above(float_above(margin))
+    for leaves in descent.leaves():
+        if not len((leaves := _worth_solving(descent, leaves, options, lowers_cutoffs=False)).queries):
+            continue
+        found, queries = _solved(descent, leaves, "intersection", options, margin=margin), leaves.queries
+        table.verdicts[queries[found.verdicts == GUESSED]] = GUESSED
+        table.verdicts[queries[found.verdicts == MEET]] = MEET
+        descent.cutoffs[queries[found.verdicts == MEET]] = 0.0
+        table.fallbacks.update(queries[list(found.fallbacks)].tolist())
+        table.unfinished.update(queries[list(found.unfinished)].tolist())
+        table.solvers |= found.solvers
+    if size and not table.solvers and options.solver is not None:  # a name that is wrong must not pass
+        any_leaf = Leaves(np.zeros(1, dtype=np.intp), np.zeros((1, 2), dtype=np.intp), np.zeros(1))
+        table.solvers = _solved(descent, any_leaf, "intersection", options, margin=margin).solvers
+    table.unfinished = {row for row in table.unfinished if table.verdicts[row] == GUESSED}
+    return table
+
+
+def _worth_solving(descent: Descent, leaves: Leaves, options: Options, lowers_cutoffs: bool) -> Leaves:
+    """Floats spare a slow backend most parts."""
+    if options.compiled or descent.a.pairs.assumptions:
+        return leaves
+    records = _solved(descent, leaves, "distance", descent.options).records
+    cutoffs = descent.cutoffs.copy()
+    if lowers_cutoffs:
+        np.minimum.at(cutoffs, leaves.queries, above(records[:, UPPER]))
+    is_low = records[:, LOWER] < cutoffs[leaves.queries]
+    np.minimum.at(descent.floors, leaves.queries[~is_low], records[~is_low, LOWER])
+    return leaves.at(is_low)
+
+
+def _solved(descent: Descent, leaves: Leaves, kind: str, options: Options, **parameters: Any) -> Table:
+    """The table with a row for each leaf."""
+    table = Table.empty(len(leaves.queries), descent.dim)
+    if options.value_only:
+        table.records = table.records[:, :0]
+    for places, a, b in descent.batches(leaves):
+        found = Table.of(ask(kind, a, b, options, **parameters))
+        table.put(places, found, np.arange(len(places)) % len(found.verdicts))
+    for side, own in enumerate((descent.a, descent.b)):
+        if own.parts is not None:
+            table.column(_column(descent))[:, side] = leaves.indices[:, side]
+    return table
