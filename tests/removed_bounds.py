@@ -62,8 +62,8 @@ REMOVALS = [
         ("angle of two lines", "- _exponent(across) + 4, 0)", "- _exponent(across) - 999, 0)", "far_out"),
     ),
     *_in(
-        "core/distance_programs.py",
-        ("support function", "_USERS_ROUNDING = 2.0**-49", "_USERS_ROUNDING = 0.0", "whole_shape"),
+        "programs/descriptions/layout.py",
+        ("support function", "USERS_ROUNDING = 2.0**-49", "USERS_ROUNDING = 0.0", "whole_shape"),
     ),
     *_in(
         "programs/scan.py",
