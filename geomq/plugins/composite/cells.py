@@ -22,6 +22,8 @@ from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, UNDECIDED, UPPER
 
 _ROUGHLY = Options(tolerance=1e-3)
+# Cells that a support function takes at once: enough to share a batch's cost, and few enough to be pruned soon.
+_CALLED = 64
 
 
 def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
@@ -39,10 +41,12 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     open_ = (
         verdicts >= (UNDECIDED if only_verdict else FAILED) if options.compiled else np.ones(len(verdicts), dtype=bool)
     )
+    # A support function's cells are solved in floats too, so only they can tell whether rationals were needed.
+    falls_back = options.compiled and (isinstance(pairs.b, Complex) or not pairs.b.assumptions)
     if question.signed:  # a point that may be on the surface may be just inside it too
         open_ |= verdicts == UNDECIDED
     elif options.compiled and not kept and open_.any():
-        table.fallbacks.update(np.flatnonzero(open_).tolist())
+        table.fallbacks.update(np.flatnonzero(open_ & falls_back).tolist())
         _settle(pairs, np.flatnonzero(open_), table, dataclasses.replace(options, value_only=True), question.margin)
         return table
     options = dataclasses.replace(options, value_only=False)
@@ -52,7 +56,7 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
             records[flat, LOWER : LOWER + 1] = -records[flat, UPPER : UPPER + 1]
             continue
         table.put(flat, _one(first, second, cells[flat], options, question), 0)
-        table.fallbacks.update([flat] if options.compiled else ())
+        table.fallbacks.update([flat] if falls_back else ())
     return table
 
 
@@ -83,6 +87,7 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
         verdicts[rows[~result.certain & (verdicts[rows] != MEET)]] = GUESSED
         verdicts[rows[result.intersects & result.certain]] = MEET
         table.assumptions.update(result.assumptions)
+        table.fallbacks.update(rows[result.fallback].tolist())
         limited.update(rows[unfinished(result)].tolist())
 
     verdicts[flats] = APART
@@ -129,7 +134,8 @@ def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) 
             if not len(some):
                 break
             take(cells[some])
-            start, step = start + step, step if table.assumptions else min(4 * step, CELLS)
+            most = CELLS if not table.assumptions else _CALLED if options.compiled else step
+            start, step = start + step, min(4 * step, most)
     if table.verdicts[0] == MEET or not (a.solid or getattr(b, "solid", False)):
         return table
     if table.verdicts[0] == UNDECIDED:  # the surfaces may touch, and then a point may be on one

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -220,6 +221,21 @@ def test_a_moved_function_is_as_far_as_the_moved_shape():
     moved, twin = (kind([0, 0, 0], [1, 2, 0.5]).transformed(pose) for kind in (Egg, gq.Ellipsoid))
     found = pickle.loads(pickle.dumps(gq.query(moved, CUBE)))
     assert found.point_a == pytest.approx(gq.query(twin, CUBE).point_a, abs=1e-8) and found.solver == "wolfe"
+
+
+@pytest.mark.parametrize("center", [[3, 2, 1], [2, 0.5, 0.3]])
+def test_a_mesh_is_as_far_as_from_the_equal_shape(center):
+    sphere = trimesh.creation.icosphere(1, radius=2)
+    mesh, egg, twin = (
+        gq.Mesh(sphere.vertices, sphere.faces),
+        Egg(center, [1, 0.6, 0.3]),
+        gq.Ellipsoid(center, [1, 0.6, 0.3]),
+    )
+    found, reference = gq.query(mesh, egg), gq.query(mesh, twin)
+    assert found.lower <= reference.upper and reference.lower <= found.upper and found.upper - found.lower < 1e-8
+    verdict = gq.query(egg, mesh, "intersection")
+    assert (verdict.intersects, verdict.solver, found.solver) == (reference.intersects, "wolfe", "wolfe")
+    assert gq.query(mesh, gq.SupportShape(lambda way: 1e300 * (way + 2), 3)).solver == "wolfe+exact"
 
 
 def test_nothing_is_kept_between_queries():
