@@ -24,6 +24,8 @@ from geomq.plugins.convex import support
 from geomq.programs.descriptions.layout import FAILED
 
 _PAIRS = 4
+# The float path runs this often in a turn, so that neither path's turn is short enough to be mostly cold caches.
+_REPEATS = 16
 
 
 def _function(name: str, center: np.ndarray, turn: np.ndarray) -> gq.SupportShape:
@@ -67,7 +69,8 @@ def _both_paths(run: Callable[[], object], count: int) -> list[float]:
             run()
 
     run()
-    return [time / count for time in race(run, in_rationals, rounds=2, warm=False)]
+    ours, theirs = race(lambda: [run() for _ in range(_REPEATS)], in_rationals, rounds=3, warm=False)
+    return [ours / _REPEATS / count, theirs / count]
 
 
 def _one_by_one(query: str, function: str, partner: str, dim: int) -> list[float]:

@@ -82,7 +82,7 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
             return result
         if not is_standard():
             return in_standard_mode(solve_distance, a, b, options)
-    elif options.compiled:
+    if options.compiled:
         record = support.solve_single(a.description, b.description, options.tolerance, 0.0)
         if record[SINGLE_VERDICT] != FAILED:
             return single_result(DistanceResult, a, b, record)
@@ -92,7 +92,7 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
 @needs_no_guard
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
-    if options.compiled and (a.compiled_row is None or b.compiled_row is None):
+    if options.compiled:
         _, _, verdict = record = support.solve_single(a.description, b.description, options.tolerance, 0.0, True)
         if verdict < FAILED:
             evidence = Evidence(np.array([verdict], np.int8), "wolfe+epa", _NO_PAIRS, _NO_PAIRS, None)
@@ -131,7 +131,7 @@ def solve_intersection(
             result._b = b
             result._record = record
             return result
-    elif options.compiled and type(margin) is float and margin >= 0.0:
+    if options.compiled and type(margin) is float and margin >= 0.0:
         record = support.solve_single(a.description, b.description, math.inf, margin)
         if record[SINGLE_VERDICT] in (APART, MEET):
             return single_result(IntersectionResult, a, b, record)

@@ -132,7 +132,6 @@ class Description(Parts):
         self._packed, rows = form, frozen(form.rows)
         self.batch_shape = rows.shape[:-1]
         is_quick = self.bounded and self.dim <= 3 and rows.ndim == 1
-        is_quick = is_quick and not (self.is_curved and assumptions_of(self.blocks))
         self.compiled_row = _DIMENSIONS[self.dim] + rows.tobytes() if is_quick else None
         if self.compiled_row is not None and len(rows) > _SHARED_FROM:
             form.rows = np.frombuffer(self.compiled_row, offset=8)
