@@ -89,7 +89,7 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
         if assumptions_of(side.blocks):
-            slack = np.maximum(slack, USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1)))
+            slack = slack + USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1))
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
 
