@@ -12,7 +12,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives import export
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import PartSet, hull_points
-from geomq.primitives.shape import Shape, as_shapely, as_trimesh, corners_of, plain
+from geomq.primitives.shape import ConvexShape, Shape, as_shapely, as_trimesh, corners_of, plain
 from geomq.programs.descriptions.blocks import take
 
 
@@ -84,6 +84,15 @@ class Composite(Shape):
         verdicts are as exact as this answer.
         """
         raise InvalidTypeError(f"{type(self).__name__} does not define encloses()")
+
+    @functools.cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was approximated, left out or trusted in making this shape. Results that use it repeat these."""
+        if not self._is_general:
+            return ()
+        parts = self._part_set()
+        # An empty composite is reported by its bounds, before a part is asked of it.
+        return parts.sample.assumptions if parts.size and isinstance(parts.sample, ConvexShape) else ()
 
     def _part_set(self) -> PartSet:
         return PartSet(self, self._pose, is_solid(self), vars(self).setdefault("_shared", {}), self._is_built_in)

@@ -62,13 +62,17 @@ class PartSet(NamedTuple):
         return len(self.tree.nodes)
 
     @property
+    def sample(self) -> Any:
+        """The first part, unchecked, as `part` returns it. Unless that is a list, it stands for all."""
+        if "sample" not in self.facts:
+            self.facts["sample"] = self._call("part", np.zeros(1, dtype=np.intp))
+        return self.facts["sample"]
+
+    @property
     def corners(self) -> int:
         """How many points each part is the hull of, or 0 if the parts are anything else."""
-        if "corners" not in self.facts:
-            first = self._call("part", np.zeros(1, dtype=np.intp))
-            points = hull_points(first) if isinstance(first, ConvexShape) else None
-            self.facts["corners"] = 0 if points is None else points.shape[-2]
-        return self.facts["corners"]
+        points = hull_points(self.sample) if isinstance(self.sample, ConvexShape) else None
+        return 0 if points is None else points.shape[-2]
 
     @property
     def moves_exactly(self) -> bool:

@@ -9,6 +9,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.conversion import as_shape, has_adapter, shape_from_dict
 from geomq.core.queries import distance, intersects, query
 from geomq.primitives.box import Box
+from geomq.primitives.composite import is_general
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.meshes import Mesh
@@ -18,6 +19,7 @@ from geomq.primitives.shape import ConvexShape, Shape, arguments_of, bounds_of, 
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.runtime.guard import guarded
 from geomq.testing.failing import pickled, require, step
+from geomq.testing.parts import check_parts
 
 # As a share of the shape's size: far above the queries' own tolerance, and far below a mistake in a formula.
 _AGREEMENT = 1e-6
@@ -66,7 +68,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     """Check that one shape saves, moves, forms batches, and answers against the built-in shapes.
 
     `inside` and `outside` are points, (n, d), that it must hold and miss. Only they can tell whether it is the set
-    that its author meant.
+    that its author meant. Of a `Composite`, every part is made, and checked against its box and the inside test.
     """
     require(isinstance(shape, Shape), f"a {type(shape).__name__} is no Shape; for a foreign object, use check_adapter")
     require(not shape.batch_shape, f"check_shape takes one shape, not a batch of {shape.batch_shape}")
@@ -76,6 +78,9 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
             _check_support(shape)
         _check_members(shape, inside, outside)
         probes = _Probes(shape)
+    if is_general(shape):
+        with step(f"the parts of {name}"):
+            check_parts(shape, probes.points, probes.slack)
     if "support" not in vars(shape):  # a bare function has no plain form
         with step(f"{name} through pickle, which calls the constructor with the fields by name"):
             _check_copy(pickled(shape), shape, probes)
@@ -87,7 +92,7 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     if isinstance(shape, ConvexShape) and fields_of(shape):
         with step(f"a batch of {name}"):
             _check_batch(shape, moved, probes)
-    if isinstance(shape, ConvexShape) and not isinstance(shape, SupportShape):
+    if is_general(shape) or (isinstance(shape, ConvexShape) and not isinstance(shape, SupportShape)):
         with step(f"{name}.transformed by a stack of matrices"):
             stack = np.stack([probes.motion(2), probes.motion(3)])
             both = shape.transformed(stack)

@@ -51,7 +51,7 @@ def held(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None] | None:
     It is None if that depends on parts of a general composite that are no walls.
     """
     options = dataclasses.replace(options, value_only=False)
-    if a == b:
+    if type(a) is type(b) and a == b:
         return Doubt.NONE, None
     if not (isinstance(b, Complex) or b.description.explicit.bounded):
         if is_general(a) and not np.isfinite(part_set(a).tree.boxes[0]).all():

@@ -8,7 +8,7 @@ set aside and is still below them. So no part is made unless its box is nearer t
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -129,6 +129,9 @@ class _Entries(NamedTuple):
         return _Entries(*(values.take(places) for values in self))
 
 
+E = TypeVar("E", Leaves, _Entries)
+
+
 class Descent:
     """A search by lower bounds on the distance. Whatever is not below its query's entry in `cutoffs` is left out."""
 
@@ -144,7 +147,7 @@ class Descent:
             some = queries[start : start + _QUERIES]
             waiting = self._entries(some, np.zeros_like(some), np.zeros_like(some))
             width = _MOST_FOLLOWED if at_once else _FIRST_WIDTH
-            while len((waiting := self._below(waiting)).queries):
+            while len((waiting := self.below(waiting)).queries):
                 active = int(np.count_nonzero(np.bincount(waiting.queries - some.min())))
                 reached, waiting = self._dive(waiting, min(width, _MOST_FOLLOWED // active))
                 if len(reached.queries):
@@ -172,9 +175,10 @@ class Descent:
             if not entries.opens.any():
                 return entries, _joined(aside)
             reached, inner = (entries.at(np.flatnonzero(x)) for x in (entries.opens == _NEITHER, entries.opens))
-            entries = _joined([reached, self._below(self._children(inner))])
+            entries = _joined([reached, self.below(self._children(inner))])
 
-    def _below(self, entries: _Entries) -> _Entries:
+    def below(self, entries: E) -> E:
+        """Those that are below their cutoffs. The others lower the floors."""
         is_low = entries.bounds < self.cutoffs[entries.queries]
         np.minimum.at(self.floors, entries.queries, np.where(is_low, np.inf, entries.bounds))
         return entries.at(np.flatnonzero(is_low))

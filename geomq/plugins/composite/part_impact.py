@@ -34,7 +34,7 @@ def on_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any
             early = _impacts(sweep, leaves, sweep.options)["time"]
             leaves = leaves._replace(bounds=early).at(np.argsort(early, kind="stable"))
         for step in _steps(leaves, options):
-            if not len((some := step.at(step.bounds < sweep.cutoffs[step.queries])).queries):
+            if not len((some := sweep.below(step)).queries):
                 continue
             found = _impacts(sweep, some, options)
             picks = least_of_each(some.queries, found["time"], ~found["certain"], some.indices[:, 0])

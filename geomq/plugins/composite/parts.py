@@ -127,12 +127,9 @@ def _worth_solving(descent: Descent, leaves: Leaves, options: Options, lowers_cu
     if options.compiled or descent.a.pairs.assumptions:
         return leaves
     records = _solved(descent, leaves, "distance", descent.options).records
-    cutoffs = descent.cutoffs.copy()
     if lowers_cutoffs:
-        np.minimum.at(cutoffs, leaves.queries, above(records[:, UPPER]))
-    is_low = records[:, LOWER] < cutoffs[leaves.queries]
-    np.minimum.at(descent.floors, leaves.queries[~is_low], records[~is_low, LOWER])
-    return leaves.at(is_low)
+        np.minimum.at(descent.cutoffs, leaves.queries, above(records[:, UPPER]))
+    return descent.below(leaves._replace(bounds=records[:, LOWER]))
 
 
 def _solved(descent: Descent, leaves: Leaves, kind: str, options: Options, **parameters: Any) -> Table:

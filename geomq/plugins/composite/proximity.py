@@ -34,7 +34,7 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
     is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
     if (kind == "penetration" or margin < 0) and not is_mixed:
         table = signed_table(pairs, kind, options, margin)
-    elif (first := _searched(pairs)) is None:
+    elif (first := _searched(pairs, kind == "distance" or options.value_only)) is None:
         table = _by_parts(pairs, kind, options, parameters)
     else:
         own = pairs if first is a else Pairs(b, a)
@@ -47,15 +47,18 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
     return table.result(cls, pairs, options.exact, options.solver, *names)
 
 
-def _searched(pairs: Pairs) -> Shape | None:
-    """The side whose tree is searched. None if a compound or a mixed batch is better taken apart."""
-    sides = pairs.a, pairs.b
-    if any(isinstance(side, ShapeArray) for side in sides):
+def _searched(pairs: Pairs, takes_nearest: bool) -> Shape | None:
+    """The side whose tree is searched. None if a compound or a mixed batch is to be taken apart.
+
+    A search names the nearest part, where a compound's intersection names the one whose verdict is the most decisive.
+    """
+    a, b = pairs.a, pairs.b
+    if isinstance(a, ShapeArray) or isinstance(b, ShapeArray):
         return None
-    for side in sides:
-        if isinstance(side, Compound):
-            return side if _is_worth_a_tree(side, pairs.size) and all(map(_is_measurable, sides)) else None
-    return next((side for side in sides if is_general(side)), pairs.a if isinstance(pairs.a, Complex) else pairs.b)
+    if isinstance(compound := a if isinstance(a, Compound) else b, Compound):
+        is_searched = takes_nearest and _is_worth_a_tree(compound, pairs.size)
+        return compound if is_searched and _is_measurable(a) and _is_measurable(b) else None
+    return a if is_general(a) or (isinstance(a, Complex) and not is_general(b)) else b
 
 
 def _is_worth_a_tree(compound: Compound, queries: int) -> bool:

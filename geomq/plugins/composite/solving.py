@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
-from geomq.primitives.shape import Shape, type_name
+from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
 from geomq.runtime.guard import guarded
 
 _DEFAULTS = Options()
@@ -59,7 +60,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
         outside = ~np.ravel(result.intersects)
         points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
-        doubts, todo = Doubt.of(result), todo[:0]
+        doubts, todo, pairs.assumptions = Doubt.of(result), todo[:0], result.assumptions
     elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
@@ -74,8 +75,17 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
             point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
+        pairs.assumptions = tuple(sorted({*pairs.assumptions, *_listed_assumptions(outer, inner)}))
     doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
     return containment_result(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
+
+
+def _listed_assumptions(a: Any, b: Any) -> Iterator[str]:
+    """Those of the parts that may bear on a containment. A shape knows them itself, unless its parts come as lists."""
+    for shape in (a, b):
+        if is_general(shape) and not isinstance((parts := part_set(shape)).sample, ConvexShape):
+            indices = np.arange(parts.size) if shape is b else near_parts(a, b, 0.0, by_box=True)
+            yield from assumed(part for _, part in parts.unmoved(indices))
 
 
 def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
@@ -111,7 +121,8 @@ def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
 
 
 def _holds_general(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
-    if type(a) is type(b) and a == b:
+    # Equality goes by fields. Without any, only a common origin shows that the parts are the same.
+    if type(a) is type(b) and (fields_of(a) or part_set(a).facts is part_set(b).facts) and a == b:
         return Doubt.NONE, None
     doubt, point = holds_parts(a, b, options)
     if point is not None or not is_solid(b) or not has_cells(a):  # a convex shape has no cavity

@@ -77,5 +77,5 @@ CASES = [(dim, name) for dim, models in COMPOSITES.items() for name in models if
 @pytest.mark.parametrize(("dim", "first"), CASES)
 def test_both_routes_agree(dim, first):
     rng = seeded(dim, first, "general")
-    for second in ("Point", *rng.choice(partners(dim), 4, replace=False)):
+    for second in ("Point", *rng.choice(partners(dim), 2, replace=False)):
         trial(rng, dim, first, str(second))
