@@ -59,6 +59,7 @@ def main() -> None:
     print(f"\nThe shapes are {', '.join(shapes)}.")
     print("A Polygon is answered as a Mesh is. The Mesh, Polyline and PointCloud asked here are not convex.")
     print("One that is [convex](meshes.md#which-are-convex) has the penetrations of a ConvexHull.")
+    print("A plugin's [shape of many parts](plugins.md#a-shape-of-many-parts) is answered as that Mesh is.")
 
 
 def listed(names: list[str], shapes: dict[str, gq.Shape]) -> str:

@@ -8,7 +8,7 @@ import pytest
 import geomq as gq
 from tests.conftest import ROOT
 
-PACKAGES = [ROOT / "plugins_contrib" / f"geomq-{name}" for name in ("daqp", "frustum", "hausdorff")]
+PACKAGES = [ROOT / "plugins_contrib" / f"geomq-{name}" for name in ("daqp", "frustum", "hausdorff", "heightfield")]
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
