@@ -78,8 +78,11 @@ def check_penetration(a, b, result, truth):
     for model, other, point, side, sign in (a, b, result.point_a, "a", 1), (b, a, result.point_b, "b", -1):
         face = check_place(model, point, result, side)
         assert (face >= 0) == (cells(model.shape) is not None)
-        if face >= 0 and centre_and_radius(other.shape):
-            assert model.gap(point + 1e-3 * sign * result.normal) > 1e-4, "the normal does not lead out"
+        if face >= 0 and (ball := centre_and_radius(other.shape)):
+            beyond = point + 1e-3 * sign * result.normal
+            # From inside, the way to a corner of a cavity may run on along its wall.
+            slides = truth + ball[1] < -CLOSE and gq.distance(cells(model.shape), gq.Point(beyond)).min() < CLOSE
+            assert slides or model.gap(beyond) > 1e-4, "the normal does not lead out"
 
 
 def check_containment(a, b, result, is_rounded):
