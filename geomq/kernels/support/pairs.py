@@ -98,8 +98,8 @@ def _for_distance(name: str, solve: Any) -> Kernel:
         precision = 0.5 * tolerance if tolerance < math.inf else 0.0
         goal = Goal(tolerance, margin_below, margin_above, corners > 0, precision, corners)
         a, b = pointer(first), pointer(second)
-        # A verdict takes the function's word, and needs a bound on the rest of the set only to cut a line or ray.
-        is_surveyed = tolerance < math.inf or corners > 0 or a[UNBOUNDED] > 0.0 or b[UNBOUNDED] > 0.0
+        # A verdict on bounded sets takes the function's word, and needs no bound on the rest of the set.
+        is_surveyed = tolerance < math.inf or corners > 0 or a[UNBOUNDED] != 0.0 or b[UNBOUNDED] != 0.0
         a, b, record, rest = _rows(a, b, calls, dim, is_surveyed, pointer(work))
         if a[UNBOUNDED] > 0.0 or b[UNBOUNDED] > 0.0:
             verdict = solve_clipped(a, b, dim, goal, rest, record)

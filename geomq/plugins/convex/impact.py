@@ -11,7 +11,17 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen
-from geomq.arithmetic.rational import ZERO, Array, dot, float_below, floats, rational, rationals, root_bounds
+from geomq.arithmetic.rational import (
+    ZERO,
+    Array,
+    binary_exponent,
+    dot,
+    float_below,
+    floats,
+    rational,
+    rationals,
+    root_bounds,
+)
 from geomq.core.dispatch import find_solver
 from geomq.core.distance_programs import FINEST, Question, diameter, nearest, with_near_points
 from geomq.core.limits import unfinished
@@ -204,7 +214,9 @@ def _by_steps(program: FactoredProgram, velocity: Exact, solver: Solver | None, 
         # The normal is a little longer than 1, which only overstates the closing speed.
         normal, step = bracket.normal(), gap / closing
         time = (time + step) * (1 - rational(2.0**-100))
-        time = rational(float_below(time)) if 2.0**-1000 < time < 2.0**1000 else time
+        # Short numbers keep the next step quick, at any exponent.
+        unit = rational(2) ** binary_exponent(time)
+        time = rational(float_below(time / unit)) * unit
         if step * speed <= rational(precision) * (time * speed + size):
             break
         # A gap that closes slowly lets b slide far from where it was seen, so its point needs one more look.

@@ -81,3 +81,14 @@ def test_a_ray_hits_a_small_triangle_without_rationals():
     triangles, starts = 1e-3 * rng.normal(size=(100, 3, 3)), rng.normal(size=(100, 3))
     result = gq.query(gq.Triangle(triangles), gq.Point(starts), "impact", velocity=triangles.mean(axis=1) - starts)
     assert np.allclose(result.time, 1) and result.fallback.sum() <= 5
+
+
+def test_an_impact_at_subnormal_sizes_ends():
+    def time(scale):
+        triangle = gq.Triangle(np.array([[0, -4, -2], [-1, -4, -1], [1, -4, -2]]) * scale)
+        return gq.time_of_impact(triangle, gq.Sphere(np.array([2, -3, -1]) * scale, scale), [0, -2 * scale, -2 * scale])
+
+    assert time(2.0**-1070) == pytest.approx(time(1.0), rel=1e-4)
+    tiny = 2.0**-1070
+    triangle = gq.Triangle(np.array([[0, -4, -2], [-1, -4, -1], [1, -4, -2]]) * tiny)
+    assert gq.time_of_impact(triangle, gq.Sphere(np.array([2, -3, -1]) * tiny, tiny), [0, -2, -2]) <= tiny

@@ -274,3 +274,12 @@ def test_a_fault_in_the_function_ends_the_query_at_once(ask, other, after, fault
     with pytest.raises(error, match=message):
         ask(shape, other)
     assert len(shape.asked) == after + 1
+
+
+def test_a_plane_is_met_by_a_vertex_that_the_rounded_normal_passes_over():
+    vertices = np.array([[2.0**-80, 0], [-8, 6]])
+
+    def furthest(direction):
+        return max(vertices, key=lambda v: sum(Fraction(x) * Fraction(y) for x, y in zip(v, direction, strict=True)))
+
+    assert gq.intersects(gq.SupportShape(furthest, 2), gq.HalfSpace([6, 8], 0))
