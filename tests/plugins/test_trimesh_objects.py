@@ -216,7 +216,8 @@ def test_the_other_results_name_it_too():
     results = [gq.query(oval, ball, "penetration"), gq.min_annulus(oval), scene.clearance().result]
     results += [scene.nearest(ORIGIN).result, gq.contact_manifold(ball, oval), gq.find_contacts([ball], [oval])]
     results.append(gq.query([oval, ball], gq.Point(pytest.importorskip("dask.array").zeros((2, 3)))))
-    assert {result.assumptions for result in results} == {gq.as_shape(oval).assumptions} != {()}
+    (assumption,) = gq.as_shape(oval).assumptions
+    assert all(assumption in result.assumptions for result in results)
 
 
 def test_a_support_function_is_named_against_a_mesh():

@@ -201,6 +201,8 @@ def test_witnesses_belong_to_the_answer(dim, first):
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
 def test_a_part_that_runs_out_of_budget_reaches_the_whole(monkeypatch, order):
     monkeypatch.setattr("geomq.core.distance_programs._ROUNDS", 1)
+    # Floats decline a function that gives fractions, and would otherwise settle this.
+    monkeypatch.setattr("geomq.plugins.convex.support.read_point", lambda point, _: np.array(point, dtype=object))
     egg, point = Egg([0, 0, 0], [1, 2, 3]), gq.Point([0.7, 1.3, 1.9])
     alone = gq.query(egg, point)
     assert alone.status == "limit"
