@@ -16,6 +16,7 @@ from geomq.core.point_programs import solve_points
 from geomq.core.solutions import solve_formulated
 from geomq.core.stacking import stacked
 from geomq.errors import GeomqError, InvalidValueError, PluginError
+from geomq.primitives.shape import element_of
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.factored import FactoredProgram
 from geomq.programs.pointwise import PointProgram
@@ -33,7 +34,7 @@ def answer(query: Query, a: Any, b: Any, options: Options, parameters: Mapping[s
     results = []
     for index in np.ndindex(batch):
         try:
-            results.append(_answer_one(query, _element(a, index), _element(b, index), options, parameters))
+            results.append(_answer_one(query, element_of(a, index), element_of(b, index), options, parameters))
         except GeomqError as error:
             error.args = (f"the pair at index {index[0] if len(index) == 1 else index}: {error}",)
             raise
@@ -63,11 +64,3 @@ def _answer_one(query: Query, a: Any, b: Any, options: Options, parameters: Mapp
     assert query.formulate is not None and query.interpret is not None
     solution = solution_of(query.formulate(a, b, **parameters), options, parameters)
     return query.interpret(a, b, solution, **parameters)
-
-
-def _element(shape: Any, index: tuple[int, ...]) -> Any:
-    """The shape at an index of a batch that its own broadcasts to."""
-    if not shape.batch_shape:
-        return shape
-    own = zip(index[len(index) - len(shape.batch_shape) :], shape.batch_shape, strict=True)
-    return shape[tuple(i * (extent > 1) for i, extent in own)]

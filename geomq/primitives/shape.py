@@ -390,3 +390,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return value.numerator if value.denominator == 1 else str(value)
     return value
+
+
+def element_of(shape: Any, index: tuple[Any, ...]) -> Any:
+    """The shape at an index of a batch that its own broadcasts to, or the shapes at arrays of indices."""
+    if not shape.batch_shape:
+        return shape
+    own = zip(index[len(index) - len(shape.batch_shape) :], shape.batch_shape, strict=True)
+    return shape[tuple(i * (extent > 1) for i, extent in own)]

@@ -12,7 +12,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.results import Evidence, contents, pair_result
-from geomq.primitives.shape import Shape, assumed
+from geomq.primitives.shape import Shape, assumed, element_of
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.layout import (
     APART,
@@ -53,12 +53,7 @@ class Pairs:
     def at(self, flat: Any) -> tuple[Any, Any]:
         """The two sides at one flattened position, or at an array of them."""
         index = np.unravel_index(flat, self.batch_shape) if self.batch_shape else ()
-
-        def side(shape: Any) -> Any:
-            own = zip(index[len(index) - len(shape.batch_shape) :], shape.batch_shape, strict=True)
-            return shape[tuple(i * (n > 1) for i, n in own)] if shape.batch_shape else shape
-
-        return side(self.a), side(self.b)
+        return element_of(self.a, index), element_of(self.b, index)
 
     def decide(self, flats: Array) -> Array:
         """The exact verdicts of some flattened pairs."""
