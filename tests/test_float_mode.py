@@ -19,7 +19,7 @@ import geomq as gq
 import geomq.testing
 import geomq.trimesh
 from geomq.cli.main import main
-from geomq.kernels.batch import solve_single
+from geomq.kernels.single import solve_single
 from geomq.programs.descriptions.description import packed
 from geomq.programs.descriptions.layout import FAILED
 from geomq.runtime import float_mode

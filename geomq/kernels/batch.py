@@ -1,4 +1,4 @@
-"""Runs the compiled method over one pair or a broadcast batch, with no Python work per pair."""
+"""Runs the compiled method over a broadcast batch, with no Python work per pair."""
 
 import math
 from typing import Any
@@ -20,9 +20,7 @@ from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, RECORD, SPENT, UNBOUNDED, padded
 from geomq.programs.distance import DistanceProgram, pair_at
-from geomq.runtime.float_mode import is_standard_at
-from geomq.runtime.jit import FLOAT, INT, Kernel, jit, kernel, reads, writes
-from geomq.runtime.packed_floats import GIVEN, as_bytes, floats_in
+from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.threads import run_chunks
 
@@ -30,20 +28,6 @@ from geomq.runtime.threads import run_chunks
 _CHUNK_FLOATS = 2**19
 # Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
 _CORNERS, _MANY_CORNERS = 600, 2**18
-# A set that travels as bytes is its dimension, and then its row.
-_DIM, _ROW = 0, 1
-
-_is_standard_at = jit(is_standard_at)
-
-
-@kernel(GIVEN, GIVEN, FLOAT, FLOAT, nogil=False)
-def solve_single(first: bytes, second: bytes, tolerance: float, margin: float) -> tuple[float, bytes, int]:
-    """The distance, record and verdict of two bounded sets in up to three dimensions, each after its dimension."""
-    a, b, record, verdict = floats_in(first), floats_in(second), stack(RECORD), FAILED
-    if a[_DIM] == b[_DIM] and _is_standard_at(a[_DIM] - b[_DIM]):
-        goal = Goal(tolerance, margin, margin, False, 0.5 * tolerance if tolerance < math.inf else 0.0, 0)
-        verdict = solve_spatial(advance(a, _ROW), advance(b, _ROW), int(a[_DIM]), goal, record, record)
-    return record[DISTANCE], as_bytes(record, RECORD), verdict
 
 
 def clipped(solve: Any) -> Any:

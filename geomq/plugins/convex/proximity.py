@@ -57,7 +57,7 @@ _NO_PAIRS = frozen(np.empty(0, dtype=np.intp))
 def _load_single(*arguments: Any) -> Any:
     """Stands in until the first single query, so that importing geomq does not import numba."""
     global _solve_single
-    from geomq.kernels.batch import solve_single
+    from geomq.kernels.single import solve_single
 
     solve_single.compile()
     _solve_single = solve_single.unchecked
