@@ -5,15 +5,17 @@ import inspect
 import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask, refuse
+from geomq.arithmetic.arrays import broadcast_batches, is_dask
 from geomq.arithmetic.rational import Array
-from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.errors import InvalidTypeError
 from geomq.primitives import export
 from geomq.primitives.deferred import Deferred
+from geomq.primitives.fields import Field as Field
+from geomq.primitives.fields import read_field
 from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
 from geomq.programs.descriptions.blocks import Simplex, take
@@ -21,64 +23,6 @@ from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import Description
 from geomq.runtime.guard import as_callback, guarded
 from geomq.runtime.storing import State, stored
-
-
-@stored()
-class Field:
-    """One argument of a shape, declared in its class.
-
-    `axes` is the shape of one value: "d" is the dimension, an integer is a fixed length, and any other
-    letter is a length of at least one. Axes before these make a batch.
-
-    `nonnegative` refuses a negative entry, and `nonzero` a vector of zeros.
-    """
-
-    def __init__(self, *axes: str | int, nonnegative: bool = False, nonzero: bool = False) -> None:
-        self.axes, self.nonnegative, self.nonzero = axes, nonnegative, nonzero
-        # What help() and the API reference show for the shape's attribute.
-        self.__doc__ = f"{'An' if axes else 'A number, or an'} array of shape {self._shape()}."
-        self.__doc__ += " It is not negative." * bool(nonnegative) + " It is not zero." * bool(nonzero)
-
-    def _shape(self) -> str:
-        return f"({', '.join(['...', *map(str, self.axes)])})"
-
-    def __repr__(self) -> str:
-        rules = ", nonnegative" * bool(self.nonnegative) + ", nonzero" * bool(self.nonzero)
-        return f"<field of shape {self._shape()}{rules}>"
-
-    def _read(self, value: Any, name: str, lengths: dict[str, tuple[int, str]]) -> Array:
-        """Check one value, and note in `lengths` what it makes of each letter."""
-        array = as_numbers(value, name)
-        own = array.shape[array.ndim - len(self.axes) :]
-        if array.ndim < len(self.axes) or any(
-            n == 0 if isinstance(axis, str) else n != axis for axis, n in zip(self.axes, own, strict=True)
-        ):
-            wanted = ", ".join(["...", *map(str, self.axes)])
-            empty = " is empty: it" if array.size == 0 else ""
-            raise InvalidValueError(f"{name}{empty} must have shape ({wanted}), not {array.shape}")
-        for axis, n in zip(self.axes, own, strict=True):
-            if isinstance(axis, str):
-                known, source = lengths.setdefault(axis, (n, name))
-                if n != known:
-                    raise InvalidValueError(
-                        f"mixed dimensions: {name} has shape {array.shape}, but {source} makes {axis} = {known}"
-                    )
-        if self.nonnegative:
-            refuse(array < 0, name, "is negative")
-        if self.nonzero:
-            refuse(~(array != 0).any(axis=-1), name, "is zero")
-        return array
-
-    if TYPE_CHECKING:
-
-        def __get__(self, shape: object, owner: type | None = None) -> Array: ...
-
-    def _to_state(self) -> State:
-        return {"axes": self.axes, "nonnegative": self.nonnegative, "nonzero": self.nonzero}
-
-    @classmethod
-    def _from_state(cls, state: State) -> Self:
-        return cls(*state["axes"], nonnegative=state["nonnegative"], nonzero=state["nonzero"])
 
 
 @stored(whole=True)
@@ -120,7 +64,7 @@ class Shape:
         lengths: dict[str, tuple[int, str]] = {}
         batches = {}
         for name, field in self._fields.items():
-            array = vars(self)[name] = field._read(values[name], name, lengths)
+            array = vars(self)[name] = read_field(field, values[name], name, lengths)
             batches[name] = array.shape[: array.ndim - len(field.axes)]
         vars(self)["batch_shape"] = broadcast_batches(batches)
         if "d" in lengths:
