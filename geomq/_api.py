@@ -43,6 +43,7 @@ from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Tria
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.polytope import Polytope
+from geomq.primitives.posed import Posed
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Field, Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
@@ -123,6 +124,7 @@ __all__ = [
     "Polynomial",
     "PolynomialSolution",
     "Polytope",
+    "Posed",
     "QuadraticProgram",
     "Query",
     "Ray",

@@ -13,7 +13,8 @@ from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.compound import ShapeArray, adapt_parts_with, nested
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.shape import Shape, corners_of, from_arguments
+from geomq.primitives.posed import Posed, resolved
+from geomq.primitives.shape import ConvexShape, Shape, corners_of, from_arguments
 from geomq.runtime.guard import call_back, guarded
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
@@ -24,13 +25,13 @@ _UNNAMED = "the object"
 @guarded
 def as_shape(obj: Any) -> Shape:
     """`obj` itself if it is a shape, and otherwise what a registered adapter makes of it."""
-    return adapt(obj, _UNNAMED)
+    return obj if isinstance(obj, Shape) else adapt(obj, _UNNAMED)
 
 
 def adapt(obj: Any, name: str) -> Shape:
-    """`as_shape`, for an argument of this name."""
+    """`as_shape`, for an argument of this name. A posed shape that is not convex takes the form that queries know."""
     if isinstance(obj, Shape):
-        return obj
+        return resolved(obj) if isinstance(obj, Posed) and not isinstance(obj, ConvexShape) else obj
     adapter = find_adapter(type(obj))
     if adapter is None and _holds_shapes(obj):
         return _batch(obj, "shapes" if name == _UNNAMED else name)

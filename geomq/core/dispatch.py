@@ -11,6 +11,7 @@ from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
+from geomq.primitives.posed import can_transform, inner_type, resolved
 from geomq.primitives.shape import Shape, type_name
 from geomq.programs.copying import copy_problem, copy_program
 from geomq.runtime.guard import as_callback, call_back
@@ -149,7 +150,7 @@ def _match_query(kind: str, a: type, b: type) -> Query:
         for flipped in (False, True)
         if query.symmetric or not flipped
     ]
-    fitting = [order for order in orders if _within((a, b), order.types)]
+    fitting = [order for order in orders if all(map(_serves, order.types, (a, b)))]
     rivals = [order for order in fitting if order.query.kind == kind]
     if not rivals:
         raise UnsupportedQueryError(_unsupported(kind, a, b, {order.query.kind for order in fitting}))
@@ -161,7 +162,24 @@ def _match_query(kind: str, a: type, b: type) -> Query:
     best: _Order = _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
     steps: dict[str, Any] = {step: as_callback(getattr(best.query, step)) for step in ("run", "formulate", "interpret")}
     query = replace(best.query, **steps)
-    return _flipped(query) if best.flipped else query
+    query = _flipped(query) if best.flipped else query
+    return query if _within((a, b), best.types) else _transforming(query)
+
+
+def _serves(declared: type, given: type) -> bool:
+    """A query for some class also serves its posed shapes, if they can be made into that class."""
+    inner: Any = inner_type(given)
+    return issubclass(given, declared) or (issubclass(inner, declared) and can_transform(inner))
+
+
+def _transforming(query: Query) -> Query:
+    def own(shape: Any, declared: type) -> Any:
+        return shape if isinstance(shape, declared) else call_back(resolved, shape)
+
+    def given(step: Any) -> Any:
+        return step and (lambda a, b, *rest, **more: step(own(a, query.a), own(b, query.b), *rest, **more))
+
+    return replace(query, run=given(query.run), formulate=given(query.formulate), interpret=given(query.interpret))
 
 
 def _within(narrow: tuple[type, type], wide: tuple[type, type]) -> bool:
@@ -208,7 +226,7 @@ def _unsupported(kind: str, a: type, b: type, kinds: set[str]) -> str:
 
 
 def _name(cls: type) -> str:
-    return type_name(cls) if issubclass(cls, Shape) else cls.__name__
+    return type_name(inner_type(cls)) if issubclass(cls, Shape) else cls.__name__
 
 
 def _failures() -> str:

@@ -19,7 +19,7 @@ from geomq.kernels.goal import Goal
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.blocks import arrays_of
 from geomq.programs.descriptions.curved import assumptions_of
-from geomq.programs.descriptions.description import EMPTY, near_parts_of, packed
+from geomq.programs.descriptions.description import EMPTY, near_parts_of, own_blocks, packed
 from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER, USERS_ROUNDING
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_scaled
@@ -75,7 +75,7 @@ def choose_solver(
     for side in (program.a, program.b) if options.solver is None and not priced else ():
         # Finding a polytope's vertices may cost more than solving each pair without them.
         if packed(side).is_implicit and (
-            side.dim > 3 or arrays_of(side.blocks[0])["offsets"].size > _FACES_PER_PAIR * pairs
+            side.dim > 3 or arrays_of(own_blocks(side)[0])["offsets"].size > _FACES_PER_PAIR * pairs
         ):
             name = "simplex"
     solver = None if name == "wolfe" else find_solver(name, "solve_factored", "solve_qp")
@@ -88,7 +88,7 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     """Widen the bounds by what a user's support function may be off, at any point of its shape."""
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
-        if assumptions_of(side.blocks):
+        if assumptions_of(own_blocks(side)):
             slack = slack + USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1))
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)

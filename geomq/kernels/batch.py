@@ -14,11 +14,22 @@ from geomq.kernels.gjk.advancement import advancing
 from geomq.kernels.gjk.clipping import clip, clip_length
 from geomq.kernels.gjk.general import solve_general, workspace
 from geomq.kernels.gjk.hyperplane import solve_hyperplane
-from geomq.kernels.gjk.simd_batch import BATCH_TYPES, LENGTH, LONGEST, STEP_A, STEP_B, row_starts, solve_in_lanes
+from geomq.kernels.gjk.simd_batch import (
+    BATCH_TYPES,
+    LENGTH,
+    LONGEST,
+    STEP_A,
+    STEP_B,
+    row_starts,
+    solve_hulls_in_lanes,
+    solve_in_lanes,
+)
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
-from geomq.programs.descriptions.description import Description, packed
+from geomq.kernels.sides import Side
+from geomq.programs.descriptions.description import Description, kernel_rows, packed
 from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, RECORD, SPENT, UNBOUNDED, padded
+from geomq.programs.descriptions.strides import flattened
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
@@ -104,31 +115,39 @@ _IMPACTS = {
 def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | None) -> tuple[Array, Array]:
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
     a, b, signed = program.a, program.b, goal.signed
-    is_curved = a.is_curved or b.is_curved
+    is_curved, sides = a.is_curved or b.is_curved, _sides(program)
     if packed(a).is_hyperplane or packed(b).is_hyperplane:
-        return _run(_HYPERPLANE, packed(a).rows, packed(b).rows, a.dim, goal, kept, workers)
+        return _run(_HYPERPLANE, *sides, a.dim, goal, kept, workers)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
-    if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded:
-        run = solve_in_lanes if packed(a).rows.shape[-1] + packed(b).rows.shape[-1] <= LONGEST else run
+    is_short = sum(side.rows.shape[-1] for side in sides) <= LONGEST
+    if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded and is_short:
+        run = solve_hulls_in_lanes if any(side.listed for side in sides) else solve_in_lanes
     cost = (20 if signed else 1) * (8 if is_curved else 1)
     goal = goal._replace(corners=_CORNERS) if signed else goal
-    records, verdicts = _run(run, packed(a).rows, packed(b).rows, a.dim, goal, kept, workers, cost)
+    records, verdicts = _run(run, *sides, a.dim, goal, kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
         pair, roomier = pair_at(program, flat), goal._replace(corners=_MANY_CORNERS)
-        (record,), (verdict,) = _run(run, packed(pair.a).rows, packed(pair.b).rows, a.dim, roomier, kept, 1)
+        (record,), (verdict,) = _run(run, *_sides(pair), a.dim, roomier, kept, 1)
         records[flat], verdicts[flat] = record, verdict if is_curved or verdict != SPENT else FAILED
     return records, verdicts
+
+
+def _sides(program: DistanceProgram) -> tuple[Side, Side]:
+    pairs = math.prod(program.batch_shape)
+    return Side.of(program.a, pairs), Side.of(program.b, pairs)
 
 
 def solve_impacts(
     a: Description, b: Description, velocity: Array, tolerance: float, workers: int | None
 ) -> tuple[Array, Array]:
     """The same for the impact of a bounded b, which moves, on a plane or a bounded a."""
-    width, length = padded(a.dim), packed(b).rows.shape[-1]
+    pairs = math.prod(np.broadcast_shapes(a.batch_shape, b.batch_shape, velocity.shape[:-1]))
+    width, rows = padded(a.dim), kernel_rows(b, pairs)
+    length = rows.shape[-1]
     moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
-    moving[..., :length], moving[..., length : length + a.dim] = packed(b).rows, velocity
+    moving[..., :length], moving[..., length : length + a.dim] = rows, velocity
     run = _IMPACTS["hyperplane" if packed(a).is_hyperplane else "spatial" if a.dim <= 3 else "general"]
-    return _run(run, packed(a).rows, moving, a.dim, Goal(float(tolerance)), POINTS + 3 * width, workers, 20)
+    return _run(run, Side.of(a, pairs), Side(moving), a.dim, Goal(float(tolerance)), POINTS + 3 * width, workers, 20)
 
 
 def solve_listed(rows: Array, starts: Array, dim: int, goal: Goal, kept: int) -> tuple[Array, Array]:
@@ -152,29 +171,26 @@ def _listed(rows: Array, starts: Array, dim: int, goal: Goal, records: Array, ve
 
 
 def _run(
-    run: Kernel, a: Array, b: Array, dim: int, goal: Goal, kept: int, workers: int | None, cost: int = 1
+    run: Kernel, a: Side, b: Side, dim: int, goal: Goal, kept: int, workers: int | None, cost: int = 1
 ) -> tuple[Array, Array]:
-    batch = broadcast_batches({"a": a.shape[:-1], "b": b.shape[:-1]})
+    batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape})
     total = math.prod(batch)
     records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
     if total == 0:
         return records, verdicts
-    shared = *flattened(a, b, batch), dim, goal
-    width, lengths = padded(dim), a.shape[-1] + b.shape[-1]
+    width, lengths = padded(dim), a.rows.shape[-1] + b.rows.shape[-1]
     room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * goal.corners
-    chunk = max(1, _CHUNK_FLOATS // (cost * lengths * (1 if dim <= 3 else dim)))
-    run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)
+    read = lengths + a.scanned(total) + b.scanned(total)
+    chunk = max(1, _CHUNK_FLOATS // (cost * read * (1 if dim <= 3 else dim)))
+    if a.frames is None and b.frames is None:
+        shared = *flattened(a.rows, b.rows, batch), dim, goal
+        run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)
+        return records, verdicts
+    of_a, of_b = a.runs(batch), b.runs(batch)
+
+    def place_and_solve(i: int, j: int) -> None:
+        shared = *flattened(of_a(i, j), of_b(i, j), (j - i,)), dim, goal
+        run(*shared, 0, j - i, np.empty(room), records[i:j], verdicts[i:j])
+
+    run_chunks(place_and_solve, total, chunk, workers)
     return records, verdicts
-
-
-def flattened(a: Array, b: Array, batch: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """Two batches of rows end to end, and for each axis of their batch, its length and the step in each."""
-    (flat_a, steps_a), (flat_b, steps_b) = _end_to_end(a, batch), _end_to_end(b, batch)
-    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[LENGTH] > 1] or [(1, 0, 0)]
-    return flat_a, flat_b, np.array(axes, dtype=np.int64)
-
-
-def _end_to_end(rows: Array, batch: tuple[int, ...]) -> tuple[Array, list[int]]:
-    rows = np.ascontiguousarray(rows)
-    steps = [0 if n == 1 else step // 8 for n, step in zip(rows.shape[:-1], rows.strides[:-1], strict=True)]
-    return rows.reshape(-1), [0] * (len(batch) - len(steps)) + steps

@@ -5,6 +5,7 @@ from geomq.primitives.box import Box
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.polytope import Polytope
+from geomq.primitives.posed import Posed
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import Shape
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
@@ -29,4 +30,5 @@ def geomq_shapes() -> list[type[Shape]]:
         Cylinder,
         Cone,
         Ellipsoid,
+        Posed,
     ]

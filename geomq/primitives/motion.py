@@ -8,11 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, refuse
 from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import InvalidValueError
-
-# How far RᵀR may be from the identity. Six typed digits leave up to √d·1e-6.
-_SKEW = 2e-5
-# A matrix that was inverted in floats has a last row that is off by a few roundings.
-_PERSPECTIVE = 1e-12
+from geomq.programs.descriptions.layout import PERSPECTIVE, SKEW
 
 
 def as_rotation(rotation: Any) -> Any:
@@ -30,7 +26,7 @@ def _is_skewed(matrix: Array) -> Array:
     near = floats(matrix)
     with np.errstate(all="ignore"):
         defect = np.abs(near.swapaxes(-1, -2) @ near - np.eye(near.shape[-1]))
-    return ~(defect <= _SKEW).all(axis=(-1, -2))
+    return ~(defect <= SKEW).all(axis=(-1, -2))
 
 
 def check_rotation(rotation: Array) -> None:
@@ -47,7 +43,7 @@ class Motion:
             raise InvalidValueError(
                 f"matrix must have shape (..., {dim + 1}, {dim + 1}) for a {dim}D shape, not {matrix.shape}"
             )
-        askew = np.abs(floats(matrix[..., dim, :]) - np.eye(dim + 1)[dim]) > _PERSPECTIVE
+        askew = np.abs(floats(matrix[..., dim, :]) - np.eye(dim + 1)[dim]) > PERSPECTIVE
         refuse(askew.any(axis=-1), "matrix", "must have the last row 0, …, 0, 1")
         self.number: Any = fractions if exact or matrix.dtype == object else np.asarray
         self.batch_shape = matrix.shape[:-2]

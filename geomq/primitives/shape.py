@@ -3,7 +3,7 @@
 import functools
 import inspect
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, ClassVar, Self
 
@@ -21,8 +21,11 @@ from geomq.primitives.reprs import brief
 from geomq.programs.descriptions.blocks import Simplex, take
 from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import Description
-from geomq.runtime.guard import as_callback, guarded
+from geomq.runtime.guard import as_callback, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
+
+_at: Callable[[Any, Any], Any]
+_convex_at: Callable[[Any, Any], Any]
 
 
 @stored(whole=True)
@@ -80,6 +83,14 @@ class Shape:
     def assumptions(self) -> tuple[str, ...]:
         """What was approximated, left out or trusted in making this shape. Results that use it repeat these."""
         return ()
+
+    @needs_no_guard
+    def at(self, pose: Any) -> "Shape":
+        """This shape at a rigid homogeneous matrix, or the batch of it at a stack of them, as a `Posed`.
+
+        Nothing is built or rounded: queries answer for the exact image.
+        """
+        return _at(self, pose)
 
     def transformed(self, matrix: Any) -> "Shape":
         """This shape moved by a homogeneous matrix, or the batch of it moved by a stack of them.
@@ -224,6 +235,11 @@ class ConvexShape(Shape):
             )
         adopt(self, description)
 
+    @needs_no_guard
+    def at(self, pose: Any) -> "ConvexShape":
+        """As for any shape. The result is convex too."""
+        return _convex_at(self, pose)
+
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
         raise NotImplementedError(f"{type(self).__name__} must define describe()")
@@ -251,6 +267,12 @@ class ConvexShape(Shape):
 
 # What the rest of geomq asks of a shape. Subclasses override the underscore members that these read, which as plain
 # methods would be public.
+
+
+def pose_with(general: Callable[[Shape, Any], Any], convex: Callable[[Shape, Any], Any]) -> None:
+    """Supply `at`. What it makes is a shape too, and so is defined after this module."""
+    global _at, _convex_at
+    _at, _convex_at = general, convex
 
 
 def type_name(shape: Shape | type[Shape]) -> str:

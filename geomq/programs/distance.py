@@ -5,7 +5,7 @@ import numpy as np
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.errors import InvalidValueError
 from geomq.programs.descriptions.curved import assumptions_of
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, own_blocks
 from geomq.programs.factored import FactoredProgram
 from geomq.programs.quadratic import QuadraticProgram
 from geomq.runtime.guard import guarded, needs_no_guard
@@ -52,7 +52,7 @@ class DistanceProgram:
     @needs_no_guard
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the sets' numbers."""
-        return assumptions_of((*self.a.blocks, *self.b.blocks))
+        return assumptions_of((*own_blocks(self.a), *own_blocks(self.b)))
 
     def factored(self) -> FactoredProgram:
         """The exact factored form. The radii are not part of it: they come off the distance afterwards."""

@@ -23,23 +23,3 @@ def call_python(typing: Any, function: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), build
-
-
-@intrinsic
-def address_of(typing: Any, start: Any) -> Any:
-    """A pointer as an integer."""
-
-    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.ptrtoint(given[0], context.get_value_type(types.int64))
-
-    return types.int64(start), build
-
-
-@intrinsic
-def floats_at(typing: Any, address: Any) -> Any:
-    """The pointer to floats that an integer stands for."""
-
-    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(types.float64)(types.int64), build

@@ -61,6 +61,12 @@ def like(typing: Any, sample: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lanes_of(typing: Any, sample: Any) -> Any:
+    """How many lanes a value has."""
+    return types.int64(sample), lambda context, builder, signature, arguments: _WORD(LANES if sample == FLOATS else 1)
+
+
+@intrinsic
 def count_of(typing: Any, value: Any) -> Any:
     """A whole number that is the same in every lane, as an integer."""
 

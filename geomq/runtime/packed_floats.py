@@ -15,6 +15,13 @@ class _Given(types.Type):
         super().__init__("given_floats")
 
 
+class _Made(types.Type):
+    """A result: `bytes` that the kernel has made, and must return."""
+
+    def __init__(self) -> None:
+        super().__init__("made_floats")
+
+
 class _Returned(types.Type):
     """A result: floats by value, which become `bytes`."""
 
@@ -23,13 +30,14 @@ class _Returned(types.Type):
         super().__init__(f"returned_floats({count})")
 
 
-GIVEN = _Given()
+GIVEN, _MADE = _Given(), _Made()
 _ADDRESS = ir.DoubleType().as_pointer()
 
 
 @register_model(_Given)
-class _GivenModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Given) -> None:
+@register_model(_Made)
+class _AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _ADDRESS)
 
 
@@ -49,6 +57,26 @@ def _unbox(kind: _Given, value: Any, boxer: Any) -> NativeValue:
 def _box(kind: _Returned, value: Any, boxer: Any) -> Any:
     start = boxer.builder.bitcast(cgutils.alloca_once_value(boxer.builder, value), boxer.pyapi.cstring)
     return boxer.pyapi.bytes_from_string_and_size(start, boxer.pyapi.py_ssize_t(8 * kind.count))
+
+
+@box(_Made)
+def _box_made(kind: _Made, value: Any, boxer: Any) -> Any:
+    return boxer.builder.bitcast(value, boxer.pyapi.pyobj)
+
+
+@intrinsic
+def new_floats(typing: Any, count: Any) -> Any:
+    """New `bytes` for so many floats, and their address. The kernel must hold the interpreter's lock."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        made = python.bytes_from_string_and_size(python.cstring(None), builder.mul(arguments[0], python.py_ssize_t(8)))
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, made)):
+            context.call_conv.return_exc(builder)
+        both = [builder.bitcast(address, _ADDRESS) for address in (made, python.bytes_as_string(made))]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.Tuple((_MADE, types.CPointer(types.float64)))(types.int64), build
 
 
 @intrinsic

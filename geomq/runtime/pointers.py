@@ -52,6 +52,35 @@ def as_floats(typing: Any, start: Any) -> Any:
     return _recast(types.float64, start)
 
 
+@intrinsic
+def address_of(typing: Any, start: Any) -> Any:
+    """A pointer as an integer."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.ptrtoint(given[0], context.get_value_type(types.int64))
+
+    return types.int64(start), build
+
+
+def _at(kind: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(kind)(types.int64), build
+
+
+@intrinsic
+def floats_at(typing: Any, address: Any) -> Any:
+    """The pointer to floats that an integer stands for."""
+    return _at(types.float64)
+
+
+@intrinsic
+def short_integers_at(typing: Any, address: Any) -> Any:
+    """The same for 32-bit integers."""
+    return _at(types.int32)
+
+
 @intrinsic(prefer_literal=True)
 def stack(typing: Any, count: Any) -> Any:
     """Room for a constant number of floats, which lasts until the caller returns."""

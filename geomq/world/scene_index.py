@@ -10,7 +10,7 @@ from geomq.core.dispatch import find_query
 from geomq.core.distance_programs import Question
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
 from geomq.primitives.shape import Shape, bounds_of
-from geomq.programs.descriptions.description import packed
+from geomq.programs.descriptions.description import kernel_rows
 
 
 class Index:
@@ -101,7 +101,7 @@ def _box(shape: Shape) -> Array:
 
 
 def _row(shape: Any) -> Array:
-    return packed(shape.description).rows if getattr(shape, "compiled_row", None) else np.empty(0)
+    return kernel_rows(shape.description) if getattr(shape, "compiled_row", None) else np.empty(0)
 
 
 def _with_room(array: Array, length: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import add, clear, load, store
-from geomq.kernels.batch import clipped, flattened, solve_plane
+from geomq.kernels.batch import clipped, solve_plane
 from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, list_candidates
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
 from geomq.kernels.bvh.morton_order import coherent_order
@@ -34,7 +34,7 @@ from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
 from geomq.programs.descriptions import layout
-from geomq.programs.descriptions.description import Description, packed
+from geomq.programs.descriptions.description import Description, kernel_rows, own_blocks, packed
 from geomq.programs.descriptions.layout import (
     APART,
     DISTANCE,
@@ -51,6 +51,7 @@ from geomq.programs.descriptions.layout import (
     UNBOUNDED,
     UPPER,
 )
+from geomq.programs.descriptions.strides import flattened
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, as_integers, pointer
 from geomq.runtime.threads import aside, run_chunks
@@ -160,6 +161,8 @@ _CHUNKS = {"tree": 16, "point": 2048}
 # A search is mostly too quick to be worth a thread, but may meet every pair of cells. So the caller tries it for this
 # many steps, each times the length of b's row: a few tenths of a second at worst.
 _TRIAL, _ENDLESS = 2**22, 2**62
+# About how many nodes and cells a convex set is measured against.
+_PAIRS_PER_SEARCH = 32
 # Pairs of cells that take about as long to list.
 _MANY_PAIRS = 4 * 10**6
 
@@ -174,15 +177,16 @@ def search_batch(
     if isinstance(b, Placed):
         mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
     else:
-        mode = (
-            "plane" if packed(b).is_hyperplane else "unbounded" if not b.bounded else "bounded" if b.blocks else "point"
-        )
-        other, rows, rule = a.tree, packed(b).rows, 0
+        mode = "unbounded" if not b.bounded else "bounded" if own_blocks(b) else "point"
+        mode = "plane" if packed(b).is_hyperplane else mode
+        searches = math.prod(broadcast_batches({"a": a.poses.shape[:-1], "b": b.batch_shape}))
+        other, rows, rule = a.tree, kernel_rows(b, _PAIRS_PER_SEARCH * searches), 0
     batch = broadcast_batches({"a": a.poses.shape[:-1], "b": rows.shape[:-1]})
     total = math.prod(batch)
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
     if total:
-        trial, chunk = _TRIAL // rows.shape[-1], _CHUNKS.get(mode, 256)
+        length = rows.shape[-1] + (0 if isinstance(b, Placed) else 3 * int(rows.flat[layout.LISTED]))
+        trial, chunk = _TRIAL // length, _CHUNKS.get(mode, 256)
         budget = np.array([trial], dtype=np.int64)  # of steps; an array, so that it can change under a search
         shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, goal, a.rule, rule, budget
         room, run = 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]

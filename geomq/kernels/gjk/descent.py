@@ -18,7 +18,7 @@ from geomq.kernels.gjk.subdistance import (
     on_triangle,
     weights_in_tetrahedron,
 )
-from geomq.kernels.gjk.support import flat_support, support_3d
+from geomq.kernels.gjk.support import flat_support, hull_support, support_3d
 from geomq.programs.descriptions.layout import CURVED
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import like, select, some
@@ -65,9 +65,7 @@ def _nearest_of(history: Pointer, first: int, count: int, offset: Vec, scale: fl
     return w, on_triangle(w.point, _corner(history, first + count - 1, offset, scale), p)
 
 
-def _descending(may_be_curved: bool) -> Any:
-    support = support_3d if may_be_curved else flat_support
-
+def _descending(support: Any, may_be_curved: bool) -> Any:
     @jit
     def descend(
         a: Pointer, b: Pointer, offset: Vec, scale: float, slack: float, enough: float, is_going: bool, history: Pointer
@@ -137,4 +135,5 @@ def _descending(may_be_curved: bool) -> Any:
     return descend
 
 
-descend_any, descend_flat = _descending(True), _descending(False)
+descend_any = _descending(support_3d, True)
+descend_flat, descend_hulls = _descending(flat_support, False), _descending(hull_support, False)

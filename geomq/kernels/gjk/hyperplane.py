@@ -70,8 +70,8 @@ def _against_set(
     normal, anchor, lowest, highest = advance(plane, HEADER), advance(row, HEADER), work, advance(work, width)
     extent = abs(normal[width]) + plane[SIZE] + row[SIZE]
     for i in range(width):
-        # The second term covers a component of the normal that underflowed.
-        extent += (abs(normal[i]) + 2.0**-1000) * abs(anchor[i])
+        # The second term covers an entry of the normal that underflowed, or that cancelled under a pose.
+        extent += (abs(normal[i]) + 2.0**-44) * abs(anchor[i])
     if not in_range(extent):
         return FAILED
     error = error_bound(plane, row, width, extent)

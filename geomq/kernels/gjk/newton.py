@@ -8,7 +8,7 @@ come out are points of the sets like any other, so a wrong choice of pieces cost
 from typing import TypeAlias
 
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
-from geomq.kernels.gjk.support import curved_3d, flat_3d
+from geomq.kernels.gjk.support import curved_3d, lifted_3d
 from geomq.programs.descriptions.layout import CURVED
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, stack
@@ -83,10 +83,10 @@ def polish(
     pieces, kinds = stack(_PIECES), 0
     for k in range(count):
         piece, direction = advance(pieces, _PIECE * kinds), load(history, ENTRY * steps[k] + DIRECTION)
-        flat, joins = flat_3d(a, times(direction, -1.0), _bulge(a, times(direction, -1.0))[1])
+        flat, joins = lifted_3d(a, times(direction, -1.0), _bulge(a, times(direction, -1.0))[1])
         store(piece, _FLAT_A, flat)
         piece[_JOINS_A] = joins
-        flat, joins = flat_3d(b, direction, _bulge(b, direction)[1])
+        flat, joins = lifted_3d(b, direction, _bulge(b, direction)[1])
         store(piece, _FLAT_B, flat)
         piece[_JOINS_B], is_new = joins, True
         for earlier in range(kinds):

@@ -18,7 +18,7 @@ from geomq.kernels.certificate import (
     is_common,
     sufficient_gap,
 )
-from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_any, descend_flat
+from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_any, descend_flat, descend_hulls
 from geomq.kernels.gjk.newton import ON_A, ON_B
 from geomq.kernels.gjk.subdistance import mix, weights_in_tetrahedron
 from geomq.kernels.gjk.witness import finish_points
@@ -90,4 +90,4 @@ def _solving(descend: Any) -> Any:
     return solve
 
 
-solve_spatial, solve_flat = _solving(descend_any), _solving(descend_flat)
+solve_spatial, solve_flat, solve_hulls = _solving(descend_any), _solving(descend_flat), _solving(descend_hulls)

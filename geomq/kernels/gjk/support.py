@@ -2,18 +2,23 @@
 
 import math
 
-from geomq.arithmetic.vectors import Vec, accumulate, along, assign, dot, inner, load, times
+from geomq.arithmetic.vectors import Vec, accumulate, add, along, assign, dot, inner, load, store, times
+from geomq.programs.descriptions.direction_table import listed_vertex
 from geomq.programs.descriptions.layout import (
     CURVED,
     FIRST_VERTEX,
     GENERATORS,
     HEADER,
+    LISTED,
+    LISTED_ENTRY,
+    LISTED_FRAME,
     UNBOUNDED,
     VERTICES,
 )
+from geomq.programs.descriptions.placing import column, turned, turned_back
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import count_of, gather, select
-from geomq.runtime.pointers import Pointer, advance
+from geomq.runtime.lanes import count_of, gather, lanes_of, room, select
+from geomq.runtime.pointers import Pointer, advance, as_floats
 
 # After the matrix of a curved part.
 INVERSE_SIZE, INRADIUS = 0, 1
@@ -36,8 +41,21 @@ def curved_3d(row: Pointer, direction: Vec) -> tuple[Vec, float]:
 
 
 @jit
+def _with_generators(row: Pointer, direction: Vec, point: Vec) -> Vec:
+    at = FIRST_VERTEX + 3 * count_of(row[VERTICES])
+    for _ in range(count_of(row[GENERATORS])):
+        generator = load(row, at)
+        point = along(point, math.copysign(1.0, dot(generator, direction)), generator)
+        at += 3
+    return point
+
+
+@jit
 def flat_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
-    """The furthest vertex plus generators, with the first vertex raised by `lift`; and 1 if that one won, else 0."""
+    """The furthest vertex plus generators, with the first vertex raised by `lift`; and 1 if that one won, else 0.
+
+    The vertices are in the row.
+    """
     at = best = FIRST_VERTEX
     vertices, point = count_of(row[VERTICES]), load(row, at)
     own = highest = dot(point, direction) + lift
@@ -52,24 +70,46 @@ def flat_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
             at += 3
             height = dot(load(row, at), direction)
             point, highest = select(height > highest, load(row, at), point), max(highest, height)
-    for _ in range(count_of(row[GENERATORS])):
-        at += 3
-        generator = load(row, at)
-        point = along(point, math.copysign(1.0, dot(generator, direction)), generator)
-    return point, select(highest > own, 0.0, 1.0)
+    return _with_generators(row, direction, point), select(highest > own, 0.0, 1.0)
 
 
 @jit
 def flat_support(row: Pointer, direction: Vec) -> Vec:
-    """The furthest point of a row that has no curved part."""
+    """The furthest point of a row that has its vertices in it, and no curved part."""
     return flat_3d(row, direction, -0.0)[0]
+
+
+@jit(inline=False)
+def listed_support(row: Pointer, direction: Vec) -> Vec:
+    """The furthest point of a row whose vertices are listed elsewhere. Its frame moves the direction and the point."""
+    frame, found = advance(row, LISTED_FRAME), room(direction[0], 3)
+    store(found, 0, turned_back(frame, direction))
+    own, entries, lanes = as_floats(found), as_floats(advance(row, LISTED_ENTRY)), lanes_of(direction[0])
+    for lane in range(lanes):
+        local = own[lane], own[lanes + lane], own[2 * lanes + lane]
+        own[lane], own[lanes + lane], own[2 * lanes + lane] = listed_vertex(
+            int(entries[lane]), count_of(row[LISTED]), local
+        )
+    return _with_generators(row, direction, add(turned(frame, load(found, 0)), column(frame, 3)))
+
+
+@jit
+def hull_support(row: Pointer, direction: Vec) -> Vec:
+    """The furthest point of any row that has no curved part."""
+    return listed_support(row, direction) if count_of(row[LISTED]) else flat_support(row, direction)
+
+
+@jit
+def lifted_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
+    """`flat_3d` for any row."""
+    return (listed_support(row, direction), 0.0) if row[LISTED] else flat_3d(row, direction, lift)
 
 
 @jit
 def support_3d(row: Pointer, direction: Vec) -> Vec:
     """The point of a row's bounded part, from its anchor, that is furthest along a direction."""
     if not row[CURVED]:
-        return flat_support(row, direction)
+        return hull_support(row, direction)
     bulge, lift = curved_3d(row, direction)
     point, joins = flat_3d(row, direction, lift)
     return along(point, joins, bulge)
@@ -78,6 +118,9 @@ def support_3d(row: Pointer, direction: Vec) -> Vec:
 @jit(inline=False)
 def support(row: Pointer, sign: float, direction: Pointer, width: int, point: Pointer) -> None:
     """The same in any dimension, along sign·direction."""
+    if row[LISTED]:
+        store(point, 0, listed_support(row, times(load(direction, 0), sign)))
+        return
     vertices, matrix = advance(row, HEADER + width), advance(row, int(row[CURVED]))
     assign(point, 1.0, vertices, width)
     if row[CURVED]:

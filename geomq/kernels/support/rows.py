@@ -18,9 +18,9 @@ from geomq.programs.descriptions.layout import (
     USERS_ROUNDING,
     VERTICES,
 )
-from geomq.runtime.callbacks import address_of, call_python, floats_at
+from geomq.runtime.callbacks import call_python
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import Pointer, advance, as_integers, stack
+from geomq.runtime.pointers import Pointer, address_of, advance, as_integers, floats_at, stack
 
 # In place of the matrix. As integers: the Python function that makes a call, its arguments, the mailbox in which it
 # finds the direction and leaves the point, and the dimension. As floats: how far the function may be off, and the

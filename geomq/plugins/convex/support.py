@@ -15,8 +15,9 @@ import numpy as np
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.distance_programs import Question, solve_pair
 from geomq.programs.descriptions.curved import Support, assumptions_of, read_point
-from geomq.programs.descriptions.description import Description, packed
+from geomq.programs.descriptions.description import Description, own_blocks, packed
 from geomq.programs.descriptions.layout import DISTANCE, FAILED, GUESSED, MEET, POINTS, RECORD, SPENT, UNDECIDED, padded
+from geomq.programs.descriptions.placed import Placed
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.float_mode import is_standard
 from geomq.runtime.guard import call_back
@@ -56,14 +57,15 @@ def _plan(question: str, dim: int, lengths: int, corners: int) -> tuple[Callable
 
 def _functions(side: Description) -> Any:
     """The functions of a set that is nothing more, or None."""
-    if side.is_curved and type(block := side.blocks[0]) is Support and side.origin is None and side.radius is None:
-        return block.functions
-    return None
+    if not (side.is_curved and type(block := own_blocks(side)[0]) is Support) or isinstance(side, Placed):
+        return None
+    return block.functions if side.origin is None and side.radius is None else None
 
 
 def can_solve(program: DistanceProgram, signed: bool) -> bool:
     """Whether the kernels take a program that has a support function in it."""
-    is_plain = all(_functions(side) is not None or not assumptions_of(side.blocks) for side in (program.a, program.b))
+    sides = program.a, program.b
+    is_plain = all(_functions(side) is not None or not assumptions_of(own_blocks(side)) for side in sides)
     return is_plain and not (signed and program.dim > 3)
 
 

@@ -11,7 +11,7 @@ from gmpy2 import mpq, mpz
 from geomq.arithmetic.arrays import as_numbers, refuse
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
 from geomq.errors import InvalidValueError
-from geomq.programs.descriptions.blocks import Block
+from geomq.programs.descriptions.blocks import Block, arrays_of
 from geomq.runtime.guard import call_back, guarded
 from geomq.runtime.storing import State, stored
 
@@ -148,6 +148,38 @@ class Support(Curved):
         return cls(state["functions"], state["dim"], state["name"])
 
 
+@stored("mapped curved block")
+class MappedCurved(Curved):
+    """The exact image of another curved block under a matrix. It has that block's arrays, and `matrix`."""
+
+    matrix: Array
+
+    def __init__(self, block: Curved, matrix: Array) -> None:
+        self._block, self._axes, self.dim = block, block._axes | {"matrix": 2}, block.dim
+        self._rational = block._rational
+        vars(self).update(arrays_of(block))
+        self._store(matrix=matrix)
+
+    @classmethod
+    def of(cls, block: Curved, matrix: Array) -> "MappedCurved":
+        """The same, for a block that may be an image itself."""
+        if isinstance(block, MappedCurved):
+            return cls(block.block, rationals(matrix) @ rationals(block.matrix))
+        return cls(block, matrix)
+
+    @property
+    def block(self) -> Curved:
+        """The block before the matrix. Indexing takes the arrays here, so it is made from them."""
+        block = object.__new__(type(self._block))
+        vars(block).update(vars(self._block), **{name: vars(self)[name] for name in self._block._axes})
+        return block
+
+    def _reach(self, direction: list[Rational]) -> tuple[list[Rational], Rational]:
+        matrix = rationals(self.matrix)
+        point, bound = self.block._reach((direction @ matrix).tolist())
+        return (matrix @ point).tolist(), bound
+
+
 def read_point(value: Any, dim: int) -> Array:
     """Check what a support function returned. The usual array is passed on as it is, which is much quicker."""
     is_plain = type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (dim,)
@@ -171,7 +203,8 @@ def in_floats(block: Curved) -> Rounded | None:
 
 def assumptions_of(blocks: Iterable[Block]) -> tuple[str, ...]:
     """What bounds on these blocks rest on, beyond their numbers."""
-    return tuple(sorted({block.assumption for block in blocks if isinstance(block, Support)}))
+    own = (block.block if isinstance(block, MappedCurved) else block for block in blocks)
+    return tuple(sorted({block.assumption for block in own if isinstance(block, Support)}))
 
 
 def _shortened(vector: list[Rational]) -> tuple[Array, Rational]:

@@ -6,7 +6,6 @@ should pass a shape's own numbers on, not numbers rounded from them.
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,8 @@ from geomq.programs.descriptions.blocks import (
     take_parts,
 )
 from geomq.programs.descriptions.curved import assumptions_of, furthest
-from geomq.programs.descriptions.layout import DIAMETER, SIZE
+from geomq.programs.descriptions.layout import DIAMETER, MOST_IN_PLACE, SIZE, VERTICES
+from geomq.programs.descriptions.listed import Listing
 from geomq.programs.descriptions.remote import Middle, cut, faces_of, near_parts
 from geomq.programs.descriptions.vertices import Generators, enumerated
 from geomq.runtime.guard import guarded
@@ -38,8 +38,6 @@ from geomq.runtime.storing import stored
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
 _DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
-# A row of this many floats is worth a moment to keep only once.
-_SHARED_FROM = 256
 # For the tolerance, a polytope is at most this many times as large as the spread of its faces.
 _MOST_SPREADS = 64
 
@@ -52,16 +50,28 @@ def _packing() -> Any:
     return packing
 
 
-@dataclass(slots=True, eq=False)
 class Packed:
     """A description as compiled code reads it, and the facts that decide which code can."""
 
-    rows: Array  # as in `layout`
-    is_hyperplane: bool
-    is_implicit: bool  # whether it is given by inequalities
-    is_rational: bool
-    is_enumerated: bool = False  # whether its blocks were found from inequalities
     unrounded: Array | None = None  # the exact stage's row, once a single set has needed it
+    can_list = False  # whether it is a hull that goes to kernels as a short row
+
+    def __init__(
+        self, rows: Array, is_hyperplane: bool, is_implicit: bool, is_rational: bool, is_enumerated: bool = False
+    ) -> None:
+        self.rows = rows  # as in `layout`, with all the vertices
+        self.is_hyperplane, self.is_rational = is_hyperplane, is_rational
+        self.is_implicit = is_implicit  # whether it is given by inequalities
+        self.is_enumerated = is_enumerated  # whether its blocks were found from inequalities
+
+    def kernel_rows(self, pairs: int) -> Array:
+        """See the function of this name."""
+        if not self.can_list:
+            return self.rows
+        listing = vars(self).get("_listing") or vars(self).setdefault("_listing", Listing(self.rows))
+        if pairs:
+            listing.expect(pairs)
+        return listing.rows
 
     @property
     def is_remote(self) -> Any:
@@ -131,10 +141,12 @@ class Description(Parts):
         """Keep the description as the compiled backend reads it."""
         self._packed, rows = form, frozen(form.rows)
         self.batch_shape = rows.shape[:-1]
-        is_quick = self.bounded and self.dim <= 3 and rows.ndim == 1
-        self.compiled_row = _DIMENSIONS[self.dim] + rows.tobytes() if is_quick else None
-        if self.compiled_row is not None and len(rows) > _SHARED_FROM:
-            form.rows = np.frombuffer(self.compiled_row, offset=8)
+        is_quick = self.bounded and self.dim <= 3
+        form.can_list = is_quick and rows.size > 0 and rows.flat[VERTICES] > MOST_IN_PLACE
+        self.compiled_row = single_row(self.dim, form.kernel_rows(0)) if is_quick and rows.ndim == 1 else None
+
+    def _own_blocks(self) -> tuple[Block, ...]:
+        return self.blocks
 
     @property
     def description(self) -> "Description":
@@ -184,10 +196,10 @@ class Description(Parts):
         shape, explicit = (*self.batch_shape, self.dim), self.explicit
         if not explicit.bounded:
             return np.full(shape, -np.inf), np.full(shape, np.inf)
-        if not assumptions_of(self.blocks):
+        if not assumptions_of(self._own_blocks()):
             lower, upper = _packing().bounds(explicit._packed.rows, self.dim)
             if (is_remote := explicit._packed.is_remote[..., None]).any():
-                points = floats(arrays_of(explicit.blocks[0])["points"])
+                points = floats(_points_of(explicit))
                 with np.errstate(all="ignore"):
                     grown = 0.0 if self.radius is None else floats(self.radius)[..., None, None]
                     reach = grown + 2.0**-50 * (grown + np.abs(points)) + 2.0**-1070
@@ -201,7 +213,12 @@ class Description(Parts):
             *self.batch_shape, 2, self.dim
         )
         reaches = reaches + 2.0**-40 * np.abs(reaches).max(axis=(-1, -2), keepdims=True)
-        return -reaches[..., 0, :], reaches[..., 1, :]
+        lower, upper = -reaches[..., 0, :], reaches[..., 1, :]
+        if self.origin is None and self.radius is None:
+            return lower, upper
+        origin, radius = (0.0 if x is None else floats(x) for x in (self.origin, self.radius))
+        reach = np.expand_dims(radius, -1) * (1 + 2.0**-50) + 2.0**-50 * np.abs(origin) + 2.0**-1070
+        return origin + (lower - reach), origin + (upper + reach)
 
     def element(self, index: tuple[int, ...]) -> "Description":
         """The one set at `index` of a batch that this description broadcasts to."""
@@ -216,9 +233,34 @@ def packed(description: Description) -> Packed:
     return description._packed
 
 
+def kernel_rows(description: Description, pairs: int = 0) -> Array:
+    """The rows for kernels that ask only for support points, and are about to take so many pairs.
+
+    Those of large hulls are short, and last as long as the description.
+    """
+    return description._packed.kernel_rows(pairs)
+
+
+def single_row(dim: int, row: Array) -> bytes:
+    """One set as it travels to a kernel: its dimension, and then its row."""
+    return _DIMENSIONS[dim] + row.tobytes()
+
+
+def own_blocks(description: Description) -> tuple[Block, ...]:
+    """The blocks before any pose. They tell what kind of set it is, and cost nothing to ask for."""
+    return description._own_blocks()
+
+
+def _points_of(description: Description) -> Array:
+    """The exact points of a description's first block, which is a simplex, with the origin added."""
+    points = rationals(description.blocks[0].points)  # type: ignore[attr-defined]
+    return points if description.origin is None else points + rationals(description.origin)[..., None, :]
+
+
 def generators_of(description: Description) -> Generators:
     """The vertices, rays and lines of one set that was found from inequalities."""
-    vertices, *others = (rationals(*arrays_of(block).values()).tolist() for block in description.blocks)
+    vertices = _points_of(description).tolist()
+    others = [rationals(*arrays_of(block).values()).tolist() for block in description.blocks[1:]]
     ways = [(isinstance(block, Free), own) for block, own in zip(description.blocks[1:], others, strict=True)]
     rays, lines = ([way for is_line, own in ways if is_line == kind for way in own] for kind in (False, True))
     return Generators(vertices, rays, lines)

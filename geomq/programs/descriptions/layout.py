@@ -12,8 +12,25 @@ UNBOUNDED = 5
 # Where the curved part starts, or 0. It is the rows of a matrix M, 1 over their size, and the radius of a ball that
 # M·(unit ball) holds. The first vertex then stands for itself plus M·(unit ball).
 CURVED = 6
-HEADER = 7
+LISTED = 7  # how many vertices are listed elsewhere, or 0
+HEADER = 8
 FIRST_VERTEX = HEADER + 3  # in up to three dimensions
+
+# A frame is a pose: the rows of [R | t], padded to three dimensions.
+FRAME = 12
+# How far RᵀR may be from the identity. Six typed digits leave up to √d·1e-6.
+SKEW = 2e-5
+# A matrix that was inverted in floats has a last row that is off by a few roundings.
+PERSPECTIVE = 1e-12
+
+# A bounded hull of more vertices, in up to three dimensions, goes to kernels as a short row. In the room of six
+# vertices, that has the first one, a frame that takes the listed ones to the anchor, and the address of an entry.
+MOST_IN_PLACE = 24
+LISTED_SLOTS, LISTED_FRAME, LISTED_ENTRY = 6, FIRST_VERTEX + 3, FIRST_VERTEX + 3 + FRAME
+# An entry is integers: the addresses of the vertices and of their direction table or 0, and the scans made without one.
+OF_VERTICES, OF_TABLE, OF_SCANS, ENTRY_LENGTH = range(4)
+# A table costs about as much as so many scans.
+SCANS_FOR_TABLE = 1000
 
 # In place of a count of unbounded directions. The normal then stands in for the anchor, and the offset follows.
 PLANE = -1

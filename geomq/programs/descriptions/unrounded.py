@@ -11,6 +11,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions.blocks import Directions, Hyperplane, Interval, MappedSimplex, Simplex, take
 from geomq.programs.descriptions.description import Description, packed
+from geomq.programs.descriptions.placed import Placed
 
 ORIGIN = 0
 MAPPED = 3  # 1 if each vertex is to be multiplied by the matrix
@@ -23,6 +24,8 @@ GENERATOR = 5
 def is_plain(description: Description) -> bool:
     """Whether a description is flat or round, in up to three dimensions, and given by floats."""
     form = packed(description)
+    if isinstance(description, Placed):
+        return False
     if description.dim > 3 or form.is_rational or description.is_curved or form.is_implicit:
         return False
     return sum(isinstance(block, Simplex) for block in description.blocks) <= 1
