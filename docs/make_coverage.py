@@ -30,8 +30,8 @@ SAMPLES = {
     "PointCloud": [CORNERS],
     "Compound": [[gq.Sphere(9 * ONES, 1)]],
 }
-# A polygon lies in the plane, and a mixed batch is answered element by element.
-APART = gq.Polygon, gq.ShapeArray
+# A polygon lies in the plane, and a mixed batch is answered element by element, and a posed shape as its own.
+APART = gq.Polygon, gq.ShapeArray, gq.Posed
 
 
 def answers(a: gq.Shape, b: gq.Shape, kind: str) -> bool:
@@ -60,6 +60,7 @@ def main() -> None:
     print("A Polygon is answered as a Mesh is. The Mesh, Polyline and PointCloud asked here are not convex.")
     print("One that is [convex](meshes.md#which-are-convex) has the penetrations of a ConvexHull.")
     print("A plugin's [shape of many parts](plugins.md#a-shape-of-many-parts) is answered as that Mesh is.")
+    print("A shape at a pose is answered as the shape itself is.")
 
 
 def listed(names: list[str], shapes: dict[str, gq.Shape]) -> str:

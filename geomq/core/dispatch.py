@@ -11,8 +11,8 @@ from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.posed import can_transform, inner_type, resolved
-from geomq.primitives.shape import Shape, type_name
+from geomq.primitives.posed import inner_type, resolved
+from geomq.primitives.shape import Shape, can_transform, type_name
 from geomq.programs.copying import copy_problem, copy_program
 from geomq.runtime.guard import as_callback, call_back
 from geomq.solvers.backend import Solver

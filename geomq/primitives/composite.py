@@ -122,6 +122,10 @@ class Composite(Shape):
             list(parts.batches(np.zeros(count, dtype=np.intp), np.arange(count)))
         return moved
 
+    @classmethod
+    def _keeps_class(cls) -> bool:
+        return cls._moved is not Composite._moved or (cls._is_general and "pose" not in cls._fields)
+
     def __getitem__(self, index: Any) -> Any:
         if not self._is_general:
             return super().__getitem__(index)

@@ -120,6 +120,10 @@ class SupportShape(ConvexShape):
             raise InvalidTypeError(f"only one {type(self).__name__} can be moved, by one matrix")
         return SupportShape(_Moved(self.support, motion), self.dim)
 
+    @classmethod
+    def _keeps_class(cls) -> bool:
+        return cls is SupportShape
+
     def _identity(self) -> tuple[Any, ...]:
         return *super()._identity(), vars(self).get("support")
 

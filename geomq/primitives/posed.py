@@ -17,6 +17,7 @@ from geomq.primitives.shape import (
     as_shapely,
     as_trimesh,
     bounds_of,
+    can_transform,
     corners_of,
     element_of,
     fields_of,
@@ -251,11 +252,6 @@ pose_with(_at, _convex_at)
 def inner_type(cls: type) -> type:
     """The class of the shape under the pose, for a posed shape's class. Any other class is its own."""
     return cls._inner if issubclass(cls, Posed) else cls
-
-
-def can_transform(cls: type[Shape]) -> bool:
-    """Whether a class of shape defines `transformed`."""
-    return cls.transformed is not Shape.transformed or cls._moved is not Shape._moved
 
 
 def resolved(posed: Posed) -> Shape:

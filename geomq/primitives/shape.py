@@ -105,6 +105,11 @@ class Shape:
     def _moved(self, motion: Motion) -> "Shape":
         raise InvalidTypeError(f"{type(self).__name__} does not define transformed()")
 
+    @classmethod
+    def _keeps_class(cls) -> bool:
+        """Whether `_moved` gives a shape of this class."""
+        return cls._moved is not Shape._moved
+
     def _corners(self) -> Array:
         raise InvalidTypeError(f"a {self._type_name()} is not a set of points")
 
@@ -278,6 +283,11 @@ def pose_with(general: Callable[[Shape, Any], Any], convex: Callable[[Shape, Any
 def type_name(shape: Shape | type[Shape]) -> str:
     """The name that a shape or its class has in JSON and in messages."""
     return shape._type_name()
+
+
+def can_transform(cls: type[Shape]) -> bool:
+    """Whether `transformed` gives a shape of this class."""
+    return cls.transformed is not Shape.transformed or cls._keeps_class()
 
 
 def fields_of(shape: Shape | type[Shape]) -> dict[str, Field]:

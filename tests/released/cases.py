@@ -456,6 +456,22 @@ def since_the_release():
     }
 
 
+def with_poses():
+    if not hasattr(gq, "Posed"):
+        return {}
+    poses, cylinder = np.stack([pose(1, 2, 3, turn=TURN), pose(-4, 0, 0.1)]), shapes()["cylinder"]
+    return {
+        "posed": cylinder.at(poses[0]),
+        "posed batch": gq.Sphere([0, 1, 2], [[1], [2], [3]]).at(poses),
+        "posed fractions": gq.Segment([0, 0], [3, 1]).at([[F(3, 5), F(-4, 5), 0], [F(4, 5), F(3, 5), 1], [0, 0, 1]]),
+        "posed mesh": corner(pose=poses[1]).at(poses),
+        "posed compound": shapes()["compound"].at(poses[0]),
+        "posed own convex": own.Slot([[0, 0], [4, 0]], 0.5).at(pose(1, 2, turn=TURN[:2, :2])),
+        "placed description": cylinder.at(poses).description,
+        "mapped curved block": gq.Description(cylinder.at(poses[0]).description.blocks),
+    }
+
+
 def in_dask():
     import dask.array as da
 
@@ -484,5 +500,5 @@ def prefixed(prefix, named):
 def objects():
     """Every case but the references and those in Dask, by name."""
     groups = pair_results, other_results, solutions, programs, given_to_a_backend, records, worlds
-    groups += (since_the_release,)
+    groups += (since_the_release, with_poses)
     return prefixed("shape", shapes() | other_shapes()) | {k: v for group in groups for k, v in group().items()}

@@ -74,7 +74,7 @@ def test_every_public_class_has_a_case():
 
     class Watching(pickle.Pickler):
         def persistent_id(self, value):
-            seen.add(type(value).__name__)
+            seen.add("Posed" if isinstance(value, gq.Posed) else type(value).__name__)
 
     Watching(io.BytesIO()).dump(made())
     public = [getattr(module, name) for module in (gq, gq.trimesh) for name in module.__all__]
