@@ -35,3 +35,19 @@ def plug():
     yield register
     for name in names:
         gq.unregister_plugin(name)
+
+
+@pytest.fixture
+def no_rationals(monkeypatch):
+    def refuse(self):
+        raise AssertionError("the pair went to rationals")
+
+    monkeypatch.setattr("geomq.programs.distance.DistanceProgram.factored", refuse)
+
+
+@pytest.fixture
+def no_images(monkeypatch):
+    def refuse(*arguments):
+        raise AssertionError("a posed set was written out in rationals")
+
+    monkeypatch.setattr("geomq.programs.descriptions.images._image", refuse)

@@ -42,7 +42,7 @@ def rotations(rng, batch, dim=3):
     return _orthonormalized(rng.normal(size=(*batch, dim, dim)))
 
 
-def _quarter_turns(rng, batch, dim=3):
+def quarter_turns(rng, batch, dim=3):
     order = np.argsort(rng.random((*batch, dim)), axis=-1)
     return _proper(np.eye(dim)[order] * rng.choice([-1.0, 1.0], (*batch, 1, dim)))
 
@@ -145,7 +145,7 @@ def integer_lattice(rng, n, other):
     """Small integers, so that exact touching, flat boxes and collapsed triangles are common."""
 
     def boxes():
-        return gq.Box(rng.integers(-2, 3, (n, 3)), rng.integers(0, 3, (n, 3)), _quarter_turns(rng, (n,)))
+        return gq.Box(rng.integers(-2, 3, (n, 3)), rng.integers(0, 3, (n, 3)), quarter_turns(rng, (n,)))
 
     if other == "Box":
         return boxes(), boxes()
@@ -276,7 +276,7 @@ def random_shape(rng, name, dim, placement="general", batch=()):
             form = rng.integers(4)
             if form == 0:
                 return gq.Box.from_bounds(anchor, anchor + draw(0, 2, dim))
-            turn = _quarter_turns if lattice else rotations
+            turn = quarter_turns if lattice else rotations
             return gq.Box(anchor, draw(0, 1, dim), None if form == 1 else turn(rng, batch, dim))
         case "Polytope":  # a simplex, with its faces leaning
             normals = np.vstack([-4 * np.eye(dim), np.full(dim, 4)]) + draw(0, 1, dim + 1, dim) * np.tri(

@@ -9,11 +9,16 @@ TYPES = (*families.TYPES, "Polytope")
 _DIRECTIONS = ("type", "rotation", "direction", "normal", "normals")
 
 
-def _motions(linear, shift):
+def motions(linear, shift):
     count, dim = shift.shape
     matrices = np.tile(np.eye(dim + 1), (count, 1, 1))
     matrices[:, :dim, :dim], matrices[:, :dim, dim] = linear, shift
     return matrices
+
+
+def extent(shape):
+    """The greatest length or position in a batch."""
+    return max(np.abs(getattr(shape, name)).max() for name in shape.to_dict() if name not in _DIRECTIONS)
 
 
 def _with_lengths(shape, change):
@@ -49,14 +54,14 @@ def nudged(rng, names, dim, count):
 def turned(rng, names, dim, count):
     """The lattice, moved rigidly, so that each coincidence holds only up to rounding."""
     shift = rng.normal(size=(count, dim)) * 10.0 ** rng.integers(-1, 8, (count, 1))
-    motions = _motions(families.rotations(rng, (count,), dim), shift)
-    return [shape.transformed(motions) for shape in lattice(rng, names, dim, count)]
+    moves = motions(families.rotations(rng, (count,), dim), shift)
+    return [shape.transformed(moves) for shape in lattice(rng, names, dim, count)]
 
 
 def _brought_together(rng, a, b):
     found, count = gq.query(a, b), len(a)
     gaps = rng.choice([-1, 0, 1], (count, 1)) * 10.0 ** rng.uniform(-17, -9, (count, 1))
-    return a, b.transformed(_motions(np.eye(a.dim), found.point_a - found.point_b + gaps * found.normal))
+    return a, b.transformed(motions(np.eye(a.dim), found.point_a - found.point_b + gaps * found.normal))
 
 
 def grazing(rng, names, dim, count):
@@ -73,9 +78,9 @@ def slivers(rng, names, dim, count):
             return value
         return value * (widths if value.ndim == 2 else widths[:, None])
 
-    motions = _motions(families.rotations(rng, (count,), dim), np.zeros((count, dim)))
+    moves = motions(families.rotations(rng, (count,), dim), np.zeros((count, dim)))
     a, b = (_with_lengths(shape, stretch) for shape in _drawn(rng, names, dim, count, "general"))
-    return _brought_together(rng, a.transformed(motions), b.transformed(motions))
+    return _brought_together(rng, a.transformed(moves), b.transformed(moves))
 
 
 def scaled(rng, names, dim, count):

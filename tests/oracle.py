@@ -121,12 +121,21 @@ def _polytope_corners(shape):
     return tuple(sorted(corners))
 
 
+def image(own, pose):
+    """A body under a homogeneous matrix. A plane is a point and rays here, so no normal is ever transformed."""
+    rows = [vector(row) for row in pose[:-1]]
+    vertices = tuple(tuple(dot(row, (*vertex, ONE)) for row in rows) for vertex in own.vertices)
+    return Body(vertices, tuple(tuple(dot(row, (*ray, ZERO)) for row in rows) for ray in own.rays), own.radius)
+
+
 def body(shape):
     """The set that a single shape's stored numbers describe."""
     if isinstance(shape, Body):
         return shape
     fields = shape.to_dict()
     match fields["type"]:
+        case "Posed":
+            return image(body(shape.shape), shape.pose)
         case "Point":
             return Body((vector(shape.position),))
         case "Segment":

@@ -14,7 +14,7 @@ from geomq.arithmetic.double_double import Double, add, two_sum
 from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, short_loops, split
 from geomq.arithmetic.vectors import Vec
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import Pointer, fused
+from geomq.runtime.pointers import Pointer, advance, fused
 
 Long: TypeAlias = Pointer
 Triple: TypeAlias = tuple[int, int, int]
@@ -209,6 +209,21 @@ def times(out: Long, scalar: Long, a: Long) -> None:
             x, y, z = plus(x, factor, a[q]), plus(y, factor, a[q + 1]), plus(z, factor, a[q + 2])
         (out[3 * k + 1], x), (out[3 * k + 2], y), (out[3 * k + 3], z) = split(x), split(y), split(z)
     _trim(out, own + other)
+
+
+@jit(inline=False)
+def product(out: Long, rows: Long, a: Long) -> None:
+    """out = M·a, for a matrix whose three rows are a run of vectors."""
+    short_loops()
+    other = a[COUNT]
+    count = max(max(rows[COUNT], rows[WORDS + COUNT]), rows[2 * WORDS + COUNT]) + other + 1
+    for axis in range(3):
+        row, total = advance(rows, axis * WORDS), empty_sum()
+        for k in range(count):
+            for i in range(max(k - other + 1, 0), min(k + 1, row[COUNT])):
+                total = _plus_dot(total, _triple(row, i), _triple(a, k - i))
+            out[3 * k + 1 + axis], total = split(total)
+    _trim(out, count)
 
 
 @jit

@@ -15,14 +15,6 @@ from tests.audit import audit
 from tests.hard_pairs import TYPES
 
 
-@pytest.fixture
-def no_rationals(monkeypatch):
-    def refuse(self):
-        raise AssertionError("the pair went to rationals")
-
-    monkeypatch.setattr(gq.DistanceProgram, "factored", refuse)
-
-
 @pytest.mark.parametrize("other", families.OTHERS)
 @pytest.mark.parametrize("family", ["grazing", "integer_lattice", "resting", "stacked"])
 def test_contact_is_settled_without_rationals(no_rationals, family, other):

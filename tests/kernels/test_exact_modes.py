@@ -29,12 +29,14 @@ def run_unguarded(count):
         return unrounded(kind(*arguments).description)[None]
 
     _listed.compile()
+    room, record = np.empty(200), np.empty((1, 12))
     for _ in range(count):
         pool = rng.choice(NUMBERS, 4)
         a, b, margin, verdict = shape(pool), shape(pool), abs(pool[0]) * rng.integers(2), np.empty(1, dtype=np.int8)
+        frame = np.column_stack([np.eye(3), rng.choice(pool, 3)]).ravel()[: rng.choice([0, 12])]
         for name in MODES:
             with mode(name):
-                _listed.unchecked(a, first, b, first, math.inf, margin, np.empty((1, 12)), verdict)
+                _listed.unchecked(a, first, frame, b, first, frame[:0], math.inf, margin, room, record, verdict)
             settled += verdict[0] != FAILED
     return settled
 

@@ -4,20 +4,26 @@ import math
 
 import numpy as np
 
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
+from geomq.kernels.exact.poses import posed_copy
 from geomq.kernels.exact.solving import solve_exactly
 from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import DISTANCE, RECORD
+from geomq.programs.descriptions.layout import DISTANCE, FRAME, RADIUS, RECORD
+from geomq.programs.descriptions.placed import Placed
 from geomq.programs.descriptions.unrounded import unrounded
 from geomq.programs.distance import DistanceProgram
-from geomq.runtime.jit import FLOAT, kernel, reads, writes
-from geomq.runtime.pointers import advance, pointer, stack
+from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.threads import run_chunks
 
 # Floats of packed rows for one chunk: some milliseconds of work.
 _CHUNK_FLOATS = 2**17
 _ONLY = np.zeros(1, dtype=np.int64)
+_NO_FRAMES, _NO_ROOM = frozen(np.empty(0)), np.empty(0)
+# One side of the listed pairs: rows, which of them each pair uses, and the frames: one for each pair, one, or none.
+_SIDE = reads(ndim=2), reads("int64"), reads()
 
 
 def solve_listed(
@@ -25,13 +31,13 @@ def solve_listed(
 ) -> tuple[Array, Array]:
     """The records, cut to `kept` numbers, and the verdicts of these pairs of two plain descriptions."""
     records, verdicts = np.empty((len(flats), kept)), np.empty(len(flats), dtype=np.int8)
-    batch = program.batch_shape
+    batch, sides = program.batch_shape, [_apart(side) for side in (program.a, program.b)]
 
     def solve(i: int, j: int) -> None:
-        a, b = (_gathered(side, batch, flats[i:j]) for side in (program.a, program.b))
-        _listed(*a, *b, tolerance, margin, records[i:j], verdicts[i:j])
+        a, b = ((*_gathered(own, batch, flats[i:j]), _frames(frames, batch, flats[i:j])) for own, frames in sides)
+        _listed(*a, *b, tolerance, margin, _room(a[0], b[0]), records[i:j], verdicts[i:j])
 
-    lengths = packed(program.a).rows.shape[-1] + packed(program.b).rows.shape[-1]
+    lengths = sum(packed(own).rows.shape[-1] for own, _ in sides)
     run_chunks(solve, len(flats), max(1, _CHUNK_FLOATS // lengths), workers)
     return records, verdicts
 
@@ -39,8 +45,21 @@ def solve_listed(
 def solve_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
     """The distance, record and verdict of one pair, at any tolerance."""
     records, verdicts = np.zeros((1, RECORD * wants_record)), np.empty(1, dtype=np.int8)
-    _listed.unchecked(_kept(a), _ONLY, _kept(b), _ONLY, math.inf, margin, records, verdicts)
+    (a, frame_a), (b, frame_b) = _apart(a), _apart(b)
+    first, second = _kept(a), _kept(b)
+    room = _NO_ROOM if frame_a is frame_b is _NO_FRAMES else _room(first, second)
+    _listed.unchecked(first, _ONLY, frame_a, second, _ONLY, frame_b, math.inf, margin, room, records, verdicts)
     return records.item(DISTANCE) if wants_record else math.nan, records.tobytes(), verdicts.item()
+
+
+def _apart(side: Description) -> tuple[Description, Array]:
+    """A description in its own frame, and its frames."""
+    return (side.local, side.frames) if type(side) is Placed else (side, _NO_FRAMES)
+
+
+def _room(first: Array, second: Array) -> Array:
+    """That for two posed copies."""
+    return np.empty(2 * FRAME + first.shape[1] + second.shape[1])
 
 
 def _kept(description: Description) -> Array:
@@ -62,13 +81,47 @@ def _gathered(side: Description, batch: tuple[int, ...], flats: Array) -> tuple[
     return unrounded(side, used), places.astype(np.int64)
 
 
-@kernel(reads(ndim=2), reads("int64"), reads(ndim=2), reads("int64"), FLOAT, FLOAT, writes(ndim=2), writes("int8"))
+def _frames(frames: Array, batch: tuple[int, ...], flats: Array) -> Array:
+    """Those of these pairs, end to end."""
+    if frames.ndim > 1:
+        frames = np.broadcast_to(frames, (*batch, FRAME))[np.unravel_index(flats, batch) if len(batch) > 1 else flats]
+    return np.ascontiguousarray(frames).reshape(-1)
+
+
+@jit
+def _is_same(first: Pointer, second: Pointer) -> bool:
+    is_same = True
+    for i in range(FRAME):
+        is_same &= first[i] == second[i]
+    return is_same
+
+
+@kernel(*_SIDE, *_SIDE, FLOAT, FLOAT, writes(), writes(ndim=2), writes("int8"))
 def _listed(
-    a: Array, of_a: Array, b: Array, of_b: Array, tolerance: float, margin: float, records: Array, verdicts: Array
+    a: Array,
+    of_a: Array,
+    frames_a: Array,
+    b: Array,
+    of_b: Array,
+    frames_b: Array,
+    tolerance: float,
+    margin: float,
+    room: Array,
+    records: Array,
+    verdicts: Array,
 ) -> None:
     record, goal, kept = stack(RECORD), Goal(tolerance, margin, margin, False, 0.0, 0), records.shape[1]
     for k in range(len(verdicts)):
         first, second = advance(pointer(a), of_a[k] * a.shape[1]), advance(pointer(b), of_b[k] * b.shape[1])
+        frame_a = advance(pointer(frames_a), FRAME * k * (len(frames_a) > FRAME))
+        frame_b = advance(pointer(frames_b), FRAME * k * (len(frames_b) > FRAME))
+        # One pose changes lengths a little, but not whether two flat sets meet.
+        is_sharp = not (kept or margin or first[RADIUS] or second[RADIUS])
+        if not (is_sharp and len(frames_a) and len(frames_b) and _is_same(frame_a, frame_b)):
+            if len(frames_a):
+                first = posed_copy(first, a.shape[1], frame_a, pointer(room))
+            if len(frames_b):
+                second = posed_copy(second, b.shape[1], frame_b, advance(pointer(room), FRAME + a.shape[1]))
         verdicts[k] = solve_exactly(first, second, goal, kept > 0, record)
         for i in range(kept):
             records[k, i] = record[i]

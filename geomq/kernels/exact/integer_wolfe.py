@@ -11,7 +11,7 @@ from typing import NamedTuple
 from geomq.arithmetic.long_integers import COUNT, WORDS, Long, combine, copy, cross, dot, negate, sign, times
 from geomq.arithmetic.vectors import load
 from geomq.arithmetic.vectors import times as scaled
-from geomq.kernels.exact.sets import EDGES, SCRATCH, Body, as_floats_chose, furthest, slot
+from geomq.kernels.exact.sets import BODY, SCRATCH, Body, as_floats_chose, furthest, slot
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer
 
@@ -24,8 +24,8 @@ _CORNERS = V + 6
 _ON_A, _EDGES, _WEIGHTS, _NORMALS = _CORNERS + 4, _CORNERS + 8, _CORNERS + 12, _CORNERS + 16
 # Then the two bodies, and four for whoever calls.
 BODY_A = _CORNERS + 20
-BODY_B = BODY_A + EDGES + 1
-SPARE = BODY_B + EDGES + 1
+BODY_B = BODY_A + BODY
+SPARE = BODY_B + BODY
 ROOM = (SPARE + 4) * WORDS
 
 # Far more steps than any pair in three dimensions has been seen to take.

@@ -24,8 +24,9 @@ from geomq.arithmetic.long_integers import (
 )
 from geomq.arithmetic.vectors import Vec, dot, load, times
 from geomq.kernels.certificate import error_bound, in_range
+from geomq.kernels.exact.poses import numbers, posed_span, shift, turn, turn_unit
 from geomq.kernels.gjk.support import unbounded_part
-from geomq.programs.descriptions.layout import FIRST_VERTEX, GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED, VERTICES
+from geomq.programs.descriptions.layout import FIRST_VERTEX, GENERATORS, RADIUS, SIZE, VERTICES
 from geomq.programs.descriptions.unrounded import GENERATOR, MAPPED, MATRIX, ORIGIN, TERMS
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance
@@ -34,6 +35,8 @@ from geomq.runtime.pointers import Pointer, advance
 WIDEST = 8 * BITS - 12
 # The generators and unbounded directions that a body has room for.
 EDGES = 8
+# The long vectors of a body: its base point, its edges, and the rows of its pose's R.
+BODY = 1 + EDGES + 3
 # The long vectors that the routines here use as scratch.
 SCRATCH = 4
 # After an unrounded generator's direction, the bounds on its factor. After an unbounded direction, 1 for a line.
@@ -46,7 +49,7 @@ class Body(NamedTuple):
     row: Pointer  # of `unrounded`
     base: Long  # the base point, which the edges follow
     edges: int
-    unit: int  # its exponent
+    unit: int  # the exponent of its unit, in its own frame
 
 
 @jit
@@ -56,11 +59,9 @@ def slot(first: Long, index: int) -> Long:
 
 
 @jit
-def numbers(row: Pointer) -> Pointer:
-    """Where a row's unrounded numbers start."""
-    if row[UNBOUNDED] < 0.0:
-        return advance(row, HEADER + 4)
-    return advance(unbounded_part(row, 3), 4 * int(row[UNBOUNDED]))
+def turn_of(base: Long) -> Long:
+    """Where a body has the rows of R."""
+    return slot(base, 1 + EDGES)
 
 
 @jit
@@ -69,9 +70,25 @@ def _generator(row: Pointer, index: int) -> Pointer:
 
 
 @jit
-def direction(row: Pointer, index: int) -> tuple[Vec, bool]:
-    """An unbounded direction, and whether it is a line's."""
+def _direction(row: Pointer, index: int) -> tuple[Vec, bool]:
+    """An unbounded direction in the set's own frame, and whether it is a line's."""
     return load(_generator(row, int(row[GENERATORS])), 3 * index), unbounded_part(row, 3)[4 * index + _IS_LINE] != 0.0
+
+
+@jit(inline=False)
+def direction_bits(row: Pointer, index: int) -> int:
+    """How many bits an unbounded direction takes in the world, but for one that a pose may add."""
+    low, top = vector_span(_direction(row, index)[0])
+    return top - low - turn_unit(row)
+
+
+@jit(inline=False)
+def direction(out: Long, row: Pointer, base: Long, index: int, work: Long) -> bool:
+    """Write a positive multiple of an unbounded direction in the world. Returns whether it is a line's."""
+    vector, is_line = _direction(row, index)
+    convert(out, vector, vector_span(vector).low)
+    turn(out, row, turn_of(base), slot(work, 2))
+    return is_line
 
 
 @jit
@@ -97,7 +114,7 @@ def set_span(row: Pointer) -> Span:
         generator = _generator(row, j)
         bounds = joined(span_of(generator[_FROM]), span_of(generator[_TO]))
         span = joined(span, _product_span(bounds, vector_span(load(generator, 0))))
-    return joined(joined(span, vector_span(load(own, ORIGIN))), span_of(row[RADIUS]))
+    return joined(posed_span(row, joined(span, vector_span(load(own, ORIGIN)))), span_of(row[RADIUS]))
 
 
 @jit(inline=False)
@@ -112,52 +129,56 @@ def _multiple(out: Long, factor: float, vector: Vec, unit: int, work: Long) -> N
 
 
 @jit(inline=False)
-def bounded_body(row: Pointer, base: Long, unit: int, work: Long) -> Body:
-    """The set without its unbounded directions."""
-    convert(base, load(numbers(row), ORIGIN), unit)
-    count, start = int(row[GENERATORS]), slot(work, 2)
+def clipped_body(row: Pointer, base: Long, unit: int, reach: int, cut: int, idle: int, work: Long) -> Body:
+    """The set with `cut` of its unbounded directions. Each ends where its own largest entry is ½ to 1 times 2^reach.
+
+    The direction numbered `idle`, if there is one, is left out.
+    """
+    short_loops()
+    own_unit, count, start = unit - turn_unit(row), int(row[GENERATORS]), slot(work, 2)
+    convert(base, load(numbers(row), ORIGIN), own_unit)
     for j in range(count):
         generator, edge = _generator(row, j), slot(base, 1 + j)
-        _multiple(edge, generator[_TO], load(generator, 0), unit, work)
+        _multiple(edge, generator[_TO], load(generator, 0), own_unit, work)
         if generator[_FROM] == -generator[_TO]:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
         else:
-            _multiple(start, generator[_FROM], load(generator, 0), unit, work)
+            _multiple(start, generator[_FROM], load(generator, 0), own_unit, work)
             combine(base, base, 1, start)
             combine(edge, edge, -1, start)
-    return Body(row, base, count, unit)
-
-
-@jit(inline=False)
-def clipped_body(row: Pointer, base: Long, unit: int, reach: int, idle: int, work: Long) -> Body:
-    """The set with each unbounded direction cut where its largest entry is between 2^(reach − 1) and 2^reach.
-
-    The direction numbered `idle`, if there is one, is left out.
-    """
-    count = bounded_body(row, base, unit, work).edges
-    for j in range(int(row[UNBOUNDED])):
-        (vector, is_line), edge = direction(row, j), slot(base, 1 + count + j)
-        convert(edge, vector, unit - reach + vector_span(vector).top)
+    for j in range(cut):
+        (vector, is_line), edge = _direction(row, j), slot(base, 1 + count + j)
+        convert(edge, vector, own_unit - reach + vector_span(vector).top)
         if j == idle:
             edge[COUNT] = 0
         elif is_line:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
-    return Body(row, base, count + int(row[UNBOUNDED]), unit)
+    for j in range(1 + count + cut):
+        turn(slot(base, j), row, turn_of(base), start)
+    shift(base, row, unit, start)
+    return Body(row, base, count + cut, own_unit)
+
+
+@jit
+def bounded_body(row: Pointer, base: Long, unit: int, work: Long) -> Body:
+    """The set without its unbounded directions."""
+    return clipped_body(row, base, unit, 0, 0, -1, work)
 
 
 @jit(inline=False)
-def _vertex(out: Long, row: Pointer, index: int, unit: int, work: Long) -> None:
-    own = numbers(row)
+def _vertex(out: Long, body: Body, index: int, work: Long) -> None:
+    own = numbers(body.row)
     point = load(own, TERMS + 3 * index)
-    if not own[MAPPED]:
-        convert(out, point, unit)
-        return
-    out[COUNT] = 0
-    for j in range(3):
-        _multiple(slot(work, 2), point[j], load(own, MATRIX + 3 * j), unit, work)
-        combine(out, out, 1, slot(work, 2))
+    if own[MAPPED]:
+        out[COUNT] = 0
+        for j in range(3):
+            _multiple(slot(work, 2), point[j], load(own, MATRIX + 3 * j), body.unit, work)
+            combine(out, out, 1, slot(work, 2))
+    else:
+        convert(out, point, body.unit)
+    turn(out, body.row, turn_of(body.base), slot(work, 2))
 
 
 @jit
@@ -178,14 +199,14 @@ def as_floats_chose(out: Long, body: Body, heading: Vec, work: Long) -> None:
 @jit(inline=False)
 def _priced(out: Long, body: Body, heading: Vec, doubt: float, way: int, v: Long, work: Long) -> None:
     short_loops()
-    (row, base, edges, unit), rival = body, slot(work, 3)
+    (row, base, edges, _), rival = body, slot(work, 3)
     first, count, highest = advance(row, FIRST_VERTEX), int(row[VERTICES]), -math.inf
     for k in range(count):
         highest = max(highest, dot(load(first, 3 * k), heading))
     is_first = True
     for k in range(count):
         if (is_first or way) and not dot(load(first, 3 * k), heading) < highest - doubt:
-            _vertex(out if is_first else rival, row, k, unit, work)
+            _vertex(out if is_first else rival, body, k, work)
             if not is_first:
                 combine(work, rival, -1, out)
                 if way * integers.dot(slot(work, 1), work, v) > 0:

@@ -8,27 +8,21 @@ from geomq.arithmetic.long_integers import (
     COUNT,
     Long,
     Span,
-    convert,
     cross,
     dot,
     heading,
     joined,
+    negate,
     span_of,
     vector_span,
 )
-from geomq.arithmetic.vectors import Vec, load, one_norm, store
+from geomq.arithmetic.vectors import load, one_norm, store
 from geomq.kernels.certificate import in_range
 from geomq.kernels.exact.integer_wolfe import BODY_A, BODY_B, ROOM, V, descend, weigh
 from geomq.kernels.exact.planes import above_plane, plane_span
+from geomq.kernels.exact.poses import convert_turn, turn_unit
 from geomq.kernels.exact.record import verdict_of, write_record
-from geomq.kernels.exact.sets import (
-    EDGES,
-    WIDEST,
-    clipped_body,
-    direction,
-    set_span,
-    slot,
-)
+from geomq.kernels.exact.sets import EDGES, WIDEST, clipped_body, direction, direction_bits, set_span, slot, turn_of
 from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_flat
 from geomq.kernels.gjk.newton import DIRECTION
 from geomq.kernels.goal import Goal
@@ -43,7 +37,7 @@ _GROWTH = 6
 
 @jit(inline=False)
 def solve_exactly(a: Pointer, b: Pointer, goal: Goal, wants_record: bool, record: Pointer) -> int:
-    """APART or MEET, for two rows of `unrounded`. FAILED if the pair is beyond this stage."""
+    """APART or MEET, for two rows of `unrounded` or posed copies. FAILED if the pair is beyond this stage."""
     margin, work = goal.margin_below, as_integers(stack(ROOM))
     is_flipped = b[UNBOUNDED] < 0.0
     if is_flipped:
@@ -52,10 +46,13 @@ def solve_exactly(a: Pointer, b: Pointer, goal: Goal, wants_record: bool, record
         return FAILED
     span = joined(joined(set_span(b), span_of(margin)), plane_span(a) if a[UNBOUNDED] < 0.0 else set_span(a))
     unit, top = span if span.low < span.top else Span(0, 1)
-    if top - unit > WIDEST:
+    if max(top - unit, -turn_unit(a), -turn_unit(b)) > WIDEST:
         return FAILED
     if a[UNBOUNDED] < 0.0:
         a, b, is_flipped = b, a, not is_flipped
+    convert_turn(turn_of(slot(work, BODY_A)), a)
+    convert_turn(turn_of(slot(work, BODY_B)), b)
+    if b[UNBOUNDED] < 0.0:
         is_solved = above_plane(a, b, unit, work)
     else:
         is_sharp = not (wants_record or margin or a[RADIUS] or b[RADIUS])
@@ -73,16 +70,14 @@ def _between_sets(
     a: Pointer, b: Pointer, unit: int, top: int, is_sharp: bool, wants_point: bool, work: Long
 ) -> tuple[bool, int]:
     """Whether V, HEIGHT, POINT and TOTAL are filled, and their unit."""
-    count, reach, widest = int(a[UNBOUNDED] + b[UNBOUNDED]), top, 0
+    count, of_a, reach, widest = int(a[UNBOUNDED] + b[UNBOUNDED]), int(a[UNBOUNDED]), top, 0
     if count > 2:
         return False, unit
     for j in range(count):
-        vector, _ = _direction(a, b, j)
-        low, high = vector_span(vector)
-        widest = max(widest, high - low)
+        widest = max(widest, direction_bits(a, j) if j < of_a else direction_bits(b, j - of_a))
         if widest > WIDEST:
             return False, unit
-        convert(slot(work, j), vector, low)
+        _direction(slot(work, j), a, b, j, work)
     if count:
         # The best step along the directions is no longer than a point of a − b. Each takes at most 1/sin θ of it.
         reach += _GROWTH + 1 + (_skew(work, slot(work, 1), slot(work, 2)) if count == 2 else 0)
@@ -93,8 +88,8 @@ def _between_sets(
     idle = 1 if count == 2 and wants_point and not slot(work, 2)[COUNT] else -1
     hints = stack(12)
     while True:
-        first = clipped_body(a, slot(work, BODY_A), unit, reach, idle, work)
-        second = clipped_body(b, slot(work, BODY_B), unit, reach, idle - int(a[UNBOUNDED]), work)
+        first = clipped_body(a, slot(work, BODY_A), unit, reach, of_a, idle, work)
+        second = clipped_body(b, slot(work, BODY_B), unit, reach, count - of_a, idle - of_a, work)
         newest, face = descend(first, second, _hinted(a, b, hints), hints, work, is_sharp)
         if newest < 0 or idle != 1 or not _leads_nearer(a, b, idle, work):
             break
@@ -105,19 +100,19 @@ def _between_sets(
 
 
 @jit(inline=False)
-def _direction(a: Pointer, b: Pointer, index: int) -> tuple[Vec, bool]:
-    """An unbounded direction of a − b, and whether it is a line's."""
+def _direction(out: Long, a: Pointer, b: Pointer, index: int, work: Long) -> bool:
+    """Write an unbounded direction of a − b. Returns whether it is a line's."""
     if index < a[UNBOUNDED]:
-        return direction(a, index)
-    vector, is_line = direction(b, index - int(a[UNBOUNDED]))
-    return (-vector[0], -vector[1], -vector[2]), is_line
+        return direction(out, a, slot(work, BODY_A), index, work)
+    is_line = direction(out, b, slot(work, BODY_B), index - int(a[UNBOUNDED]), work)
+    negate(out)
+    return is_line
 
 
 @jit
 def _leads_nearer(a: Pointer, b: Pointer, index: int, work: Long) -> bool:
     """Whether a step along this direction would shorten V."""
-    vector, is_line = _direction(a, b, index)
-    convert(work, vector, vector_span(vector).low)
+    is_line = _direction(work, a, b, index, work)
     slope = dot(slot(work, 1), work, slot(work, V))
     return slope < 0 or (is_line and slope > 0)
 

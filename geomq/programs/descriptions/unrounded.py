@@ -1,7 +1,7 @@
 """A description's own floats, laid out for the compiled exact stage.
 
 Each row is the packed row of `layout`, whose header gives the counts, followed by these numbers. Vectors have three
-entries. A plane has its normal in place of the origin, and its offset in place of the flag.
+entries. A plane has its normal in place of the origin, and its offset in place of the flag. A pose is kept apart.
 """
 
 from typing import Any
@@ -16,23 +16,25 @@ from geomq.programs.descriptions.placed import Placed
 ORIGIN = 0
 MAPPED = 3  # 1 if each vertex is to be multiplied by the matrix
 MATRIX = 4  # by columns
+# Filled in by the stage, in its copy of a posed set's row: 1, and an exponent of two that R's entries are multiples of.
+POSED, TURN_UNIT = 13, 14
 # Then each vertex; each generator's direction, lower bound and upper bound; and each unbounded direction.
-TERMS = 13
+TERMS = 15
 GENERATOR = 5
 
 
 def is_plain(description: Description) -> bool:
-    """Whether a description is flat or round, in up to three dimensions, and given by floats."""
-    form = packed(description)
+    """Whether a description is flat or round, in up to three dimensions, and given by floats, as is any pose."""
     if isinstance(description, Placed):
-        return False
+        description = description.local
+    form = packed(description)
     if description.dim > 3 or form.is_rational or description.is_curved or form.is_implicit:
         return False
     return sum(isinstance(block, Simplex) for block in description.blocks) <= 1
 
 
 def unrounded(description: Description, used: Array | None = None) -> Array:
-    """The rows of the sets at these rising places of the flattened batch, or the one row of a single set."""
+    """The rows of the unposed sets at these rising places of the flattened batch, or the row of a single one."""
     batch, dim = description.batch_shape, description.dim
     # Contact tends to come in runs, and a slice copies nothing.
     run = None
