@@ -12,6 +12,7 @@ from tests import curved_reference, families, oracle
 
 POLYTOPES = ("Polytope", "Prism", "CappedPrism", "Wedge")
 TYPES = (*families.TYPES, *curved_reference.CURVED, *POLYTOPES, "SupportShape")
+ROUND = ("Sphere", "Capsule")
 PLACEMENTS = ("general", "aligned", "turned", "touching", "touching turned", "dented", "far")
 # The default tolerance, times the size of these scenes.
 SLACK = 1e-8
@@ -38,7 +39,18 @@ class Blob(gq.SupportShape):
 
 
 def plain(shape):
-    return getattr(shape, "twin", shape)
+    return plain(shape.shape).at(shape.pose) if isinstance(shape, gq.Posed) else getattr(shape, "twin", shape)
+
+
+def _name(shape):
+    """That of the type, before any pose."""
+    return type(plain(shape.shape if isinstance(shape, gq.Posed) else shape)).__name__
+
+
+def _brought_back(posed, point):
+    """The linear part of a pose, and the point that the pose takes to this one."""
+    pose = np.array(posed.pose, dtype=float)
+    return pose[:-1, :-1], np.linalg.solve(pose[:-1, :-1], point - pose[:-1, -1])
 
 
 def types(dim):
@@ -108,6 +120,8 @@ def _faces(polytope):
 def outside(shape, point):
     """How far a point is from a shape, up to a small factor. It is positive only outside."""
     shape = plain(shape)
+    if isinstance(shape, gq.Posed) and _name(shape) not in families.TYPES:
+        return outside(shape.shape, _brought_back(shape, point)[1])
     if isinstance(shape, gq.Polytope):
         return _faces(shape)[1](point).max()
     if type(shape).__name__ in curved_reference.CURVED:
@@ -118,6 +132,10 @@ def outside(shape, point):
 def shortfall(shape, point, direction):
     """How much further than a point the shape reaches along a unit vector. A slope counts as over a length of one."""
     shape = plain(shape)
+    if isinstance(shape, gq.Posed):
+        (linear, own), radius = _brought_back(shape, point), float(_name(shape) in ROUND and shape.shape.radius)
+        way = direction @ linear
+        return shortfall(shape.shape, own, way) + radius * (1 - np.linalg.norm(way))  # a radius is not stretched
     if isinstance(shape, gq.Polytope):
         normals, beyond = _faces(shape)
         depths = np.maximum(-beyond(point) - ROUNDING * np.abs(point).max(), 0)
@@ -165,7 +183,7 @@ def check_intersection(a, b, found, margin, nearest):
         return
     way, points = found.direction, (nearest.point_a, nearest.point_b)
     assert abs(np.linalg.norm(way) - 1) <= ROUNDING, "the direction is no unit vector"
-    if not any(isinstance(s, gq.Polytope) or type(s).__name__ in curved_reference.UNBOUNDED for s in (a, b)):
+    if not any(_name(s) in ("Polytope", *curved_reference.UNBOUNDED) for s in (a, b)):
         gap = (points[1] - points[0]) @ way - shortfall(a, points[0], way) - shortfall(b, points[1], -way)
         assert gap >= margin - SLACK, "the direction does not separate"
     else:
@@ -174,7 +192,7 @@ def check_intersection(a, b, found, margin, nearest):
 
 def _is_flat(*shapes):
     """Whether `outside` gives no more than the distance."""
-    return not any(type(plain(shape)).__name__ in curved_reference.CURVED for shape in shapes)
+    return not any(_name(shape) in curved_reference.CURVED for shape in shapes)
 
 
 def check_containment(a, b, found):

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, float_below, rational
+from geomq.arithmetic.rational import ZERO, Array, Rational, dot, float_above, float_below, floats, rational
 from geomq.core.dispatch import find_solver
 from geomq.core.options import Options
 from geomq.errors import GeomqError, InvalidValueError, PluginWarning
 from geomq.kernels.goal import Goal
 from geomq.programs.bracket import Bracket, check
 from geomq.programs.descriptions.blocks import arrays_of
-from geomq.programs.descriptions.curved import assumptions_of
-from geomq.programs.descriptions.description import EMPTY, near_parts_of, own_blocks, packed
+from geomq.programs.descriptions.curved import MappedCurved, assumptions_of
+from geomq.programs.descriptions.description import EMPTY, Description, near_parts_of, own_blocks, packed
 from geomq.programs.descriptions.layout import DIAMETER, LOWER, MEET, SIZE, UNDECIDED, UPPER, USERS_ROUNDING
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_scaled
@@ -89,9 +89,19 @@ def allow_for_rounding(program: DistanceProgram, records: Array, signed: bool) -
     slack = np.zeros(program.batch_shape)
     for side in (program.a, program.b):
         if assumptions_of(own_blocks(side)):
-            slack = slack + USERS_ROUNDING * np.abs(side.bounds()).max(axis=(0, -1))
+            slack = slack + USERS_ROUNDING * _own_size(side)
     records[:, LOWER] = np.maximum(records[:, LOWER] - slack.ravel(), -np.inf if signed else 0.0)
     records[:, UPPER] += slack.ravel() * (records[:, UPPER] != 0)
+
+
+def _own_size(side: Description) -> Any:
+    """The largest coordinate of a function's set where the function works, times what a pose may stretch it by."""
+    block = side.blocks[0]
+    if not isinstance(block, MappedCurved):
+        return np.abs(side.bounds()).max(axis=(0, -1))
+    matrix = floats(block.matrix)
+    stretch = np.sqrt(np.abs(matrix.swapaxes(-1, -2) @ matrix).sum(axis=-1).max(axis=-1))
+    return stretch * _own_size(Description([block.block]))  # a box has far more to spare than this rounds by
 
 
 @stored("measured pair")

@@ -26,7 +26,7 @@ from geomq.primitives.shape import (
 )
 from geomq.programs.descriptions.blocks import take
 from geomq.programs.descriptions.description import Description
-from geomq.programs.descriptions.images import image
+from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
 from geomq.runtime.guard import guarded, needs_no_guard
 
@@ -161,7 +161,7 @@ class _PosedConvex(Posed, ConvexShape):
     def description(self) -> Description:  # type: ignore[override]
         """The exact image, in the world."""
         own, frames = self.shape.description, self._poses.frames
-        return Placed(own, frames) if frames is not None and can_place(own) else image(own, self.pose)
+        return Placed(own, frames) if frames is not None and can_place(own) else mapped(own, self.pose)
 
     def describe(self) -> Description:
         """The same as `description`."""

@@ -5,6 +5,8 @@ Cylinder:   minimize the squared distance from the axis a, over the flat set's p
 Ellipsoid:  with p = Σ yⱼ·direction[j], minimize Σ (yⱼ/radius[j])², with yⱼ = 0 where the radius is zero. They meet if
             the least is at most 1.
 
+A cylinder under a pose is left as it is, and the flat set is brought back to it by the exact inverse.
+
 Source: Eberly, "Convex Quadratic Programming", sections 3.2 and 4.5.
 """
 
@@ -12,7 +14,7 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import ONE, ZERO, Rational, dot, rational, rationals
 from geomq.arithmetic.surd import Surd
-from geomq.programs.descriptions.curved import Elliptic, Tube
+from geomq.programs.descriptions.curved import Elliptic, MappedCurved, Tube
 from geomq.programs.descriptions.description import Description
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_with
@@ -32,11 +34,15 @@ class Membership(NamedTuple):
 def membership(pair: DistanceProgram) -> Membership | None:
     """The program of one pair, if it is of that kind. Its variables are the flat set's."""
     curved, flat = (pair.a, pair.b) if pair.a.is_curved else (pair.b, pair.a)
-    block = curved.blocks[0] if curved.is_curved else None
+    given = curved.blocks[0] if curved.is_curved else None
+    block = given.block if isinstance(given, MappedCurved) else given
     if flat.is_curved or not isinstance(block, Tube | Elliptic) or any(s.radius for s in (flat, curved)):
         return None
     program = FactoredProgram(flat, Description(origin=[0] * flat.dim if curved.origin is None else curved.origin))
     vectors = [*map(program.column, range(program.size)), program.offset]
+    if isinstance(given, MappedCurved):
+        columns = Span(rationals(given.matrix).T.tolist())
+        vectors = [columns.coefficients(v) for v in vectors]
     if isinstance(block, Tube):
         axis = rationals(block.axis).tolist()
         heights, half = [dot(axis, v) for v in vectors], Surd(0, rational(block.height.item()) / 2, dot(axis, axis))

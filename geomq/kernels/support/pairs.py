@@ -1,4 +1,7 @@
-"""The kernels that Python calls for one pair with a support function in it."""
+"""The kernels that Python calls for one pair with a support function in it.
+
+A function has no row to pass. A posed one passes its frame instead, which is shorter than the blank of any other.
+"""
 
 import math
 from typing import Any, TypeAlias
@@ -16,9 +19,9 @@ from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.gjk.support import row_length
 from geomq.kernels.goal import Goal
 from geomq.kernels.support.model import side_length
-from geomq.kernels.support.rows import function_length, furthest_3d, glance, open_row, slack_of, survey
+from geomq.kernels.support.rows import function_length, furthest_3d, glance, open_row, pose_row, slack_of, survey
 from geomq.kernels.support.search import searching
-from geomq.programs.descriptions.layout import DIAMETER, FAILED, HEADER, LOWER, POINTS, SPENT, UNBOUNDED, UPPER
+from geomq.programs.descriptions.layout import DIAMETER, FAILED, FRAME, HEADER, LOWER, POINTS, SPENT, UNBOUNDED, UPPER
 from geomq.runtime.jit import FLOAT, INT, Kernel, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 
@@ -75,17 +78,26 @@ def _allow_for_rounding(a: Pointer, b: Pointer, width: int, goal: Goal, record: 
     return upper - lower <= allowed or 2.0 * slack > allowed or goal.tolerance == math.inf
 
 
+@jit
+def _is_frame(given: Array, call: int) -> bool:
+    return call != 0 and len(given) == FRAME
+
+
 @jit(inline=False)
-def _rows(a: Pointer, b: Pointer, calls: Calls, dim: int, is_surveyed: bool, work: Pointer) -> tuple[Pointer, ...]:
+def _rows(first: Array, second: Array, calls: Calls, dim: int, is_surveyed: bool, work: Pointer) -> tuple[Pointer, ...]:
     """The two rows, with those of functions made. Then the record, and the rest of the work space."""
-    width, (_, call_a, call_b, kept) = max(dim, 3), calls
+    width, (_, call_a, call_b, kept), a, b = max(dim, 3), calls, pointer(first), pointer(second)
     record = advance(work, width)
     own_a = advance(record, POINTS + 3 * width)
     own_b = advance(own_a, _function_length(width))
     if call_a and not (is_surveyed and kept & 1):
         _fill(own_a, calls, 0, b, is_surveyed, dim, work)
+        if _is_frame(first, call_a):
+            pose_row(own_a, a)
     if call_b and not (is_surveyed and kept & 2):
         _fill(own_b, calls, 1, a, is_surveyed, dim, work)
+        if _is_frame(second, call_b):
+            pose_row(own_b, b)
     return own_a if call_a else a, own_b if call_b else b, record, advance(own_b, _function_length(width))
 
 
@@ -97,10 +109,11 @@ def _for_distance(name: str, solve: Any) -> Kernel:
         tolerance, margin_below, margin_above, corners = asked
         precision = 0.5 * tolerance if tolerance < math.inf else 0.0
         goal = Goal(tolerance, margin_below, margin_above, corners > 0, precision, corners)
-        a, b = pointer(first), pointer(second)
-        # A verdict on bounded sets takes the function's word, and needs no bound on the rest of the set.
-        is_surveyed = tolerance < math.inf or corners > 0 or a[UNBOUNDED] != 0.0 or b[UNBOUNDED] != 0.0
-        a, b, record, rest = _rows(a, b, calls, dim, is_surveyed, pointer(work))
+        # A verdict on bounded sets takes the function's word, and needs no bound on the rest of the set. Under a pose
+        # it does, since the direction is rounded on its way to the function.
+        is_surveyed = tolerance < math.inf or corners > 0 or _is_frame(first, calls[1]) or _is_frame(second, calls[2])
+        is_surveyed = is_surveyed or first[UNBOUNDED] != 0.0 or second[UNBOUNDED] != 0.0
+        a, b, record, rest = _rows(first, second, calls, dim, is_surveyed, pointer(work))
         if a[UNBOUNDED] > 0.0 or b[UNBOUNDED] > 0.0:
             verdict = solve_clipped(a, b, dim, goal, rest, record)
         else:
@@ -121,7 +134,7 @@ def _for_impact(name: str, solve: Any) -> Kernel:
         first: Array, second: Array, calls: Calls, dim: int, tolerance: float, velocity: Array, work: Array
     ) -> int:
         width = max(dim, 3)
-        a, b, record, moving = _rows(pointer(first), pointer(second), calls, dim, True, pointer(work))
+        a, b, record, moving = _rows(first, second, calls, dim, True, pointer(work))
         length = row_length(b, width)
         assign(moving, 1.0, b, length)
         clear(advance(moving, length), width)

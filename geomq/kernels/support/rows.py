@@ -6,37 +6,44 @@ points that the function has given. In place of the matrix it holds the way to a
 
 import math
 
-from geomq.arithmetic.vectors import Vec, accumulate, assign, clear, inner, load, store
+from geomq.arithmetic.vectors import Vec, accumulate, add, assign, clear, inner, load, store, times
 from geomq.kernels.gjk.support import INVERSE_SIZE, support_3d
 from geomq.programs.descriptions.layout import (
     CURVED,
     DIAMETER,
     FIRST_VERTEX,
+    FRAME,
     GENERATORS,
     HEADER,
     SIZE,
+    SKEW,
     USERS_ROUNDING,
     VERTICES,
 )
+from geomq.programs.descriptions.placing import column, place, turned, turned_back
 from geomq.runtime.callbacks import call_python
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, address_of, advance, as_integers, floats_at, stack
 
 # In place of the matrix. As integers: the Python function that makes a call, its arguments, the mailbox in which it
-# finds the direction and leaves the point, and the dimension. As floats: how far the function may be off, and the
-# point that the vertices are measured from, which stays when the anchor moves.
-_CALLER, _ARGUMENTS, _MAILBOX, _DIM, _SLACK, _BASE = range(6)
+# finds the direction and leaves the point, the dimension, and the address of a frame or 0. As floats: how far the
+# function may be off, and the point of its own that the vertices are measured from, which stays when the anchor moves.
+_CALLER, _ARGUMENTS, _MAILBOX, _DIM, _FRAME, _SLACK, _BASE = range(7)
 # In place of the inverse size, which is positive for any matrix.
 _FUNCTION = -1.0
 # Far more than the roundings in a sum over the axes, and what stands in for underflow.
 _MEASURING_ERROR, _UNDERFLOW = 2.0**-40, 2.0**-1000
+# The floats of a point's row, and of a curved part, in up to three dimensions.
+_POINT_ROW, _PART = FIRST_VERTEX + 3, 11
+# No rigid pose lengthens anything by more.
+_MOST_STRETCH = 1 + 2 * SKEW
 # Along a direction whose square is below this, all points are as high, to far less than a rounding.
 _FAINT = 2.0**-600
 
 
 def function_length(width: int) -> int:
-    """The most floats in a function's row."""
-    return HEADER + width * (2 * width + 2) + 2
+    """The most floats in a function's row, and the frame that may follow it."""
+    return HEADER + width * (2 * width + 2) + 2 + FRAME
 
 
 @jit
@@ -55,12 +62,22 @@ def ask(row: Pointer, sign: float, direction: Pointer, width: int, vertex: Point
     """The function's point along sign·direction, which is a unit vector, as a vertex of the row."""
     part = advance(row, int(row[CURVED]))
     link = as_integers(part)
-    mailbox = floats_at(link[_MAILBOX])
+    mailbox, frame = floats_at(link[_MAILBOX]), floats_at(link[_FRAME])
+    if link[_FRAME]:
+        store(vertex, 0, turned_back(frame, times(load(direction, 0), sign)))
+        normalize(vertex, 3)
     for i in range(link[_DIM]):
-        mailbox[i] = sign * direction[i] + 0.0
+        mailbox[i] = (vertex[i] if link[_FRAME] else sign * direction[i]) + 0.0
     call_python(link[_CALLER], link[_ARGUMENTS])
     for i in range(width):
         vertex[i] = mailbox[i] - part[_BASE + i] if i < link[_DIM] else 0.0
+    if link[_FRAME]:
+        store(vertex, 0, _placed(frame, load(vertex, 0)))
+
+
+@jit
+def _placed(frame: Pointer, vertex: Vec) -> Vec:
+    return add(turned(frame, vertex), column(frame, 3))
 
 
 @jit(inline=False)
@@ -142,3 +159,23 @@ def survey(row: Pointer, dim: int, direction: Pointer) -> None:
     part[_SLACK] = USERS_ROUNDING * largest * (1.0 + dim * _MEASURING_ERROR) + _UNDERFLOW
     row[SIZE] = size * (1.0 + _MEASURING_ERROR) + 4.0 * dim * part[_SLACK]
     row[DIAMETER] = chord * (1.0 - _MEASURING_ERROR)
+
+
+@jit(inline=False)
+def pose_row(row: Pointer, pose: Pointer) -> None:
+    """Put a surveyed row of up to three dimensions under a frame. The function stays in its own coordinates."""
+    part, own, placed = advance(row, int(row[CURVED])), stack(_POINT_ROW), stack(_POINT_ROW)
+    # The row of the anchor alone gives the new header, and as its vertex the image of the old anchor.
+    assign(own, 1.0, row, FIRST_VERTEX)
+    store(own, FIRST_VERTEX, (0.0, 0.0, 0.0))
+    own[VERTICES], own[CURVED] = 1.0, 0.0
+    place(own, pose, placed)
+    row[SIZE], row[DIAMETER] = placed[SIZE], placed[DIAMETER]
+    frame = advance(part, _PART)
+    for i in range(3):
+        store(frame, 4 * i, load(pose, 4 * i))
+        row[HEADER + i], frame[4 * i + 3] = placed[HEADER + i], placed[FIRST_VERTEX + i]
+    for at in range(FIRST_VERTEX, int(row[CURVED]), 3):
+        store(row, at, _placed(frame, load(row, at)))
+    part[_SLACK] *= _MOST_STRETCH
+    as_integers(part)[_FRAME] = address_of(frame)

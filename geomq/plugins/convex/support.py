@@ -56,10 +56,16 @@ def _plan(question: str, dim: int, lengths: int, corners: int) -> tuple[Callable
 
 
 def _functions(side: Description) -> Any:
-    """The functions of a set that is nothing more, or None."""
-    if not (side.is_curved and type(block := own_blocks(side)[0]) is Support) or isinstance(side, Placed):
+    """The functions of a set that is nothing more, under a pose or not, or None."""
+    own = side.local if isinstance(side, Placed) else side
+    if not (own.is_curved and type(block := own_blocks(own)[0]) is Support):
         return None
-    return block.functions if side.origin is None and side.radius is None else None
+    return block.functions if own.origin is None and own.radius is None else None
+
+
+def _rows(side: Description, functions: Any) -> Array:
+    """What the kernels take for a set: its rows, or a posed function's frames."""
+    return side.frames if functions is not None and isinstance(side, Placed) else packed(side.explicit).rows
 
 
 def can_solve(program: DistanceProgram, signed: bool) -> bool:
@@ -81,7 +87,7 @@ def solve_single(a: Description, b: Description, tolerance: float, margin: float
         or not is_standard()
     ):
         return _NO_RECORD
-    row_a, row_b, corners = packed(a.explicit).rows, packed(b.explicit).rows, _CORNERS if signed else 0
+    row_a, row_b, corners = _rows(a, of_a), _rows(b, of_b), _CORNERS if signed else 0
     run, room = _plan("signed" if signed else "distance", dim, len(row_a) + len(row_b), corners)
     work = np.empty(room)
     mailbox = work[:dim]
@@ -96,7 +102,9 @@ def solve_single(a: Description, b: Description, tolerance: float, margin: float
 
 def _sets(side: Description, batch: tuple[int, ...], mailbox: Array) -> Iterator[tuple[Array, Any, bool]]:
     """For each pair: this side's row, the arguments of `_call` or None, and whether the last pair had the same."""
-    rows, functions = packed(side).rows, _functions(side)
+    rows = _rows(side, functions := _functions(side))
+    if rows.shape[:-1] != side.batch_shape:
+        rows = np.broadcast_to(rows, (*side.batch_shape, rows.shape[-1]))
     rows = np.ascontiguousarray(rows).reshape(-1, rows.shape[-1])
     if functions is not None:
         functions = (functions if functions.size == len(rows) else np.broadcast_to(functions, side.batch_shape)).ravel()
@@ -115,7 +123,7 @@ def _run(
     """The records and verdicts of all pairs, flattened. `asked` gives what else the kernel takes for each."""
     dim, total = a.dim, math.prod(batch)
     records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
-    run, room = _plan(question, dim, packed(a).rows.shape[-1] + packed(b).rows.shape[-1], corners)
+    run, room = _plan(question, dim, sum(_rows(side, _functions(side)).shape[-1] for side in (a, b)), corners)
     work = np.empty(room)
     record, has_rows = work[padded(dim) :][:kept], False
     pairs = zip(_sets(a, batch, work[:dim]), _sets(b, batch, work[:dim]), asked, strict=False)
