@@ -14,6 +14,7 @@ from benchmarks.measure import ROOT
 
 SUITES = [
     "pairs",
+    "building",
     "wrong_answers",
     "stages",
     "curved",

@@ -39,8 +39,8 @@ REMOVALS = [
         ("least scene", "SMALLEST = 2.0**-600", "SMALLEST = 0.0", "ends_of_the_range"),
     ),
     *_in(
-        "programs/descriptions/packing.py",
-        ("cancelled terms", "hidden + 2 * np.abs", "hidden + 0 * np.abs", "cancel_its_origin"),
+        "programs/descriptions/allowances.py",
+        ("cancelled terms", "return 2.0 * norms", "return 0.0 * norms", "cancel_its_origin"),
     ),
     *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),
     *_in("kernels/gjk/clipping.py", ("length of a line", "extent / math.sqrt(square)", "extent", "far_out")),

@@ -87,6 +87,8 @@ def shapes():
     yield gq.Point([T]) == gq.Point([0]), hash(gq.Point([T])) == hash(gq.Point([0])), repr(gq.Point([T]))
     yield gq.Box.from_bounds([0, 0.1], [T, 0.7]).center, gq.Point([SINGLE]).position, gq.Line([0, 0], [T, 0]).to_dict()
     yield gq.distance(pickle.loads(pickle.dumps(gq.Segment([T, 0.1], [0.3, 0.7]))), gq.Point([0, 0.1]))
+    for one in (gq.Cylinder([T, 0.1, 0], [0.3, 0.7, 1], 0.1, T), gq.Triangle(CLOUD[:3]), gq.Plane([T, 0.1, 0.3], 0.7)):
+        yield one.compiled_row, one.transformed(TURN).compiled_row, one.transformed(TURN).to_dict()
     with pytest.raises(gq.InvalidValueError, match="negative"):
         gq.Sphere([0, 0], NEGATIVE)
 

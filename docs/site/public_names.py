@@ -93,7 +93,9 @@ def members(cls: type) -> dict[str, tuple[type, str]]:
     found: dict[str, tuple[type, str]] = {}
     for base in merged_bases(cls):
         own = [
-            (name, member.__doc__) for name, member in vars(base).items() if is_code(member) or type(member) is gq.Field
+            (name, member.__doc__)
+            for name, member in vars(base).items()
+            if is_code(member) or type(getattr(base, name, None)) is gq.Field
         ]
         for name, text in (*_notes(base), *own):
             if text and not name.startswith("_"):

@@ -10,16 +10,20 @@ import numpy as np
 from geomq.arithmetic.arrays import as_count, as_numbers
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError
-from geomq.primitives import export
+from geomq.primitives import export, small_motion
+from geomq.primitives import plain_numbers as plain
 from geomq.primitives.motion import Motion, as_rotation, check_rotation, no_rotation
 from geomq.primitives.shape import ConvexShape, Field, Shape
+from geomq.primitives.small import Image, SmallShape, Terms
+from geomq.programs.descriptions import small_rows
 from geomq.programs.descriptions.curved import Elliptic, Support, Taper, Tube, read_point
 from geomq.programs.descriptions.description import Description
-from geomq.runtime.guard import call_back
+from geomq.programs.descriptions.small_rows import Floats
+from geomq.runtime.guard import call_back, guarded, needs_no_guard
 from geomq.runtime.storing import State, reduced, stored
 
 
-class Cylinder(ConvexShape):
+class Cylinder(SmallShape):
     """A solid cylinder of full `height` about `center`. The axis need not be a unit vector.
 
     >>> import geomq as gq
@@ -31,12 +35,26 @@ class Cylinder(ConvexShape):
     axis = Field("d", nonzero=True)
     radius = Field(nonnegative=True)
     height = Field(nonnegative=True)
+    _readers = plain.vector, plain.vector, plain.number, plain.number
 
+    @needs_no_guard
     def __init__(self, center: Any, axis: Any, radius: Any, height: Any) -> None:
-        super().__init__(center=center, axis=axis, radius=radius, height=height)
+        if not self._built(center, axis, radius, height):
+            super().__init__(center=center, axis=axis, radius=radius, height=height)
 
-    def describe(self) -> Description:
-        return Description([Tube(self.axis, self.radius, self.height)], origin=self.center)
+    def _terms(self) -> Terms:
+        return (self._block(Tube, axis=self.axis, radius=self.radius, height=self.height),), self.center, None
+
+    def _packed(self, dim: int, numbers: Floats) -> bytes:
+        if numbers[6] < 0.0 or numbers[7] < 0.0:
+            raise plain.UnusualError
+        return small_rows.cylinder(dim, numbers)
+
+    def _image(self, frame: Floats, numbers: Floats) -> Image:
+        x, y, z, u, v, w, radius, height = numbers
+        scale = small_motion.similarity(frame, self.dim)[0]
+        center, axis = small_motion.point(frame, x, y, z), small_motion.direction(frame, u, v, w)
+        return Cylinder, (*center, *axis, radius * scale, height * scale)
 
     def _moved(self, motion: Motion) -> Self:
         lengths = motion.length(self.radius), motion.length(self.height)
@@ -46,39 +64,66 @@ class Cylinder(ConvexShape):
         return export.trimesh_cylinder(self.center, self.axis, self.radius, self.height)
 
 
-class Cone(ConvexShape):
+class Cone(SmallShape):
     """A solid right cone in three dimensions. `radius` is that of its base."""
 
     apex = Field(3)
     base_center = Field(3)
     radius = Field(nonnegative=True)
+    _readers = plain.vector, plain.vector, plain.number
 
+    @needs_no_guard
     def __init__(self, apex: Any, base_center: Any, radius: Any) -> None:
-        super().__init__(apex=apex, base_center=base_center, radius=radius)
+        if not self._built(apex, base_center, radius):
+            super().__init__(apex=apex, base_center=base_center, radius=radius)
 
-    def describe(self) -> Description:
-        return Description([Taper(self.apex, self.base_center, self.radius)], origin=self.base_center)
+    def _terms(self) -> Terms:
+        return (self._block(Taper, apex=self.apex, base=self.base_center, radius=self.radius),), self.base_center, None
+
+    def _packed(self, dim: int, numbers: Floats) -> bytes:
+        if dim != 3 or numbers[6] < 0.0:
+            raise plain.UnusualError
+        return small_rows.cone(numbers)
+
+    def _image(self, frame: Floats, numbers: Floats) -> Image:
+        x, y, z, u, v, w, radius = numbers
+        radius *= small_motion.similarity(frame, 3)[0]
+        return Cone, (*small_motion.point(frame, x, y, z), *small_motion.point(frame, u, v, w), radius)
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.apex), motion.point(self.base_center), motion.length(self.radius))
 
 
-class Ellipsoid(ConvexShape):
+class Ellipsoid(SmallShape):
     """The set center + rotation · diag(radii) · (the unit ball). The axes are the columns of `rotation`."""
 
     center = Field("d")
     radii = Field("d", nonnegative=True)
     rotation = Field("d", "d")
+    _readers = plain.vector, plain.vector, plain.rotation
 
+    @needs_no_guard
     def __init__(self, center: Any, radii: Any, rotation: Any = None) -> None:
+        if not self._built(center, radii, rotation):
+            self._build_any(center, radii, rotation)
+
+    @guarded
+    def _build_any(self, center: Any, radii: Any, rotation: Any) -> None:
         if rotation is None:
             center = as_numbers(center, "center")
             rotation = no_rotation(center)
         super().__init__(center=center, radii=radii, rotation=as_rotation(rotation))
         check_rotation(self.rotation)
 
-    def describe(self) -> Description:
-        return Description([Elliptic(self.radii, self.rotation.swapaxes(-1, -2))], origin=self.center)
+    def _terms(self) -> Terms:
+        block = self._block(Elliptic, radii=self.radii, directions=self.rotation.swapaxes(-1, -2))
+        return (block,), self.center, None
+
+    def _packed(self, dim: int, numbers: Floats) -> bytes:
+        return small_rows.ellipsoid(dim, numbers, small_motion.checked_defects(numbers))
+
+    def _image(self, frame: Floats, numbers: Floats) -> Image:
+        return Ellipsoid, small_motion.oriented(frame, self.dim, numbers)
 
     def _moved(self, motion: Motion) -> Self:
         return type(self)(motion.point(self.center), motion.length(self.radii, 1), motion.frame(self.rotation))

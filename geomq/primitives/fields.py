@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.ordered import folded
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidValueError
 from geomq.runtime.storing import State, stored
@@ -51,7 +54,7 @@ class Field:
         if self.nonnegative:
             refuse(array < 0, name, "is negative")
         if self.nonzero:
-            refuse(~(array != 0).any(axis=-1), name, "is zero")
+            refuse(folded(np.logical_and, array == 0), name, "is zero")
         return array
 
     if TYPE_CHECKING:

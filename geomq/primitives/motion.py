@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.ordered import inverted, product
 from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import InvalidValueError
 from geomq.programs.descriptions.layout import PERSPECTIVE, SKEW
@@ -52,7 +53,7 @@ class Motion:
 
     def direction(self, vector: Array) -> Array:
         """A direction, (..., d), after the motion."""
-        return (self.linear @ self.number(vector)[..., None])[..., 0]
+        return product(self.linear, self.number(vector)[..., None])[..., 0]
 
     def point(self, point: Array) -> Array:
         """A point, (..., d), after the motion."""
@@ -60,7 +61,7 @@ class Motion:
 
     def points(self, points: Array) -> Array:
         """Points, (..., m, d), after the motion."""
-        return self.number(points) @ self.linear.swapaxes(-1, -2) + self.shift[..., None, :]
+        return product(self.number(points), self.linear.swapaxes(-1, -2)) + self.shift[..., None, :]
 
     def back(self, point: Array) -> Array:
         """The point that the motion takes to this one."""
@@ -76,8 +77,8 @@ class Motion:
 
     def planes(self, normals: Array, offsets: Array) -> tuple[Array, Array]:
         """Planes, (..., m, d) and (..., m), after the motion."""
-        moved = self.number(normals) @ self._inverse()
-        return moved, self.number(offsets) + (moved @ self.shift[..., None])[..., 0]
+        moved = product(self.number(normals), self._inverse_in_order())
+        return moved, self.number(offsets) + product(moved, self.shift[..., None])[..., 0]
 
     def length(self, length: Array, axes: int = 0) -> Array:
         """A length with `axes` trailing axes, after a motion that keeps angles."""
@@ -85,7 +86,7 @@ class Motion:
 
     def frame(self, rotation: Array) -> Array:
         """A rotation after a motion that keeps angles."""
-        turned = self.linear / self._scale[..., None, None] @ self.number(rotation)
+        turned = product(self.linear / self._scale[..., None, None], self.number(rotation))
         drifted = _is_skewed(turned)
         if drifted.any():  # many rounded rotations in a row
             left, _, right = np.linalg.svd(floats(turned))
@@ -99,6 +100,18 @@ class Motion:
         complaint = "stretches, shears or flattens, which this shape cannot follow"
         refuse(_is_skewed(near / scale[..., None, None]), "matrix", complaint)
         return self.number(np.where(_is_skewed(near), scale, 1.0))
+
+    def _inverse_in_order(self) -> Array:
+        """The inverse by cofactors wherever that is accurate, which one shape can follow without NumPy."""
+        dim = self.linear.shape[-1]
+        if dim > 3 or self.linear.dtype == object:
+            return self._inverse()
+        entries = (self.linear[..., i, j] if max(i, j) < dim else float(i == j) for i in range(3) for j in range(3))
+        adjugate, determinant, is_good = inverted(*entries)
+        inverse = np.empty(self.linear.shape) if is_good.all() else self._inverse()
+        for i, j in np.ndindex(dim, dim):
+            np.divide(adjugate[i][j], determinant, out=inverse[..., i, j], where=is_good)
+        return inverse
 
     def _inverse(self) -> Array:
         dim = self.linear.shape[-1]

@@ -158,7 +158,7 @@ class _PosedConvex(Posed, ConvexShape):
     shape: ConvexShape
 
     @functools.cached_property
-    def description(self) -> Description:  # type: ignore[override]
+    def description(self) -> Description:
         """The exact image, in the world."""
         own, frames = self.shape.description, self._poses.frames
         return Placed(own, frames) if frames is not None and can_place(own) else mapped(own, self.pose)

@@ -20,7 +20,7 @@ from geomq.primitives.motion import Motion
 from geomq.primitives.reprs import brief
 from geomq.programs.descriptions.blocks import Simplex, take
 from geomq.programs.descriptions.curved import assumptions_of
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, compiled_row_at
 from geomq.runtime.guard import as_callback, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 
@@ -54,7 +54,7 @@ class Shape:
                 stored(whole=True)(cls)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-        if "dask" in sys.modules and any(map(is_dask, (*arguments, *keywords.values()))):
+        if "dask.array" in sys.modules and _any_dask((*arguments, *keywords.values()) if keywords else arguments):
             _, *named = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments.items()
             # Only a field tells which of its axes are the batch's. Any other argument, as of a mesh, is read whole.
             if all(name in cls._fields or value is None for name, value in named):
@@ -97,7 +97,7 @@ class Shape:
 
         The new shape's numbers are rounded to floats, unless the shape or the matrix holds fractions.
         """
-        motion = Motion(matrix, self.dim, exact=any(vars(self)[name].dtype == object for name in self._fields))
+        motion = Motion(matrix, self.dim, exact=any(array.dtype == object for array in self._arrays().values()))
         broadcast_batches({"the shape": self.batch_shape, "matrix": motion.batch_shape})
         with np.errstate(all="ignore"):  # the constructor reports an overflow
             return self._moved(motion)
@@ -113,8 +113,12 @@ class Shape:
     def _corners(self) -> Array:
         raise InvalidTypeError(f"a {self._type_name()} is not a set of points")
 
+    def _arrays(self) -> dict[str, Array]:
+        state = vars(self)
+        return {name: state[name] if name in state else getattr(self, name) for name in self._fields}
+
     def _arguments(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in self._fields}
+        return self._arrays()
 
     @classmethod
     def _type_name(cls) -> str:
@@ -174,16 +178,17 @@ class Shape:
         else:
             batch = take(np.zeros((), dtype=bool), 0, self.batch_shape, index).shape
         taken = object.__new__(type(self))
-        vars(taken).update(vars(self), batch_shape=batch)
+        own, state = vars(self) if self.batch_shape else self._arrays(), vars(taken)
+        state.update(vars(self), batch_shape=batch)
         for name, field in self._fields.items():
-            vars(taken)[name] = take(vars(self)[name], len(field.axes), self.batch_shape, index)
+            state[name] = take(own[name], len(field.axes), self.batch_shape, index)
         return taken
 
     # Without this, NumPy would walk a batch as a nested sequence whenever one meets an array.
     __array_ufunc__ = None
 
     def _identity(self) -> tuple[Any, ...]:
-        arrays = (take(vars(self)[name], len(f.axes), self.batch_shape, ...) for name, f in self._fields.items())
+        arrays = (take(a, len(self._fields[name].axes), self.batch_shape, ...) for name, a in self._arrays().items())
         return type(self), *((array.shape, tuple(array.ravel().tolist())) for array in arrays)
 
     def __eq__(self, other: object) -> bool:
@@ -211,9 +216,6 @@ class Shape:
 class ConvexShape(Shape):
     """A shape that describes itself, and so works against every other convex shape.
 
-    Attributes:
-        description: What `describe()` returned.
-
     >>> import geomq as gq
     >>> class Slot(gq.ConvexShape):
     ...     ends = gq.Field(2, "d")
@@ -227,7 +229,6 @@ class ConvexShape(Shape):
 
     # A single query feels each step that it takes to the row, and a slot is the shortest way.
     __slots__ = ("compiled_row",)
-    description: Description
     compiled_row: bytes | None
     """That of the description: an opaque form for geomq's shortest compiled call, or None."""
 
@@ -250,6 +251,18 @@ class ConvexShape(Shape):
         raise NotImplementedError(f"{type(self).__name__} must define describe()")
 
     @functools.cached_property
+    def description(self) -> Description:
+        """What `describe()` returned."""
+        return self._described_late()
+
+    def _described_late(self) -> Description:
+        """The description of a shape that was made without one."""
+        if "_source" not in vars(self):
+            raise AttributeError(f"this {type(self).__name__} has no description yet")
+        batch, index = vars(self)["_source"]
+        return batch[index]
+
+    @functools.cached_property
     def assumptions(self) -> tuple[str, ...]:
         return assumptions_of(self.description.blocks)
 
@@ -266,8 +279,23 @@ class ConvexShape(Shape):
 
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
-        adopt(taken, self.description[index])
+        description = self.description
+        if type(index) is int and (row := compiled_row_at(description, index)) is not None:
+            state = vars(taken)
+            state.pop("description", None)
+            state["_source"] = description, index
+            set_compiled_row(taken, row)
+        else:
+            adopt(taken, description[index])
         return taken
+
+
+set_compiled_row = vars(ConvexShape)["compiled_row"].__set__
+_NEVER_DASK = {np.ndarray, list, tuple, float, int, np.float64, type(None)}
+
+
+def _any_dask(values: tuple[Any, ...]) -> bool:
+    return not _NEVER_DASK.issuperset(map(type, values)) and any(map(is_dask, values))
 
 
 # What the rest of geomq asks of a shape. Subclasses override the underscore members that these read, which as plain
@@ -333,7 +361,7 @@ def as_shapely(shape: Shape) -> Any:
 def adopt(shape: ConvexShape, description: Description) -> None:
     """Give a shape that is being made its description."""
     vars(shape).update(description=description, dim=description.dim)
-    object.__setattr__(shape, "compiled_row", description.compiled_row)
+    set_compiled_row(shape, description.compiled_row)
 
 
 def deferred(cls: type[Shape], arguments: dict[str, Any]) -> Deferred:

@@ -5,12 +5,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, frozen, refuse
+from geomq.arithmetic.ordered import folded
 from geomq.arithmetic.rational import Array, rationals
 from geomq.errors import InvalidValueError
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import stored
 
 P = TypeVar("P", bound="Parts")
+B = TypeVar("B", bound="Block")
 
 
 class Parts:
@@ -70,6 +72,8 @@ def _is_frozen(value: Any) -> bool:
 
 def take(array: Array, axes: int, batch: tuple[int, ...], index: Any) -> Array:
     """Index the batch axes of an array that has `axes` further ones and broadcasts to `batch`."""
+    if type(index) is int and len(batch) == 1 and -batch[0] <= index < batch[0]:
+        return array if array.ndim == axes else array[index if len(array) > 1 else 0, ...]
     shape = batch + array.shape[array.ndim - axes :]
     if array.shape != shape:
         array = np.broadcast_to(array, shape)
@@ -90,6 +94,13 @@ class Block(Parts):
 
     dim: int
     is_curved = False
+
+
+def of_fields(kind: type[B], dim: int, values: dict[str, Any]) -> B:
+    """A block of all its constructor's arguments, as frozen floats that are known to pass its checks."""
+    block = object.__new__(kind)
+    block.__dict__, block.dim = values, dim
+    return block
 
 
 @stored()
@@ -185,7 +196,7 @@ class Hyperplane(Block):
 
     def __init__(self, normal: Any, offset: Any, solid: bool = False) -> None:
         self._store(normal=normal, offset=offset)
-        refuse(~(self.normal != 0).any(axis=-1), "normal", "is zero")
+        refuse(folded(np.logical_and, self.normal == 0), "normal", "is zero")
         self.solid = solid
         self.dim = self.normal.shape[-1]
 

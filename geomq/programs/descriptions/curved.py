@@ -9,8 +9,10 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from geomq.arithmetic.arrays import as_numbers, refuse
+from geomq.arithmetic.ordered import folded, product
 from geomq.arithmetic.rational import ZERO, Array, Rational, dot, floats, rational, rationals, root_bounds
 from geomq.errors import InvalidValueError
+from geomq.programs.descriptions.allowances import least_stretch
 from geomq.programs.descriptions.blocks import Block, arrays_of
 from geomq.runtime.guard import call_back, guarded
 from geomq.runtime.storing import State, stored
@@ -66,8 +68,10 @@ class Elliptic(Curved):
 
     def _rounded(self) -> Rounded:
         radii, directions = floats(self.radii), floats(self.directions)
-        skew = np.abs(directions @ directions.swapaxes(-1, -2) - np.eye(self.dim)).sum(axis=-1).max(axis=-1)
-        inradius = np.abs(radii).min(axis=-1) * np.maximum(1 - skew - 4 * self.dim * (self.dim + 4) * 2.0**-53, 0)
+        defects = np.abs(product(directions, directions.swapaxes(-1, -2)) - np.eye(self.dim))
+        skew = folded(np.maximum, folded(np.add, defects))
+        least = folded(np.minimum, np.abs(radii))
+        inradius = least * np.maximum(least_stretch(skew, self.dim), 0)
         matrix = rationals(self.radii)[..., None] * rationals(self.directions) if self._rational else None
         return Rounded(radii[..., None] * directions if matrix is None else floats(matrix), inradius)
 
@@ -226,6 +230,6 @@ def _reach_of_disc(
 
 def _disc(axis: Array, radius: Array) -> tuple[Array, Array]:
     """The unit axis, and the matrix that flattens the unit ball onto the disc."""
-    scaled = floats(axis / np.abs(axis).max(axis=-1, keepdims=True))
-    unit = scaled / np.sqrt((scaled * scaled).sum(axis=-1, keepdims=True))
+    scaled = floats(axis / np.asarray(folded(np.maximum, np.abs(axis)))[..., None])
+    unit = scaled / np.sqrt(folded(np.add, scaled * scaled))[..., None]
     return unit, floats(radius)[..., None, None] * (np.eye(axis.shape[-1]) - unit[..., None] * unit[..., None, :])

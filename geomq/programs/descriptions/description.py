@@ -38,6 +38,7 @@ from geomq.runtime.storing import stored
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
 _DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
+_FLOAT = np.dtype(np.float64)
 # For the tolerance, a polytope is at most this many times as large as the spread of its faces.
 _MOST_SPREADS = 64
 
@@ -226,6 +227,26 @@ class Description(Parts):
             return self
         own = index[len(index) - len(self.batch_shape) :]
         return self[tuple(i if extent > 1 else 0 for i, extent in zip(own, self.batch_shape, strict=True))]
+
+
+def assembled(
+    blocks: tuple[Block, ...], origin: Array | None, radius: Array | None, dim: int, bounded: bool, row: bytes
+) -> Description:
+    """One small set of floats that are already checked and packed. `row` is as `single_row` gives it."""
+    made, first = object.__new__(Description), blocks[0] if blocks else None
+    made.blocks, made.origin, made.radius, made.dim, made.batch_shape = blocks, origin, radius, dim, ()
+    made.bounded, made.is_curved = bounded, first is not None and first.is_curved
+    made._keep(Packed(np.frombuffer(row, _FLOAT, -1, 8), type(first) is Hyperplane, False, False))
+    return made
+
+
+def compiled_row_at(description: Description, index: int) -> bytes | None:
+    """`description[index].compiled_row`, if that is a short row, which takes no description to find."""
+    if type(description) is Description and description.bounded and description.dim <= 3:
+        rows = description._packed.rows
+        if rows.ndim == 2 and rows.item(index, VERTICES) <= MOST_IN_PLACE:
+            return single_row(description.dim, rows[index])
+    return None
 
 
 def packed(description: Description) -> Packed:

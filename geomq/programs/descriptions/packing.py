@@ -12,7 +12,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from geomq.arithmetic.ordered import folded, summed
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.programs.descriptions.allowances import (
+    MEASURING_ERROR,
+    UNDERFLOW,
+    inverse_size,
+    least_length,
+    size_of_curved,
+    size_of_shifts,
+)
 from geomq.programs.descriptions.blocks import Block, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
 from geomq.programs.descriptions.curved import Curved, Rounded, in_floats
 from geomq.programs.descriptions.layout import (
@@ -28,14 +37,10 @@ from geomq.programs.descriptions.layout import (
     VERTICES,
     padded,
 )
-from geomq.runtime.jit import BOOL, INT, kernel, reads, writes
-from geomq.runtime.pointers import advance, pointer
+from geomq.runtime.jit import BOOL, INT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.threads import aside
 
-# Stands in a size for what a product or a conversion may have lost to underflow.
-_UNDERFLOW = 2.0**-1000
-# Far more, as a share of the size, than rounding can add to a measured length.
-_MEASURING_ERROR = 2.0**-40
 # Floats that take about a tenth of a second to measure.
 _MANY = 2 * 10**7
 
@@ -97,7 +102,7 @@ def pack(description: Sum, is_implicit: bool, is_rational: bool) -> Array:
     for vectors in terms.generators:
         at = _place(rows, at, vectors, width)
     for block in unbounded:
-        largest = np.abs(block.directions).max(axis=-1, keepdims=True)
+        largest = folded(np.maximum, np.abs(block.directions))[..., None]
         tagged = np.zeros((*block.directions.shape[:-1], width + 1))
         tagged[..., : description.dim] = floats(block.directions / np.where(largest == 0, 1, largest))
         tagged[..., width] = isinstance(block, Free)
@@ -116,20 +121,17 @@ def _curved_terms(description: Sum, curved: Rounded, is_rational: bool) -> _Term
     with np.errstate(all="ignore"):
         if curved.apex is not None:
             centre = np.concatenate(np.broadcast_arrays(centre, centre + curved.apex[..., None, :]), axis=-2)
-        # A curved part carries more roundings than a flat one, so it counts for more.
-        hidden = 3 * sum(np.abs(vectors).sum(axis=(-1, -2)) for vectors in (curved.matrix, *generators))
-    return _Terms(
-        np.zeros(description.dim) if plain.anchor is None else plain.anchor, centre, generators, hidden + _UNDERFLOW
-    )
+        hidden = size_of_curved(sum(summed(np.abs(vectors)) for vectors in (curved.matrix, *generators)))
+    return _Terms(np.zeros(description.dim) if plain.anchor is None else plain.anchor, centre, generators, hidden)
 
 
 def _add_curved(rows: Array, at: int, curved: Rounded, width: int) -> None:
     _place(rows, at, curved.matrix, width)
     with np.errstate(all="ignore"):
-        largest = np.abs(curved.matrix).max(axis=(-1, -2))
-        chord = np.nan_to_num(2 * largest - _MEASURING_ERROR * rows[..., SIZE] - _UNDERFLOW, posinf=0.0)
-        rows[..., DIAMETER] = np.maximum(rows[..., DIAMETER], chord)
-        rows[..., CURVED], rows[..., -2], rows[..., -1] = at, 1 / (largest + _UNDERFLOW), curved.inradius
+        largest = folded(np.maximum, folded(np.maximum, np.abs(curved.matrix)))
+        chord = least_length(2 * largest, rows[..., SIZE])
+        np.copyto(rows[..., DIAMETER], chord, where=(rows[..., DIAMETER] < chord) & (chord < math.inf))
+        rows[..., CURVED], rows[..., -2], rows[..., -1] = at, inverse_size(largest), curved.inradius
 
 
 def _place(rows: Array, at: int, vectors: Array, width: int) -> int:
@@ -146,7 +148,7 @@ def _hyperplane_rows(description: Sum, block: Hyperplane, is_rational: bool) -> 
     largest = np.abs(normal).max(axis=-1, keepdims=True)
     rows = np.zeros((*description.batch_shape, HEADER + padded(block.dim) + 1))
     rows[..., RADIUS] = 0.0 if description.radius is None else floats(description.radius)
-    rows[..., SIZE] = rows[..., RADIUS] + _UNDERFLOW
+    rows[..., SIZE] = rows[..., RADIUS] + UNDERFLOW
     rows[..., UNBOUNDED] = HALF_SPACE if block.solid else PLANE
     rows[..., HEADER : HEADER + block.dim] = floats(normal / largest)
     with np.errstate(all="ignore"):
@@ -163,12 +165,12 @@ def _halved(block: Interval, number: Any) -> tuple[Array, Array]:
 
 def _float_terms(description: Sum, simplices: list[Simplex], intervals: list[Interval]) -> _Terms:
     anchor, generators = description.origin, []
-    hidden: Any = _UNDERFLOW if intervals else 0.0
+    hidden: Any = UNDERFLOW if intervals else 0.0
     if simplices and isinstance(mapped := simplices[0], MappedSimplex):
         with np.errstate(all="ignore"):
             vertices: Any = mapped.local @ mapped.matrix.swapaxes(-1, -2)
             terms = np.abs(mapped.local) @ np.abs(mapped.matrix).sum(axis=-2)[..., None]
-        hidden = _UNDERFLOW + terms.max(axis=(-1, -2))
+        hidden = UNDERFLOW + terms.max(axis=(-1, -2))
     else:
         vertices = simplices[0].points if simplices else None
     for block in intervals:
@@ -180,9 +182,9 @@ def _float_terms(description: Sum, simplices: list[Simplex], intervals: list[Int
                 anchor = np.zeros(block.dim)
             generators.append(halves)
             if np.count_nonzero(shifts):
-                shift = shifts.sum(axis=-2, keepdims=True)
+                shift = folded(np.add, shifts.swapaxes(-1, -2))[..., None, :]
                 vertices = shift if vertices is None else vertices + shift
-                hidden = hidden + 2 * np.abs(shifts).sum(axis=(-1, -2))
+                hidden = hidden + size_of_shifts(summed(np.abs(shifts)))
     return _Terms(anchor, vertices, generators, hidden)
 
 
@@ -194,7 +196,7 @@ def _exact_terms(description: Sum, simplices: list[Simplex], intervals: list[Int
     vertices = functools.reduce(_pairwise_sums, terms + [s.sum(axis=-2, keepdims=True) for _, s in halved])
     anchor = np.nan_to_num(floats(vertices[..., 0, :]))
     local = floats(vertices - rationals(anchor)[..., None, :])
-    return _Terms(anchor, local, [floats(halves) for halves, _ in halved], _UNDERFLOW)
+    return _Terms(anchor, local, [floats(halves) for halves, _ in halved], UNDERFLOW)
 
 
 def _pairwise_sums(left: Array, right: Array) -> Array:
@@ -202,36 +204,43 @@ def _pairwise_sums(left: Array, right: Array) -> Array:
     return sums.reshape(*sums.shape[:-3], left.shape[-2] * right.shape[-2], sums.shape[-1])
 
 
+_least_length = jit(least_length)
+
+
+@jit
+def measure(row: Pointer, width: int, vertices: int, generators: int, directions: int, recenter: bool) -> None:
+    """Fill in a header. With `recenter`, the anchor first becomes the mean of the vertices."""
+    anchor, first = advance(row, HEADER), advance(row, HEADER + width)
+    if recenter:
+        for k in range(vertices):
+            for i in range(width):
+                anchor[i] += first[k * width + i]
+        for i in range(width):
+            anchor[i] /= vertices
+        for k in range(vertices):
+            for i in range(width):
+                first[k * width + i] -= anchor[i]
+    # The diameter is at least the longest generator, or chord from the first vertex, along one axis.
+    size = chord = 0.0
+    for k in range(vertices + generators):
+        norm = 0.0
+        for i in range(width):
+            entry = first[k * width + i]
+            norm += abs(entry)
+            chord = max(chord, abs(entry - first[i]) if k < vertices else 2.0 * abs(entry))
+        if math.isnan(norm):
+            norm = math.inf
+        size = max(size, norm) if k < vertices else size + norm
+    row[SIZE] += size + row[RADIUS]
+    diameter = _least_length(chord + 2.0 * row[RADIUS], row[SIZE])
+    row[DIAMETER] = diameter if 0.0 < diameter < math.inf and directions == 0 else 0.0
+    row[VERTICES], row[GENERATORS], row[UNBOUNDED] = vertices, generators, directions
+
+
 @kernel(writes(ndim=2), INT, INT, INT, INT, BOOL)
 def _measure(rows: Array, width: int, vertices: int, generators: int, directions: int, recenter: bool) -> None:
-    """Fill in the headers. With `recenter`, the anchor first becomes the mean of the vertices."""
     for index in range(rows.shape[0]):
-        row = advance(pointer(rows), index * rows.shape[1])
-        anchor, first = advance(row, HEADER), advance(row, HEADER + width)
-        if recenter:
-            for k in range(vertices):
-                for i in range(width):
-                    anchor[i] += first[k * width + i]
-            for i in range(width):
-                anchor[i] /= vertices
-            for k in range(vertices):
-                for i in range(width):
-                    first[k * width + i] -= anchor[i]
-        # The diameter is at least the longest generator, or chord from the first vertex, along one axis.
-        size = chord = 0.0
-        for k in range(vertices + generators):
-            norm = 0.0
-            for i in range(width):
-                entry = first[k * width + i]
-                norm += abs(entry)
-                chord = max(chord, abs(entry - first[i]) if k < vertices else 2.0 * abs(entry))
-            if math.isnan(norm):
-                norm = math.inf
-            size = max(size, norm) if k < vertices else size + norm
-        row[SIZE] += size + row[RADIUS]
-        diameter = chord + 2.0 * row[RADIUS] - _MEASURING_ERROR * row[SIZE] - _UNDERFLOW
-        row[DIAMETER] = diameter if 0.0 < diameter < math.inf and directions == 0 else 0.0
-        row[VERTICES], row[GENERATORS], row[UNBOUNDED] = vertices, generators, directions
+        measure(advance(pointer(rows), index * rows.shape[1]), width, vertices, generators, directions, recenter)
 
 
 def bounds(rows: Array, dim: int) -> tuple[Array, Array]:
@@ -255,7 +264,7 @@ def _bound(rows: Array, boxes: Array) -> None:
             low, high = first[i] - math.sqrt(square) / scale, first[i] + math.sqrt(square) / scale
             for k in range(1, vertices):
                 low, high = min(low, first[k * width + i]), max(high, first[k * width + i])
-            reach = row[RADIUS] + _MEASURING_ERROR * row[SIZE] + 2.0**-51 * abs(row[HEADER + i])
+            reach = row[RADIUS] + MEASURING_ERROR * row[SIZE] + 2.0**-51 * abs(row[HEADER + i])
             for k in range(vertices, vertices + generators):
                 reach += abs(first[k * width + i])
             boxes[index, 0, i], boxes[index, 1, i] = row[HEADER + i] + (low - reach), row[HEADER + i] + (high + reach)
