@@ -7,7 +7,7 @@ product.
 from typing import TypeAlias
 
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import fused
+from geomq.runtime.lanes import fused
 
 Double: TypeAlias = tuple[float, float]
 

@@ -14,7 +14,8 @@ from geomq.arithmetic.double_double import Double, add, two_sum
 from geomq.arithmetic.limbs import BITS, HALF, decomposed, empty_sum, plus, short_loops, split
 from geomq.arithmetic.vectors import Vec
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import Pointer, advance, fused
+from geomq.runtime.lanes import fused
+from geomq.runtime.pointers import Pointer, advance
 
 Long: TypeAlias = Pointer
 Triple: TypeAlias = tuple[int, int, int]

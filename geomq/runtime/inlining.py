@@ -9,12 +9,22 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# They serve closures and array expressions, which no helper has.
+_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "inline_overloads"}
+
 
 class HelperCompiler(Compiler):
     """numba's usual passes, into a library that is only ever linked."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any, **keywords: Any) -> None:
         super().__init__(typing, target, library or _Linked(_Unloaded(target.codegen()), "helper"), *rest, **keywords)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
+            pipeline.finalize()
+        return pipelines
 
 
 class _Unloaded:
@@ -31,6 +41,9 @@ class _Unloaded:
 
 
 class _Linked(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 

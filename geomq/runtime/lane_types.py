@@ -66,6 +66,9 @@ def _repeated(context: Any, builder: Any, narrow: Any, wide: Any, value: Any) ->
 
 def _define(functions: list[Any], kind: _Wide, count: int, result: _Wide, build: Callable[..., Any]) -> None:
     class Template(AbstractTemplate):
+        # numba then asks this before its general rules, each of which is slow to decline.
+        metadata = {"target": "cpu"}
+
         def generic(self, given: Any, keywords: Any) -> Any:
             fits = len(given) == count and kind in given and all(t == kind or isinstance(t, kind.narrow) for t in given)
             return result(*[kind] * count) if fits else None
@@ -75,7 +78,9 @@ def _define(functions: list[Any], kind: _Wide, count: int, result: _Wide, build:
         lower_builtin(function, *[type(kind)] * count)(lambda context, builder, _, values: build(builder, *values))
 
 
-def _calling(name: str) -> Callable[..., Any]:
+def calling(name: str) -> Callable[..., Any]:
+    """What builds a call of one of LLVM's functions on vectors."""
+
     def build(builder: Any, *values: Any) -> Any:
         shape = ir.FunctionType(values[0].type, [value.type for value in values])
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64"), values)
@@ -97,9 +102,9 @@ for _name, _method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("true
 for _name, _relation in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
     _define([getattr(operator, _name)], FLOATS, 2, TRUTHS, _comparing(_relation))
 _define([operator.neg], FLOATS, 1, FLOATS, ir.IRBuilder.fneg)
-_define([abs], FLOATS, 1, FLOATS, _calling("fabs"))
-_define([math.sqrt], FLOATS, 1, FLOATS, _calling("sqrt"))
-_define([math.copysign], FLOATS, 2, FLOATS, _calling("copysign"))
+_define([abs], FLOATS, 1, FLOATS, calling("fabs"))
+_define([math.sqrt], FLOATS, 1, FLOATS, calling("sqrt"))
+_define([math.copysign], FLOATS, 2, FLOATS, calling("copysign"))
 _define([max], FLOATS, 2, FLOATS, _choosing(">"))
 _define([min], FLOATS, 2, FLOATS, _choosing("<"))
 _define([operator.and_, operator.iand], TRUTHS, 2, TRUTHS, ir.IRBuilder.and_)

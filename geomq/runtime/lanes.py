@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from geomq.runtime.lane_types import FLOATS, LANES, TRUTHS, shuffled
+from geomq.runtime.lane_types import FLOATS, LANES, TRUTHS, calling, shuffled
 from geomq.runtime.pointers import on_stack
 
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
@@ -127,6 +127,14 @@ def transpose(typing: Any, source: Any, rows: Any, target: Any, columns: Any) ->
 
     offsets = types.UniTuple(types.int64, LANES)
     return types.none(source, offsets, target, offsets), build
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding, on any processor."""
+    if FLOATS in (a, b, c):
+        return FLOATS(FLOATS, FLOATS, FLOATS), lambda context, builder, _, values: calling("fma")(builder, *values)
+    return types.float64(*[types.float64] * 3), lambda context, builder, _, values: builder.fma(*values)
 
 
 @intrinsic

@@ -98,13 +98,3 @@ def on_stack(kind: Any, count: Any, *given: Any) -> Any:
         return cgutils.gep_inbounds(builder, room, 0, 0)
 
     return types.CPointer(kind)(*given), build
-
-
-@intrinsic
-def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c with one rounding, on any processor."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), build
