@@ -10,6 +10,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
 from geomq.programs.descriptions.layout import FRAME, PERSPECTIVE, SKEW
+from geomq.runtime.spare_memory import recycled
 
 # Matrices that are converted at a time, so that no second copy of them all is made.
 _CHUNK = 2**15
@@ -52,7 +53,7 @@ def _frames(matrices: Array, dim: int, name: str) -> Array:
     from geomq.programs.descriptions.placing import read_frames
 
     batch = matrices.shape[:-2]
-    frames = np.empty((math.prod(batch), FRAME))
+    frames = recycled(math.prod(batch) * FRAME).reshape(-1, FRAME)
     is_flat = len(batch) <= 1 or matrices.flags.c_contiguous
     flat = matrices.reshape(-1, dim + 1, dim + 1) if is_flat else matrices
     for start in range(0, len(frames), _CHUNK):

@@ -154,11 +154,14 @@ class Description(Parts):
         """Itself, so that a description goes wherever a convex shape does."""
         return self
 
-    @functools.cached_property
+    @property
     def explicit(self) -> "Description":
         """The same set by its vertices, rays and lines, if it is given by inequalities."""
-        if not self._packed.is_implicit:
-            return self
+        # If it kept itself, only the garbage collector could free it.
+        return self._enumerated if self._packed.is_implicit else self
+
+    @functools.cached_property
+    def _enumerated(self) -> "Description":
         found, middles = [], []
         for index in np.ndindex(self.batch_shape):
             normals, offsets = arrays_of(self.element(index).blocks[0]).values()
@@ -187,7 +190,7 @@ class Description(Parts):
 
     def __getitem__(self, index: Any) -> "Description":
         taken = take_parts(self, self.batch_shape, index)
-        vars(taken).pop("explicit", None)
+        vars(taken).pop("_enumerated", None)
         taken.blocks = tuple(take_parts(block, self.batch_shape, index) for block in self.blocks)
         taken._keep(self._packed.with_rows(take(self._packed.rows, 1, self.batch_shape, index)))
         return taken

@@ -47,8 +47,8 @@ class Placed(Description):
         return single_row(self.dim, kernel_rows(self))
 
     @functools.cached_property
-    def explicit(self) -> Description:
-        return Placed(self.local.explicit, self.frames) if self._packed.is_implicit else self
+    def _enumerated(self) -> Description:
+        return Placed(self.local.explicit, self.frames)
 
     def __getitem__(self, index: Any) -> Description:
         own = self.local.batch_shape
