@@ -14,16 +14,7 @@ from geomq.kernels.gjk.advancement import advancing
 from geomq.kernels.gjk.clipping import clip, clip_length
 from geomq.kernels.gjk.general import solve_general, workspace
 from geomq.kernels.gjk.hyperplane import solve_hyperplane
-from geomq.kernels.gjk.simd_batch import (
-    BATCH_TYPES,
-    LENGTH,
-    LONGEST,
-    STEP_A,
-    STEP_B,
-    row_starts,
-    solve_hulls_in_lanes,
-    solve_in_lanes,
-)
+from geomq.kernels.gjk.simd_batch import IN_LANES, LENGTH, LONGEST, STEP_A, STEP_B, row_starts
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
 from geomq.kernels.sides import Side
@@ -39,6 +30,7 @@ from geomq.runtime.threads import run_chunks
 _CHUNK_FLOATS = 2**19
 # Corners of the expanding polytope: enough for nearly all pairs, and enough to go round a ring to 1e-9.
 _CORNERS, _MANY_CORNERS = 600, 2**18
+_NO_FRAMES = np.empty(0)
 
 
 def clipped(solve: Any) -> Any:
@@ -93,7 +85,8 @@ def _over_batch(name: str, solve: Any) -> Kernel:
             start = end
 
     loop.__qualname__ = name
-    return kernel(*BATCH_TYPES)(loop)
+    given = reads(), reads(), reads("int64", 2), INT, GOAL_TYPE, INT, INT
+    return kernel(*given, writes(), writes(ndim=2), writes("int8"))(loop)
 
 
 _HYPERPLANE = _over_batch("hyperplane", solve_plane)
@@ -118,11 +111,11 @@ def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | 
     is_curved, sides = a.is_curved or b.is_curved, _sides(program)
     if packed(a).is_hyperplane or packed(b).is_hyperplane:
         return _run(_HYPERPLANE, *sides, a.dim, goal, kept, workers)
-    run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", a.bounded and b.bounded]
-    is_short = sum(side.rows.shape[-1] for side in sides) <= LONGEST
-    if not (signed or is_curved) and a.dim <= 3 and a.bounded and b.bounded and is_short:
-        run = solve_hulls_in_lanes if any(side.listed for side in sides) else solve_in_lanes
-    cost = (20 if signed else 1) * (8 if is_curved else 1)
+    is_bounded, cost = a.bounded and b.bounded, (20 if signed else 1) * (8 if is_curved else 1)
+    if not signed and a.dim <= 3 and is_bounded and sum(side.rows.shape[-1] for side in sides) <= LONGEST:
+        run = IN_LANES["curved" if is_curved else "listed" if any(side.listed for side in sides) else "flat"]
+        return _run_in_lanes(run, *sides, a.dim, goal, kept, workers, cost)
+    run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", is_bounded]
     goal = goal._replace(corners=_CORNERS) if signed else goal
     records, verdicts = _run(run, *sides, a.dim, goal, kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
@@ -170,18 +163,33 @@ def _listed(rows: Array, starts: Array, dim: int, goal: Goal, records: Array, ve
                 records[k, i] = record[i]
 
 
+def _laid_out(a: Side, b: Side, kept: int, cost: int) -> tuple[tuple[int, ...], int, Array, Array]:
+    """The batch, the pairs in a chunk, and room for the records and verdicts."""
+    batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape})
+    total = math.prod(batch)
+    read = a.rows.shape[-1] + b.rows.shape[-1] + a.scanned(total) + b.scanned(total)
+    return batch, max(1, _CHUNK_FLOATS // (cost * read)), np.empty((total, kept)), np.empty(total, dtype=np.int8)
+
+
+def _run_in_lanes(
+    run: Kernel, a: Side, b: Side, dim: int, goal: Goal, kept: int, workers: int | None, cost: int
+) -> tuple[Array, Array]:
+    batch, chunk, records, verdicts = _laid_out(a, b, kept, cost)
+    if len(verdicts):
+        frames = (_NO_FRAMES if side.frames is None else side.frames for side in (a, b))
+        shared = *flattened(a.rows, b.rows, batch, *frames), dim, goal
+        run_chunks(lambda i, j: run(*shared, i, j, records, verdicts), len(verdicts), chunk, workers)
+    return records, verdicts
+
+
 def _run(
     run: Kernel, a: Side, b: Side, dim: int, goal: Goal, kept: int, workers: int | None, cost: int = 1
 ) -> tuple[Array, Array]:
-    batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape})
-    total = math.prod(batch)
-    records, verdicts = np.empty((total, kept)), np.empty(total, dtype=np.int8)
-    if total == 0:
+    batch, chunk, records, verdicts = _laid_out(a, b, kept, cost * (1 if dim <= 3 else dim))
+    if (total := len(verdicts)) == 0:
         return records, verdicts
     width, lengths = padded(dim), a.rows.shape[-1] + b.rows.shape[-1]
     room = 2 * (POINTS + 4 * width) + workspace(width) + lengths + FLOATS_PER_CORNER * goal.corners
-    read = lengths + a.scanned(total) + b.scanned(total)
-    chunk = max(1, _CHUNK_FLOATS // (cost * read * (1 if dim <= 3 else dim)))
     if a.frames is None and b.frames is None:
         shared = *flattened(a.rows, b.rows, batch), dim, goal
         run_chunks(lambda i, j: run(*shared, i, j, np.empty(room), records, verdicts), total, chunk, workers)

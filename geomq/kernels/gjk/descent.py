@@ -1,7 +1,8 @@
 """Wolfe's method in up to three dimensions, where it is GJK, for two bounded sets.
 
-It works on the difference a − b, scaled to size one. Nothing here needs to be right for an answer to be. Flat pairs may
-come in lanes. A lane that has finished keeps its state until the others have, so each pair ends as it would alone.
+It works on the difference a − b, scaled to size one. Nothing here needs to be right for an answer to be. Pairs may come
+in lanes. A lane that has finished, or is ready for Newton's method, keeps its state until the others are, so each pair
+ends as it would alone.
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.vectors import Vec, add, dot, load, store, sub, times
 from geomq.kernels.gjk.newton import DIRECTION, ENTRY, ON_A, ON_B, polish
+from geomq.kernels.gjk.segments import nearest_ends
 from geomq.kernels.gjk.subdistance import (
     Corner,
     Feature,
@@ -19,13 +21,16 @@ from geomq.kernels.gjk.subdistance import (
     weights_in_tetrahedron,
 )
 from geomq.kernels.gjk.support import flat_support, hull_support, support_3d
-from geomq.programs.descriptions.layout import CURVED
+from geomq.programs.descriptions.layout import CURVED, GENERATORS, VERTICES
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import like, select, some
+from geomq.runtime.lane_types import LANES
+from geomq.runtime.lanes import count_of, like, select, some
 from geomq.runtime.pointers import Pointer
 
 _STEPS = 128
 HISTORY = ENTRY * (_STEPS + 4)
+# Lanes that wait for each other fill the history in turns.
+SHARED_HISTORY = LANES * HISTORY
 # Newton's method is tried once the gap is this small, and again each time it has shrunk by the factor.
 _NEWTON_FROM, _NEWTON_AGAIN = 2.0**-10, 2.0**-5
 # A gap this small, against a scene of size one, is rounding noise.
@@ -55,56 +60,78 @@ def _note(history: Pointer, step: int, on_a: Vec, on_b: Vec, v: Vec) -> None:
 @jit
 def _corner(history: Pointer, step: int, offset: Vec, scale: float) -> Corner:
     at = ENTRY * step
-    return Corner(times(add(offset, sub(load(history, at + ON_A), load(history, at + ON_B))), scale), float(at))
+    return Corner(times(add(offset, sub(load(history, at + ON_A), load(history, at + ON_B))), scale), like(scale, at))
 
 
-@jit(inline=False)
-def _nearest_of(history: Pointer, first: int, count: int, offset: Vec, scale: float) -> tuple[Corner, Feature]:
-    """The first of up to three entries of the history, and their nearest feature."""
-    w, p = _corner(history, first, offset, scale), _corner(history, first + (count > 1), offset, scale)
-    return w, on_triangle(w.point, _corner(history, first + count - 1, offset, scale), p)
+@jit
+def _nearest_of(history: Pointer, first: int, offset: Vec, scale: float) -> tuple[Corner, Feature]:
+    """The first of three entries of the history, and their nearest feature that holds it."""
+    w, p = _corner(history, first, offset, scale), _corner(history, first + 1, offset, scale)
+    return w, on_triangle(w.point, _corner(history, first + 2, offset, scale), p)
 
 
-def _descending(support: Any, may_be_curved: bool) -> Any:
+@jit
+def _is_segment(row: Pointer) -> bool:
+    return count_of(max(row[VERTICES], 3.0 * (row[GENERATORS] + row[CURVED]))) <= 2
+
+
+@jit
+def _note_segments(a: Pointer, b: Pointer, offset: Vec, scale: float, history: Pointer) -> None:
+    """a − b is a parallelogram. Note the corner whose quarter has the nearest point, and the two beside it."""
+    near_a, far_a, near_b, far_b = nearest_ends(a, b, offset, scale)
+    _note(history, 0, near_a, near_b, offset)
+    _note(history, 1, far_a, near_b, offset)
+    _note(history, 2, near_a, far_b, offset)
+
+
+def _descending(support: Any, may_be_curved: bool, knows_segments: bool = True) -> Any:
     @jit
     def descend(
         a: Pointer, b: Pointer, offset: Vec, scale: float, slack: float, enough: float, is_going: bool, history: Pointer
     ) -> Outcome:
         """Step until the bounds are within `slack`, or the gap is more than `enough`."""
-        v = times(offset, scale)
-        on_a, on_b = support(a, times(v, -1.0)), support(b, v)
-        found = times(add(offset, sub(on_a, on_b)), scale)
-        w = Corner(found, like(scale, 0.0))
-        r, shares, square, stalls = w, found, dot(found, found), w.at
-        feature, is_going, is_inside = at_vertex(found, w), is_going & (square > NOISE * NOISE), is_going & False
-        _note(history, 0, on_a, on_b, v)
-        step, trigger = 1, 0.0
+        if knows_segments and _is_segment(a) and _is_segment(b):
+            _note_segments(a, b, offset, scale, history)
+            (w, feature), step = _nearest_of(history, 0, offset, scale), 3
+        else:
+            v = times(offset, scale)
+            _note(history, 0, support(a, times(v, -1.0)), support(b, v), v)
+            w, step = _corner(history, 0, offset, scale), 1
+            feature = at_vertex(w.point, w)
+        r, shares, found, square = w, w.point, w.point, dot(feature.nearest, feature.nearest)
+        is_going, is_inside, is_waiting = is_going & (square > NOISE * NOISE), is_going & False, is_going & False
+        stalls, taken, trigger = like(scale, 0.0), like(scale, step), like(scale, 0.0)
         if may_be_curved:
-            trigger = _NEWTON_FROM if a[CURVED] + b[CURVED] else 0.0
-        while some(is_going):
+            trigger = select(a[CURVED] + b[CURVED] > 0.0, _NEWTON_FROM, 0.0)
+        while some(is_going | is_waiting):
             others, p, q, v = feature.others, feature.p, feature.q, feature.nearest
+            if may_be_curved:  # noqa: SIM102 (numba drops only a whole `if` from the flat variant)
+                if not some(is_going):
+                    corners = w.at, select(others > 0.0, p.at, w.at), select(others > 1.0, q.at, w.at)
+                    is_better = polish(a, b, offset, scale, v, history, corners, step, is_waiting)
+                    newest, polished = _nearest_of(history, step, offset, scale)
+                    shorter = dot(polished.nearest, polished.nearest)
+                    is_better &= shorter <= square
+                    w, feature, square = select(is_better, (newest, polished, shorter), (w, feature, square))
+                    step, taken = step + 3, taken + select(is_waiting, 3.0, 0.0)
+                    is_going, is_waiting = is_waiting, is_going
+                    continue
             on_a, on_b = support(a, times(v, -1.0)), support(b, v)
             found = select(is_going, times(add(offset, sub(on_a, on_b)), scale), found)
             height = dot(v, found)
             gap = square - height
-            is_going &= (gap * abs(gap) > slack * slack * square) & (stalls <= _STALLS) & (step < _STEPS)
+            is_going &= (gap * abs(gap) > slack * slack * square) & (stalls <= _STALLS) & (taken < _STEPS)
             is_going &= ~(height * abs(height) > enough * enough * square)
+            if may_be_curved:
+                is_close = is_going & (gap * gap < trigger * trigger * square)
+                if some(is_close):
+                    trigger = select(is_close, _NEWTON_AGAIN * gap / math.sqrt(square), trigger)
+                    is_going, is_waiting = is_going & ~is_close, is_waiting | is_close
             if not some(is_going):
-                break
-            if may_be_curved:  # noqa: SIM102 (numba drops only a whole `if` from the flat variant)
-                if gap * gap < trigger * trigger * square:
-                    trigger = _NEWTON_AGAIN * gap / math.sqrt(square)
-                    steps = int(w.at) // ENTRY, int(p.at) // ENTRY, int(q.at) // ENTRY
-                    added = polish(a, b, offset, scale, v, history, steps, int(others) + 1, step)
-                    if added:
-                        newest, polished = _nearest_of(history, step, added, offset, scale)
-                        step += added
-                        if dot(polished.nearest, polished.nearest) <= square:
-                            w, feature, square = newest, polished, dot(polished.nearest, polished.nearest)
-                            continue
+                continue
             _note(history, step, on_a, on_b, v)
             newest, is_full = Corner(found, like(scale, ENTRY * step)), is_going & (others == 2.0)
-            step += 1
+            step, taken = step + 1, taken + select(is_going, 1.0, 0.0)
             facing = is_going, is_full, is_full
             if some(is_full):
                 mixed = weights_in_tetrahedron(found, w.point, p.point, q.point, times(found, -1.0))
@@ -128,7 +155,7 @@ def _descending(support: Any, may_be_curved: bool) -> Any:
             previous = square
             w, feature = select(is_going, (newest, nearest), (w, feature))
             square = dot(feature.nearest, feature.nearest)
-            stalls += select(square >= previous, 1.0, 0.0)
+            stalls += select(is_going & (square >= previous), 1.0, 0.0)
             is_going &= ~(square <= NOISE * NOISE)
         return Outcome(w, feature, found, is_inside, r, shares)
 
@@ -136,4 +163,6 @@ def _descending(support: Any, may_be_curved: bool) -> Any:
 
 
 descend_any = _descending(support_3d, True)
-descend_flat, descend_hulls = _descending(flat_support, False), _descending(hull_support, False)
+descend_in_place, descend_hulls = _descending(flat_support, False), _descending(hull_support, False)
+# With no closed form, so that the history has a direction that finds each corner.
+descend_flat = _descending(flat_support, False, knows_segments=False)

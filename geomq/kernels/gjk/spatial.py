@@ -1,6 +1,6 @@
 """The certified distance of two bounded sets in up to three dimensions.
 
-`descent` finds a simplex, and `certificate` checks what it gives. Flat pairs may come in lanes.
+`descent` finds a simplex, and `certificate` checks what it gives. Pairs may come in lanes.
 """
 
 import math
@@ -18,7 +18,7 @@ from geomq.kernels.certificate import (
     is_common,
     sufficient_gap,
 )
-from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_any, descend_flat, descend_hulls
+from geomq.kernels.gjk.descent import HISTORY, NOISE, SHARED_HISTORY, descend_any, descend_hulls, descend_in_place
 from geomq.kernels.gjk.newton import ON_A, ON_B
 from geomq.kernels.gjk.subdistance import mix, weights_in_tetrahedron
 from geomq.kernels.gjk.witness import finish_points
@@ -32,9 +32,9 @@ from geomq.runtime.pointers import Pointer, advance
 _AMPLE = 2.0**-5
 
 
-def _solving(descend: Any) -> Any:
-    @jit(inline=False)
-    def solve(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+def _measuring(descend: Any, history_length: int) -> Any:
+    @jit
+    def measure(a: Pointer, b: Pointer, dim: int, goal: Goal, wants_points: bool, record: Pointer) -> int:
         """Fill the record of one pair, and return its verdict."""
         offset = sub(load(a, HEADER), load(b, HEADER))
         extent = one_norm(offset) + a[SIZE] + b[SIZE]
@@ -44,7 +44,7 @@ def _solving(descend: Any) -> Any:
         error = error_bound(a, b, 3, size)
         enough = decisive_reach(a, b, goal, scale, error)
         slack = max(_AMPLE * sufficient_gap(a, b, goal, scale), NOISE)
-        history = room(size, HISTORY)
+        history = room(size, history_length)
         end = descend(a, b, offset, scale, slack, enough, is_sound, history)
 
         feature, found, is_inside, shares = end.feature, end.priced, end.is_inside, end.shares
@@ -78,16 +78,25 @@ def _solving(descend: Any) -> Any:
             bound = select(may_overlap, -math.inf, length)
         verdict = conclude(a, b, reach, bound, error, unit, goal, record)
 
-        for side in (ON_A, ON_B):  # a record has its points in the same order
-            at = advance(history, side)
-            newest_point = gather(at, at_w)
-            fourth = gather(at, at_r) if some(is_inside) else newest_point
-            store(record, POINTS + side, mix(newest_point, gather(at, at_p), gather(at, at_q), fourth, weights))
-        store(history, 0, times(chord, unit))
-        finish_points(a, b, history, length * unit, 3, goal.signed, verdict, record)
+        if wants_points:
+            for side in (ON_A, ON_B):  # a record has its points in the same order
+                at = advance(history, side)
+                newest_point = gather(at, at_w)
+                fourth = gather(at, at_r) if some(is_inside) else newest_point
+                store(record, POINTS + side, mix(newest_point, gather(at, at_p), gather(at, at_q), fourth, weights))
+            store(history, 0, times(chord, unit))
+            finish_points(a, b, history, length * unit, 3, goal.signed, verdict, record)
         return select(is_sound & in_range(total), verdict, FAILED)
 
-    return solve
+    return measure
 
 
-solve_spatial, solve_flat, solve_hulls = _solving(descend_any), _solving(descend_flat), _solving(descend_hulls)
+# For lanes: rows that have their vertices in them and no curved part; any rows with no curved part; any rows.
+measure_in_place, measure_hulls = _measuring(descend_in_place, HISTORY), _measuring(descend_hulls, HISTORY)
+measure_any, _measure_one = _measuring(descend_any, SHARED_HISTORY), _measuring(descend_any, HISTORY)
+
+
+@jit(inline=False)
+def solve_spatial(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+    """Fill the record of one pair, and return its verdict."""
+    return _measure_one(a, b, dim, goal, True, record)

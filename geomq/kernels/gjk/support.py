@@ -17,7 +17,7 @@ from geomq.programs.descriptions.layout import (
 )
 from geomq.programs.descriptions.placing import column, turned, turned_back
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import count_of, gather, lanes_of, room, select
+from geomq.runtime.lanes import count_of, gather, lanes_of, like, room, select
 from geomq.runtime.pointers import Pointer, advance, as_floats
 
 # After the matrix of a curved part.
@@ -31,12 +31,12 @@ _FEW = 4
 @jit
 def curved_3d(row: Pointer, direction: Vec) -> tuple[Vec, float]:
     """The furthest point of a row's curved part, and its height."""
-    matrix = advance(row, int(row[CURVED]))
+    matrix = advance(row, count_of(row[CURVED]))
     first, second, third = load(matrix, 0), load(matrix, 3), load(matrix, 6)
     pull = dot(first, direction), dot(second, direction), dot(third, direction)
     scaled = times(pull, matrix[9 + INVERSE_SIZE])
     square = dot(scaled, scaled)
-    weights = times(scaled, 1.0 / math.sqrt(square) if square > _FAINT else 0.0)
+    weights = times(scaled, select(square > _FAINT, 1.0 / math.sqrt(square), 0.0))
     return along(along(times(first, weights[0]), weights[1], second), weights[2], third), dot(pull, weights)
 
 
@@ -102,13 +102,15 @@ def hull_support(row: Pointer, direction: Vec) -> Vec:
 @jit
 def lifted_3d(row: Pointer, direction: Vec, lift: float) -> tuple[Vec, float]:
     """`flat_3d` for any row."""
-    return (listed_support(row, direction), 0.0) if row[LISTED] else flat_3d(row, direction, lift)
+    if count_of(row[LISTED]):
+        return listed_support(row, direction), like(lift, 0.0)
+    return flat_3d(row, direction, lift)
 
 
 @jit
 def support_3d(row: Pointer, direction: Vec) -> Vec:
     """The point of a row's bounded part, from its anchor, that is furthest along a direction."""
-    if not row[CURVED]:
+    if not count_of(row[CURVED]):
         return hull_support(row, direction)
     bulge, lift = curved_3d(row, direction)
     point, joins = flat_3d(row, direction, lift)

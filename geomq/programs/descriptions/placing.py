@@ -29,6 +29,7 @@ from geomq.programs.descriptions.layout import (
 )
 from geomq.runtime.float_mode import is_standard_at
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
+from geomq.runtime.lanes import count_of, like, select, some
 from geomq.runtime.packed_floats import GIVEN, floats_in, new_floats
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 
@@ -95,49 +96,60 @@ def read_frame(pose: Pointer, dim: int, frame: Pointer) -> bool:
 
 
 @jit(inline=False)
-def _move_far(anchor: Vec, frame: Pointer, placed: Pointer) -> float:
-    """Write the nearest floats to the anchor's image, and the rest as the first vertex. Returns the terms' size."""
-    terms = 0.0
-    for i in range(3):
-        total = frame[4 * i + 3], 0.0
-        terms += abs(total[0])
-        for j in range(3):
-            product = two_product(frame[4 * i + j], anchor[j])
-            total, terms = double_double.add(total, product), terms + abs(product[0])
-        placed[HEADER + i], placed[FIRST_VERTEX + i] = total
-    return terms
+def _moved_far(row: Pointer, anchor: Vec) -> Vec:
+    """By one row of a frame: the nearest float to the anchor's image, the rest, and the size of the terms."""
+    high, low, terms = row[3], like(row[3], 0.0), abs(row[3])
+    for j in range(3):
+        product = two_product(row[j], anchor[j])
+        (high, low), terms = double_double.add((high, low), product), terms + abs(product[0])
+    return high, low, terms
+
+
+@jit
+def place_here(row: Pointer, frame: Pointer, placed: Pointer) -> None:
+    """`place`, for a loop that calls it once. It serves one set, or several of the same layout in lanes."""
+    for k in range(HEADER):
+        placed[k] = row[k]
+    anchor, hidden = load(row, HEADER), like(row[SIZE], _UNDERFLOW)
+    moved, shift, reach = column(frame, 3), turned(frame, anchor), one_norm(anchor)
+    is_far = ~(reach <= _FAR * row[SIZE])
+    if some(is_far):
+        x, y, z = (
+            _moved_far(frame, anchor),
+            _moved_far(advance(frame, 4), anchor),
+            _moved_far(advance(frame, 8), anchor),
+        )
+        rest = x[1], y[1], z[1]
+        far = (x[0], y[0], z[0]), rest, one_norm(rest), hidden + _SUMMING * (x[2] + y[2] + z[2])
+        moved, shift, reach, hidden = select(is_far, far, (moved, shift, reach, hidden))
+    store(placed, HEADER, moved)
+    size = _GROWTH * (row[SIZE] + reach) + hidden
+    placed[SIZE], placed[DIAMETER] = select(size < math.inf, size, math.inf), row[DIAMETER] * _LEAST_STRETCH
+    generators, curved, is_listed = (
+        FIRST_VERTEX + 3 * count_of(row[VERTICES]),
+        count_of(row[CURVED]),
+        some(row[LISTED] > 0.0),
+    )
+    for at in range(FIRST_VERTEX, FIRST_VERTEX + 3 if is_listed else generators, 3):
+        store(placed, at, add(turned(frame, load(row, at)), shift))
+    end = curved + 9 if curved else generators + 3 * count_of(row[GENERATORS])
+    for at in range(generators, end, 3):
+        store(placed, at, turned(frame, load(row, at)))
+    if is_listed:
+        for i in range(3):
+            store(placed, LISTED_FRAME + 4 * i, load(frame, 4 * i))
+            placed[LISTED_FRAME + 4 * i + 3] = shift[i]
+        store(placed, LISTED_ENTRY, load(row, LISTED_ENTRY))
+    if curved:
+        diagonal, others = _skews(frame)
+        least = 1.0 - (one_norm(diagonal) + one_norm(others) + 32.0 * _UNIT)
+        placed[end], placed[end + 1] = row[end], row[end + 1] * least
 
 
 @jit(inline=False)
 def place(row: Pointer, frame: Pointer, placed: Pointer) -> None:
     """Write the row of a set's image, all but its unbounded directions. The set is no plane."""
-    for k in range(HEADER):
-        placed[k] = row[k]
-    anchor, hidden = load(row, HEADER), _UNDERFLOW
-    if one_norm(anchor) <= _FAR * row[SIZE]:
-        store(placed, HEADER, column(frame, 3))
-        shift, reach = turned(frame, anchor), one_norm(anchor)
-    else:
-        hidden += _SUMMING * _move_far(anchor, frame, placed)
-        shift = load(placed, FIRST_VERTEX)
-        reach = one_norm(shift)
-    size = _GROWTH * (row[SIZE] + reach) + hidden
-    placed[SIZE], placed[DIAMETER] = size if size < math.inf else math.inf, row[DIAMETER] * _LEAST_STRETCH
-    generators = FIRST_VERTEX + 3 * int(row[VERTICES])
-    for at in range(FIRST_VERTEX, FIRST_VERTEX + 3 if row[LISTED] else generators, 3):
-        store(placed, at, add(turned(frame, load(row, at)), shift))
-    end = int(row[CURVED]) + 9 if row[CURVED] else generators + 3 * int(row[GENERATORS])
-    for at in range(generators, end, 3):
-        store(placed, at, turned(frame, load(row, at)))
-    if row[LISTED]:
-        for i in range(3):
-            store(placed, LISTED_FRAME + 4 * i, load(frame, 4 * i))
-            placed[LISTED_FRAME + 4 * i + 3] = shift[i]
-        store(placed, LISTED_ENTRY, load(row, LISTED_ENTRY))
-    if row[CURVED]:
-        diagonal, others = _skews(frame)
-        least = 1.0 - (one_norm(diagonal) + one_norm(others) + 32.0 * _UNIT)
-        placed[end], placed[end + 1] = row[end], row[end + 1] * least
+    place_here(row, frame, placed)
 
 
 @jit(inline=False)

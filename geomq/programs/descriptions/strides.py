@@ -5,11 +5,14 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 
 
-def flattened(first: Array, second: Array, batch: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """Two batches of rows end to end, and for each axis of their batch, its length and the step in each."""
-    (flat_a, steps_a), (flat_b, steps_b) = _end_to_end(first, batch), _end_to_end(second, batch)
-    axes = [axis for axis in zip(batch, steps_a, steps_b, strict=True) if axis[0] > 1] or [(1, 0, 0)]
-    return flat_a, flat_b, np.array(axes, dtype=np.int64)
+def flattened(first: Array, second: Array, batch: tuple[int, ...], *more: Array) -> tuple[Array, ...]:
+    """Batches of rows, each end to end, and for each axis of their batch, its length and the step in each."""
+    flats, steps = zip(*(_end_to_end(rows, batch) for rows in (first, second, *more)), strict=True)
+    axes = [[1, *[0] * len(flats)]]
+    for length, *own in (axis for axis in zip(batch, *steps, strict=True) if axis[0] > 1):
+        continues = axes[-1][0] == 1 or axes[-1][1:] == [length * step for step in own]
+        axes.append([length * (axes.pop()[0] if continues else 1), *own])
+    return *flats, np.array(axes, dtype=np.int64)
 
 
 def run_of(rows: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
