@@ -23,6 +23,14 @@ from geomq.runtime.threads import aside
 _MANY = 10**5
 
 
+@functools.cache
+def _trees() -> Any:
+    # Imported on first use, so that importing geomq does not import numba.
+    from geomq.kernels.bvh import obb_tree
+
+    return obb_tree
+
+
 class Complex(Composite):
     """The union of cells, and of what they enclose if it is `solid`, under a pose or a batch of poses.
 
@@ -90,14 +98,14 @@ class Complex(Composite):
         refuse((numbers < 0) | (numbers >= count), name, f"is out of range: there are {count} vertices")
         return frozen(numbers.astype(np.int32, order="C"))
 
-    def _place(self, cells: CellSet, pose: Array | None) -> None:
-        from geomq.kernels.bvh.obb_tree import place
-
-        poses = frozen(place(cells.tree, np.eye(self.dim + 1) if pose is None else pose, self.dim))
-        vars(self).pop("vertices", None)
-        vars(self).update(
-            pose=pose, _pose=pose, _set=cells._replace(pose=pose, poses=poses), batch_shape=poses.shape[:-1]
-        )
+    def _place(self, cells: CellSet, pose: Array | None) -> bool:
+        """Returns whether the pose is plainly one that keeps angles."""
+        matrices, own = np.eye(self.dim + 1) if pose is None else pose, vars(self)
+        poses, is_similar = _trees().place_similar(cells.tree, matrices, self.dim)
+        own.pop("vertices", None)
+        placed = CellSet(cells.vertices, cells.cells, cells.rule, cells.tree, cells.facts, pose, frozen(poses))
+        own.update(pose=pose, _pose=pose, _set=placed, batch_shape=poses.shape[:-1])
+        return is_similar
 
     @functools.cached_property
     def vertices(self) -> Array:
@@ -128,9 +136,10 @@ class Complex(Composite):
     def _moved(self, motion: Motion) -> Shape:
         if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
             matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
-            if Motion(matrix, self.dim, exact=False).keeps_angles():
-                moved = copy.copy(self)
-                moved._place(self._set, frozen(matrix))
+            moved = self.__copy__()
+            # A product is checked anew, since it may have overflowed.
+            whole = motion if self.pose is None else Motion(matrix, self.dim, exact=False)
+            if moved._place(self._set, frozen(matrix)) or whole.keeps_angles():
                 return moved
         if motion.batch_shape or self.batch_shape:
             raise InvalidValueError(
@@ -166,9 +175,7 @@ class Complex(Composite):
         return self.vertices[..., np.unique(self._set.cells), :].reshape(-1, self.dim)
 
     def _bounds(self) -> tuple[Array, Array]:
-        from geomq.kernels.bvh.obb_tree import world_bounds
-
-        lower, upper = world_bounds(self._set.tree, self._set.poses)
+        lower, upper = _trees().world_bounds(self._set.tree, self._set.poses)
         return lower[..., : self.dim], upper[..., : self.dim]
 
     def __repr__(self) -> str:

@@ -14,7 +14,7 @@ from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, li
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
 from geomq.kernels.bvh.morton_order import coherent_order
 from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, LEAF, STEPS, searching
-from geomq.kernels.bvh.node_bounds import local_point
+from geomq.kernels.bvh.node_bounds import local_point, point_gap
 from geomq.kernels.bvh.obb_tree import (
     ANCHOR,
     LEAST,
@@ -29,6 +29,7 @@ from geomq.kernels.bvh.obb_tree import (
     cells_of,
     mapped,
 )
+from geomq.kernels.bvh.overlap import overlap
 from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
@@ -75,12 +76,14 @@ class Placed(NamedTuple):
 
 
 @jit(inline=False)
-def _holds_a_part(a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, point: Pointer) -> int:
+def holds_a_part(a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, dim: int, point: Pointer) -> int:
     """Whether a's inside holds the first vertex of one of b's components. `point` receives it."""
     outcome = OUTSIDE
     for k in range(b.parts[_PART_COUNT] if rule else 0):
         shift = add(load(other, SHIFT), mapped(advance(other, LINEAR), load(b.vertices, 3 * b.parts[_PARTS + k])))
         local, error = local_point(pose, load(other, ANCHOR), shift, other[SIZE])
+        if point_gap(a.nodes, local) > error / pose[LEAST]:  # outside the root's box
+            continue
         found = classify(a, rule, dim, local, error / pose[LEAST])
         if found == INSIDE:
             store(point, 0, add(load(other, ANCHOR), shift))
@@ -89,9 +92,7 @@ def _holds_a_part(a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, 
     return outcome
 
 
-def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
-    search, is_tree = searching(solve, mode), mode == "tree"
-
+def _over_batch(name: str, search: Any, is_tree: bool = False) -> Kernel:
     def loop(
         first: Any,
         second: Any,
@@ -123,9 +124,9 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
             side = OUTSIDE
             # Surfaces that are apart leave each component wholly inside the other or wholly outside.
             if verdict == APART and is_tree:
-                side = _holds_a_part(a, pose, rule_a, b, other, dim, advance(record, POINT_A))
+                side = holds_a_part(a, pose, rule_a, b, other, dim, advance(record, POINT_A))
                 if side == OUTSIDE:
-                    side = _holds_a_part(b, other, rule_b, a, pose, dim, advance(record, POINT_A))
+                    side = holds_a_part(b, other, rule_b, a, pose, dim, advance(record, POINT_A))
             elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
                 local, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
                 side = classify(a, rule_a, dim, local, error / pose[LEAST])
@@ -149,15 +150,17 @@ def _over_batch(name: str, solve: Any, mode: str) -> Kernel:
     return kernel(TREE_TYPE, TREE_TYPE, *batch, writes(), writes(ndim=2), writes("int8"), writes("int32", 2))(loop)
 
 
+search_bounded, search_plane = searching(solve_spatial, "convex"), searching(solve_plane, "convex")
 _KERNELS = {
-    "tree": _over_batch("tree", solve_spatial, "tree"),
-    "point": _over_batch("point", solve_spatial, "point"),
-    "bounded": _over_batch("bounded", solve_spatial, "convex"),
-    "unbounded": _over_batch("unbounded", clipped(solve_spatial), "convex"),
-    "plane": _over_batch("plane", solve_plane, "convex"),
+    "tree": _over_batch("tree", searching(solve_spatial, "tree"), True),
+    "overlap": _over_batch("overlap", overlap, True),
+    "point": _over_batch("point", searching(solve_spatial, "point")),
+    "bounded": _over_batch("bounded", search_bounded),
+    "unbounded": _over_batch("unbounded", searching(clipped(solve_spatial), "convex")),
+    "plane": _over_batch("plane", search_plane),
 }
 # Queries in a chunk: a few milliseconds of them.
-_CHUNKS = {"tree": 16, "point": 2048}
+_CHUNKS = {"tree": 16, "overlap": 64, "point": 2048}
 # A search is mostly too quick to be worth a thread, but may meet every pair of cells. So the caller tries it for this
 # many steps, each times the length of b's row: a few tenths of a second at worst.
 _TRIAL, _ENDLESS = 2**22, 2**62
@@ -175,7 +178,8 @@ def search_batch(
     If the goal is signed, b is points, and their distance to the surface is negative inside.
     """
     if isinstance(b, Placed):
-        mode, other, rows, rule = "tree", b.tree, b.poses, b.rule
+        mode = "overlap" if goal.tolerance == math.inf and not kept else "tree"
+        other, rows, rule = b.tree, b.poses, b.rule
     else:
         mode = "unbounded" if not b.bounded else "bounded" if own_blocks(b) else "point"
         mode = "plane" if packed(b).is_hyperplane else mode

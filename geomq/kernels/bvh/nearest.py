@@ -58,7 +58,7 @@ from geomq.programs.descriptions.layout import (
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
-_CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
+CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
 # The integers that a search keeps: the nearest cells' numbers, the leaf of a's cell, and the steps of all searches.
 FOUND = 4
 CELL_A, CELL_B, LEAF, STEPS = range(FOUND)
@@ -112,7 +112,7 @@ class _Best(NamedTuple):
 
 
 @jit
-def _start_row(pose: Pointer, vertices: float, generators: float, row: Pointer) -> None:
+def start_row(pose: Pointer, vertices: float, generators: float, row: Pointer) -> None:
     clear(row, HEADER)
     row[layout.SIZE], row[layout.DIAMETER] = pose[SIZE], pose[DIAMETER]
     row[layout.VERTICES], row[layout.GENERATORS] = vertices, generators
@@ -120,7 +120,7 @@ def _start_row(pose: Pointer, vertices: float, generators: float, row: Pointer) 
 
 
 @jit
-def _fill_cell(tree: Cells, pose: Pointer, cell: int, row: Pointer) -> None:
+def fill_cell(tree: Cells, pose: Pointer, cell: int, row: Pointer) -> None:
     for k, corner in enumerate(corners(tree, cell)):
         store(row, FIRST_VERTEX + 3 * k, add(load(pose, SHIFT), mapped(advance(pose, LINEAR), corner)))
 
@@ -134,7 +134,7 @@ def _fill_box(node: Pointer, pose: Pointer, row: Pointer) -> None:
 
 
 @jit
-def _toward(p: Vec, q: Vec, r: Vec) -> Vec:
+def toward(p: Vec, q: Vec, r: Vec) -> Vec:
     """Roughly the point of a triangle that is nearest the origin."""
     normal = cross(sub(q, p), sub(r, p))
     best, shortest = normal, math.inf
@@ -150,7 +150,7 @@ def _toward(p: Vec, q: Vec, r: Vec) -> Vec:
 
 
 @jit
-def _clears(n: Vec, low: tuple[Vec, Vec, Vec], high: tuple[Vec, Vec, Vec], gap: float) -> bool:
+def clears(n: Vec, low: tuple[Vec, Vec, Vec], high: tuple[Vec, Vec, Vec], gap: float) -> bool:
     """Whether, along n, all of `high` is more than `gap` beyond all of `low`."""
     reach = min(min(dot(n, high[0]), dot(n, high[1])), dot(n, high[2]))
     reach -= max(max(dot(n, low[0]), dot(n, low[1])), dot(n, low[2]))
@@ -208,15 +208,15 @@ def _leaf_test(solve: Any, mode: str) -> Any:
             for cell_a in range(in_a.first, in_a.first + in_a.size):
                 if is_local:
                     own, gap = corners(a, cell_a), (cutoff + local.loss) / pose[LEAST]
-                    if _clears(way, own, far, gap):
+                    if clears(way, own, far, gap):
                         continue
                     middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0) if is_tree else local.point
-                    toward = times(_toward(sub(own[0], middle), sub(own[1], middle), sub(own[2], middle)), -1.0)
-                    if _clears(toward, own, far, gap):
+                    heading = times(toward(sub(own[0], middle), sub(own[1], middle), sub(own[2], middle)), -1.0)
+                    if clears(heading, own, far, gap):
                         continue
-                _fill_cell(a, pose, cell_a, row_a)
+                fill_cell(a, pose, cell_a, row_a)
                 if is_tree:
-                    _fill_cell(b, query.other, cell_b, second)
+                    fill_cell(b, query.other, cell_b, second)
                 outcome = solve(row_a, second, query.dim, query.for_cells, work, trial)
                 if outcome == FAILED and not only_verdict:
                     return STOP, _Best(lower, FAILED, way)
@@ -270,18 +270,18 @@ def searching(solve: Any, mode: str) -> Any:
 
         The search fails once the steps pass the budget, which another thread may lower.
         """
-        row_a, second, box = stack(_CELL_ROW), stack(_CELL_ROW) if is_tree else other, stack(64)
+        row_a, second, box = stack(CELL_ROW), stack(CELL_ROW) if is_tree else other, stack(64)
         relative, held = stack(RELATIVE), as_integers(stack(1))
         found[CELL_A] = found[CELL_B] = held[0] = -1
         found[STEPS] += 1
-        _start_row(pose, 3.0, 0.0, row_a)
-        _start_row(pose, 1.0, 3.0, box)
+        start_row(pose, 3.0, 0.0, row_a)
+        start_row(pose, 1.0, 3.0, box)
         box[layout.SIZE] *= 4.0
         point, share, loss = (0.0, 0.0, 0.0), 0.0, 0.0
         slack = 2.0 * SLOP * box[layout.SIZE]
         if is_tree:
             relate(pose, other, relative)
-            _start_row(other, 3.0, 0.0, second)
+            start_row(other, 3.0, 0.0, second)
             share = 1.0 / dot(load(relative, ROWS), load(relative, ROWS))
             loss, slack = relative[ERROR], 2.0 * relative[ERROR]
         elif is_point:

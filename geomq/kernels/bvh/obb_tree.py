@@ -13,9 +13,9 @@ from geomq.arithmetic.double_double import add as add_double
 from geomq.arithmetic.double_double import two_product
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.bvh.aabb_tree import build_tree, link_of
-from geomq.runtime.jit import FLOAT, group, jit, kernel, reads, writes
-from geomq.runtime.pointers import Pointer, advance, pointer
+from geomq.kernels.bvh.aabb_tree import ROOT, build_tree, link_of
+from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
 
 # A node is a centre, three unit axes and their half extents.
 NODE, CENTRE, AXES, EXTENTS = 15, 0, 3, 12
@@ -24,7 +24,11 @@ NODE, CENTRE, AXES, EXTENTS = 15, 0, 3, 12
 POSE, ANCHOR, SHIFT, LINEAR, SIZE, DIAMETER, LEAST, MOST = 19, 0, 3, 6, 15, 16, 17, 18
 # Far more, as a share of a scene, than rounding can take from a bound on a node.
 SLOP = 2.0**-44
-_LEAF = 4
+# The most cells in a leaf.
+LEAF_CELLS = 4
+_OWN_ANCHOR, _UNIT, _CHORD = 0, 3, 4
+# Stretches that differ by this share leave a matrix well within what `Motion.keeps_angles` allows.
+_PLAINLY_SIMILAR = 8e-6
 # The columns of the span of cells under a node.
 _START, _STOP = 0, 1
 
@@ -49,9 +53,7 @@ class Hierarchy(NamedTuple):
     vertices: Array
     order: Array
     parts: Array
-    anchor: Array
-    unit: float
-    chord: Array
+    measures: Array  # the anchor, the unit, and a long chord in that unit
 
     @property
     def arrays(self) -> tuple[Array, ...]:
@@ -76,45 +78,34 @@ def build_hierarchy(vertices: Array, cells: Array, parts: Array) -> Hierarchy:
     cells = np.ascontiguousarray(cells, dtype=np.int32)
     boxes = np.empty((len(cells), 6))
     _bound_cells(local, cells, boxes)
-    links, order = build_tree(boxes, _LEAF)[1:]
+    links, order = build_tree(boxes, LEAF_CELLS)[1:]
     del boxes
     cells, nodes = cells[order], np.empty((len(links), NODE))
     _fit(local, cells, links, np.empty((len(links), 2), dtype=np.int32), nodes)
     heights = local[cells[:, 0], np.argmax(high / 2 - low / 2)]
     ends = local[cells[[heights.argmax(), heights.argmin()], 0]]
     chord = max(ends[0] - ends[1], local[cells[0, 0]] - local[cells[0, 1]], key=np.linalg.norm)
-    return Hierarchy(nodes, links, cells, local, order, np.array([len(parts), *parts], np.int32), anchor, unit, chord)
+    measures = np.array([*anchor, unit, *chord])
+    return Hierarchy(nodes, links, cells, local, order, np.array([len(parts), *parts], np.int32), measures)
 
 
 def place(tree: Hierarchy, matrices: Any, dim: int) -> Array:
     """The pose rows for homogeneous matrices."""
-    padded = np.zeros((*matrices.shape[:-2], 3, 4))
-    padded[..., :dim, :dim], padded[..., :dim, 3] = matrices[..., :dim, :dim], matrices[..., :dim, dim]
-    for axis in range(dim, 3):
-        padded[..., axis, axis] = (
-            np.abs(matrices[..., :dim, 0]).max(axis=-1)
-            if dim == 1
-            else np.hypot(matrices[..., 0, 0], matrices[..., 1, 0])
-        )
-    rows = np.empty((*matrices.shape[:-2], POSE))
-    _place(padded.reshape(-1, 12), tree.anchor, tree.unit, tree.chord, rows.reshape(-1, POSE))
-    return rows
+    return place_similar(tree, matrices, dim)[0]
+
+
+def place_similar(tree: Hierarchy, matrices: Any, dim: int) -> tuple[Array, bool]:
+    """The same, and whether every matrix is plainly one that keeps angles."""
+    rows, flat = np.empty((*matrices.shape[:-2], POSE)), np.ascontiguousarray(matrices, dtype=float)
+    skew = _place(flat.reshape(-1, (dim + 1) ** 2), dim, tree.measures, rows.reshape(-1, POSE))
+    return rows, skew <= _PLAINLY_SIMILAR
 
 
 def world_bounds(tree: Hierarchy, poses: Array) -> tuple[Array, Array]:
-    """The corners of an axis-aligned box around the root's children, for each pose."""
-    nodes = tree.nodes[1:3] if len(tree.nodes) > 1 else tree.nodes
-    linear = poses[..., None, LINEAR:SIZE].reshape(*poses.shape[:-1], 1, 3, 3)
-    with np.errstate(all="ignore"):
-        centres = poses[..., None, SHIFT:LINEAR] + (linear @ nodes[:, CENTRE:AXES, None])[..., 0]
-        half_edges = nodes[:, AXES:EXTENTS].reshape(-1, 3, 3) * nodes[:, EXTENTS:, None]
-        halves = np.abs(linear @ half_edges.swapaxes(1, 2)).sum(axis=-1)
-        slack = SLOP * poses[..., SIZE, None] + 2.0**-51 * np.abs(poses[..., ANCHOR:SHIFT]) + 2.0**-1000
-        lower, upper = (
-            poses[..., ANCHOR:SHIFT] + ((centres - halves).min(axis=-2) - slack),
-            poses[..., ANCHOR:SHIFT] + ((centres + halves).max(axis=-2) + slack),
-        )
-    return np.where(np.isfinite(lower), lower, -np.inf), np.where(np.isfinite(upper), upper, np.inf)
+    """The corners of an axis-aligned box around the cells, for each pose."""
+    boxes = np.empty((*poses.shape[:-1], 6))
+    _bound_poses(tree.nodes, tree.links, np.ascontiguousarray(poses).reshape(-1, POSE), boxes.reshape(-1, 6))
+    return boxes[..., :3], boxes[..., 3:]
 
 
 @jit
@@ -195,29 +186,80 @@ def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array
         store(box, EXTENTS, add(times(sub(high, low), 0.5), (SLOP, SLOP, SLOP)))
 
 
-@kernel(reads(ndim=2), reads(), FLOAT, reads(), writes(ndim=2))
-def _place(matrices: Array, anchor: Array, unit: float, chord: Array, rows: Array) -> None:
+@jit
+def fill_frame(matrix: Pointer, dim: int, padding: float, frame: Pointer) -> None:
+    """The rows of [R | t] for a homogeneous matrix. The axes that it lacks are scaled by `padding`."""
+    for i in range(3):
+        for j in range(3):
+            frame[4 * i + j] = matrix[(dim + 1) * i + j] if max(i, j) < dim else padding if i == j else 0.0
+        frame[4 * i + 3] = matrix[(dim + 1) * i + dim] if i < dim else 0.0
+
+
+@jit(inline=False)
+def place_tree(matrix: Pointer, dim: int, measures: Pointer, row: Pointer) -> None:
+    """Fill the pose row for one homogeneous matrix."""
+    frame, anchor, unit = stack(12), advance(measures, _OWN_ANCHOR), measures[_UNIT]
+    fill_frame(matrix, dim, math.hypot(matrix[0], matrix[3]) if dim == 2 else abs(matrix[0]), frame)
+    size = largest = 0.0
+    for i in range(3):
+        total, terms = (frame[4 * i + 3], 0.0), abs(frame[4 * i + 3])
+        for j in range(3):
+            total = add_double(total, two_product(frame[4 * i + j], anchor[j]))
+            terms += abs(frame[4 * i + j] * anchor[j])
+            row[LINEAR + 3 * i + j] = frame[4 * i + j] * unit
+            size += abs(row[LINEAR + 3 * i + j])
+            largest = max(largest, abs(row[LINEAR + 3 * i + j]))
+        row[ANCHOR + i], row[SHIFT + i] = total
+        size += 2.0**-48 * terms
+    # Gershgorin's theorem on MMᵀ, scaled to stay in range.
+    least, most = math.inf, 0.0
+    for i in range(3):
+        line = times(load(row, LINEAR + 3 * i), 1.0 / largest)
+        products = times(mapped(advance(row, LINEAR), line), 1.0 / largest)
+        least, most = min(least, 2.0 * products[i] - one_norm(products)), max(most, one_norm(products))
+    row[LEAST] = math.sqrt(max(least - SLOP, 0.0)) * largest * (1.0 - SLOP)
+    row[MOST] = math.sqrt(most + SLOP) * largest * (1.0 + SLOP)
+    row[SIZE] = 4.0 * size
+    image = mapped(advance(row, LINEAR), load(measures, _CHORD))
+    row[DIAMETER] = max(max(max(abs(image[0]), abs(image[1])), abs(image[2])) - SLOP * size, 0.0)
+
+
+@kernel(reads(ndim=2), INT, reads(), writes(ndim=2))
+def _place(matrices: Array, dim: int, measures: Array, rows: Array) -> float:
+    """Returns the most by which a pose's stretches differ, as a share of them."""
+    skew = 0.0
     for index in range(len(rows)):
-        matrix, row = advance(pointer(matrices), 12 * index), advance(pointer(rows), POSE * index)
-        size = largest = 0.0
-        for i in range(3):
-            total, terms = (matrix[4 * i + 3], 0.0), abs(matrix[4 * i + 3])
-            for j in range(3):
-                total = add_double(total, two_product(matrix[4 * i + j], anchor[j]))
-                terms += abs(matrix[4 * i + j] * anchor[j])
-                row[LINEAR + 3 * i + j] = matrix[4 * i + j] * unit
-                size += abs(row[LINEAR + 3 * i + j])
-                largest = max(largest, abs(row[LINEAR + 3 * i + j]))
-            row[ANCHOR + i], row[SHIFT + i] = total
-            size += 2.0**-48 * terms
-        # Gershgorin's theorem on MMᵀ, scaled to stay in range.
-        least, most = math.inf, 0.0
-        for i in range(3):
-            line = times(load(row, LINEAR + 3 * i), 1.0 / largest)
-            products = times(mapped(advance(row, LINEAR), line), 1.0 / largest)
-            least, most = min(least, 2.0 * products[i] - one_norm(products)), max(most, one_norm(products))
-        row[LEAST] = math.sqrt(max(least - SLOP, 0.0)) * largest * (1.0 - SLOP)
-        row[MOST] = math.sqrt(most + SLOP) * largest * (1.0 + SLOP)
-        row[SIZE] = 4.0 * size
-        image = mapped(advance(row, LINEAR), load(pointer(chord), 0))
-        row[DIAMETER] = max(max(max(abs(image[0]), abs(image[1])), abs(image[2])) - SLOP * size, 0.0)
+        matrix, row = advance(pointer(matrices), matrices.shape[1] * index), advance(pointer(rows), POSE * index)
+        place_tree(matrix, dim, pointer(measures), row)
+        is_sound = 2.0**-450 < row[LEAST] <= row[MOST] < row[SIZE] < 2.0**450
+        skew = max(skew, 1.0 - row[LEAST] / row[MOST] if is_sound else 1.0)
+    return skew
+
+
+@jit
+def _span(node: Pointer, line: Vec) -> tuple[float, float]:
+    heights = mapped(advance(node, AXES), line)
+    half = dot((abs(heights[0]), abs(heights[1]), abs(heights[2])), load(node, EXTENTS))
+    return dot(line, load(node, CENTRE)) - half, dot(line, load(node, CENTRE)) + half
+
+
+@jit(inline=False)
+def bound_tree(nodes: Pointer, links: Pointer, pose: Pointer, box: Pointer) -> None:
+    """Fill a lower and an upper corner in the world, from the root and from its children."""
+    first, count = link_of(links, ROOT)
+    for i in range(3):
+        line = load(pose, LINEAR + 3 * i)
+        low, high = _span(nodes, line)
+        if not count:
+            left, right = _span(advance(nodes, NODE * first), line), _span(advance(nodes, NODE * (first + 1)), line)
+            low, high = max(low, min(left[0], right[0])), min(high, max(left[1], right[1]))
+        slack = SLOP * pose[SIZE] + 2.0**-51 * abs(pose[ANCHOR + i]) + 2.0**-1000
+        low = pose[ANCHOR + i] + (pose[SHIFT + i] + low - slack)
+        high = pose[ANCHOR + i] + (pose[SHIFT + i] + high + slack)
+        box[i], box[3 + i] = low if math.isfinite(low) else -math.inf, high if math.isfinite(high) else math.inf
+
+
+@kernel(reads(ndim=2), reads("int32", 2), reads(ndim=2), writes(ndim=2))
+def _bound_poses(nodes: Array, links: Array, poses: Array, boxes: Array) -> None:
+    for k in range(len(poses)):
+        bound_tree(pointer(nodes), pointer(links), advance(pointer(poses), POSE * k), advance(pointer(boxes), 6 * k))
