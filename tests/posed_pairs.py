@@ -1,5 +1,7 @@
 """The hard pairs under poses, which leave each contact to the pose's last digits."""
 
+from fractions import Fraction
+
 import numpy as np
 
 import geomq as gq
@@ -27,6 +29,13 @@ def nudged(rng, pose):
     steps = rng.integers(-1, 2, pose.shape) * (rng.random(pose.shape) < 0.3) * (pose != 0)
     steps[..., -1, :] = 0
     return pose + steps * np.spacing(pose)
+
+
+def in_fractions(pose):
+    """Nearly the same poses, in numbers that no float holds."""
+    exact = np.frompyfunc(Fraction, 1, 1)(pose)
+    exact[..., :-1, :] *= 1 + Fraction(1, 3 * 2**52)
+    return exact
 
 
 def one_pose(rng, a, b, pose):

@@ -42,11 +42,29 @@ REMOVALS = [
         "programs/descriptions/allowances.py",
         ("cancelled terms", "return 2.0 * norms", "return 0.0 * norms", "cancel_its_origin"),
     ),
+    *_in(
+        "programs/descriptions/placing.py",
+        ("posed size", "_GROWTH = 4.0", "_GROWTH = 0.0", "posed_shapes_whose and frames"),
+        ("posed anchor", "2.0**-48, 2.0**-44", "0.0, 2.0**-44", "pose_brings_a_point_back and frames"),
+        ("posed offset", "_OFFSETTING * terms", "0.0 * terms", "pose_cancels_an_offset"),
+        ("posed diameter", "1 - 2 * SKEW", "1.0", "shrinks_the_tolerance and frames"),
+        ("posed inradius", "row[end + 1] * least", "row[end + 1]", "shrinks_a_ball and frames"),
+    ),
+    *_in(
+        "programs/descriptions/mapped.py",
+        ("mapped size", "(dim + 8) / 4", "0.0", "posed_shapes_whose and fractions"),
+        ("mapped anchor", "_SUMMING = 2.0**-48", "_SUMMING = 0.0", "pose_brings_a_point_back and 4D"),
+        ("mapped diameter", "DIAMETER] *= least", "DIAMETER] *= 1.0", "shrinks_the_tolerance and fractions"),
+        ("mapped inradius", "-1] *= least", "-1] *= 1.0", "shrinks_a_ball and fractions"),
+    ),
+    *_in("kernels/support/rows.py", ("posed function", "= 1 + 2 * SKEW", "= 1.0", "function_may_have and wolfe")),
+    *_in("core/distance_programs.py", ("mapped function", "return stretch *", "return", "function_may_have and lemke")),
     *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),
     *_in("kernels/gjk/clipping.py", ("length of a line", "extent / math.sqrt(square)", "extent", "far_out")),
     *_in(
         "kernels/gjk/hyperplane.py",
         ("height above a plane", "error = error_bound(plane, row, width, extent)", "error = 0.0", "grazes_a_plane"),
+        ("posed normal", "(abs(normal[i]) + 2.0**-44)", "abs(normal[i])", "pose_cancels_a_normal"),
         ("slope", "<= (4.0 * width + 16.0) * width * UNIT", "<= 0.0", "parallel_to_a_plane"),
     ),
     *_in(
@@ -90,6 +108,7 @@ REMOVALS = [
 ]
 TESTS = (
     "test_error_bounds.py",
+    "test_pose_bounds.py",
     "test_extremes.py",
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",

@@ -24,6 +24,8 @@ from geomq.programs.answer import Status
 from geomq.programs.descriptions.blocks import Block, Directions, Free, Inequalities, Interval, Simplex, arrays_of
 from geomq.programs.descriptions.curved import Curved, furthest
 from geomq.programs.descriptions.description import Description, near_parts_of, packed
+from geomq.programs.descriptions.mapped import taken_apart
+from geomq.programs.descriptions.placed import Placed
 from geomq.programs.descriptions.vertices import Polyhedron
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.factored import FactoredProgram, combine
@@ -109,6 +111,9 @@ def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Con
 
 def corners(description: Description, step: int) -> Iterator[Description]:
     """The corners of a flat set's bounded part, without the radius, `step` at a time along a new last batch axis."""
+    if (posed := taken_apart(description)) is not None:
+        yield from map(posed[1], corners(posed[0], step))
+        return
     blocks = [block for block in description.blocks if isinstance(block, Simplex | Interval)]
     counts = [b.points.shape[-2] if isinstance(b, Simplex) else 2 ** b.lower.shape[-1] for b in blocks]
     total = math.prod(counts)
@@ -131,6 +136,8 @@ def corners(description: Description, step: int) -> Iterator[Description]:
 
 
 def _by_generators(description: Description) -> Description:
+    if isinstance(description, Placed):
+        return Placed(_by_generators(description.local), description.frames)
     if packed(description).is_hyperplane:
         plane: Any = description.blocks[0]
         signs = np.array([1] if plane.solid else [1, -1])

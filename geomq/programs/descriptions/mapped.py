@@ -5,6 +5,7 @@ Its rows are moved in floats, as `placing` moves them, and the exact image is ma
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import Description, Packed, own_blocks, packed
 from geomq.programs.descriptions.images import image, image_blocks, image_origin
 from geomq.programs.descriptions.layout import CURVED, DIAMETER, GENERATORS, HEADER, SIZE, VERTICES, padded
-from geomq.programs.descriptions.placed import own_index
+from geomq.programs.descriptions.placed import Placed, own_index
 from geomq.runtime.guard import guarded
 
 # For each dimension, as a share of the terms: what stands in the size for the error of a sum in pairs of floats.
@@ -33,6 +34,15 @@ def mapped(description: Description, matrices: Array) -> Description:
         return image(description, matrices)
     with np.errstate(all="ignore"):
         return _Mapped(description, matrices, _moved(packed(description).rows, matrices, batch))
+
+
+def taken_apart(description: Description) -> tuple[Description, Callable[[Description], Description]] | None:
+    """A posed description in its own frame, and what gives the same poses to one with a further, last batch axis."""
+    if isinstance(description, Placed):
+        return description.local, lambda own: Placed(own, description.frames[..., None, :])
+    if isinstance(description, _Mapped):
+        return description._local, lambda own: mapped(own, description._matrices[..., None, :, :])
+    return None
 
 
 @guarded

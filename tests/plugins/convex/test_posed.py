@@ -10,21 +10,14 @@ import pytest
 import geomq as gq
 from tests import curved_reference, families, hard_pairs, oracle, witnesses
 from tests.audit import audit_pairs
-from tests.plugins.convex.test_support import Counted, Egg, as_function
+from tests.plugins.convex.test_support import Egg, as_function
 from tests.plugins.convex.test_witnesses import OPTIONS, check_every_kind, seeded
-from tests.posed_pairs import DIGITS, WAYS, nudged, posed, poses
+from tests.posed_pairs import DIGITS, WAYS, in_fractions, nudged, posed, poses
 
 pytestmark = pytest.mark.filterwarnings("error::geomq.AccuracyWarning")
 
 PLACEMENTS = ("general", "aligned", "touching", "dented")
 FLAT = ("Point", "Segment", "Triangle", "Tetrahedron", "Box", "ConvexHull")
-
-
-def in_fractions(pose):
-    """Nearly the same poses, in numbers that no float holds."""
-    exact = np.frompyfunc(Fraction, 1, 1)(pose)
-    exact[..., :-1, :] *= 1 + Fraction(1, 3 * 2**52)
-    return exact
 
 
 def written_out(shape):
@@ -111,6 +104,14 @@ def test_containment_is_that_of_the_exact_image(first, second):
 
 
 @pytest.mark.parametrize("digits", DIGITS)
+def test_a_flush_fit_is_kept_by_one_pose_without_rationals(no_rationals, no_images, digits):
+    pose, crate = poses(seeded(digits), 5, 3, digits)[:, None], gq.Box.from_bounds([0, 0, 0], [1, 1, 0.1])
+    boxes = gq.Box.from_bounds([0, 0.3, 0], [[0.7, 1, 0.1], [0.7, 1, np.nextafter(0.1, 1)]])
+    assert gq.contains(crate.at(pose), boxes.at(pose)).tolist() == [[True, False]] * 5
+    assert [gq.contains(crate.at(pose[0, 0]), box.at(pose[0, 0])) for box in boxes] == [True, False]
+
+
+@pytest.mark.parametrize("digits", DIGITS)
 @pytest.mark.parametrize(
     "ground", [gq.Box([0, 0, -1], [3, 3, 1]), gq.HalfSpace([0, 0, 3], 0), gq.Line([0, 0, 0], [1, 2, 0])], ids=repr
 )
@@ -134,6 +135,7 @@ def test_ordinary_batches_are_never_written_out(no_images, name, dim, change):
     assert not found.fallback.any() and (lower <= found.point_a).all() and (found.point_a <= upper).all()
     assert gq.intersects(a, b, 1.0).tolist() == (found.distance <= 1).tolist()
     assert found.gradient().translation_b.tolist() == found.normal.tolist()
+    assert not gq.contains(a, b.at(curved_reference.motion(dim, 20.0))).any()
     apart = np.flatnonzero(found.distance)
     for i in apart[:3]:
         witnesses.check_distance(a[i], b[i], gq.query(a[i], b[i]))
@@ -184,16 +186,3 @@ def test_functions_and_poses_broadcast_and_collide(no_rationals):
             for pair in ((kind(*numbers).at(pose), box) for kind in (Egg, gq.Ellipsoid))
         ]
         assert times[0].shape == (2, 3) and times[0] == pytest.approx(times[1], abs=1e-7)
-
-
-@pytest.mark.parametrize("options", [{}, {"solver": "lemke"}], ids=str)
-@pytest.mark.parametrize("sign", [-1, 1])
-def test_a_function_is_allowed_the_error_of_its_own_coordinates(sign, options):
-    def ball(center):
-        return Counted(lambda way: [center, 0] + (1 + sign * 2.0**-50 * center) * way, 2)
-
-    far = 2.0**30
-    back = gq.query(ball(far).at([[0, -1, 0], [1, 0, -far], [0, 0, 1]]), gq.Point([0, 5]), **options)
-    assert back.lower <= 4 <= back.upper
-    away = gq.query(ball(0).at([[0, -1, 0], [1, 0, far], [0, 0, 1]]), gq.Point([0, far + 5]), **options)
-    assert away.lower <= 4 <= away.upper < away.lower + 6e-9
