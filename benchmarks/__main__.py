@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.measure import ROOT
 
 SUITES = [
+    "poses",
     "pairs",
     "building",
     "wrong_answers",

@@ -6,7 +6,6 @@ its Python binding, at its default tolerance of 1e-6 and with signed distance of
 5,000 that coal answers, those more than 1e-4 outside geomq's proven bounds count as wrong.
 """
 
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,18 +14,10 @@ import numpy as np
 
 import geomq as gq
 from benchmarks import coal_peer
-from benchmarks.measure import Row, in_new_process, outside, peak_bytes, race, seconds, versus
+from benchmarks.measure import Row, outside, peak_bytes, race, versus
 from benchmarks.shapes import boxes, capsules, hulls, triangles
 
 BATCH, SINGLES = 200_000, 5_000
-
-FIRST_QUERY = """
-import time
-start = time.perf_counter()
-import geomq as gq
-gq.query(gq.Box([0, 0, 0], [1, 1, 1]), gq.Triangle([[[3, 0, 0], [5, 1, 0], [5, 0, 1]]] * 2)).distance
-print(time.perf_counter() - start)
-"""
 
 
 def checked_peer(a: Any, b: Any, kind: str = "distance") -> tuple[Callable[[], Any], str]:
@@ -79,7 +70,3 @@ def run() -> Iterator[Row]:
     yield from against_coal("box–box", boxes, boxes)
     yield from against_coal("capsule–capsule", capsules, capsules)
     yield from against_coal("64-vertex hulls", hulls, hulls, count=20_000)
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (float(in_new_process(FIRST_QUERY, NUMBA_CACHE_DIR=cache)) for _ in range(4))
-    yield Row("import and first query, cold cache", seconds(cold))
-    yield Row("import and first query, warm cache", seconds(min(warm)))

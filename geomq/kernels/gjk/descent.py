@@ -37,6 +37,8 @@ _NEWTON_FROM, _NEWTON_AGAIN = 2.0**-10, 2.0**-5
 NOISE = 2.0**-49
 # Steps that may fail to shorten the distance. A few are allowed, since they still sharpen the direction.
 _STALLS = 3
+# A triangle whose normal has a smaller square has too few digits in its weights to start from.
+_SLIVER = 2.0**-30
 
 
 class Outcome(NamedTuple):
@@ -76,6 +78,12 @@ def _is_segment(row: Pointer) -> bool:
 
 
 @jit
+def _is_sound(feature: Feature) -> bool:
+    """Whether the closed form's point is in its simplex, and that is no sliver."""
+    return (feature.weight_p + feature.weight_q <= feature.total) & ((feature.others < 2.0) | (feature.total > _SLIVER))
+
+
+@jit
 def _note_segments(a: Pointer, b: Pointer, offset: Vec, scale: float, history: Pointer) -> None:
     """a − b is a parallelogram. Note the corner whose quarter has the nearest point, and the two beside it."""
     near_a, far_a, near_b, far_b = nearest_ends(a, b, offset, scale)
@@ -93,6 +101,7 @@ def _descending(support: Any, may_be_curved: bool, knows_segments: bool = True) 
         if knows_segments and _is_segment(a) and _is_segment(b):
             _note_segments(a, b, offset, scale, history)
             (w, feature), step = _nearest_of(history, 0, offset, scale), 3
+            feature = select(_is_sound(feature), feature, at_vertex(w.point, w))
         else:
             v = times(offset, scale)
             _note(history, 0, support(a, times(v, -1.0)), support(b, v), v)
