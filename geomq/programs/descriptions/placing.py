@@ -96,13 +96,21 @@ def read_frame(pose: Pointer, dim: int, frame: Pointer) -> bool:
 
 
 @jit(inline=False)
-def _moved_far(row: Pointer, anchor: Vec) -> Vec:
-    """By one row of a frame: the nearest float to the anchor's image, the rest, and the size of the terms."""
-    high, low, terms = row[3], like(row[3], 0.0), abs(row[3])
+def _summed(row: Pointer, v: Vec, start: float) -> Vec:
+    """start + row·v in pairs of floats: the nearest float, the rest, and the size of the terms."""
+    high, low, terms = start, like(start, 0.0), abs(start)
     for j in range(3):
-        product = two_product(row[j], anchor[j])
+        product = two_product(row[j], v[j])
         (high, low), terms = double_double.add((high, low), product), terms + abs(product[0])
     return high, low, terms
+
+
+@jit
+def _image(frame: Pointer, v: Vec, shift: Vec) -> tuple[Vec, Vec, float]:
+    """The same for R·v + shift."""
+    x, y = _summed(frame, v, shift[0]), _summed(advance(frame, 4), v, shift[1])
+    z = _summed(advance(frame, 8), v, shift[2])
+    return (x[0], y[0], z[0]), (x[1], y[1], z[1]), x[2] + y[2] + z[2]
 
 
 @jit
@@ -114,13 +122,8 @@ def place_here(row: Pointer, frame: Pointer, placed: Pointer) -> None:
     moved, shift, reach = column(frame, 3), turned(frame, anchor), one_norm(anchor)
     is_far = ~(reach <= _FAR * row[SIZE])
     if some(is_far):
-        x, y, z = (
-            _moved_far(frame, anchor),
-            _moved_far(advance(frame, 4), anchor),
-            _moved_far(advance(frame, 8), anchor),
-        )
-        rest = x[1], y[1], z[1]
-        far = (x[0], y[0], z[0]), rest, one_norm(rest), hidden + _SUMMING * (x[2] + y[2] + z[2])
+        nearest, rest, terms = _image(frame, anchor, moved)
+        far = nearest, rest, one_norm(rest), hidden + _SUMMING * terms
         moved, shift, reach, hidden = select(is_far, far, (moved, shift, reach, hidden))
     store(placed, HEADER, moved)
     size = _GROWTH * (row[SIZE] + reach) + hidden
@@ -156,7 +159,7 @@ def place(row: Pointer, frame: Pointer, placed: Pointer) -> None:
 def _place_directions(row: Pointer, frame: Pointer, placed: Pointer) -> None:
     start = FIRST_VERTEX + 3 * int(row[VERTICES] + row[GENERATORS])
     for at in range(start, start + 4 * int(row[UNBOUNDED]), 4):
-        x, y, z = turned(frame, load(row, at))
+        x, y, z = _image(frame, load(row, at), (0.0, 0.0, 0.0))[0]
         largest = max(max(abs(x), abs(y)), abs(z))
         largest = largest if largest else 1.0
         store(placed, at, (x / largest, y / largest, z / largest))
