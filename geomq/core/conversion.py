@@ -13,8 +13,8 @@ from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.compound import ShapeArray, adapt_parts_with, nested
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.posed import Posed, resolved
-from geomq.primitives.shape import ConvexShape, Shape, corners_of, from_arguments
+from geomq.primitives.posed import Posed
+from geomq.primitives.shape import Shape, corners_of, from_arguments
 from geomq.runtime.guard import call_back, guarded
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")
@@ -29,9 +29,9 @@ def as_shape(obj: Any) -> Shape:
 
 
 def adapt(obj: Any, name: str) -> Shape:
-    """`as_shape`, for an argument of this name. A posed shape that is not convex takes the form that queries know."""
+    """`as_shape`, for an argument of this name."""
     if isinstance(obj, Shape):
-        return resolved(obj) if isinstance(obj, Posed) and not isinstance(obj, ConvexShape) else obj
+        return obj
     adapter = find_adapter(type(obj))
     if adapter is None and _holds_shapes(obj):
         return _batch(obj, "shapes" if name == _UNNAMED else name)
@@ -93,6 +93,8 @@ def adapt_points(obj: Any, name: str) -> PointSet:
     if not isinstance(obj, Shape) and (is_dask(obj) or not is_adaptable(obj)):
         return PointSet(obj, name)
     shape = adapt(obj, name)
+    if isinstance(shape, Posed) and shape.pose.ndim == 2 and not isinstance(shape.shape, Posed):
+        return adapt_points(shape.shape, name).at(shape.pose)
     points = PointSet(corners_of(shape), name)
     points.assumptions = shape.assumptions
     return points

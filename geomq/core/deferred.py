@@ -9,7 +9,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.primitives.composite import is_general
-from geomq.primitives.deferred import Deferred
+from geomq.primitives.deferred import Deferred, DeferredPosed
 from geomq.primitives.shape import arguments_of, assumed, deferred, fields_of, from_arguments
 from geomq.runtime.storing import State, stored
 
@@ -53,14 +53,25 @@ class _Operand:
         return self.shape[np.unravel_index(chunks[0], self.shape.batch_shape)] if chunks else self.shape
 
 
+@stored("posed operand of a chunk")
+@dataclass(frozen=True, eq=False)
+class _PosedOperand:
+    """The same, with the poses as the last array."""
+
+    inner: Any
+
+    def __call__(self, *chunks: Any) -> Any:
+        return self.inner(*chunks[:-1]).at(chunks[-1])
+
+
 @stored("task of a chunk")
 @dataclass(frozen=True, eq=False)
 class _Task:
     """What runs on each chunk. Its first `count_a` arrays are those of a."""
 
     ask: Callable[[Any, Any], Any]
-    a: _Operand
-    b: _Operand
+    a: Callable[..., Any]
+    b: Callable[..., Any]
     count_a: int
 
     def __call__(self, *chunks: Any) -> Any:
@@ -70,7 +81,7 @@ class _Task:
 class _Side(NamedTuple):
     """One operand: its Dask arrays, each with how many axes follow the batch's, and what makes shapes of chunks."""
 
-    build: _Operand
+    build: Callable[..., Any]
     arrays: list[tuple[Any, int]]
 
 
@@ -93,7 +104,13 @@ def defer(ask: Callable[[Any, Any], Any], a: Any, b: Any) -> DeferredResult:
     # An empty batch shows the fields' types, and raises now whatever does not depend on the numbers.
     empty = run(*nothing)
     blocks = da.blockwise(run, _labels(len(batch)), *operands, token="query", concatenate=True, meta=meta)
-    return DeferredResult(blocks, empty, assumed(side for side in (a, b) if not isinstance(side, Deferred)))
+    return DeferredResult(blocks, empty, assumed([*_in_memory(a), *_in_memory(b)]))
+
+
+def _in_memory(shape: Any) -> list[Any]:
+    if isinstance(shape, DeferredPosed):
+        return _in_memory(shape.shape)
+    return [] if isinstance(shape, Deferred) else [shape]
 
 
 def _labels(count: int) -> tuple[str, ...]:
@@ -104,6 +121,9 @@ def _labels(count: int) -> tuple[str, ...]:
 def _side(shape: Any) -> _Side:
     import dask.array as da
 
+    if isinstance(shape, DeferredPosed):
+        inner = _side(shape.shape)
+        return _Side(_PosedOperand(inner.build), [*inner.arrays, (shape.pose, 2)])
     if not isinstance(shape, Deferred):
         if not shape.batch_shape:
             return _Side(_Operand(shape), [])

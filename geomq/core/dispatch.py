@@ -11,7 +11,7 @@ from geomq.core.hooks import Adapter, Query
 from geomq.core.registry import REGISTRY
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError, UnsupportedQueryError
 from geomq.primitives.pointset import PointSet
-from geomq.primitives.posed import inner_type, resolved
+from geomq.primitives.posed import as_inner, inner_type
 from geomq.primitives.shape import Shape, can_transform, type_name
 from geomq.programs.copying import copy_problem, copy_program
 from geomq.runtime.guard import as_callback, call_back
@@ -77,7 +77,7 @@ def find_solver(name: str, *methods: str) -> Solver:
             outer, inner = (find_solver(part, *methods) for part in name.split(":", 1))
             return _wrapped(outer, inner)
         solvers = list(REGISTRY.provided("solvers"))
-        own = {plugin.name for plugin in REGISTRY.plugins() if plugin.source == "geomq"}
+        own = _own_plugins()
         claims = [
             _Claim((-solver.priority,), plugin, solver if plugin in own else _isolated(solver))
             for plugin, solver in solvers
@@ -118,6 +118,10 @@ def find_shape(name: str) -> type[Shape]:
     return _winner(claims, f"the shape name {name!r}")
 
 
+def _own_plugins() -> set[str]:
+    return {plugin.name for plugin in REGISTRY.plugins() if plugin.source == "geomq"}
+
+
 def _isolated(solver: Solver) -> Solver:
     """The backend, working on copies: its answer is checked against the program, which it must not be able to edit."""
 
@@ -150,8 +154,16 @@ def _match_query(kind: str, a: type, b: type) -> Query:
         for flipped in (False, True)
         if query.symmetric or not flipped
     ]
-    fitting = [order for order in orders if all(map(_serves, order.types, (a, b)))]
+    own = _own_plugins()  # which take posed shapes as they are
+    near = [order for order in orders if all(map(_fits, order.types, (a, b)))]
+    fitting = [order for order in near if order.plugin in own or all(map(_serves, order.types, (a, b)))]
     rivals = [order for order in fitting if order.query.kind == kind]
+    if not rivals and (order := next((order for order in near if order.query.kind == kind), None)):
+        name = _name(b if _serves(order.types[0], a) else a)
+        raise UnsupportedQueryError(
+            f"the plugin {order.plugin!r} answers {kind!r} for a {name}, but a posed one cannot be made into that: "
+            f"{name} defines no transformed() that keeps its class"
+        )
     if not rivals:
         raise UnsupportedQueryError(_unsupported(kind, a, b, {order.query.kind for order in fitting}))
     # Most specific: no rival's types are narrower. A query's own two orders are not rivals.
@@ -163,18 +175,26 @@ def _match_query(kind: str, a: type, b: type) -> Query:
     steps: dict[str, Any] = {step: as_callback(getattr(best.query, step)) for step in ("run", "formulate", "interpret")}
     query = replace(best.query, **steps)
     query = _flipped(query) if best.flipped else query
-    return query if _within((a, b), best.types) else _transforming(query)
+    return query if best.plugin in own or _within((a, b), best.types) else _transforming(query)
+
+
+def _fits(declared: type, given: type) -> bool:
+    return issubclass(given, declared) or issubclass(inner_type(given), declared)
 
 
 def _serves(declared: type, given: type) -> bool:
-    """A query for some class also serves its posed shapes, if they can be made into that class."""
-    inner: Any = inner_type(given)
-    return issubclass(given, declared) or (issubclass(inner, declared) and can_transform(inner))
+    """A third party's query for some class also serves its posed shapes, if they can be made into that class."""
+    return issubclass(given, declared) or can_transform(inner_type(given))
 
 
 def _transforming(query: Query) -> Query:
     def own(shape: Any, declared: type) -> Any:
-        return shape if isinstance(shape, declared) else call_back(resolved, shape)
+        if not isinstance(moved := shape if isinstance(shape, declared) else as_inner(shape), declared):
+            raise UnsupportedQueryError(
+                f"the plugin for {query.kind!r} takes a {_name(declared)}, but transformed() makes this posed one a "
+                f"{_name(type(moved))}: ask for one pose at a time"
+            )
+        return moved
 
     def given(step: Any) -> Any:
         return step and (lambda a, b, *rest, **more: step(own(a, query.a), own(b, query.b), *rest, **more))

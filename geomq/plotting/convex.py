@@ -10,7 +10,7 @@ from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plotting.hulls import add_hull, clipped, corners, unit
 from geomq.plotting.layer import Layer
 from geomq.programs.descriptions.blocks import Free, Hyperplane, Interval, Simplex
-from geomq.programs.descriptions.curved import furthest, in_floats
+from geomq.programs.descriptions.curved import MappedCurved, furthest, in_floats
 from geomq.programs.descriptions.description import Description
 
 # Rays end this many views away, so that even a cone that is nearly a half-space covers the view.
@@ -86,6 +86,8 @@ def sphere(dim: int, steps: int) -> Array:
 
 
 def _curved(block: Any, steps: int) -> Array:
+    if isinstance(block, MappedCurved):
+        return _curved(block.block, steps) @ floats(block.matrix).T
     rounded = in_floats(block)
     if rounded is None:
         return floats([furthest(block, way)[0] for way in rationals(sphere(block.dim, steps)).tolist()])

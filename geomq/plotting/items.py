@@ -19,6 +19,7 @@ from geomq.plotting.shapes import shape_layer
 from geomq.plugins.composite.table import Pairs
 from geomq.primitives.deferred import Deferred
 from geomq.primitives.pointset import PointSet
+from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import Shape, corners_of, type_name
 from geomq.world.scene import Scene
 
@@ -108,7 +109,7 @@ def _shared_dimension(items: list[Any], axes_dim: int | None) -> int:
 def _source_layer(item: Shape | PointSet, prefix: str) -> Layer:
     if isinstance(item, Shape):
         count = f" × {math.prod(item.batch_shape):,}" if item.batch_shape else ""
-        return shape_layer(item, f"{prefix}{type_name(item)}{count}")
+        return shape_layer(item, f"{prefix}{type_name(inner_shape(item))}{count}")
     layer = Layer(f"{prefix}points")
     layer.points.append(floats(item.take(layer.thinned(len(item)))))
     return layer
@@ -143,7 +144,7 @@ def _supports(result: Any, sources: list[tuple[Any, Layer]], name: str) -> list[
 
 def _is_made_of_points(shape: Shape) -> bool:
     try:
-        corners_of(shape)
+        corners_of(inner_shape(shape))
     except InvalidTypeError:
         return False
     return True

@@ -14,6 +14,7 @@ from geomq.primitives.composite import is_general, is_solid, part_set, rounded_p
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
+from geomq.primitives.posed import Posed, as_inner, inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, corners_of, type_name
 
 _MOST_SHAPES = {2: 2000, 3: 400}
@@ -24,7 +25,7 @@ _MOST_WIRED = 300
 
 def shape_layer(shape: Shape, label: str) -> Layer:
     """The layer of a shape, a batch or a compound."""
-    layer = Layer(label, marker="o" if isinstance(shape, Point) else ".")
+    layer = Layer(label, marker="o" if isinstance(inner_shape(shape), Point) else ".")
     slow = []
     for group in _groups(shape):
         if type(group) in (Point, Segment, Triangle):
@@ -39,6 +40,12 @@ def shape_layer(shape: Shape, label: str) -> Layer:
 
 
 def _groups(shape: Any) -> list[Shape]:
+    if isinstance(shape, Posed):
+        if type(inner := inner_shape(shape)) in (Point, Segment, Triangle):
+            return [as_inner(shape)]
+        if isinstance(inner, Compound | ShapeArray) and shape.batch_shape:
+            return [group for single in _singles(shape) for group in _groups(single)]
+        shape = resolved(shape)
     if isinstance(shape, Compound | ShapeArray):
         parts = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
         return [group for part in parts for group in _groups(part)]
@@ -80,7 +87,7 @@ def _add_single(layer: Layer, shape: Shape, among: int) -> None:
     elif is_general(shape):
         _add_parts(layer, shape, among)
     else:
-        raise InvalidTypeError(f"a {type_name(shape)} cannot be drawn: it has no description and no cells")
+        raise InvalidTypeError(f"a {type_name(inner_shape(shape))} cannot be drawn: it has no description and no cells")
 
 
 def _add_parts(layer: Layer, shape: Any, among: int) -> None:

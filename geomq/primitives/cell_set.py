@@ -4,12 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, Rational, fractions, rationals
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
 from geomq.kernels.goal import Goal
+from geomq.primitives.chain import Chain, exact_images
 from geomq.primitives.motion import Motion
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, MEET
+
+# What each pose of a chain adds to the size, and the entries below which their product could lose digits to underflow.
+_GROWTH, _LEAST_ENTRY = 4.0, 2.0**-900
 
 
 class CellSet(NamedTuple):
@@ -22,6 +27,7 @@ class CellSet(NamedTuple):
     facts: dict[Any, Any]  # what queries have found out about the cells, which all poses share
     pose: Array | None
     poses: Array  # the same, as the rows that kernels read
+    chain: Chain | None = None  # the poses whose product `pose` only rounds, if it does
 
     @property
     def dim(self) -> int:
@@ -32,18 +38,49 @@ class CellSet(NamedTuple):
         """The pose, or the identity if there is none."""
         return np.eye(self.dim + 1) if self.pose is None else self.pose
 
+    @property
+    def exact_pose(self) -> Array:
+        """The same, not rounded."""
+        return self.matrix if self.chain is None else self.chain.exact()
+
+    def chained(self, chain: Chain) -> "CellSet":
+        """The same cells under the exact product of some poses, of which all but the first are rigid.
+
+        The anchor's image is found in rationals, and the size grows to cover the roundings of the linear part.
+        """
+        from geomq.kernels.bvh.obb_tree import ANCHOR, LEAST, SHIFT, SIZE, place
+
+        pose, dim = chain.rounded(), self.dim
+        rows, image = place(self.tree, pose, dim), exact_images(self.tree.anchor[:dim], *chain.steps)
+        is_sound = np.isfinite(high := floats(image)).all(axis=-1)
+        is_sound &= np.abs(pose[..., :-1, :-1]).max(axis=(-1, -2)) > _LEAST_ENTRY
+        rows[..., ANCHOR : ANCHOR + dim] = high = np.nan_to_num(high)
+        rows[..., SHIFT : SHIFT + dim] = np.nan_to_num(floats(image - rationals(high)))
+        with np.errstate(all="ignore"):
+            sizes = _GROWTH * len(chain.steps) * (rows[..., SIZE] + 2.0**-48 * np.abs(high).sum(axis=-1))
+        rows[..., SIZE], rows[..., LEAST] = np.where(is_sound, sizes, np.inf), np.where(is_sound, rows[..., LEAST], 0.0)
+        return self._replace(pose=frozen(pose), poses=frozen(rows), chain=chain)
+
     def described(self, corners: Array, poses: Any = ()) -> Description:
         """The exact hulls of some vertices, (..., k), under the flattened poses at `poses`."""
         points = self.vertices[corners]
         if self.pose is None:
             return Description([Simplex(points)])
-        matrices = self.pose.reshape(-1, self.dim + 1, self.dim + 1)[poses if self.pose.ndim > 2 else 0]
+        if self.chain is None:
+            matrices = self.pose.reshape(-1, self.dim + 1, self.dim + 1)[poses if self.pose.ndim > 2 else 0]
+        else:
+            matrices = self.chain.taken(poses).exact()
         return Description([MappedSimplex(points, matrices[..., :-1, :-1])], origin=matrices[..., :-1, -1])
 
     def exact_points(self, numbers: Array) -> Array:
         """Some vertices of one shape in the world, as fractions."""
         points = fractions(self.vertices[numbers])
-        return points if self.pose is None else Motion(self.pose, self.dim, exact=True).points(points)
+        return points if self.pose is None else Motion(self.exact_pose, self.dim, exact=True).points(points)
+
+    def rounded_points(self, numbers: Array) -> Array:
+        """The same in floats."""
+        points = floats(self.vertices[numbers])
+        return points if self.pose is None else Motion(self.pose, self.dim, exact=False).points(points)
 
     def encloses(self, point: list[Rational]) -> bool:
         """Whether one shape's inside holds a point that is not on its surface, exactly."""
@@ -52,7 +89,7 @@ class CellSet(NamedTuple):
         if not self.rule:
             return False
         if self.pose is not None:
-            point = rationals(Motion(self.pose, self.dim, exact=True).back(fractions(point))).tolist()
+            point = rationals(Motion(self.exact_pose, self.dim, exact=True).back(fractions(point))).tolist()
         return is_inside(self.vertices, self.cells, self.rule, point)
 
     def inside(self, points: Array) -> Array:
@@ -64,7 +101,7 @@ class CellSet(NamedTuple):
             return np.zeros(len(points), dtype=bool)
         unmoved = Placed(self.tree, place(self.tree, np.eye(self.dim + 1), self.dim), self.rule)
         verdicts = search_batch(unmoved, Description(origin=points), self.dim, Goal(np.inf), 0, None)[1]
-        inside, own = verdicts == MEET, self._replace(pose=None)
+        inside, own = verdicts == MEET, self._replace(pose=None, chain=None)
         for row in np.flatnonzero(~inside & (verdicts != APART)).tolist():
             inside[row] = own.encloses(rationals(points[row]).tolist())
         return inside

@@ -10,8 +10,10 @@ from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives import export
+from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import PartSet, hull_points
+from geomq.primitives.posed import exactly_at, image_of, resolved
 from geomq.primitives.shape import ConvexShape, Shape, as_shapely, as_trimesh, corners_of, plain
 from geomq.programs.descriptions.blocks import take
 
@@ -21,7 +23,7 @@ class Composite(Shape):
 
     A subclass that defines `part_bounds` and `part` is the union of those parts, and works in every query. One that
     also defines `encloses` is a solid, unless its attribute `solid` is false. The three speak of the shape in its own
-    frame: `transformed` gives the same class with a `pose`, which geomq applies.
+    frame: geomq applies the pose of `at`, or the one that `transformed` gives to a shape of the same class.
 
     >>> import geomq as gq
     >>> class Beads(gq.Composite):
@@ -41,6 +43,9 @@ class Composite(Shape):
     _is_general: ClassVar[bool] = False  # whether the protocol is all that geomq knows of it
     _pose: Array | None = None
     _is_hollow = False
+    # In the form that `resolved` gives a posed shape: the shape before its poses, and those in their order.
+    _root: "Composite | None" = None
+    _steps: tuple[Array, ...] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -95,7 +100,8 @@ class Composite(Shape):
         return parts.sample.assumptions if parts.size and isinstance(parts.sample, ConvexShape) else ()
 
     def _part_set(self) -> PartSet:
-        return PartSet(self, self._pose, is_solid(self), vars(self).setdefault("_shared", {}), self._is_built_in)
+        root, facts = self._root or self, vars(self).setdefault("_shared", {})
+        return PartSet(root, root._pose, self._steps, self.batch_shape, is_solid(self), facts, self._is_built_in)
 
     def _twin(self, **changes: Any) -> Self:
         vars(self).setdefault("_shared", {})
@@ -103,10 +109,28 @@ class Composite(Shape):
         vars(twin).update(vars(self), **changes)
         return twin
 
+    def _hollowed(self) -> dict[str, Any]:
+        """The attributes that take the inside away."""
+        return {"_is_hollow": True}
+
     def _placed(self, pose: Array) -> Self:
         return self._twin(pose=frozen(pose), _pose=pose, batch_shape=pose.shape[:-2])
 
+    def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self | None:
+        """The exact image under a rigid pose, if geomq knows how the shape is made."""
+        if not self._is_general:
+            return None
+        if self._pose is None and not self._steps and "pose" not in self._fields and self._part_set().moves_exactly:
+            return self._placed(pose)
+        return self._stepped(pose, batch)
+
+    def _stepped(self, pose: Array, batch: tuple[int, ...]) -> Self:
+        steps = (*self._steps, pose)
+        return self._twin(_root=self._root or self, _steps=steps, batch_shape=batch, assumptions=self.assumptions)
+
     def _moved(self, motion: Motion) -> Shape:
+        if self._steps:
+            return as_posed(self).transformed(motion.matrix)
         if not self._is_general or "pose" in self._fields:
             return super()._moved(motion)
         pose, dim = motion.matrix.copy(), self.dim
@@ -127,6 +151,8 @@ class Composite(Shape):
         return cls._moved is not Composite._moved or (cls._is_general and "pose" not in cls._fields)
 
     def __getitem__(self, index: Any) -> Any:
+        if self._steps:
+            return resolved(as_posed(self)[index])
         if not self._is_general:
             return super().__getitem__(index)
         if "pose" in self._fields:
@@ -146,6 +172,8 @@ class Composite(Shape):
         return shape if arguments.get("pose") is None else shape.transformed(arguments["pose"])
 
     def _identity(self) -> tuple[Any, ...]:
+        if self._steps:
+            return (as_posed(self),)
         if not self._is_general:
             return super()._identity()
         arrays = [vars(self)[name] for name in self._fields]
@@ -186,6 +214,24 @@ class Composite(Shape):
         return [part for parts in rounded_parts(self) for part in (parts if parts.batch_shape else [parts])]
 
 
+@image_of.register
+def _(shape: Composite, pose: Array, batch: tuple[int, ...]) -> Shape | None:
+    return shape._imaged(pose, batch)
+
+
+def as_posed(shape: Any) -> Any:
+    """The reverse of `resolved`, wherever the shape's own class could not store or show the exact image."""
+    root, chain = chain_of(shape)
+    return functools.reduce(exactly_at, chain.steps, root)
+
+
+def chain_of(shape: Any) -> tuple[Any, Chain]:
+    """For what `resolved` gives: the shape before the poses that it keeps apart, and those. Any other has none."""
+    if isinstance(shape, Composite) and shape._steps:
+        return shape._root, Chain(shape._steps, shape.batch_shape)
+    return shape, Chain((), shape.batch_shape)
+
+
 def _defines(cls: type, method: str) -> bool:
     found = getattr(cls, method)
     return inspect.isfunction(found) and found is not getattr(Composite, method)
@@ -213,20 +259,22 @@ def part_set(shape: Composite) -> PartSet:
 
 
 def parts_alone(shape: Composite) -> Composite:
-    """A general composite with no inside."""
-    return shape._twin(_is_hollow=True)
+    """A general composite, or a shape of cells, with no inside."""
+    return shape._twin(_root=shape._root and parts_alone(shape._root), **shape._hollowed())
 
 
 def unposed(shape: Composite) -> Composite:
     """A general composite in its own frame."""
+    shape = shape._root or shape
     return shape if shape._pose is None else shape._twin(pose=None, _pose=None, batch_shape=())
 
 
 def rounded_parts(shape: Composite, indices: Array | None = None) -> list[Any]:
-    """All or some parts of one shape, as batches or single shapes that their own `transformed` has moved."""
+    """All or some parts of one shape, as batches or single shapes. `pose` moves them by their own `transformed`."""
     parts = part_set(shape)
     found = [some for _, some in parts.unmoved(np.arange(parts.size) if indices is None else indices)]
-    return found if parts.pose is None else [some.transformed(parts.pose) for some in found]
+    found = found if parts.own_pose is None else [some.transformed(parts.own_pose) for some in found]
+    return [functools.reduce(exactly_at, parts.steps, some) for some in found]
 
 
 def rounded_simplices(shape: Composite) -> Array | None:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +11,10 @@ from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
-from geomq.primitives.composite import Composite
+from geomq.primitives.composite import Composite, chain_of
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import PartSet, read_indices
+from geomq.primitives.posed import exactly_at
 from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, bounds_of, read_assumptions
 
 _adapt: Callable[[Any, str], Shape] = lambda part, name: part  # noqa: E731
@@ -57,7 +58,7 @@ class Compound(Composite):
     @property
     def parts(self) -> tuple[Shape, ...]:
         """The single shapes, in the order that results number them."""
-        return tuple(group[i] if i else group for group in self._groups for i in np.ndindex(group.batch_shape))
+        return tuple(group[i] if i else group for group in groups_of(self) for i in np.ndindex(group.batch_shape))
 
     def part_bounds(self) -> tuple[Array, Array]:
         """The lower and the upper corners, each (n, d), of a box around each part. An unbounded part's is infinite."""
@@ -82,26 +83,33 @@ class Compound(Composite):
         return np.cumsum([0, *(math.prod(group.batch_shape) for group in self._groups)])
 
     def _part_set(self) -> PartSet:
-        return super()._part_set()._replace(breaks=self._starts)
+        return super()._part_set()._replace(breaks=chain_of(self)[0]._starts)
+
+    def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self:
+        return self._stepped(pose, batch)
 
     def _moved(self, motion: Motion) -> Shape:
+        if self._steps:
+            return super()._moved(motion)
         if motion.batch_shape:
             return ShapeArray._of([self], (), self.dim)._moved(motion)
         return Compound([group.transformed(motion.matrix) for group in self._groups], assumptions=self._own_assumptions)
 
     def __getitem__(self, index: Any) -> Any:
-        return ShapeArray._of([self], (), self.dim)[index]
+        return super().__getitem__(index) if self._steps else ShapeArray._of([self], (), self.dim)[index]
 
     def _arguments(self) -> dict[str, Any]:
-        return {"parts": list(self._groups)} | ({"assumptions": list(own)} if (own := self._own_assumptions) else {})
+        return {"parts": list(groups_of(self))} | ({"assumptions": list(own)} if (own := self._own_assumptions) else {})
 
     def _identity(self) -> tuple[Any, ...]:
-        return type(self), self._groups
+        return super()._identity() if self._steps else (type(self), self._groups)
 
     def _corners(self) -> Array:
-        return np.concatenate([group._corners() for group in self._groups])
+        return np.concatenate([group._corners() for group in groups_of(self)])
 
     def _bounds(self) -> tuple[Array, Array]:
+        if self._steps:
+            return self._part_set().bounds()
         lower, upper = Compound.part_bounds(self)
         return lower.min(axis=0), upper.max(axis=0)
 
@@ -124,8 +132,19 @@ def _element(group: Shape, flat: Any) -> Shape:
 
 
 def groups_of(compound: Compound) -> tuple[Shape, ...]:
-    """A compound's parts as they were given: single shapes and batches."""
-    return compound._groups
+    """One compound's parts as they were given, single shapes and batches, in the world."""
+    steps = chain_of(compound)[1].steps
+    return tuple(functools.reduce(exactly_at, steps, group) for group in compound._groups)
+
+
+def flat_groups(compound: Compound) -> Iterator[tuple[Shape, bool]]:
+    """The same under a batch of poses, each with whether it has several parts. Those run along its last axis."""
+    steps = chain_of(compound)[1].steps
+    widened = [step if step.ndim == 2 else step[..., None, :, :] for step in steps]
+    for group in compound._groups:
+        axes = len(group.batch_shape)
+        flat = _element(group, np.arange(math.prod(group.batch_shape))) if axes > 1 else group
+        yield functools.reduce(exactly_at, widened if axes else steps, flat), axes > 0
 
 
 class ShapeArray(Composite):
@@ -154,13 +173,20 @@ class ShapeArray(Composite):
     def _of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
         return cls(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
 
+    def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self:
+        return self._stepped(pose, batch)
+
     def _moved(self, motion: Motion) -> Shape:
+        if self._steps:
+            return super()._moved(motion)
         batch = np.broadcast_shapes(self.batch_shape, motion.batch_shape)
         shapes: Any = np.broadcast_to(self.shapes, batch)
         matrices = np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:])
         return self._of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
 
     def __getitem__(self, index: Any) -> Any:
+        if self._steps:
+            return super().__getitem__(index)
         taken = self.shapes[index]
         return ShapeArray(taken, self.dim) if isinstance(taken, np.ndarray) else taken
 
@@ -168,7 +194,7 @@ class ShapeArray(Composite):
         return {"shapes": self.shapes.tolist(), "dim": self.dim}
 
     def _identity(self) -> tuple[Any, ...]:
-        return type(self), self.batch_shape, tuple(self.shapes.flat)
+        return super()._identity() if self._steps else (type(self), self.batch_shape, tuple(self.shapes.flat))
 
     def _corners(self) -> Array:
         return np.concatenate([np.empty((0, self.dim)), *(shape._corners() for shape in self.shapes.flat)])

@@ -7,6 +7,8 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
+from geomq.primitives.poses import read_poses
+from geomq.programs.descriptions.placed import own_index
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import VERSION, State, restore, stored
 
@@ -31,14 +33,16 @@ class Deferred:
         return self.batch_shape[0]
 
     def __getitem__(self, index: Any) -> "Deferred":
-        import dask.array as da
+        return self._taken(self.batch_shape, index)
 
-        index = index if isinstance(index, tuple) else (index,)
-        taken = {}
-        for name, array in self.arrays.items():
-            own = array.shape[array.ndim - self.axes[name] :]
-            taken[name] = da.broadcast_to(array, self.batch_shape + own)[(*index, *(slice(None),) * len(own))]
+    def _taken(self, batch: tuple[int, ...], index: Any) -> "Deferred":
+        """An index of a batch that this one broadcasts to."""
+        taken = {name: _taken(array, self.axes[name], batch, index) for name, array in self.arrays.items()}
         return Deferred(self.kind, self._label, self.axes, taken)
+
+    def at(self, pose: Any) -> "DeferredPosed":
+        """The batch at a rigid pose, or at a stack of them."""
+        return DeferredPosed(self, pose)
 
     def compute(self) -> Any:
         """The same batch, in memory."""
@@ -53,6 +57,48 @@ class Deferred:
     @classmethod
     def _from_state(cls, state: State) -> Any:
         return restore(VERSION, state["kind"], state["arguments"])  # the shape's constructor defers it again
+
+
+@stored("deferred posed shape")
+@guarded
+class DeferredPosed(Deferred):
+    """What `at` gives if the shape or the poses are in Dask arrays."""
+
+    def __init__(self, shape: Any, pose: Any) -> None:
+        pose = pose if is_dask(pose) else as_numbers(as_rotation(pose), "pose", copy=False)
+        if pose.ndim < 2 or np.isnan(sum(pose.shape)):
+            raise InvalidValueError(f"pose needs at least 2 axes of known length, not shape {pose.shape}")
+        dim = getattr(shape, "dim", pose.shape[-1] - 1)
+        read_poses(np.empty((0, *pose.shape[-2:])) if is_dask(pose) else pose, dim)
+        self.shape, self._label = shape, "Posed"
+        self.pose = (pose if is_dask(pose) else _lazy(np.array(pose))).rechunk({pose.ndim - 2: -1, pose.ndim - 1: -1})
+        self.batch_shape = broadcast_batches({"the shape": shape.batch_shape, "pose": pose.shape[:-2]})
+
+    def _taken(self, batch: tuple[int, ...], index: Any) -> "Deferred":
+        shape = self.shape
+        if isinstance(shape, Deferred):
+            shape = shape._taken(batch, index)
+        elif shape.batch_shape:
+            shape = shape[own_index(shape.batch_shape, batch, index)]
+        return DeferredPosed(shape, _taken(self.pose, 2, batch, index))
+
+    def compute(self) -> Any:
+        """The same batch, in memory."""
+        return (self.shape.compute() if isinstance(self.shape, Deferred) else self.shape).at(self.pose.compute())
+
+    def _to_state(self) -> State:
+        return {"shape": self.shape, "pose": self.pose}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Any:
+        return cls(**state)
+
+
+def _taken(array: Any, axes: int, batch: tuple[int, ...], index: Any) -> Any:
+    import dask.array as da
+
+    index = index if isinstance(index, tuple) else (index,)
+    return da.broadcast_to(array, batch + array.shape[array.ndim - axes :])[(*index, *(slice(None),) * axes)]
 
 
 def _lazy(array: Any) -> Any:

@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
 from geomq.primitives.cell_set import CellSet
-from geomq.primitives.composite import Composite, array_key, is_general, parts_alone
+from geomq.primitives.composite import Composite, array_key, is_general, part_set, parts_alone
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import read_indices
@@ -133,7 +133,23 @@ class Complex(Composite):
             raise InvalidValueError(f"points must have shape (..., {self.dim}), not {points.shape}")
         return self._set.inside(points.reshape(-1, self.dim)).reshape(points.shape[:-1])
 
+    def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self:
+        if self.pose is None and pose.dtype != object:
+            image = self.__copy__()
+            image._place(self._set, pose)
+            return image
+        image = self._stepped(pose, batch)
+        cells = self._set.chained(part_set(image).chain)
+        vars(image).pop("vertices", None)
+        vars(image).update(pose=cells.pose, _pose=cells.pose, _set=cells)
+        return image
+
+    def _hollowed(self) -> dict[str, Any]:
+        return {"solid": False, "_set": self._set._replace(rule=0)}
+
     def _moved(self, motion: Motion) -> Shape:
+        if self._steps:
+            return super()._moved(motion)
         if motion.linear.dtype != object or (floats(motion.matrix) == motion.matrix).all():
             matrix = floats(motion.matrix) if self.pose is None else floats(motion.matrix) @ self.pose
             moved = self.__copy__()
@@ -153,6 +169,8 @@ class Complex(Composite):
         return self._from_arguments(self._arguments() | {"vertices": motion.points(vertices), "pose": None})
 
     def __getitem__(self, index: Any) -> Self:
+        if self._steps:
+            return super().__getitem__(index)
         taken = copy.copy(self)
         taken._place(self._set, take(self._set.matrix, 2, self.batch_shape, index))
         return taken
@@ -168,6 +186,8 @@ class Complex(Composite):
         return {"vertices": self._set.vertices} | cells | ({} if self.pose is None else {"pose": self.pose}) | notes
 
     def _identity(self) -> tuple[Any, ...]:
+        if self._steps:
+            return super()._identity()
         arrays = self._set.vertices, self._set.cells, self._set.matrix
         return type(self), self.solid, *map(array_key, arrays)
 
@@ -196,11 +216,7 @@ def has_cells(shape: Any) -> bool:
 
 def surface_of(shape: Any) -> Any:
     """The same cells or parts, with no inside."""
-    if not isinstance(shape, Complex):
-        return parts_alone(shape)
-    hollow = copy.copy(shape)
-    vars(hollow).update(solid=False, _set=shape._set._replace(rule=0))
-    return hollow
+    return parts_alone(shape)
 
 
 class Mesh(Complex):

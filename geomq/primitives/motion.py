@@ -98,8 +98,9 @@ class Motion:
         near = floats(self.linear)
         scale = np.hypot.reduce(np.abs(near[..., 0]), axis=-1)
         complaint = "stretches, shears or flattens, which this shape cannot follow"
-        refuse(_is_skewed(near / scale[..., None, None]), "matrix", complaint)
-        return self.number(np.where(_is_skewed(near), scale, 1.0))
+        scales = _is_skewed(near)
+        refuse(scales & _is_skewed(near / scale[..., None, None]), "matrix", complaint)
+        return self.number(np.where(scales, scale, 1.0))
 
     def _inverse_in_order(self) -> Array:
         """The inverse by cofactors wherever that is accurate, which one shape can follow without NumPy."""

@@ -1,5 +1,6 @@
 """A composite's parts as queries read them: checked, indexed by a tree, and placed by the shape's pose."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,16 +10,18 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, unwrapped
 from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
+from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_tree import PartTree, build_part_tree, moved_boxes
+from geomq.primitives.posed import Posed, exactly_at
 from geomq.primitives.shape import ConvexShape, Field, Shape, type_name
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import SIZE
 from geomq.runtime.guard import call_back
 
-# A part that moves by its own `transformed` keeps its radius under a matrix that is only nearly rigid. So it may leave
-# the image of its box, by far less than this share of that box.
+# A part keeps its radius under a matrix that is only nearly rigid. So it may leave the image of its box, by far less
+# than this share of that box.
 _LOOSENESS = 2.0**-12
 # The bounds of a description are wider than the set, by far less than these shares of its size and its coordinates.
 _WIDER = 2.0**-30, 2.0**-46
@@ -45,7 +48,9 @@ class PartSet(NamedTuple):
     """The parts of a shape that follows the `Composite` protocol, under its pose or batch of poses."""
 
     shape: Any
-    pose: Array | None
+    own_pose: Array | None  # from `transformed`
+    steps: tuple[Array, ...]  # the rigid poses that follow it, from `at`
+    batch: tuple[int, ...]
     solid: bool
     facts: dict[str, Any]  # what has been found out about the parts, which all poses share
     is_trusted: bool  # whether it is built in, so that what it returns needs no check
@@ -76,40 +81,46 @@ class PartSet(NamedTuple):
 
     @property
     def moves_exactly(self) -> bool:
-        """Whether a description can hold the parts' exact images."""
-        return self.corners > 0
+        """Whether the parts are hulls of points, which follow any matrix exactly. A compound's are of any kinds."""
+        return not len(self.breaks) and self.corners > 0
 
-    def matrices(self, poses: Any) -> Array:
-        """Those at some places of the flattened batch of poses. A single pose stands for all."""
-        assert self.pose is not None
-        return self.pose if self.pose.ndim == 2 else self.pose.reshape(-1, *self.pose.shape[-2:])[poses]
+    @property
+    def chain(self) -> Chain:
+        """All the poses, of which there may be none."""
+        return Chain(self.steps if self.own_pose is None else (self.own_pose, *self.steps), self.batch)
+
+    @property
+    def pose(self) -> Array | None:
+        """Their exact product."""
+        return self.chain.exact() if self.chain.steps else None
 
     def boxes(self, nodes: Array, poses: Any) -> Array:
-        """Boxes in the world, (n, 2d), that hold some nodes under the poses at `poses`."""
+        """Boxes in the world, (n, 2d), that hold some nodes under the flattened poses at `poses`."""
         boxes = self.tree.boxes.take(nodes, axis=0)
-        if self.pose is None:
-            return boxes
-        return moved_boxes(boxes, self.matrices(poses), 0.0 if self.moves_exactly else _LOOSENESS)
+        for matrices in self.chain.taken(poses).steps:
+            boxes = moved_boxes(boxes, matrices, 0.0 if self.moves_exactly else _LOOSENESS)
+        return boxes
 
     def bounds(self) -> tuple[Array, Array]:
         """The corners of a box around each shape of the batch."""
-        batch, dim = self.shape.batch_shape, self.shape.dim
-        boxes = self.boxes(np.zeros(math.prod(batch), dtype=np.intp), slice(None)).reshape(*batch, 2 * dim)
+        poses, dim = np.arange(math.prod(self.batch)), self.shape.dim
+        boxes = self.boxes(np.zeros_like(poses), poses).reshape(*self.batch, 2 * dim)
         return boxes[..., :dim], boxes[..., dim:]
 
     def batches(self, indices: Array, poses: Any = None) -> Iterator[tuple[Array, Any]]:
         """Some parts in the world, type by type: places in `indices`, and a flat batch or one shape for them all."""
         for places, parts in self.unmoved(indices):
-            if self.pose is None:
-                yield places, parts
-                continue
-            matrices = self.matrices(None if poses is None else poses[places])
-            if not self.moves_exactly:
-                # A solid's inside is the exact image, so its boundary must be too.
-                yield places, parts.transformed(fractions(matrices) if self.solid else matrices)
-            else:
-                block = MappedSimplex(hull_points(parts), matrices[..., :-1, :-1])  # type: ignore[arg-type]
-                yield places, Described(Description([block], origin=matrices[..., :-1, -1]))
+            steps = self.chain.taken(None if poses is None else poses[places]).steps
+            if self.own_pose is not None:
+                parts, steps = self._moved(parts, steps[0]), steps[1:]
+            yield places, functools.reduce(exactly_at, steps, parts)
+
+    def _moved(self, parts: Any, matrices: Array) -> Any:
+        if not self.moves_exactly:
+            # A solid's inside is the exact image, so its boundary must be too.
+            return parts.transformed(fractions(matrices) if self.solid else matrices)
+        block = MappedSimplex(hull_points(parts), matrices[..., :-1, :-1])  # type: ignore[arg-type]
+        return Described(Description([block], origin=matrices[..., :-1, -1]))
 
     def unmoved(self, indices: Array) -> Iterator[tuple[Array, Any]]:
         """The same, in the shape's own frame. No part is made twice."""
@@ -126,10 +137,10 @@ class PartSet(NamedTuple):
 
     def encloses(self, points: Array, poses: Array) -> Array:
         """Which exact points in the world, none of them on a part, are inside the solid under the poses at `poses`."""
-        if self.pose is not None:
+        if self.chain.steps:
             local = np.empty(points.shape, dtype=object)
             for some in _grouped(poses):
-                back = Motion(self.matrices(poses[some[0]]), self.shape.dim, exact=True).back
+                back = Motion(self.chain.taken(poses[some[0]]).exact(), self.shape.dim, exact=True).back
                 local[some] = back(points[some])
             points = local
         return self.encloses_unmoved(as_numbers(points, "points"))
@@ -214,6 +225,8 @@ class PartSet(NamedTuple):
 def hull_points(shape: ConvexShape) -> Array | None:
     """The exact points, (..., k, d), that a shape is the hull of, if that is all of its description."""
     description = shape.description
+    if isinstance(shape, Posed):
+        return None
     if description.radius is not None or len(description.blocks) + (description.origin is not None) != 1:
         return None
     if description.origin is not None:

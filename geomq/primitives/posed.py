@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches
+from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import InvalidTypeError
+from geomq.primitives import export
+from geomq.primitives.chain import exact_images
+from geomq.primitives.deferred import DeferredPosed
 from geomq.primitives.motion import Motion
 from geomq.primitives.poses import Poses, are_rigid, read_poses
 from geomq.primitives.shape import (
@@ -19,7 +22,6 @@ from geomq.primitives.shape import (
     bounds_of,
     can_transform,
     corners_of,
-    element_of,
     fields_of,
     pose_with,
     type_name,
@@ -28,7 +30,8 @@ from geomq.programs.descriptions.blocks import take
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
-from geomq.runtime.guard import guarded, needs_no_guard
+from geomq.programs.descriptions.settled import Settled
+from geomq.runtime.guard import call_back, guarded, needs_no_guard
 
 _ARRAY, _FLOAT, _NEW = np.ndarray, np.dtype(np.float64), object.__new__
 # By the dimension.
@@ -50,6 +53,7 @@ class Posed(Shape):
 
     # Each class of shape has a subclass of its own, so that dispatch can tell them apart by type.
     _inner: ClassVar[type[Shape]] = Shape
+    _batch_is_one_trimesh = True
     _given: tuple[Shape, Any]  # the shape, and its `Poses` or the bytes of one matrix
 
     def __new__(cls, shape: Shape, pose: Any) -> Any:
@@ -95,6 +99,8 @@ class Posed(Shape):
 
     def at(self, pose: Any) -> Any:
         """The shape at `pose @ self.pose`, which is rounded once."""
+        if is_dask(pose):
+            return DeferredPosed(self, pose)
         frames, matrices = read_poses(pose, self.dim)
         product = self._after(matrices if frames is None else matrices_of(frames, self.dim), "pose")
         return _posed(self.shape, read_poses(product, self.dim, "(pose @ the shape's pose)"))
@@ -102,7 +108,7 @@ class Posed(Shape):
     def transformed(self, matrix: Any) -> Shape:
         """The shape under `matrix @ self.pose`: still posed if that is rigid, and otherwise `shape.transformed`."""
         product = self._after(Motion(matrix, self.dim, exact=False).matrix, "matrix")
-        return self.shape.at(product) if are_rigid(product).all() else self.shape.transformed(product)
+        return exactly_at(self.shape, product) if are_rigid(product).all() else self.shape.transformed(product)
 
     def _after(self, matrix: Any, name: str) -> Array:
         broadcast_batches({"the shape": self.batch_shape, name: matrix.shape[:-2]})
@@ -118,20 +124,33 @@ class Posed(Shape):
         return _posed(shape[own_index(shape.batch_shape, batch, index)] if shape.batch_shape else shape, poses)
 
     @functools.cached_property
-    def _resolved(self) -> Shape:
-        return self.shape.transformed(self.pose)
+    @guarded
+    def _image(self) -> Shape | None:
+        return image_of(resolved(self.shape), self.pose, self.batch_shape)
 
     def _bounds(self) -> tuple[Array, Array]:
-        return bounds_of(self._resolved)
+        return super()._bounds() if self._image is None else bounds_of(self._image)
 
     def _corners(self) -> Array:
-        return corners_of(self._resolved)
+        if not self.shape.batch_shape:
+            found = [exact_images(corners_of(self.shape), self.pose[..., None, :, :]).reshape(-1, self.dim)]
+        else:
+            found = [corners_of(self[index]) for index in np.ndindex(self.batch_shape)]
+        return as_numbers(np.concatenate([np.empty((0, self.dim)), *found]), "corners")
 
     def _as_trimesh(self) -> Any:
-        return as_trimesh(self._resolved)
+        if (shape := self._exported()) is not self:
+            return as_trimesh(shape)
+        if self.batch_shape:
+            return export.trimesh_scene([as_trimesh(self[index]) for index in np.ndindex(self.batch_shape)])
+        return super()._as_trimesh()
 
     def _as_shapely(self) -> Any:
-        return as_shapely(self._resolved)
+        return super()._as_shapely() if (shape := self._exported()) is self else as_shapely(shape)
+
+    def _exported(self) -> Shape:
+        shape = resolved(self)
+        return as_inner(self) if shape is self and can_transform(self._inner) else shape
 
     def _arguments(self) -> dict[str, Any]:
         return {"shape": self.shape, "pose": self.pose}
@@ -142,6 +161,8 @@ class Posed(Shape):
 
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Shape:
+        if arguments.keys() == {"shape", "pose"} and isinstance(arguments["shape"], Posed):
+            return exactly_at(**arguments)
         return Posed(**arguments)
 
     def _identity(self) -> tuple[Any, ...]:
@@ -160,8 +181,13 @@ class _PosedConvex(Posed, ConvexShape):
     @functools.cached_property
     def description(self) -> Description:
         """The exact image, in the world."""
-        own, frames = self.shape.description, self._poses.frames
+        frames = self._poses.frames
+        own = self.shape._settled if isinstance(self.shape, _PosedConvex) else self.shape.description
         return Placed(own, frames) if frames is not None and can_place(own) else mapped(own, self.pose)
+
+    @functools.cached_property
+    def _settled(self) -> Description:
+        return Settled(self.description) if isinstance(self.description, Placed) else self.description
 
     def describe(self) -> Description:
         """The same as `description`."""
@@ -170,17 +196,6 @@ class _PosedConvex(Posed, ConvexShape):
     def _bounds(self) -> tuple[Array, Array]:
         return self.description.bounds()
 
-    def _corners(self) -> Array:
-        singles = (element_of(self, index) for index in np.ndindex(self.batch_shape))
-        moved = (Motion(one.pose, self.dim, exact=False).points(corners_of(one.shape)) for one in singles)
-        return np.concatenate([np.empty((0, self.dim)), *moved])
-
-    def _as_trimesh(self) -> Any:
-        return as_trimesh(self._resolved) if can_transform(type(self.shape)) else ConvexShape._as_trimesh(self)
-
-    def _as_shapely(self) -> Any:
-        return as_shapely(self._resolved) if can_transform(type(self.shape)) else ConvexShape._as_shapely(self)
-
 
 _set_given, _set_row = _PosedConvex._given.__set__, ConvexShape.compiled_row.__set__  # type: ignore[attr-defined, union-attr]
 
@@ -188,10 +203,16 @@ _set_given, _set_row = _PosedConvex._given.__set__, ConvexShape.compiled_row.__s
 def _posed_type(inner: type[Shape]) -> Any:
     if inner not in _TYPES:
         base = _PosedConvex if issubclass(inner, ConvexShape) else Posed
-        members = {name: _hidden(name) for name in fields_of(inner) if not hasattr(base, name)}
-        members |= {"_inner": inner, "__module__": __name__}
-        _TYPES.setdefault(inner, type(f"Posed{inner.__name__}", (base,), members))
+        own = inner_type(inner)
+        members = {name: _hidden(name) for name in _attributes(own) if not hasattr(base, name)}
+        members |= {"_inner": own, "__module__": __name__}
+        _TYPES.setdefault(inner, type(f"Posed{own.__name__}", (base,), members))
     return _TYPES[inner]
+
+
+def _attributes(cls: type[Shape]) -> set[str]:
+    computed = (name for name in dir(cls) if isinstance(getattr(cls, name, None), property | functools.cached_property))
+    return {*fields_of(cls), *(name for name in computed if not name.startswith("_"))}
 
 
 def _hidden(name: str) -> Any:
@@ -216,7 +237,7 @@ def _posed(shape: Shape, poses: Poses) -> Shape:
 
 @guarded
 def _at(shape: Shape, pose: Any) -> Shape:
-    return _posed(shape, read_poses(pose, shape.dim))
+    return DeferredPosed(shape, pose) if is_dask(pose) else _posed(shape, read_poses(pose, shape.dim))  # type: ignore[return-value]
 
 
 @guarded
@@ -249,11 +270,32 @@ def _convex_at(shape: Any, pose: Any) -> Shape:
 pose_with(_at, _convex_at)
 
 
-def inner_type(cls: type) -> type:
+def inner_type(cls: type) -> Any:
     """The class of the shape under the pose, for a posed shape's class. Any other class is its own."""
     return cls._inner if issubclass(cls, Posed) else cls
 
 
-def resolved(posed: Posed) -> Shape:
-    """A posed shape as one of the inner class."""
-    return posed._resolved
+def exactly_at(shape: Shape, pose: Array) -> Any:
+    """The same as `at`, but a shape that is posed already keeps both poses, and so its exact image."""
+    return _at(shape, pose) if isinstance(shape, Posed) else shape.at(pose)
+
+
+def inner_shape(shape: Any) -> Any:
+    """The shape under all of its poses."""
+    return inner_shape(shape.shape) if isinstance(shape, Posed) else shape
+
+
+@functools.singledispatch
+def image_of(shape: Shape, pose: Array, batch: tuple[int, ...]) -> Shape | None:
+    """The exact image as a shape of the same class, for those classes that can hold it."""
+    return None
+
+
+def resolved(shape: Any) -> Any:
+    """A posed composite in its own class, which geomq's queries read, with nothing rounded. Any other shape stays."""
+    return (shape._image or shape) if isinstance(shape, Posed) and not isinstance(shape, ConvexShape) else shape
+
+
+def as_inner(shape: Any) -> Any:
+    """A posed shape as `transformed` gives it, for code that knows only its class."""
+    return call_back(as_inner(shape.shape).transformed, shape.pose) if isinstance(shape, Posed) else shape

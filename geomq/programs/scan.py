@@ -35,6 +35,16 @@ class Quadric:
         ]
         self._table = np.array([[*origin.tolist(), 0.0], high, low, [abs(h) + _TINY for h in high]])
 
+    def widened(self, points: Array, error: float) -> "Quadric":
+        """A test that each of these finite points fails, if one within `error` of it along each axis fails this one."""
+        *linear, constant = self._coefficients
+        unit, square = rational(self._unit), abs(self._square)
+        step = rational(error) / unit
+        for column, start, slope in zip(points.T, self._origin.tolist(), linear, strict=True):
+            reach = max(abs(rational(end) - rational(start)) for end in (column.min(), column.max())) / unit
+            constant += step * (square * (2 * reach + step) + abs(slope))
+        return Quadric(self._origin, self._unit, self._square, linear, constant)
+
     def __call__(self, points: Array) -> Array:
         """The indices of the points that violate it. One that is not finite raises ValueError or OverflowError."""
         marks = np.empty(len(points), dtype=np.int8)

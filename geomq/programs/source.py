@@ -60,13 +60,17 @@ class Source:
         _require_finite(points, indices, self.name)
         return _numbers(points)
 
+    def _for_stored(self, test: Test) -> Test:
+        """A test of the points, as one of the stored numbers."""
+        return test
+
     def _blocks(self) -> tuple[list[int], list[Any]]:
         return np.cumsum([0, *self._points.chunks[0]]).tolist(), list(self._points.to_delayed().ravel())
 
 
 def scan_chunks(source: Source, test: Test, workers: int | None, report: Callable[[int, int], object]) -> Array:
     """The indices that `test` picks from all chunks, in order."""
-    total = len(source)
+    total, test = len(source), source._for_stored(test)
     if source._is_dask:
         import dask
 

@@ -14,6 +14,7 @@ from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.polytope import Polytope
+from geomq.primitives.posed import inner_shape
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Shape, arguments_of, bounds_of, fields_of, from_arguments, type_name
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
@@ -65,7 +66,7 @@ class _Probes:
 
 @guarded
 def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> None:
-    """Check that one shape saves, moves, forms batches, and answers against the built-in shapes.
+    """Check that one shape saves, moves, takes poses, forms batches, and answers against the built-in shapes.
 
     `inside` and `outside` are points, (n, d), that it must hold and miss. Only they can tell whether it is the set
     that its author meant. Of a `Composite`, every part is made, and checked against its box and the inside test.
@@ -81,7 +82,8 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     if is_general(shape):
         with step(f"the parts of {name}"):
             check_parts(shape, probes.points, probes.slack)
-    if "support" not in vars(shape):  # a bare function has no plain form
+    is_stored = "support" not in vars(inner_shape(shape))  # a bare function has no plain form
+    if is_stored:
         with step(f"{name} through pickle, which calls the constructor with the fields by name"):
             _check_copy(pickled(shape), shape, probes)
         with step(f"{name} through to_dict and shape_from_dict, which knows the classes from geomq_shapes"):
@@ -89,6 +91,8 @@ def check_shape(shape: Shape, *, inside: Any = None, outside: Any = None) -> Non
     with step(f"{name}.transformed"):
         moved = shape.transformed(probes.motion(1))
         probes.compare(moved, "the shape did not follow a rigid motion", probes.motion(1))
+    with step(f"{name}.at"):
+        _check_poses(shape, probes, is_stored)
     if isinstance(shape, ConvexShape) and fields_of(shape):
         with step(f"a batch of {name}"):
             _check_batch(shape, moved, probes)
@@ -154,6 +158,19 @@ def _check_support(shape: SupportShape) -> None:
 def _check_copy(copy: Shape, shape: Shape, probes: _Probes) -> None:
     require(copy == shape, f"{shape!r} came back as {copy!r}")
     probes.compare(copy, "equal fields gave another set, so the shape depends on more than its fields")
+
+
+def _check_poses(shape: Shape, probes: _Probes, is_stored: bool) -> None:
+    """A pose is applied to the description or the parts. The distances may come from a plugin's own query."""
+    stack = np.stack([probes.motion(4), probes.motion(5)])
+    one, both = shape.at(stack[0]), shape.at(stack)
+    probes.compare(one, "the shape is not where its pose puts it", stack[0])
+    probes.compare(both[1], "an element is not where its own pose puts it", stack[1])
+    points = Point(probes.points[:, None]).at(stack)
+    worst = np.abs(distance(both, points) - probes.distances[:, None]).max()
+    require(worst <= probes.slack, f"under a stack of poses, a point's distance changes by {worst:.3g}")
+    if is_stored:
+        require(pickled(both) == both, "the posed shape came back from a pickle as another")
 
 
 def _check_batch(shape: ConvexShape, moved: Shape, probes: _Probes) -> None:

@@ -178,3 +178,10 @@ def test_the_docs_show_what_is_printed(run, page):
     assert shown
     for line, output in shown:
         assert re.fullmatch(re.escape(output).replace("…", ".*"), run(line))
+
+
+def test_a_posed_shape_is_read_from_its_file(run):
+    gq.save(gq.Polygon([[0, 0], [1, 0], [0, 1]]).at([[0, -1, 2], [1, 0, 0], [0, 0, 1]]), "posed.json")
+    assert run(f"query posed.json '{SPHERE}' --json")["distance"] == 2
+    assert run("ball posed.json --json")["center"] == [1.5, 0.5]
+    assert run("extreme posed.json --json --plot posed.png")["count"] == 3

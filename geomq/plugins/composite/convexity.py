@@ -4,6 +4,7 @@ What lies in a line or a plane is decided exactly. A solid mesh, and a sheet tha
 rounding, which their results name as an assumption.
 """
 
+import functools
 import itertools
 from collections import Counter
 from typing import Any, NamedTuple
@@ -14,9 +15,11 @@ from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.walls import Walls, walls_of
-from geomq.primitives.composite import Composite, is_general, is_solid, part_set, unposed
+from geomq.primitives.composite import Composite, chain_of, is_general, is_solid, part_set, unposed
 from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, Mesh, cell_set
+from geomq.primitives.posed import exactly_at
+from geomq.primitives.poses import are_rigid
 from geomq.primitives.shape import Shape, adopt
 from geomq.programs.descriptions.blocks import MappedSimplex
 from geomq.programs.descriptions.description import Description
@@ -45,6 +48,9 @@ class _PosedHull(ConvexHull):
 
 def convex_hull(shape: Any) -> Shape | None:
     """A convex shape itself, the hull of a shape of cells that is convex, and otherwise None."""
+    root, chain = chain_of(shape)
+    if chain.steps:
+        return (own := convex_hull(root)) and functools.reduce(exactly_at, chain.steps, own)
     if is_general(shape):
         walls = _sheet(shape)
         return walls and convex_hull(walls.posed(part_set(shape).pose))
@@ -52,8 +58,10 @@ def convex_hull(shape: Any) -> Shape | None:
         return None if isinstance(shape, Composite) else shape
     if (corners := _corners(shape)) is None:
         return None
-    if shape.pose is None:
-        return ConvexHull(cell_set(shape).vertices[corners.numbers])
+    if shape.pose is None or are_rigid(shape.pose).all():
+        facts, key = cell_set(shape).facts, ("hull", shape.solid)
+        own = facts.get(key) or facts.setdefault(key, ConvexHull(cell_set(shape).vertices[corners.numbers]))
+        return own if shape.pose is None else own.at(shape.pose)
     hull = _PosedHull(shape.vertices[..., corners.numbers, :])
     block = MappedSimplex(cell_set(shape).vertices[corners.numbers], shape.pose[..., :-1, :-1])
     adopt(hull, Description([block], origin=shape.pose[..., :-1, -1]))

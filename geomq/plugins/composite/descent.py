@@ -66,11 +66,11 @@ class Side:
         """Shapes that hold some bounded nodes as closely as is known: turned boxes, or the shape itself."""
         if self.parts is None:
             return self.whole(queries)
-        pose, dim = self.parts.pose, self.dim
-        if pose is None or pose.dtype == object or not self.parts.moves_exactly:
+        pose, dim = self.parts.own_pose, self.dim
+        if pose is None or pose.dtype == object or self.parts.steps or not self.parts.moves_exactly:
             boxes = self.boxes(nodes, queries)
             return Described(Description([Interval(boxes[:, :dim], boxes[:, dim:])]))
-        boxes, matrices = self.parts.tree.boxes[nodes], self.parts.matrices(self.numbers[queries])
+        boxes, matrices = self.parts.tree.boxes[nodes], self.parts.chain.taken(self.numbers[queries]).exact()
         block = Interval(boxes[:, :dim], boxes[:, dim:], matrices[..., :-1, :-1].swapaxes(-1, -2))
         return Described(Description([block], origin=matrices[..., :-1, -1]))
 
@@ -92,9 +92,9 @@ class Side:
     @property
     def extent(self) -> Array:
         """A lower bound on the diameter, for each query."""
-        if self.parts is None or self.parts.pose is None:
+        if self.parts is None or not self.parts.chain.steps:
             return np.full(len(self.numbers), 0.0 if self.parts is None else self.parts.tree.extent)
-        linear = np.nan_to_num(floats(self.parts.pose)[..., :-1, :-1])
+        linear = np.nan_to_num(self.parts.chain.rounded()[..., :-1, :-1])
         with np.errstate(all="ignore"):
             most, least = np.linalg.svd(linear, compute_uv=False).reshape(-1, self.dim).T[[0, -1]]
             return np.nan_to_num((least - 2.0**-40 * most).clip(0) * self.parts.tree.extent)[self.numbers]
@@ -209,7 +209,7 @@ class Descent:
     def is_loose(self, size_a: Any, size_b: Any) -> Any:
         """Where the boxes say too little: one of them is turned, or b's is larger than the node that it is to prune."""
         if self.b.parts is not None:
-            is_turned = any(side.parts and side.parts.pose is not None for side in (self.a, self.b))
+            is_turned = any(side.parts and bool(side.parts.chain.steps) for side in (self.a, self.b))
             return is_turned & (size_a < HUGE) & (size_b < HUGE)
         shape = self.b.shape
         is_quick = isinstance(shape, Complex) or (isinstance(shape, ConvexShape) and not shape.assumptions)

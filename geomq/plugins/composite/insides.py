@@ -11,9 +11,11 @@ import numpy as np
 from geomq.arithmetic.rational import Array, fractions
 from geomq.plugins.composite.descent import Descent, Side, near_parts
 from geomq.plugins.composite.listing import CELLS
+from geomq.primitives.chain import exact_images
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.meshes import Complex, cell_set
 from geomq.primitives.part_set import hull_points
+from geomq.primitives.posed import Posed
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.descriptions.blocks import Directions, Interval, MappedSimplex
 from geomq.programs.descriptions.description import Description
@@ -58,6 +60,8 @@ def _witnesses(outer: Side, inner: Side, rows: Array, is_open: Array) -> Iterato
 
 def _some_points(shape: Any, count: int) -> Array:
     """An exact point of each shape of a flat batch, or as many of a single one."""
+    if isinstance(shape, Posed):
+        return fractions(exact_images(_some_points(shape.shape, count), shape.pose))
     description = shape.description.explicit
     if len(description.blocks) == 1 and isinstance(block := description.blocks[0], MappedSimplex):
         points = MappedSimplex(block.local[..., :1, :], block.matrix).points[..., 0, :]

@@ -38,9 +38,9 @@ def refuse_thick_parts(pairs: Pairs, lower: Array, upper: Array, options: Option
 
 def part_normals(shape: Composite, poses: Array, points: Array, indices: Array, workers: int | None) -> Array:
     """Unit directions out of a shape, at (n, d) points on these parts, under its flattened poses at `poses`."""
-    if (parts := part_set(shape)).pose is None:
+    if not (chain := part_set(shape).chain).steps:
         return _own_normals(shape, points, indices, workers)
-    matrices, dim = floats(parts.matrices(poses)), shape.dim
+    matrices, dim = chain.taken(poses).rounded(), shape.dim
     with np.errstate(all="ignore"):
         inverse = np.linalg.pinv(matrices[..., :dim, :dim])
         local = np.nan_to_num((inverse @ (floats(points) - matrices[..., :dim, dim])[..., None])[..., 0])

@@ -12,6 +12,7 @@ from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import blank_impacts, solve_impact
 from geomq.primitives.meshes import has_cells
 from geomq.primitives.part_set import hull_points
+from geomq.primitives.posed import Posed
 from geomq.programs.descriptions.blocks import MappedSimplex
 from geomq.programs.descriptions.description import packed
 
@@ -96,6 +97,9 @@ def _mend_normals(sweep: Sweep, best: dict[str, Any], seen: Leaves, hits: Leaves
 
 def _flat_corners(parts: Any) -> tuple[Array, Array] | None:
     """The corners of simplices that have no interior, and the matrices that turn them."""
+    if isinstance(parts, Posed):
+        own = _flat_corners(parts.shape)
+        return own and (own[0], floats(parts.pose[..., :-1, :-1]) @ own[1])
     blocks = parts.description.blocks
     if blocks and isinstance(blocks[0], MappedSimplex):
         corners, linear = blocks[0].local, blocks[0].matrix

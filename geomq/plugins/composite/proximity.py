@@ -1,6 +1,7 @@
 """Distance, intersection and signed distance for composite shapes."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -17,10 +18,11 @@ from geomq.plugins.composite.parts import show_part_directions
 from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
-from geomq.primitives.composite import is_general
-from geomq.primitives.compound import Compound, ShapeArray, groups_of
+from geomq.primitives.composite import chain_of, is_general
+from geomq.primitives.compound import Compound, ShapeArray, flat_groups, groups_of
 from geomq.primitives.meshes import Complex, has_cells
-from geomq.primitives.shape import ConvexShape, Shape
+from geomq.primitives.posed import exactly_at, inner_shape
+from geomq.primitives.shape import ConvexShape, Shape, element_of
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 # Convex pairs that take several times as long as a call does.
@@ -63,13 +65,14 @@ def _searched(pairs: Pairs, takes_nearest: bool) -> Shape | None:
 
 def _is_worth_a_tree(compound: Compound, queries: int) -> bool:
     """Each group costs a call, which a search makes several times, but only for the groups that are near."""
-    groups = groups_of(compound)
+    groups = groups_of(chain_of(compound)[0])
     parts = sum(math.prod(group.batch_shape) for group in groups)
     return len(groups) > 32 * (queries + 1) or (parts > 256 and parts * queries > _PAIRS_PER_CALL * len(groups))
 
 
 def _leaves(shape: Shape) -> list[Shape]:
-    """What a shape is made of, once compounds and mixed batches are taken apart."""
+    """What a shape is made of, once compounds and mixed batches are taken apart, and poses are left out."""
+    shape = chain_of(inner_shape(shape))[0]
     if not isinstance(shape, Compound | ShapeArray):
         return [shape]
     members = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
@@ -92,19 +95,20 @@ def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, A
     shapes: list[Any] = [pairs.a, pairs.b]
     side = 1 if isinstance(pairs.b, ShapeArray) and not isinstance(pairs.a, ShapeArray) else side
     if isinstance(shapes[side], ShapeArray):
-        numbers = pairs.numbers(shapes[side], everything)
+        array, chain = chain_of(shapes[side])
+        numbers, poses = np.atleast_1d(pairs.numbers(array, everything)), chain._replace(batch=pairs.batch_shape)
         order = np.argsort(numbers, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if pairs.size else ():
-            own = list(pairs.at(rows if len(rows) > 1 else rows[0]))
-            own[side] = shapes[side].shapes.flat[numbers[rows[0]]]
+            flat = rows if len(rows) > 1 else rows[0]
+            own = [element_of(shapes[1 - side], pairs.index(flat))] * 2
+            own[side] = functools.reduce(exactly_at, poses.taken(flat).steps, array.shapes.flat[numbers[rows[0]]])
             yield own[0], own[1], rows, None, np.zeros(1, dtype=int)
         return
     start, other = 0, shapes[1 - side]
-    for group in groups_of(shapes[side]):
-        count = math.prod(group.batch_shape)
-        own = [None, None]
-        own[side] = group[np.unravel_index(np.arange(count), group.batch_shape)] if group.batch_shape else group
-        own[1 - side] = other[..., None] if group.batch_shape and other.batch_shape else other
+    for group, is_several in flat_groups(shapes[side]):
+        count = group.batch_shape[-1] if is_several else 1
+        own = [other[..., None] if is_several and other.batch_shape else other] * 2
+        own[side] = group
         yield own[0], own[1], everything, side, start + np.arange(count)
         start += count
 

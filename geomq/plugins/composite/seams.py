@@ -11,6 +11,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.limits import unfinished
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.placed import Placed
 
 # What the earliest piece's result gives to that of the whole.
 FIELDS = ("time", "point", "normal", "certain", "fallback", "unfinished")
@@ -44,13 +45,10 @@ class Seams:
         """Find the gaps of some of the pairs at the impact and just before, for a still shape of these sizes."""
         travel = self.travel[places]
         with np.errstate(all="ignore"):
-            origin = (0.0 if own.origin is None else floats(own.origin)) - travel
+            origin = _origin(own) - travel
             back = np.maximum(_BEFORE * sizes, _BEFORE**2 * np.abs(origin).max(axis=1))
             earlier = origin + np.minimum(back / np.abs(travel).max(axis=1), 1.0)[:, None] * travel
-        then, before = (
-            solve_distance(Description(own.blocks, origin=np.nan_to_num(x), radius=own.radius), other)
-            for x in (origin, earlier)
-        )
+        then, before = (solve_distance(_with_origin(own, np.nan_to_num(x)), other) for x in (origin, earlier))
         self.closes[places] = (then.upper < _BEFORE**0.5 * before.lower) & np.isfinite(earlier).all(axis=1)
         with np.errstate(all="ignore"):
             self.gaps[places], self.normals[places] = before.distance, before.normal
@@ -65,3 +63,17 @@ class Seams:
         picks = picks[differs & self.closes[picks]]
         for name, values in (("normal", self.normals), ("point", self.points), ("face", self.faces)):
             best[name][rows[picks]] = values[picks]
+
+
+def _origin(own: Description) -> Any:
+    if isinstance(own, Placed):
+        return own.frames[..., 3::4][..., : own.dim]
+    return 0.0 if own.origin is None else floats(own.origin)
+
+
+def _with_origin(own: Description, origin: Array) -> Description:
+    if not isinstance(own, Placed):
+        return Description(own.blocks, origin=origin, radius=own.radius)
+    frames = np.array(np.broadcast_to(own.frames, (len(origin), own.frames.shape[-1])))
+    frames[:, 3::4][:, : own.dim] = origin
+    return Placed(own.local, frames)

@@ -14,12 +14,13 @@ from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
 from geomq.plugins.composite.normals import surface_normals
 from geomq.plugins.composite.part_depths import part_normals, refuse_thick_parts
+from geomq.plugins.composite.points import centres_of, is_ball
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.composite import is_general
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, has_cells, surface_of
-from geomq.primitives.round import Sphere
-from geomq.primitives.shape import type_name
+from geomq.primitives.posed import inner_shape
+from geomq.primitives.shape import element_of, type_name
 from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 
@@ -31,9 +32,9 @@ def _vectors(records: Array) -> list[Array]:
 def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     """The table of a query of kind "penetration", or of kind "intersection" with a negative margin."""
     a, b = pairs.a, pairs.b
-    if has_cells(a) and isinstance(b, Point | Sphere):
+    if has_cells(a) and is_ball(b):
         return _field(a, b, kind, options, margin)
-    if has_cells(b) and isinstance(a, Point | Sphere):
+    if has_cells(b) and is_ball(a):
         table = _field(b, a, kind, options, margin)
         table.flip()
         return table
@@ -41,8 +42,8 @@ def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Tabl
     if hulls[0] is None or hulls[1] is None:
         known = "known to be " * is_general(a if hulls[0] is None else b)
         raise UnsupportedQueryError(
-            f"the penetration depth of {type_name(a)} and {type_name(b)} is refused, because "
-            f"{'a' if hulls[0] is None else 'b'} is not {known}convex. "
+            f"the penetration depth of {type_name(inner_shape(a))} and {type_name(inner_shape(b))} is refused, "
+            f"because {'a' if hulls[0] is None else 'b'} is not {known}convex. "
             "It is defined between convex shapes, and from a point or sphere to a mesh. "
             "Use distance or intersects, or query convex pieces"
         )
@@ -65,12 +66,9 @@ def _name_faces(pairs: Pairs, table: Table, options: Options) -> None:
             table.column("face")[rows, side] = nearest.face_a
 
 
-def _field(mesh: Any, ball: Point | Sphere, kind: str, options: Options, margin: Any) -> Table:
+def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Table:
     """The signed distance of the centres, less the radii."""
-    centres, radii = (Point(ball.center), ball.radius) if isinstance(ball, Sphere) else (ball, np.zeros(()))
-    if centres.batch_shape != ball.batch_shape:
-        centres = Point(np.broadcast_to(centres.position, (*ball.batch_shape, ball.dim)))
-    pairs = Pairs(mesh, centres)
+    pairs, radii = Pairs(mesh, centres_of(ball)), getattr(inner_shape(ball), "radius", np.zeros(()))
     kept = 1 if options.value_only and kind == "penetration" and not radii.any() else POINTS + 9
     table = search(pairs, options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept)
     table.assumptions.update(pairs.assumptions)
@@ -106,10 +104,9 @@ def _field(mesh: Any, ball: Point | Sphere, kind: str, options: Options, margin:
 
 def _fill_normals(pairs: Pairs, table: Table, options: Options) -> None:
     """Give a normal to the centres that are on the surface, or too near it to have one."""
-    mesh, centres, records = pairs.a, pairs.b, table.records
-    assert isinstance(centres, Point)
+    mesh, records = pairs.a, table.records
     if len(rows := np.flatnonzero(records[:, DISTANCE] == 0)):
-        points = centres.position.reshape(-1, pairs.dim)[pairs.numbers(centres, rows)]
+        points = np.broadcast_to(element_of(pairs.b, pairs.index(rows)).description.origin, (len(rows), pairs.dim))
         find: Any = surface_normals if isinstance(mesh, Complex) else part_normals
         normals = find(mesh, pairs.numbers(mesh, rows), points, table.column("face")[rows, 0], options.workers)
         _vectors(records)[2][rows, : pairs.dim] = normals
@@ -129,7 +126,7 @@ def _subtract(records: Array, radii: Array) -> None:
     records[(records[:, LOWER] <= 0) & (records[:, UPPER] >= 0), DISTANCE] = 0.0
 
 
-def _is_within(mesh: Any, centre: Point, reach: Any, options: Options) -> bool:
+def _is_within(mesh: Any, centre: Any, reach: Any, options: Options) -> bool:
     """Whether a point's signed distance is at most `reach`, exactly."""
     if reach >= 0:
         return bool(ask("intersection", mesh, centre, options, margin=reach).intersects)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, floats
+from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
@@ -15,6 +15,7 @@ from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
 from geomq.plugins.composite.part_containment import holds_parts
+from geomq.plugins.composite.points import rounded_positions
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
@@ -23,6 +24,7 @@ from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound, ShapeArray, groups_of
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
+from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
 from geomq.runtime.guard import guarded
 
@@ -32,6 +34,7 @@ _DEFAULTS = Options()
 @guarded
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
+    a, b = resolved(a), resolved(b)
     _check_composites(a, b)
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
@@ -45,9 +48,10 @@ def _check_composites(a: Shape, b: Shape) -> None:
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
         return
     for shape in (a, b):
-        if not (has_cells(shape) or hasattr(shape, "description")):
+        if not (has_cells(shape) or isinstance(shape, ConvexShape) or hasattr(shape, "description")):
+            first, second, own = (type_name(inner_shape(one)) for one in (a, b, shape))
             raise UnsupportedQueryError(
-                f"there is no query of {type_name(a)} and {type_name(b)}: a {type_name(shape)} is not convex, and is "
+                f"there is no query of {first} and {second}: a {own} is not convex, and is "
                 "no Composite that defines both part_bounds() and part()"
             )
 
@@ -56,10 +60,10 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     a, b, dim = pairs.a, pairs.b, pairs.dim
     doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
     todo = np.arange(pairs.size)
-    if isinstance(b, Point):
+    if isinstance(inner_shape(b), Point):
         result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
         outside = ~np.ravel(result.intersects)
-        points[outside] = np.broadcast_to(floats(b.position), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
+        points[outside] = np.broadcast_to(rounded_positions(b), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
         doubts, todo, pairs.assumptions = Doubt.of(result), todo[:0], result.assumptions
     elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         # What meets the solid but not its surface is inside, if it is in one piece.

@@ -12,6 +12,8 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.results import Evidence, contents, pair_result
+from geomq.primitives.composite import as_posed
+from geomq.primitives.posed import resolved
 from geomq.primitives.shape import Shape, assumed, element_of
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.layout import (
@@ -40,7 +42,7 @@ class Pairs:
     def __init__(self, a: Shape, b: Shape, **more: tuple[int, ...]) -> None:
         if a.dim != b.dim:
             raise InvalidValueError(f"mixed dimensions: a is {a.dim}-dimensional and b is {b.dim}-dimensional")
-        self.a, self.b, self.dim = a, b, a.dim
+        self.a, self.b, self.dim = resolved(a), resolved(b), a.dim
         self.assumptions = assumed((a, b))
         self.batch_shape = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, **more})
         self.size = math.prod(self.batch_shape)
@@ -50,10 +52,14 @@ class Pairs:
         own = np.arange(math.prod(shape.batch_shape)).reshape(shape.batch_shape)
         return np.broadcast_to(own, self.batch_shape).flat[flat]
 
+    def index(self, flat: Any) -> tuple[Any, ...]:
+        """The index in the batch of one flattened position, or of an array of them."""
+        return np.unravel_index(flat, self.batch_shape) if self.batch_shape else ()
+
     def at(self, flat: Any) -> tuple[Any, Any]:
-        """The two sides at one flattened position, or at an array of them."""
-        index = np.unravel_index(flat, self.batch_shape) if self.batch_shape else ()
-        return element_of(self.a, index), element_of(self.b, index)
+        """The two sides there."""
+        index = self.index(flat)
+        return resolved(element_of(self.a, index)), resolved(element_of(self.b, index))
 
     def decide(self, flats: Array) -> Array:
         """The exact verdicts of some flattened pairs."""
@@ -61,7 +67,8 @@ class Pairs:
         return np.where(result.certain, np.where(result.intersects, MEET, APART), GUESSED)
 
     def _to_state(self) -> State:
-        return {"a": self.a, "b": self.b, "batch_shape": self.batch_shape, "assumptions": self.assumptions}
+        a, b = as_posed(self.a), as_posed(self.b)
+        return {"a": a, "b": b, "batch_shape": self.batch_shape, "assumptions": self.assumptions}
 
     @classmethod
     def _from_state(cls, state: State) -> Self:

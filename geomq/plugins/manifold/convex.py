@@ -12,8 +12,9 @@ from geomq.errors import InvalidValueError
 from geomq.plugins.manifold.facets import facets, magnitude, size_of
 from geomq.plugins.manifold.outline import frame, thinned
 from geomq.plugins.manifold.overlay import Surface, overlay
+from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import ConvexShape, type_name
-from geomq.programs.descriptions.description import Description, packed, part_around
+from geomq.programs.descriptions.description import Description, own_blocks, packed, part_around
 from geomq.programs.descriptions.layout import DIAMETER
 
 # The shares of a shape's size within which depths are equal, and places across the normal; the second is an angle too.
@@ -67,9 +68,8 @@ def convex_contacts(a: ConvexShape, b: ConvexShape, margin: float) -> Rows:
     if found.lower > margin and found.lower > margin + 4 * _ROUNDING * max(map(magnitude, sides)):
         return NO_ROWS
     if not math.isfinite(found.distance):
-        raise InvalidValueError(
-            f"no translation separates this {type_name(a)} and {type_name(b)}, so their contact has no depth"
-        )
+        first, second = (type_name(inner_shape(shape)) for shape in (a, b))
+        raise InvalidValueError(f"no translation separates this {first} and {second}, so their contact has no depth")
     # Here and below, `0.0 - x` and `x + 0.0` keep negative zeros out of the result.
     depth = max(0.0 - found.distance, -margin) + 0.0
     deepest = Deepest(found.point_a / 2 + found.point_b / 2, 0.0 - found.normal, depth)
@@ -106,7 +106,7 @@ def patch(a: Description, b: Description, deepest: Deepest, margin: float, is_co
     lone = deepest.alone() if is_contact else NO_ROWS
     sizes = [size_of(a), size_of(b)]
     size = max(sizes)
-    if size == 0 or (is_contact and not (a.blocks and b.blocks)):  # two unbounded shapes, or a ball
+    if size == 0 or (is_contact and not (own_blocks(a) and own_blocks(b))):  # two unbounded shapes, or a ball
         return lone
     # Remote vertices would leave floats no digits at the contact.
     reach = 4 * (size + abs(depth) + margin) + _ROUNDING * float(np.abs(point).max())

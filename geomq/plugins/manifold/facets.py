@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, floats
+from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.plugins.manifold.outline import frame, outline
 from geomq.programs.descriptions.blocks import arrays_of
-from geomq.programs.descriptions.curved import Taper, Tube
+from geomq.programs.descriptions.curved import MappedCurved, Taper, Tube
 from geomq.programs.descriptions.description import Description, generators_of, packed
 from geomq.programs.descriptions.layout import GENERATORS, HEADER, PLANE, RADIUS, SIZE, UNBOUNDED, VERTICES
+from geomq.programs.descriptions.placed import Placed
 from geomq.programs.descriptions.remote import Middle, faces_of
+from geomq.programs.descriptions.settled import Settled
 
 # Shares of a hull's length. Below the first it is flat, as a query could not tell otherwise. Below the second its
 # faces meet at such sharp angles that they do not say where it ends.
@@ -62,6 +64,13 @@ def magnitude(description: Description) -> float:
 
 def facets(description: Description, toward: Array, near: Array, size: float) -> Facets | None:
     """The facets of a shape that meets another of some `size`, `near` a point. None if it has no flat part."""
+    if isinstance(description, Settled):
+        return facets(description.placed, toward, near, size)
+    if isinstance(description, Placed) and description.bounded:
+        return _moved(description.local, description.frames.reshape(3, 4), toward, size)
+    if description.is_curved and isinstance(block := description.blocks[0], MappedCurved):
+        pose = np.column_stack([floats(block.matrix), floats(description.origin)])  # type: ignore[arg-type]
+        return _moved(Description([block.block], radius=description.radius), pose, toward, size)
     row, radius = packed(description).rows, float(packed(description).rows[RADIUS])
     if description.is_curved:
         return _revolved(description, toward) if isinstance(description.blocks[0], Tube | Taper) else None
@@ -73,6 +82,18 @@ def facets(description: Description, toward: Array, near: Array, size: float) ->
     if description.bounded:
         return _bounded(description)
     return _cut_off(row, near, size)
+
+
+def _moved(own: Description, pose: Array, toward: Array, size: float) -> Facets | None:
+    """The facets of a bounded set under [R | t]. Its own are found once for all poses."""
+    linear = pose[:, :3]
+    if (found := facets(own, toward @ linear, np.zeros(3), size)) is None:
+        return None
+    anchor = floats(rationals(pose) @ rationals(np.append(found.anchor, 1.0)))
+    normals = found.normals @ np.linalg.inv(linear)
+    lengths = np.hypot.reduce(normals, axis=1)
+    corners, edges = found.corners @ linear.T, found.edges @ linear.T
+    return Facets(anchor, corners, edges, normals / lengths[:, None], found.offsets / lengths, found.radius)
 
 
 def _cut_off(row: Array, near: Array, size: float) -> Facets:

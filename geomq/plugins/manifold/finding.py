@@ -18,7 +18,8 @@ from geomq.plugins.manifold.meshes import mesh_contacts, refuse_if_inside
 from geomq.primitives.composite import is_general, part_set, rounded_parts
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import ConvexHull
-from geomq.primitives.meshes import Mesh, has_cells
+from geomq.primitives.meshes import Mesh, cell_set, has_cells
+from geomq.primitives.posed import Posed, exactly_at, resolved
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed, bounds_of, type_name
 from geomq.runtime.guard import guarded
@@ -171,6 +172,8 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
         raise InvalidValueError(f"{name} is a batch, but must be one shape: use a Compound for a union")
     if shape.dim != 3:
         raise InvalidValueError(f"{name} is {shape.dim}D, but contacts are found in 3D")
+    if isinstance(shape, Posed) and not isinstance(shape, ConvexShape):
+        return [resolved(exactly_at(piece, shape.pose)) for piece in pieces_of(shape.shape, name)]
     if isinstance(shape, Compound):
         return [piece for k, part in enumerate(shape.parts) for piece in pieces_of(part, f"part {k} of {name}")]
     if not (isinstance(shape, ConvexShape | Mesh) or is_general(shape)):
@@ -180,16 +183,27 @@ def pieces_of(shape: Any, name: str) -> list[Any]:
     return [_convex_if_possible(shape) if isinstance(shape, Mesh) else shape]
 
 
-@functools.lru_cache(maxsize=8)  # a fixed mesh comes again in every step
 def _convex_if_possible(mesh: Mesh) -> Shape:
-    return _hull_or_itself(mesh)
+    """A fixed mesh comes again in every step, and so does the one under a moving pose."""
+    if mesh.pose is not None:
+        return _recent_hull(mesh)
+    facts, key = cell_set(mesh).facts, ("body", mesh.solid)
+    if key not in facts:
+        facts[key] = None if (hull := _hull_or_itself(mesh)) is mesh else hull
+    return facts[key] or mesh
 
 
 def _hull_or_itself(mesh: Shape) -> Shape:
     hull = convex_hull(mesh)
-    if not isinstance(hull, ConvexHull):
-        return mesh
-    return (_RoundedHull if is_convex_by_rounding(mesh) else ConvexHull)(hull.points)  # patches take rounded points
+    return mesh if hull is None else _stand_in(hull, _RoundedHull if is_convex_by_rounding(mesh) else ConvexHull)
+
+
+_recent_hull = functools.lru_cache(maxsize=8)(_hull_or_itself)
+
+
+def _stand_in(hull: Any, cls: type[ConvexHull]) -> Shape:
+    """Patches take rounded points."""
+    return exactly_at(_stand_in(hull.shape, cls), hull.pose) if isinstance(hull, Posed) else cls(hull.points)
 
 
 def read_margin(margin: Any) -> float:

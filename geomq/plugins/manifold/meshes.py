@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, floats
+from geomq.arithmetic.rational import Array
 from geomq.core.limits import warn_if_limited
 from geomq.core.queries import contains, distance, intersects, query
 from geomq.errors import InvalidValueError
@@ -21,6 +21,7 @@ from geomq.plugins.manifold.outline import frame, thinned
 from geomq.primitives.composite import is_solid
 from geomq.primitives.hulls import Point, Triangle
 from geomq.primitives.meshes import Mesh, cell_set
+from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import ConvexShape, type_name
 from geomq.primitives.unbounded import HalfSpace
 from geomq.programs.descriptions.description import packed
@@ -34,7 +35,7 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float, whole: Any = Non
     whole = mesh if whole is None else whole
     description = body.description.explicit
     faces = mesh.faces[np.sort(near_cells(mesh, body, margin)[0][:, 0])]
-    corners = floats(mesh.vertices[faces])
+    corners = cell_set(mesh).rounded_points(faces)
     if len(faces):
         found = solve_penetration(description, cell_set(mesh).described(faces))
         warn_if_limited("penetration", found)
@@ -65,8 +66,8 @@ def mesh_contacts(body: ConvexShape, mesh: Mesh, margin: float, whole: Any = Non
 def refuse_if_inside(body: ConvexShape, shape: Any) -> None:
     """For a body that touches no face."""
     if is_solid(shape) and intersects(body, shape):
-        name = "Mesh" if isinstance(shape, Mesh) else type_name(shape)
-        raise InvalidValueError(f"the {type_name(body)} lies wholly inside the {name}, and touches none of its faces")
+        own, name = type_name(inner_shape(body)), "Mesh" if isinstance(shape, Mesh) else type_name(shape)
+        raise InvalidValueError(f"the {own} lies wholly inside the {name}, and touches none of its faces")
 
 
 class _Normals:

@@ -10,7 +10,7 @@ import numpy as np
 from geomq.arithmetic.arrays import broadcast_batches, frozen
 from geomq.arithmetic.rational import Array, floats
 from geomq.programs.descriptions.blocks import Block, take
-from geomq.programs.descriptions.description import Description, Packed, kernel_rows, packed, single_row
+from geomq.programs.descriptions.description import Description, Packed, kernel_rows, own_blocks, packed, single_row
 from geomq.programs.descriptions.images import image_blocks, image_origin
 from geomq.programs.descriptions.layout import HEADER
 from geomq.programs.descriptions.strides import flattened
@@ -56,7 +56,7 @@ class Placed(Description):
         return Placed(local, take(self.frames, 1, self.batch_shape, index))
 
     def _own_blocks(self) -> tuple[Block, ...]:
-        return self.local.blocks
+        return own_blocks(self.local)
 
     def _to_state(self) -> State:
         return {"description": self.local, "pose": matrices_of(self.frames, self.dim)}

@@ -1,0 +1,44 @@
+"""Several poses, one after another. Floats cannot hold their product, so they are kept apart."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_numbers
+from geomq.arithmetic.rational import Array, floats, rationals
+
+
+class Chain(NamedTuple):
+    """Homogeneous matrices in the order in which they are applied, or stacks of them that broadcast to a batch."""
+
+    steps: tuple[Array, ...]
+    batch: tuple[int, ...]
+
+    def taken(self, flat: Any) -> "Chain":
+        """The poses at some places of the flattened batch. A single matrix stands for all."""
+        if all(step.ndim == 2 for step in self.steps):
+            return Chain(self.steps, ())
+        index = np.unravel_index(flat, self.batch)
+        stacks = (np.broadcast_to(step, self.batch + step.shape[-2:]) for step in self.steps)
+        steps = (step if step.ndim == 2 else stack[index] for step, stack in zip(self.steps, stacks, strict=True))
+        return Chain(tuple(steps), np.shape(flat))
+
+    def exact(self) -> Array:
+        """The product, in fractions unless floats hold it."""
+        if len(self.steps) == 1:
+            return self.steps[0]
+        return as_numbers(functools.reduce(np.matmul, map(rationals, self.steps[::-1])), "pose")
+
+    def rounded(self) -> Array:
+        """The product in floats."""
+        with np.errstate(all="ignore"):
+            return functools.reduce(lambda product, step: step @ product, map(floats, self.steps))
+
+
+def exact_images(points: Array, *steps: Array) -> Array:
+    """Points, (..., d), under one pose after another, as rationals. The poses broadcast with the leading axes."""
+    points = rationals(points)
+    for step in steps:
+        points = (rationals(step[..., :-1, :-1]) @ points[..., None])[..., 0] + rationals(step[..., :-1, -1])
+    return points
