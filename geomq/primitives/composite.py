@@ -101,7 +101,7 @@ class Composite(Shape):
 
     def _part_set(self) -> PartSet:
         root, facts = self._root or self, vars(self).setdefault("_shared", {})
-        return PartSet(root, root._pose, self._steps, self.batch_shape, is_solid(self), facts, self._is_built_in)
+        return PartSet(root, root._pose, self._steps, self.batch_shape, _has_inside(self), facts, self._is_built_in)
 
     def _twin(self, **changes: Any) -> Self:
         vars(self).setdefault("_shared", {})
@@ -244,13 +244,12 @@ def is_general(shape: Any) -> bool:
 
 def is_solid(shape: Any) -> bool:
     """Whether a shape is more than its parts or cells, since it holds what they enclose."""
-    return (
-        isinstance(shape, Composite)
-        and (shape._is_general or shape._is_built_in)
-        and not shape._is_hollow
-        and bool(getattr(shape, "solid", True))
-        and _defines(type(shape), "encloses")
-    )
+    return isinstance(shape, Composite) and not shape._is_hollow and _has_inside(shape)
+
+
+def _has_inside(shape: Composite) -> bool:
+    is_known = shape._is_general or shape._is_built_in
+    return is_known and bool(getattr(shape, "solid", True)) and _defines(type(shape), "encloses")
 
 
 def part_set(shape: Composite) -> PartSet:

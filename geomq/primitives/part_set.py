@@ -14,9 +14,11 @@ from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_tree import PartTree, build_part_tree, moved_boxes
 from geomq.primitives.posed import Posed, exactly_at
+from geomq.primitives.poses import are_rigid
 from geomq.primitives.shape import ConvexShape, Field, Shape, type_name
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description, packed
+from geomq.programs.descriptions.images import image
 from geomq.programs.descriptions.layout import SIZE
 from geomq.runtime.guard import call_back
 
@@ -51,7 +53,7 @@ class PartSet(NamedTuple):
     own_pose: Array | None  # from `transformed`
     steps: tuple[Array, ...]  # the rigid poses that follow it, from `at`
     batch: tuple[int, ...]
-    solid: bool
+    bounds_a_solid: bool  # even where its inside is left out
     facts: dict[str, Any]  # what has been found out about the parts, which all poses share
     is_trusted: bool  # whether it is built in, so that what it returns needs no check
     breaks: Any = ()  # the indices at which parts of another type begin
@@ -116,11 +118,15 @@ class PartSet(NamedTuple):
             yield places, functools.reduce(exactly_at, steps, parts)
 
     def _moved(self, parts: Any, matrices: Array) -> Any:
-        if not self.moves_exactly:
-            # A solid's inside is the exact image, so its boundary must be too.
-            return parts.transformed(fractions(matrices) if self.solid else matrices)
-        block = MappedSimplex(hull_points(parts), matrices[..., :-1, :-1])  # type: ignore[arg-type]
-        return Described(Description([block], origin=matrices[..., :-1, -1]))
+        if self.moves_exactly:
+            block = MappedSimplex(hull_points(parts), matrices[..., :-1, :-1])  # type: ignore[arg-type]
+            return Described(Description([block], origin=matrices[..., :-1, -1]))
+        # A solid's inside is the exact image, so its boundary must be too. Only a radius that is scaled cannot be.
+        if self.bounds_a_solid and are_rigid(matrices).all():
+            return exactly_at(parts, matrices)
+        rounded = parts.transformed(matrices)
+        is_exact = self.bounds_a_solid and parts.description.radius is None
+        return Described(image(parts.description, matrices)) if is_exact else rounded
 
     def unmoved(self, indices: Array) -> Iterator[tuple[Array, Any]]:
         """The same, in the shape's own frame. No part is made twice."""

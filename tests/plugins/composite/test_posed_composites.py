@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geomq as gq
-from tests.general_composites import Beads, Wrapped
+from tests.general_composites import Beads, Voxels, Wrapped
 from tests.posed_images import composites, convex_shapes, exact, image, poses
 
 FIELDS = {"distance": "distance", "intersection": "intersects", "penetration": "distance"}
@@ -173,3 +173,12 @@ def test_the_contacts_of_bodies_at_a_stack_of_poses():
     stack[1, 2, 3] = 1.9
     found = gq.find_contacts(BODIES["box"].at(stack), [SHEET.at(np.eye(4))])
     assert found.pairs.tolist() == [[0, 1]] * 4 + [[0, -1]] * 4
+
+
+@pytest.mark.parametrize("scale", [1, 0.7])
+def test_a_transformed_solid_keeps_its_boundary_exact(scale):
+    matrix = poses(2, 3) * [scale, scale, scale, 1]
+    solid, tiny = Voxels([[0, 0, 0]]).transformed(matrix), F(1, 2**70)
+    points = np.array([[1 + tiny, 0.25, 0.5], [1, 0.25, 0.5], [0.5, -tiny, 0.75], [0.5, 0, 0.75]])
+    points = gq.Point(exact(points) @ exact(matrix[:3, :3]).T + exact(matrix[:3, 3]))
+    assert gq.intersects(solid, points).tolist() == [False, True, False, True]
