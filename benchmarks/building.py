@@ -1,6 +1,6 @@
 """Building and moving one shape
 
-Each shape is built from NumPy arrays, with its checks, and is then ready for a query. The peer is always the same:
+Each shape is built from NumPy arrays, with its checks, and is then ready for a query. The peer is the same for all:
 `coal.Box(...)` and `coal.Transform3s(R, t)`, from arrays. The further columns are multiples of the peer's time, in the
 worst of these cases: 2D and 3D; arrays of float64, float32 or integers, and lists or tuples; a rigid matrix, and one
 that also scales. The last rows are whole jobs on both sides, and coal's hull is given its faces.
@@ -21,7 +21,7 @@ from benchmarks import coal_peer
 from benchmarks.measure import race, versus
 
 COLUMNS = "Work", "geomq", "Peer", "geomq is", "Any input", "`transformed`", "`batch[i]`"
-CALLS = 400
+CALLS = 200
 TURNS = {2: np.array([[0.6, -0.8], [0.8, 0.6]]), 3: Rotation.from_rotvec([0.3, -1, 2]).as_matrix()}
 POINTS = np.random.default_rng(0).integers(1, 99, (64, 3)).astype(float)
 FORMS = (
@@ -44,6 +44,7 @@ def shapes(dim: int) -> dict[str, tuple[Any, ...]]:
         "tetrahedron": (gq.Tetrahedron, points[:4]),
         "hull of 8 points": (gq.ConvexHull, points[:8]),
         "hull of 24 points": (gq.ConvexHull, points[:24]),
+        "hull of 64 points": (gq.ConvexHull, points),
         "box": (gq.Box, u, v, turn),
         "box from bounds": (gq.Box.from_bounds, u, u + v),
         "sphere": (gq.Sphere, u, length),
@@ -69,7 +70,8 @@ def per_call(*calls: Callable[[], object]) -> list[float]:
         for _ in range(CALLS):
             call()
 
-    return [time / CALLS for time in race(*(partial(repeated, call) for call in calls), rounds=15)]
+    # A collection would take a hundred times as long as a run.
+    return [time / CALLS for time in race(*(partial(repeated, call) for call in calls), rounds=30, collect=False)]
 
 
 def coal_box(rotation: np.ndarray = TURNS[3], shift: np.ndarray = POINTS[0]) -> tuple[Any, Any]:
@@ -99,7 +101,10 @@ def whole_jobs() -> Iterator[tuple[str, ...]]:
             lambda: result.clear() or coal.distance(*coal_box(turn, u), *coal_box(turn, v), request, result),
         ),
         "a box, and `at`": (lambda: gq.Box([0, 0, 0], half).at(pose), coal_box),
-        "hull of 64 points": (lambda: gq.ConvexHull(POINTS), lambda: coal_peer.convex(POINTS, faces)),
+        "hull of 64 points, against coal's hull": (
+            lambda: gq.ConvexHull(POINTS),
+            lambda: coal_peer.convex(POINTS, faces),
+        ),
     }
     for work, runs in jobs.items():
         ours, theirs = per_call(*runs)

@@ -24,12 +24,13 @@ class Row(NamedTuple):
     ratio: str = ""
 
 
-def race(*runs: Callable[[], object], rounds: int = 7, warm: bool = True) -> list[float]:
+def race(*runs: Callable[[], object], rounds: int = 7, warm: bool = True, collect: bool = True) -> list[float]:
     """The best time of each run. They take turns, so that a busy machine slows all alike."""
     best = [float("inf")] * len(runs)
     for turn in range(-warm, rounds):
         for i, run in enumerate(runs):
-            gc.collect()
+            if collect:
+                gc.collect()
             start = time.perf_counter()
             run()
             if turn >= 0:

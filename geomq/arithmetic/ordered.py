@@ -17,7 +17,7 @@ MOST_ROWS = 256
 
 def folded(operation: np.ufunc, array: Array) -> Any:
     """The reduction of the last axis. On a large batch, it is also many times quicker than NumPy's."""
-    if not 0 < array.shape[-1] <= _SHORT or array.dtype == object:
+    if not (array.ndim and 0 < array.shape[-1] <= _SHORT) or array.dtype == object:
         return operation.reduce(array, axis=-1)
     result = array[..., 0]
     for i in range(1, array.shape[-1]):
@@ -32,7 +32,7 @@ def summed(vectors: Array) -> Any:
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`. Where it is summed in order, it has no negative zero."""
-    if left.shape[-1] > _SHORT or left.shape[-2] > MOST_ROWS or left.dtype == object or right.dtype == object:
+    if left.dtype == object or right.dtype == object or left.shape[-1] > _SHORT or left.shape[-2] > MOST_ROWS:
         return left @ right
     # Fortran's order puts the long axis in the inner loop.
     total = np.multiply(left[..., :, :1], right[..., :1, :], order="F")

@@ -280,7 +280,8 @@ class ConvexShape(Shape):
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
         description = self.description
-        if type(index) is int and (row := compiled_row_at(description, index)) is not None:
+        row = compiled_row_at(description, index) if type(index) is int else None
+        if row or (type(index) is int and not description.bounded):  # nothing else has need of the description yet
             state = vars(taken)
             state.pop("description", None)
             state["_source"] = description, index

@@ -20,6 +20,7 @@ from geomq.programs.descriptions.allowances import LARGEST_PLAIN
 from geomq.programs.descriptions.blocks import Block, of_fields
 from geomq.programs.descriptions.description import Description, assembled
 from geomq.programs.descriptions.layout import FIRST_VERTEX, MOST_IN_PLACE
+from geomq.programs.descriptions.listed import Listing
 from geomq.programs.descriptions.small_rows import Floats
 from geomq.runtime.float_mode import is_standard
 from geomq.runtime.guard import needs_no_guard
@@ -62,6 +63,7 @@ class SmallShape(ConvexShape):
     _is_bounded: ClassVar[bool] = True
     _numbers: Floats = ()
     _row = b""
+    _listing: Listing | None = None  # a large hull's, which its compiled row points into
     batch_shape = ()
 
     def __init_subclass__(cls) -> None:
@@ -118,8 +120,8 @@ class SmallShape(ConvexShape):
         state["dim"] = dim
         state["_numbers"] = numbers
         state["_row"] = row
-        if len(row) > _LONGEST:  # a kernel gets a short row, which points into the description
-            row = self.description.compiled_row  # type: ignore[assignment]
+        if len(row) > _LONGEST:
+            state["_listing"], row = Listing.of_hull(row, len(numbers) // (8 * dim))
         set_compiled_row(self, row if self._is_bounded else None)
 
     @needs_no_guard
@@ -144,10 +146,11 @@ class SmallShape(ConvexShape):
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
         if self._row:
-            del vars(taken)["_numbers"], vars(taken)["_row"]
+            for name in ("_numbers", "_row", "_listing"):
+                vars(taken).pop(name, None)
         return taken
 
     def _described_late(self) -> Description:
         if not self._row:
             return super()._described_late()
-        return assembled(*self._terms(), self.dim, self._is_bounded, self._row)
+        return assembled(*self._terms(), self.dim, self._is_bounded, self._row, self._listing)

@@ -255,6 +255,21 @@ def test_a_scipy_rotation_takes_the_quick_way():
     assert gq.Box([0, 0, 0], [1, 2, 3], Rotation.concatenate([turn, turn])).batch_shape == (2,)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("count", [25, 256, 257])
+def test_a_large_hull_keeps_what_its_row_points_to(count, dim):
+    rng = np.random.default_rng(count)
+    points, far, motion = rng.normal(size=(count, dim)), 9 * rng.normal(size=(300, dim)), np.eye(dim + 1)
+    motion[:dim] += 0.1
+    hulls = [gq.ConvexHull(points).transformed(motion), copy.copy(gq.ConvexHull(points).transformed(motion))]
+    hulls.append(gq.ConvexHull(points).transformed(motion)[...])
+    wanted = gq.distance(gq.ConvexHull([points]).transformed(motion), gq.Point(far))
+    for hull in hulls:
+        assert gq.distance(hull, gq.Point(far[0])) == wanted[0]
+        assert hull.compiled_row == hull.description.compiled_row
+        assert gq.distance(hull, gq.Point(far)) == pytest.approx(wanted)  # enough pairs for a direction table
+
+
 def test_a_shape_owns_its_numbers():
     center, points = np.zeros(3), [[0.0, 0, 0], [1.0, 0, 0], [0.0, 1, 0]]
     sphere, triangle = gq.Sphere(center, 1), gq.Triangle(points)
@@ -296,6 +311,15 @@ def test_a_subclass_is_built_and_moved_by_its_own_code():
     assert gq.distance(Padded([0, 0], [1, 1]), gq.Point([5, 0])) == 3
     assert gq.distance(Padded([[0, 0], [1, 0]], [1, 1])[1], gq.Point([5, 0])) == 2
     assert Doubled([0, 0], 1).transformed(np.eye(3)).radius == 4
+
+
+def test_a_single_number_may_be_declared_nonzero():
+    class Scaled(gq.Shape):
+        scale = gq.Field(nonzero=True)
+
+    assert Scaled(scale=2).scale == 2
+    with pytest.raises(gq.InvalidValueError, match="is zero"):
+        Scaled(scale=0)
 
 
 @each_case

@@ -56,6 +56,7 @@ class Packed:
 
     unrounded: Array | None = None  # the exact stage's row, once a single set has needed it
     can_list = False  # whether it is a hull that goes to kernels as a short row
+    _listing: Listing  # of such a hull, once it is made
 
     def __init__(
         self, rows: Array, is_hyperplane: bool, is_implicit: bool, is_rational: bool, is_enumerated: bool = False
@@ -233,13 +234,22 @@ class Description(Parts):
 
 
 def assembled(
-    blocks: tuple[Block, ...], origin: Array | None, radius: Array | None, dim: int, bounded: bool, row: bytes
+    blocks: tuple[Block, ...],
+    origin: Array | None,
+    radius: Array | None,
+    dim: int,
+    bounded: bool,
+    row: bytes,
+    listing: Listing | None,
 ) -> Description:
     """One small set of floats that are already checked and packed. `row` is as `single_row` gives it."""
     made, first = object.__new__(Description), blocks[0] if blocks else None
     made.blocks, made.origin, made.radius, made.dim, made.batch_shape = blocks, origin, radius, dim, ()
     made.bounded, made.is_curved = bounded, first is not None and first.is_curved
-    made._keep(Packed(np.frombuffer(row, _FLOAT, -1, 8), type(first) is Hyperplane, False, False))
+    form = Packed(np.frombuffer(row, _FLOAT, -1, 8), type(first) is Hyperplane, False, False)
+    if listing:
+        form._listing = listing
+    made._keep(form)
     return made
 
 

@@ -24,10 +24,14 @@ from geomq.programs.descriptions.layout import (
     SIZE,
     VERTICES,
 )
+from geomq.runtime.first_use import on_first_use
 
 # About how many support points one pair takes.
 _SCANS_PER_PAIR = 8
 _HEAD = FIRST_VERTEX + 3 * LISTED_SLOTS
+_FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
+
+list_single = on_first_use(globals(), "geomq.programs.descriptions.single_packing", "list_single")
 
 
 class Listing:
@@ -45,6 +49,15 @@ class Listing:
         rows[..., VERTICES], rows[..., LISTED], rows[..., LISTED_ENTRY] = LISTED_SLOTS, count, _addresses(self._entries)
         rows[..., LISTED_FRAME : LISTED_FRAME + 12 : 5] = 1.0
         self.rows = frozen(rows)
+
+    @classmethod
+    def of_hull(cls, row: bytes, count: int) -> tuple["Listing", bytes]:
+        """The same, much sooner, for one hull with no other part. Both rows are as `single_row` gives them."""
+        made, entry = object.__new__(cls), np.zeros(ENTRY_LENGTH, _INTEGER)
+        short = list_single(row, entry)
+        made._full, made._count, made._tables, made._entries = np.frombuffer(row, _FLOAT, -1, 8), count, {}, entry
+        made.rows = np.frombuffer(short, _FLOAT, -1, 8)
+        return made, short
 
     def expect(self, pairs: int) -> None:
         """Build the tables that would pay, if the batch is about to be in so many pairs."""

@@ -1,13 +1,27 @@
 """Kernels that pack and move one set in two or three dimensions. Its floats come and go as bytes."""
 
+from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions import allowances
 from geomq.programs.descriptions.allowances import LARGEST_PLAIN
-from geomq.programs.descriptions.layout import CURVED, DIAMETER, FIRST_VERTEX, HEADER, RADIUS, SIZE
+from geomq.programs.descriptions.layout import (
+    CURVED,
+    DIAMETER,
+    FIRST_VERTEX,
+    HEADER,
+    LISTED,
+    LISTED_ENTRY,
+    LISTED_FRAME,
+    LISTED_SLOTS,
+    OF_VERTICES,
+    RADIUS,
+    SIZE,
+    VERTICES,
+)
 from geomq.programs.descriptions.packing import measure
 from geomq.programs.descriptions.small_rows import AS_CURVED, AS_HULL
-from geomq.runtime.jit import FLOAT, INT, jit, kernel
+from geomq.runtime.jit import FLOAT, INT, jit, kernel, writes
 from geomq.runtime.packed_floats import GIVEN, floats_in, new_floats
-from geomq.runtime.pointers import advance
+from geomq.runtime.pointers import address_of, advance, pointer
 
 _size_of_curved = jit(allowances.size_of_curved)
 _least_length = jit(allowances.least_length)
@@ -43,6 +57,19 @@ def pack_single(
     if form == AS_CURVED:
         row[DIAMETER] = max(row[DIAMETER], _least_length(2.0 * largest, row[SIZE]))
         row[CURVED], row[end + 9] = end, _inverse_size(largest)
+    return result
+
+
+@kernel(GIVEN, writes("int64"), nogil=False)
+def list_single(given: bytes, entry: Array) -> bytes:
+    """A hull's short row, as a `Listing` makes it. It points to the entry, and that into the given bytes."""
+    full, length = floats_in(given), 1 + FIRST_VERTEX + 3 * LISTED_SLOTS
+    result, start = new_floats(length)
+    for k in range(length):
+        start[k] = full[k] if k < 1 + FIRST_VERTEX + 3 else 0.0
+    row, entry[OF_VERTICES] = advance(start, 1), address_of(advance(full, 1 + FIRST_VERTEX))
+    row[VERTICES], row[LISTED], row[LISTED_ENTRY] = LISTED_SLOTS, full[1 + VERTICES], address_of(pointer(entry))
+    row[LISTED_FRAME] = row[LISTED_FRAME + 5] = row[LISTED_FRAME + 10] = 1.0
     return result
 
 
