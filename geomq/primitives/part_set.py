@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, unwrapped
-from geomq.arithmetic.rational import Array, floats, fractions
+from geomq.arithmetic.rational import Array, floats
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
