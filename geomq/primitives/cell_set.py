@@ -34,6 +34,16 @@ class CellSet(NamedTuple):
         return self.vertices.shape[1]
 
     @property
+    def anchor(self) -> Array:
+        """The origin of the tree's coordinates."""
+        return self.tree.measures[: self.dim]
+
+    @property
+    def unit(self) -> float:
+        """Their unit."""
+        return self.tree.measures[3]
+
+    @property
     def matrix(self) -> Array:
         """The pose, or the identity if there is none."""
         return np.eye(self.dim + 1) if self.pose is None else self.pose
@@ -51,7 +61,7 @@ class CellSet(NamedTuple):
         from geomq.kernels.bvh.obb_tree import ANCHOR, LEAST, SHIFT, SIZE, place
 
         pose, dim = chain.rounded(), self.dim
-        rows, image = place(self.tree, pose, dim), exact_images(self.tree.anchor[:dim], *chain.steps)
+        rows, image = place(self.tree, pose, dim), exact_images(self.anchor, *chain.steps)
         is_sound = np.isfinite(high := floats(image)).all(axis=-1)
         is_sound &= np.abs(pose[..., :-1, :-1]).max(axis=(-1, -2)) > _LEAST_ENTRY
         rows[..., ANCHOR : ANCHOR + dim] = high = np.nan_to_num(high)

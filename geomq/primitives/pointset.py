@@ -88,7 +88,7 @@ class _PosedPoints(PointSet):
     def take(self, indices: Array) -> Array:
         return as_numbers(exact_images(self._own.take(indices), self._origin.pose), self.name)
 
-    def frame(self, separate: Any, **keywords: Any) -> Array:  # type: ignore[override]
+    def frame(self, separate: Any, **keywords: Any) -> Array:
         return self._own.frame(separate, **keywords)  # an affine map keeps extreme points
 
     def _for_stored(self, test: Test) -> Test:

@@ -53,7 +53,7 @@ def in_groups(pairs: Pairs, flats: Array, velocities: Array | None, reach: float
     from geomq.kernels.bvh.batch import candidates
 
     # These may list every cell, or every pair of cells.
-    step = 1 if isinstance(pairs.b, Complex) or not pairs.b.description.bounded else QUERIES  # type: ignore[attr-defined]
+    step = 1 if isinstance(pairs.b, Complex) or not pairs.b.description.bounded else QUERIES
     for start in range(0, len(flats), step):
         some = flats[start : start + step]
         a, b = pairs.at(some)

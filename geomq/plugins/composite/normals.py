@@ -46,7 +46,7 @@ def surface_normals(
     inverse, anchors = np.linalg.inv(linear / scales[:, None, None]), np.nan_to_num(rows[:, :dim])
     with np.errstate(all="ignore"):
         offsets = floats(rationals(points) - rationals(anchors)) if points.dtype == object else points - anchors
-        offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / cell_set(shape).tree.unit
+        offsets = (offsets - rows[:, SHIFT:][:, :dim]) / scales[:, None] / cell_set(shape).unit
         local = np.nan_to_num((inverse * offsets[:, None]).sum(axis=2)).clip(-1, 1)
     normals = _Search(shape, local, cells, workers, inside).normals()
     return unit((inverse * normals[:, :, None]).sum(axis=1)) + 0.0
@@ -61,7 +61,9 @@ class _Search:
 
         self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
         self.inside = inside
-        unmoved = place(tree._replace(anchor=np.zeros(3), unit=1.0), np.eye(shape.dim + 1), shape.dim)
+        unmoved = place(
+            tree._replace(measures=np.array([0, 0, 0, 1, *tree.measures[4:]])), np.eye(shape.dim + 1), shape.dim
+        )
         self.placed = Placed(tree, unmoved, cell_set(shape).rule)
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
@@ -114,9 +116,9 @@ class _Search:
         records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)
         gaps = np.where(verdicts == FAILED, 0.0, records[:, DISTANCE])
         if self.inside is not None:
-            tree, dim = cell_set(self.shape).tree, self.shape.dim
-            places = tree.anchor[:dim] + tree.unit * (points + steps[:, None] * directions)
-            rows = np.flatnonzero(gaps > 2.0**-48 * (1 + np.abs(places).max(axis=1) / tree.unit))  # off the cells
+            own = cell_set(self.shape)
+            places = own.anchor + own.unit * (points + steps[:, None] * directions)
+            rows = np.flatnonzero(gaps > 2.0**-48 * (1 + np.abs(places).max(axis=1) / own.unit))  # off the cells
             gaps[rows[self.inside(places[rows])]] *= -1
         return gaps / steps
 

@@ -26,7 +26,7 @@ def centres_of(ball: Any) -> Any:
 
 def rounded_positions(points: Any) -> Array:
     """Where some points are, in floats. The exact images of posed ones are not made for that."""
-    if isinstance(points, Posed) and (dim := points.dim) <= 3:
+    if inner_shape(points) is not points and (dim := points.dim) <= 3:
         rows = packed(points.description).rows
         if np.isfinite(rows[..., SIZE]).all():
             return rows[..., HEADER : HEADER + dim] + rows[..., FIRST_VERTEX : FIRST_VERTEX + dim]

@@ -69,7 +69,7 @@ def facets(description: Description, toward: Array, near: Array, size: float) ->
     if isinstance(description, Placed) and description.bounded:
         return _moved(description.local, description.frames.reshape(3, 4), toward, size)
     if description.is_curved and isinstance(block := description.blocks[0], MappedCurved):
-        pose = np.column_stack([floats(block.matrix), floats(description.origin)])  # type: ignore[arg-type]
+        pose = np.column_stack([floats(block.matrix), floats(description.origin)])
         return _moved(Description([block.block], radius=description.radius), pose, toward, size)
     row, radius = packed(description).rows, float(packed(description).rows[RADIUS])
     if description.is_curved:
