@@ -50,7 +50,7 @@ class Question:
     def goal(self) -> Goal:
         """The same, for compiled code."""
         precision = self.tolerance / 2 if self.tolerance < math.inf else 0.0
-        below, above = float_below(self.margin), float_above(self.margin)
+        below, above = (float_below(self.margin), float_above(self.margin)) if self.margin else (0.0, 0.0)
         return Goal(float(self.tolerance), below, above, bool(self.signed), float(precision))
 
     def is_answered(self, program: FactoredProgram, bracket: Bracket) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions.description import Description, kernel_rows, packed
 from geomq.programs.descriptions.layout import LISTED
@@ -30,12 +31,12 @@ class Side(NamedTuple):
     @property
     def batch_shape(self) -> tuple[int, ...]:
         own = self.rows.shape[:-1]
-        return own if self.frames is None else np.broadcast_shapes(own, self.frames.shape[:-1])
+        return own if self.frames is None else broadcast_batches({"the shape": own, "pose": self.frames.shape[:-1]})
 
     @property
     def listed(self) -> int:
         """How many vertices each set has outside its row."""
-        return int(self.rows.flat[LISTED]) if self.rows.size else 0
+        return int(self.rows.item(LISTED)) if self.rows.size else 0
 
     def scanned(self, pairs: int) -> int:
         """The floats outside its row that one of so many pairs may read. A table spares most of them."""

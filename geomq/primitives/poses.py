@@ -59,9 +59,15 @@ def _frames(matrices: Array, dim: int, name: str) -> Array:
     for start in range(0, len(frames), _CHUNK):
         stop = min(start + _CHUNK, len(frames))
         some = flat[start:stop] if is_flat else matrices[np.unravel_index(np.arange(start, stop), batch)]
-        if (wrong := read_frames(np.require(some, float, ["C", "A"]), dim, frames[start:stop])) >= 0:
+        if (wrong := read_frames(_plain(some), dim, frames[start:stop])) >= 0:
             _refuse(matrices, start + wrong, name)
     return frozen(frames).reshape(*batch, FRAME)
+
+
+def _plain(matrices: Array) -> Array:
+    """The array itself if a kernel can read it, and otherwise a copy."""
+    flags = matrices.flags
+    return matrices if flags.c_contiguous and flags.aligned and matrices.dtype == float else matrices.astype(float, "C")
 
 
 def _faults(matrices: Array) -> dict[str, Array]:

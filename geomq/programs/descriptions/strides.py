@@ -1,18 +1,18 @@
 """A broadcast batch as kernels walk it: flat arrays, and a table of steps."""
 
+import functools
+import math
+
 import numpy as np
 
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 
 
 def flattened(first: Array, second: Array, batch: tuple[int, ...], *more: Array) -> tuple[Array, ...]:
     """Batches of rows, each end to end, and for each axis of their batch, its length and the step in each."""
-    flats, steps = zip(*(_end_to_end(rows, batch) for rows in (first, second, *more)), strict=True)
-    axes = [[1, *[0] * len(flats)]]
-    for length, *own in (axis for axis in zip(batch, *steps, strict=True) if axis[0] > 1):
-        continues = axes[-1][0] == 1 or axes[-1][1:] == [length * step for step in own]
-        axes.append([length * (axes.pop()[0] if continues else 1), *own])
-    return *flats, np.array(axes, dtype=np.int64)
+    dense = [rows if rows.flags.c_contiguous else _without_repeats(rows) for rows in (first, second, *more)]
+    return *[rows.ravel() for rows in dense], _axes(batch, *[rows.shape for rows in dense])
 
 
 def run_of(rows: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
@@ -22,8 +22,18 @@ def run_of(rows: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
     return np.broadcast_to(rows, (*batch, rows.shape[-1]))[np.unravel_index(np.arange(start, stop), batch)]
 
 
-def _end_to_end(rows: Array, batch: tuple[int, ...]) -> tuple[Array, list[int]]:
-    if not rows.flags.c_contiguous:  # what is only repeated is not copied
-        rows = np.ascontiguousarray(rows[tuple(slice(None if step else 1) for step in rows.strides[:-1])])
-    steps = [0 if n == 1 else step // 8 for n, step in zip(rows.shape[:-1], rows.strides[:-1], strict=True)]
-    return rows.reshape(-1), [0] * (len(batch) - len(steps)) + steps
+def _without_repeats(rows: Array) -> Array:
+    return np.ascontiguousarray(rows[tuple(slice(None if step else 1) for step in rows.strides[:-1])])
+
+
+@functools.lru_cache(maxsize=256)
+def _axes(batch: tuple[int, ...], *shapes: tuple[int, ...]) -> Array:
+    """An axis that goes on where the one inside it ends is merged with that."""
+    padded = [(1,) * (len(batch) + 1 - len(shape)) + shape for shape in shapes]
+    axes = [[1, *[0] * len(shapes)]]
+    for axis, length in enumerate(batch):
+        steps = [math.prod(shape[axis + 1 :]) * (shape[axis] > 1) for shape in padded]
+        if length > 1:
+            continues = axes[-1][0] == 1 or axes[-1][1:] == [length * step for step in steps]
+            axes.append([length * (axes.pop()[0] if continues else 1), *steps])
+    return frozen(np.array(axes, dtype=np.int64))
