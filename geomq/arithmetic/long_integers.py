@@ -213,18 +213,29 @@ def times(out: Long, scalar: Long, a: Long) -> None:
 
 
 @jit(inline=False)
-def product(out: Long, rows: Long, a: Long) -> None:
-    """out = M·a, for a matrix whose three rows are a run of vectors."""
+def transform(a: Long, rows: Long, spare: Long) -> None:
+    """a = M·a, for a matrix whose three rows are a run of vectors."""
     short_loops()
-    other = a[COUNT]
-    count = max(max(rows[COUNT], rows[WORDS + COUNT]), rows[2 * WORDS + COUNT]) + other + 1
+    second, third, own = advance(rows, WORDS), advance(rows, 2 * WORDS), a[COUNT]
+    if rows[COUNT] == second[COUNT] == third[COUNT] == 1:  # as nearly all rotations are
+        x = y = z = empty_sum()
+        for k in range(own + 2):
+            if k < own:
+                limb = _triple(a, k)
+                x, y = _plus_dot(x, _triple(rows, 0), limb), _plus_dot(y, _triple(second, 0), limb)
+                z = _plus_dot(z, _triple(third, 0), limb)
+            (a[3 * k + 1], x), (a[3 * k + 2], y), (a[3 * k + 3], z) = split(x), split(y), split(z)
+        _trim(a, own + 2)
+        return
+    count = max(max(rows[COUNT], second[COUNT]), third[COUNT]) + own + 1
+    copy(spare, a)
     for axis in range(3):
         row, total = advance(rows, axis * WORDS), empty_sum()
         for k in range(count):
-            for i in range(max(k - other + 1, 0), min(k + 1, row[COUNT])):
-                total = _plus_dot(total, _triple(row, i), _triple(a, k - i))
-            out[3 * k + 1 + axis], total = split(total)
-    _trim(out, count)
+            for i in range(max(k - own + 1, 0), min(k + 1, row[COUNT])):
+                total = _plus_dot(total, _triple(row, i), _triple(spare, k - i))
+            a[3 * k + 1 + axis], total = split(total)
+    _trim(a, count)
 
 
 @jit

@@ -28,9 +28,11 @@ from geomq.primitives.shape import (
 )
 from geomq.programs.descriptions.blocks import take
 from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.layout import FRAME
 from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
 from geomq.programs.descriptions.settled import Settled
+from geomq.programs.descriptions.unrounded import Apart, apart
 from geomq.runtime.guard import call_back, guarded, needs_no_guard
 
 _ARRAY, _FLOAT, _NEW = np.ndarray, np.dtype(np.float64), object.__new__
@@ -94,8 +96,12 @@ class Posed(Shape):
 
     @functools.cached_property
     def _poses(self) -> Poses:
-        given, dim = self._given[1], self.dim
-        return read_poses(np.frombuffer(given).reshape(dim + 1, dim + 1), dim) if type(given) is bytes else given
+        shape, given = self._given
+        if type(given) is not bytes:
+            return given
+        if shape.dim == 3:  # it has been checked, and begins with its frame
+            return Poses(_ARRAY(FRAME, _FLOAT, given), None)
+        return read_poses(_ARRAY(_MATRIX_SHAPES[shape.dim], _FLOAT, given), shape.dim)
 
     def at(self, pose: Any) -> Any:
         """The shape at `pose @ self.pose`, which is rounded once."""
@@ -268,6 +274,15 @@ def _convex_at(shape: Any, pose: Any) -> Shape:
 
 
 pose_with(_at, _convex_at)
+
+
+def shape_apart(convex: Any) -> Apart:
+    """`apart` for a convex shape or description. One matrix in space is its own frame, so no image is described."""
+    if isinstance(convex, _PosedConvex):
+        shape, given = convex._given
+        if type(given) is bytes and shape.dim == 3 and type(own := shape.description) is Description:
+            return own, _ARRAY(FRAME, _FLOAT, given)
+    return apart(convex.description)
 
 
 def inner_type(cls: type) -> Any:

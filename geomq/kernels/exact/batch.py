@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 
-from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.kernels.exact.poses import posed_copy
 from geomq.kernels.exact.solving import solve_exactly
 from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import DISTANCE, FRAME, RADIUS, RECORD
-from geomq.programs.descriptions.placed import Placed
-from geomq.programs.descriptions.unrounded import unrounded
+from geomq.programs.descriptions.unrounded import NO_FRAMES, Apart, apart, unrounded
 from geomq.programs.distance import DistanceProgram
 from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
@@ -21,7 +19,7 @@ from geomq.runtime.threads import run_chunks
 # Floats of packed rows for one chunk: some milliseconds of work.
 _CHUNK_FLOATS = 2**17
 _ONLY = np.zeros(1, dtype=np.int64)
-_NO_FRAMES, _NO_ROOM = frozen(np.empty(0)), np.empty(0)
+_NO_ROOM = np.empty(0)
 # One side of the listed pairs: rows, which of them each pair uses, and the frames: one for each pair, one, or none.
 _SIDE = reads(ndim=2), reads("int64"), reads()
 
@@ -31,7 +29,7 @@ def solve_listed(
 ) -> tuple[Array, Array]:
     """The records, cut to `kept` numbers, and the verdicts of these pairs of two plain descriptions."""
     records, verdicts = np.empty((len(flats), kept)), np.empty(len(flats), dtype=np.int8)
-    batch, sides = program.batch_shape, [_apart(side) for side in (program.a, program.b)]
+    batch, sides = program.batch_shape, [apart(side) for side in (program.a, program.b)]
 
     def solve(i: int, j: int) -> None:
         a, b = ((*_gathered(own, batch, flats[i:j]), _frames(frames, batch, flats[i:j])) for own, frames in sides)
@@ -42,19 +40,13 @@ def solve_listed(
     return records, verdicts
 
 
-def solve_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
+def solve_single(a: Apart, b: Apart, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
     """The distance, record and verdict of one pair, at any tolerance."""
     records, verdicts = np.zeros((1, RECORD * wants_record)), np.empty(1, dtype=np.int8)
-    (a, frame_a), (b, frame_b) = _apart(a), _apart(b)
-    first, second = _kept(a), _kept(b)
-    room = _NO_ROOM if frame_a is frame_b is _NO_FRAMES else _room(first, second)
+    first, second, frame_a, frame_b = _kept(a[0]), _kept(b[0]), a[1], b[1]
+    room = _NO_ROOM if frame_a is frame_b is NO_FRAMES else _room(first, second)
     _listed.unchecked(first, _ONLY, frame_a, second, _ONLY, frame_b, math.inf, margin, room, records, verdicts)
     return records.item(DISTANCE) if wants_record else math.nan, records.tobytes(), verdicts.item()
-
-
-def _apart(side: Description) -> tuple[Description, Array]:
-    """A description in its own frame, and its frames."""
-    return (side.local, side.frames) if type(side) is Placed else (side, _NO_FRAMES)
 
 
 def _room(first: Array, second: Array) -> Array:

@@ -13,10 +13,10 @@ from geomq.arithmetic.long_integers import (
     dot,
     joined,
     negate,
-    product,
     sign,
     span_of,
     times,
+    transform,
     vector_span,
 )
 from geomq.arithmetic.vectors import load
@@ -49,8 +49,7 @@ def _convert_plane(v: Long, offset: Long, plane: Pointer, unit: int, work: Long)
     if numbers(plane)[POSED]:
         for i in range(3):
             cross(slot(cofactors, i), slot(rows, (i + 1) % 3), slot(rows, (i + 2) % 3))
-        copy(work, v)
-        product(v, cofactors, work)
+        transform(v, cofactors, work)
         dot(work, rows, cofactors)
         dot(slot(work, 1), work, offset)
         convert(work, column(frame_of(plane), 3), unit)

@@ -12,9 +12,8 @@ from geomq.arithmetic.long_integers import (
     Span,
     combine,
     convert,
-    copy,
     joined,
-    product,
+    transform,
     vector_span,
 )
 from geomq.arithmetic.vectors import assign, load
@@ -81,8 +80,7 @@ def convert_turn(rows: Long, row: Pointer) -> None:
 def turn(vector: Long, row: Pointer, rows: Long, spare: Long) -> None:
     """Multiply a vector by R, if the set has a pose."""
     if vector[COUNT] and numbers(row)[POSED]:
-        copy(spare, vector)
-        product(vector, rows, spare)
+        transform(vector, rows, spare)
 
 
 @jit

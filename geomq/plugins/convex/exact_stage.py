@@ -9,7 +9,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.distance_programs import Question
-from geomq.programs.descriptions.description import Description
+from geomq.primitives.posed import shape_apart
 from geomq.programs.descriptions.layout import FAILED, MEET, POINTS
 from geomq.programs.descriptions.unrounded import is_plain
 from geomq.programs.distance import DistanceProgram
@@ -45,11 +45,12 @@ def meeting_in_integers(program: DistanceProgram, flats: Array, workers: int | N
 
 
 @guarded
-def settle_single(a: Description, b: Description, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
-    """The distance, record and verdict of two single sets. The verdict is FAILED if the stage cannot take them."""
-    if a.dim != b.dim or not (is_plain(a) and is_plain(b)):
+def settle_single(a: Any, b: Any, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
+    """The distance, record and verdict of two single shapes or descriptions. FAILED if the stage cannot take them."""
+    first, second = shape_apart(a), shape_apart(b)
+    if first[0].dim != second[0].dim or not (is_plain(first[0]) and is_plain(second[0])):
         return 0.0, b"", FAILED
-    return _stage().solve_single(a, b, margin, wants_record)
+    return _stage().solve_single(first, second, margin, wants_record)
 
 
 @functools.cache

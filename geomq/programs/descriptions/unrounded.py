@@ -4,10 +4,11 @@ Each row is the packed row of `layout`, whose header gives the counts, followed 
 entries. A plane has its normal in place of the origin, and its offset in place of the flag. A pose is kept apart.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions.blocks import Directions, Hyperplane, Interval, MappedSimplex, Simplex, take
 from geomq.programs.descriptions.description import Description, packed
@@ -22,12 +23,23 @@ POSED, TURN_UNIT = 13, 14
 TERMS = 15
 GENERATOR = 5
 
+# A description in its own frame, and its frames.
+Apart: TypeAlias = tuple[Description, Array]
+NO_FRAMES = frozen(np.empty(0))
+
+
+def apart(description: Description) -> Apart:
+    """A description as the stage takes it."""
+    return (description.local, description.frames) if isinstance(description, Placed) else (description, NO_FRAMES)
+
 
 def is_plain(description: Description) -> bool:
     """Whether a description is flat or round, in up to three dimensions, and given by floats, as is any pose."""
     if isinstance(description, Placed):
         description = description.local
     form = packed(description)
+    if form.unrounded is not None:
+        return True
     if description.dim > 3 or form.is_rational or description.is_curved or form.is_implicit:
         return False
     return sum(isinstance(block, Simplex) for block in description.blocks) <= 1
