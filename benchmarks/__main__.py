@@ -16,6 +16,7 @@ SUITES = [
     "poses",
     "pairs",
     "building",
+    "single_calls",
     "wrong_answers",
     "stages",
     "curved",

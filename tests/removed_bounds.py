@@ -72,6 +72,17 @@ REMOVALS = [
         ("greatest depth", "-(state[_BEST] + error) * unit", "-state[_BEST] * unit", "depths_of_flat"),
         ("least depth", "(error - inner) * unit", "-inner * unit", "depths_of_flat"),
     ),
+    *_in(
+        "kernels/epa/boxes.py",
+        ("greatest depth of boxes", "-(depth + error) * unit", "-depth * unit", "depths_of_boxes"),
+        ("least depth of boxes", "(error - depth) * unit", "-depth * unit", "depths_of_boxes"),
+        ("facets of boxes", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "depths_of_boxes"),
+    ),
+    *_in(
+        "kernels/containment.py",
+        ("box around a set", "_SLOP = 2.0**-40", "_SLOP = -(2.0**-40)", "sticks_out_by_little"),
+        ("point outside", "_BARELY = 2.0**-46", "_BARELY = 0.0", "point_outside_stays"),
+    ),
     *_in("kernels/gjk/advancement.py", ("closing speed", "(width + 4.0) * UNIT * speed", "0.0", "grazing_impact")),
     *_in("kernels/exact/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")),
     *_in("kernels/exact/record.py", ("rounded gap", "= 8 * UNIT", "= 0.0", "general_position and integers")),

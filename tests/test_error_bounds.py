@@ -1,12 +1,13 @@
 """For each allowance for rounding between convex sets, inputs that need it. `tests/removed_bounds.py` shows that."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import geomq as gq
-from tests import families, hard_pairs, oracle
+from tests import families, hard_pairs, oracle, posed_pairs
 from tests.checks import Batch, Case, check_bounds, check_distance
 from tests.curved_reference import motion
 from tests.removed_bounds import REMOVALS, ROOT
@@ -85,13 +86,38 @@ def test_a_set_that_grazes_a_plane():
 
 
 def test_depths_of_flat_shapes():
-    a, b = families.pairs("general_position", "Box", 60)
+    a, b = families.pairs("general_position", "Triangle", 120)
     found = gq.query(a, b, "penetration")
     deep = np.flatnonzero(found.upper < 0)[:8]
     squares = gq.query(a[deep], b[deep], "penetration", exact=True).squared_distance
     assert len(deep) == 8
     for i, square in zip(deep, squares, strict=True):
         assert Fraction(found.upper[i]) ** 2 <= square <= Fraction(found.lower[i]) ** 2
+
+
+def squared_depth_of_boxes(a, b):
+    """The least height of a − b along a cross product of edges, from the exact corners. It is 0 unless they overlap."""
+    bodies = oracle.body(a), oracle.body(b)
+    edges = [oracle.minus(body.vertices[k], body.vertices[0]) for body in bodies for k in range(1, len(body.vertices))]
+    squares = []
+    for g, h in itertools.combinations(edges, 2):
+        normal = tuple(g[i - 2] * h[i - 1] - g[i - 1] * h[i - 2] for i in range(3))
+        first, second = ([oracle.dot(normal, vertex) for vertex in body.vertices] for body in bodies)
+        height = max(min(max(first) - min(second), max(second) - min(first)), 0)
+        squares += [height**2 / oracle.squared_length(normal)] if any(normal) else []
+    return min(squares)
+
+
+@pytest.mark.parametrize("family", ["general_position", "parallel_faces", "integer_lattice", "tiny", "far_from_origin"])
+@pytest.mark.parametrize("way", [None, posed_pairs.a_rounding_apart, posed_pairs.own_frames])
+def test_depths_of_boxes(family, way):
+    a, b = families.pairs(family, "Box", 120)
+    a, b = posed_pairs.posed(np.random.default_rng(0), a, b, way, "double") if way else (a, b)
+    found = gq.query(a, b, "penetration")
+    deep = np.flatnonzero(found.upper < 0)[:8].tolist()
+    assert len(deep) == 8
+    for i in deep:
+        assert Fraction(found.upper[i]) ** 2 <= squared_depth_of_boxes(a[i], b[i]) <= Fraction(found.lower[i]) ** 2
 
 
 def test_a_grazing_impact_is_not_late():

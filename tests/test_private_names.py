@@ -28,7 +28,7 @@ MARKS = {
     "geomq.runtime.storing": {"_stored_form", "_to_state", "_from_state"},
 }
 # A single query cannot afford a call to fill in its result.
-MAY_SET = {"geomq.plugins.convex.proximity": {"_a", "_b", "_record", "_fell_back"}}
+MAY_SET = {"geomq.plugins.convex.proximity": {"_a", "_b", "_record", "_solver", "_fell_back"}}
 
 BY_NAME = {"getattr", "hasattr", "setattr", "delattr", "__getattribute__", "__setattr__"}
 

@@ -1,6 +1,7 @@
 """`query`, and the shorthands that return a plain value."""
 
 import dataclasses
+import functools
 from typing import Any
 
 from geomq.core.conversion import adapt, adapt_points
@@ -137,7 +138,16 @@ def signed_distance(
     >>> gq.signed_distance(gq.Box([0, 0], [2, 1]), gq.Point([0, 0.25]))
     -0.75
     """
-    return _settled("penetration", a, b, read_options(solver, exact, tolerance, workers, True), {}).distance
+    plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
+    options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
+    try:  # as in `query`
+        run = _ROUTES["penetration"][type(a)][type(b)] if plain else None
+    except KeyError:
+        run = None
+    result = run(a, b, options) if run else _run("penetration", a, b, options, {})
+    if getattr(result, "status", None) is not _OPTIMAL:
+        result = _settled("penetration", a, b, options, {}, result)
+    return result.distance
 
 
 @needs_no_guard
@@ -156,7 +166,16 @@ def contains(
     >>> gq.contains(gq.Sphere([0, 0], 5), gq.Box([0, 0], [3, 4]))
     True
     """
-    return _settled("containment", a, b, read_options(solver, exact, tolerance, workers, True), {}).contains
+    plain = solver is None and exact is False and tolerance is TOLERANCE and workers is None
+    options = _VALUE_ONLY if plain else read_options(solver, exact, tolerance, workers, True)
+    try:  # as in `query`
+        run = _ROUTES["containment"][type(a)][type(b)] if plain else None
+    except KeyError:
+        run = None
+    result = run(a, b, options) if run else _run("containment", a, b, options, {})
+    if getattr(result, "status", None) is not _OPTIMAL:
+        result = _settled("containment", a, b, options, {}, result)
+    return result.contains
 
 
 @needs_no_guard
@@ -203,10 +222,9 @@ def ask(kind: str, a: Any, b: Any, options: Options, **parameters: Any) -> Any:
 def _settled(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any], result: Any = None) -> Any:
     """A shorthand's result, whose status its caller will not see. `result` is the query's, if it has been run."""
     result = _run(kind, a, b, options, parameters) if result is None else result
-
-    def exactly() -> Any:
-        return _run(kind, a, b, dataclasses.replace(options, exact=True), parameters)
-
+    if getattr(result, "status", None) is _OPTIMAL:
+        return result
+    exactly = functools.partial(_run, kind, a, b, dataclasses.replace(options, exact=True), parameters)
     return settled(kind, result, None if options.exact else exactly)
 
 

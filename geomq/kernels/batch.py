@@ -9,6 +9,7 @@ from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.epa.depth import solve_signed
+from geomq.kernels.epa.overlap import solve_firmly
 from geomq.kernels.epa.polytope import FLOATS_PER_CORNER
 from geomq.kernels.gjk.advancement import advancing
 from geomq.kernels.gjk.clipping import clip, clip_length
@@ -101,7 +102,7 @@ _KERNELS = {
 }
 _IMPACTS = {
     name: _over_batch(f"{name}_impact", advancing(solve))
-    for name, solve in (("spatial", solve_spatial), ("general", solve_general), ("hyperplane", solve_plane))
+    for name, solve in (("spatial", solve_firmly), ("general", solve_general), ("hyperplane", solve_plane))
 }
 
 

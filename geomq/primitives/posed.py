@@ -260,13 +260,22 @@ def _load_single(*arguments: Any) -> Any:
 _place_single: Callable[..., bytes] = _load_single
 
 
+@guarded
+def _widened(pose: Array) -> bytes:
+    """The numbers of a matrix of any type that doubles hold exactly, as doubles. Other types give none."""
+    return pose.astype(_FLOAT).tobytes() if pose.dtype.kind == "f" and pose.dtype.itemsize <= 8 else b""
+
+
 def _convex_at(shape: Any, pose: Any) -> Shape:
     """One shape under one matrix takes the shortest way. The kernel itself tests the floating-point mode."""
     row = shape.compiled_row
-    if row is not None and type(pose) is _ARRAY and pose.dtype is _FLOAT and pose.shape == _MATRIX_SHAPES[shape.dim]:
-        matrix = pose.tobytes()
-        if row := _place_single(row, matrix):
-            posed = _NEW(_TYPES.get(type(shape)) or _posed_type(type(shape)))
+    if row is not None and type(pose) is _ARRAY and pose.shape == _MATRIX_SHAPES[shape.dim]:
+        matrix = pose.tobytes() if pose.dtype is _FLOAT else _widened(pose)
+        if matrix and (row := _place_single(row, matrix)):
+            try:
+                posed = _NEW(_TYPES[type(shape)])
+            except KeyError:
+                posed = _NEW(_posed_type(type(shape)))
             _set_given(posed, (shape, matrix))
             _set_row(posed, row)
             return posed

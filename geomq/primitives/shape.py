@@ -25,7 +25,6 @@ from geomq.runtime.guard import as_callback, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 
 _at: Callable[[Any, Any], Any]
-_convex_at: Callable[[Any, Any], Any]
 
 
 @stored(whole=True)
@@ -244,7 +243,7 @@ class ConvexShape(Shape):
     @needs_no_guard
     def at(self, pose: Any) -> "ConvexShape":
         """As for any shape. The result is convex too."""
-        return _convex_at(self, pose)
+        return _at(self, pose)
 
     def describe(self) -> Description:
         """This shape as an origin, blocks and a radius. It is called once, with the fields in place."""
@@ -305,8 +304,10 @@ def _any_dask(values: tuple[Any, ...]) -> bool:
 
 def pose_with(general: Callable[[Shape, Any], Any], convex: Callable[[Shape, Any], Any]) -> None:
     """Supply `at`. What it makes is a shape too, and so is defined after this module."""
-    global _at, _convex_at
-    _at, _convex_at = general, convex
+    global _at
+    _at = general
+    # In the method's own place, since a call between would add a tenth to its time.
+    ConvexShape.at = needs_no_guard(functools.wraps(ConvexShape.at)(convex))  # type: ignore[method-assign, assignment]
 
 
 def type_name(shape: Shape | type[Shape]) -> str:

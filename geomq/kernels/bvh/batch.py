@@ -92,7 +92,48 @@ def holds_a_part(a: Cells, pose: Pointer, rule: int, b: Cells, other: Pointer, d
     return outcome
 
 
-def _over_batch(name: str, search: Any, is_tree: bool = False) -> Kernel:
+def with_insides(search: Any, is_tree: bool = False) -> Any:
+    """A search of surfaces, followed by the test of what they enclose. `found` and the workspace follow its record."""
+
+    @jit
+    def solve(
+        a: Cells,
+        pose: Pointer,
+        rule_a: int,
+        b: Cells,
+        other: Pointer,
+        rule_b: int,
+        dim: int,
+        goal: Goal,
+        record: Pointer,
+        budget: Pointer,
+    ) -> int:
+        found, work = as_integers(advance(record, RECORD)), advance(record, RECORD + FOUND)
+        verdict = search(a, pose, b, other, dim, unsigned(goal), work, record, found, budget)
+        side = OUTSIDE
+        # Surfaces that are apart leave each component wholly inside the other or wholly outside.
+        if verdict == APART and is_tree:
+            side = holds_a_part(a, pose, rule_a, b, other, dim, advance(record, POINT_A))
+            if side == OUTSIDE:
+                side = holds_a_part(b, other, rule_b, a, pose, dim, advance(record, POINT_A))
+        elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
+            local, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
+            side = classify(a, rule_a, dim, local, error / pose[LEAST])
+            if side == INSIDE and not goal.signed:
+                store(record, POINT_A, add(load(other, HEADER), load(other, FIRST_VERTEX)))
+        if side == INSIDE and goal.signed:
+            record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
+        elif side == INSIDE:
+            clear(record, POINTS)
+            store(record, POINT_B, load(record, POINT_A))
+            clear(advance(record, NORMAL), 3)
+            found[CELL_A] = found[CELL_B] = -1
+        return MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
+
+    return solve
+
+
+def _over_batch(name: str, solve: Any) -> Kernel:
     def loop(
         first: Any,
         second: Any,
@@ -112,7 +153,6 @@ def _over_batch(name: str, search: Any, is_tree: bool = False) -> Kernel:
     ) -> int:
         a, b = cells_of(first), cells_of(second)
         record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
-        work = advance(record, RECORD + FOUND)
         found[LEAF] = found[STEPS] = 0
         for k in chosen:
             pose, other, rest = pointer(poses), pointer(others), k
@@ -120,27 +160,8 @@ def _over_batch(name: str, search: Any, is_tree: bool = False) -> Kernel:
                 at = rest % axes[axis, LENGTH]
                 pose, other = advance(pose, at * axes[axis, STEP_A]), advance(other, at * axes[axis, STEP_B])
                 rest //= axes[axis, LENGTH]
-            verdict = search(a, pose, b, other, dim, unsigned(goal), work, record, found, pointer(budget))
-            side = OUTSIDE
-            # Surfaces that are apart leave each component wholly inside the other or wholly outside.
-            if verdict == APART and is_tree:
-                side = holds_a_part(a, pose, rule_a, b, other, dim, advance(record, POINT_A))
-                if side == OUTSIDE:
-                    side = holds_a_part(b, other, rule_b, a, pose, dim, advance(record, POINT_A))
-            elif verdict == APART and rule_a and other[UNBOUNDED] == 0.0:
-                local, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
-                side = classify(a, rule_a, dim, local, error / pose[LEAST])
-                if side == INSIDE and not goal.signed:
-                    store(record, POINT_A, add(load(other, HEADER), load(other, FIRST_VERTEX)))
-            if side == INSIDE and goal.signed:
-                record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
-            elif side == INSIDE:
-                clear(record, POINTS)
-                store(record, POINT_B, load(record, POINT_A))
-                clear(advance(record, NORMAL), 3)
-                found[CELL_A] = found[CELL_B] = -1
+            verdicts[k] = solve(a, pose, rule_a, b, other, rule_b, dim, goal, record, pointer(budget))
             cells[k, CELL_A], cells[k, CELL_B] = found[CELL_A], found[CELL_B]
-            verdicts[k] = MEET if side == INSIDE else FAILED if side == UNKNOWN else verdict
             for i in range(records.shape[1]):
                 records[k, i] = record[i]
         return found[STEPS]
@@ -151,13 +172,14 @@ def _over_batch(name: str, search: Any, is_tree: bool = False) -> Kernel:
 
 
 search_bounded, search_plane = searching(solve_spatial, "convex"), searching(solve_plane, "convex")
-_KERNELS = {
-    "tree": _over_batch("tree", searching(solve_spatial, "tree"), True),
-    "overlap": _over_batch("overlap", overlap, True),
-    "point": _over_batch("point", searching(solve_spatial, "point")),
-    "bounded": _over_batch("bounded", search_bounded),
-    "unbounded": _over_batch("unbounded", searching(clipped(solve_spatial), "convex")),
-    "plane": _over_batch("plane", search_plane),
+solve_point = with_insides(searching(solve_spatial, "point"))
+KERNELS = {
+    "tree": _over_batch("tree", with_insides(searching(solve_spatial, "tree"), True)),
+    "overlap": _over_batch("overlap", with_insides(overlap, True)),
+    "point": _over_batch("point", solve_point),
+    "bounded": _over_batch("bounded", with_insides(search_bounded)),
+    "unbounded": _over_batch("unbounded", with_insides(searching(clipped(solve_spatial), "convex"))),
+    "plane": _over_batch("plane", with_insides(search_plane)),
 }
 # Queries in a chunk: a few milliseconds of them.
 _CHUNKS = {"tree": 16, "overlap": 64, "point": 2048}
@@ -168,6 +190,11 @@ _TRIAL, _ENDLESS = 2**22, 2**62
 _PAIRS_PER_SEARCH = 32
 # Pairs of cells that take about as long to list.
 _MANY_PAIRS = 4 * 10**6
+
+
+def search_room(length: int) -> int:
+    """The floats that a search works in, against a row or pose of this length."""
+    return 8 * RECORD + 1 + 2 * length
 
 
 def search_batch(
@@ -193,7 +220,7 @@ def search_batch(
         trial, chunk = _TRIAL // length, _CHUNKS.get(mode, 256)
         budget = np.array([trial], dtype=np.int64)  # of steps; an array, so that it can change under a search
         shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, goal, a.rule, rule, budget
-        room, run = 8 * RECORD + 1 + 2 * rows.shape[-1], _KERNELS[mode]
+        room, run = search_room(rows.shape[-1]), KERNELS[mode]
         is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
         order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
 

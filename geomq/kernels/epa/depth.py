@@ -8,9 +8,11 @@ from typing import Any
 
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.kernels.certificate import error_bound, in_range, settle, sufficient_gap
+from geomq.kernels.epa.boxes import are_boxes, box_depth
 from geomq.kernels.epa.polytope import (
     CORNER,
     FACES_PER_CORNER,
+    FEW_CORNERS,
     LEAST,
     LINK,
     MOST,
@@ -200,9 +202,17 @@ def deepening(solve: Any, support: Any) -> Any:
             and tolerance < math.inf
         ):
             verdict = FAILED
-        return SPENT if is_full and verdict in (FAILED, UNDECIDED) else verdict
+        # A search on the stack gives up whenever it is short of room, so that its answers are those of a roomier one.
+        return SPENT if is_full and (capacity == FEW_CORNERS or verdict in (FAILED, UNDECIDED)) else verdict
 
     return solve_deep
 
 
-solve_signed = deepening(solve_spatial, support_3d)
+solve_by_polytope = deepening(solve_spatial, support_3d)
+
+
+@jit
+def solve_signed(a: Pointer, b: Pointer, dim: int, goal: Goal, work: Pointer, record: Pointer) -> int:
+    """The signed distance of any two bounded rows."""
+    verdict = box_depth(a, b, goal, record) if are_boxes(a, b, dim) else FAILED
+    return solve_by_polytope(a, b, dim, goal, work, record) if verdict == FAILED else verdict

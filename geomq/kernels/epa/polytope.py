@@ -20,6 +20,9 @@ PLANE, LEAST, MOST = 5, 3, 4
 LINK, _P, _Q, _R, _ACROSS, _GONE = 7, 0, 1, 2, 3, 6
 FACES_PER_CORNER = 6
 FLOATS_PER_CORNER = CORNER + FACES_PER_CORNER * (PLANE + LINK + 3)
+# So many corners fit on any thread's stack. They do for flat sets, and for most curved ones.
+FEW_CORNERS = 80
+FEW_FLOATS = FLOATS_PER_CORNER * FEW_CORNERS
 # A direction that no symmetric scene shares.
 _RAY = 0.3137254901960784, 0.4819277108433735, 1.0
 

@@ -34,6 +34,8 @@ _STEPS = 100
 # Curved sets are iterated to this share of their size, so that the time is good to about as much.
 _MEASURING = Goal(ANY_WIDTH, precision=2.0**-43)
 _DECIDING = Goal(math.inf)
+# A time that grows by no more than this has come as near as its own rounding lets it.
+_STALLED = 1.0 + 8.0 * UNIT
 
 
 @jit
@@ -85,21 +87,17 @@ def advancing(solve: Any) -> Any:
             kept = aside * min(4.0 * closing / speed, 1.0)
             is_last = trial[LOWER] <= 2.0 * kept
             time = (time + (trial[LOWER] - (0.0 if is_last else kept)) / closing) * (1.0 - (width + 8.0) * UNIT)
-            if is_last:
+            if is_last or time <= seen * _STALLED:
                 break
         astray = trial[UPPER] + max(time - seen, 0.0) * speed
-        if (
-            verdict == FAILED
-            or astray > goal.tolerance * (diameter + time * speed)
-            or (time == 0.0 and verdict != MEET)
-        ):
+        if verdict == FAILED or astray > goal.tolerance * (diameter + time * speed):
             return FAILED
         record[DISTANCE] = time
         assign(advance(record, POINTS), 1.0, advance(trial, POINTS), width)
         if not is_plane:
             accumulate(advance(record, POINTS), 1.0, advance(a, HEADER), width)
         if time == 0.0:
-            return MEET
+            return MEET if verdict == MEET or solve(still, moved, dim, _DECIDING, rest, trial) == MEET else FAILED
         # Two curved surfaces overlap too little, so soon after, for floats to prove it.
         share = 1.0 if a[CURVED] + b[CURVED] else 0.5 * goal.tolerance
         lapse = share * (time + diameter / speed)

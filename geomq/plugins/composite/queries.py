@@ -11,6 +11,7 @@ from geomq.primitives.composite import Composite
 from geomq.primitives.compound import Compound, ShapeArray
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import Shape
+from geomq.runtime.guard import needs_no_guard
 
 _KINDS = {"distance": (), "intersection": ("margin",), "penetration": (), "containment": (), "impact": ("velocity",)}
 
@@ -18,7 +19,9 @@ _KINDS = {"distance": (), "intersection": ("margin",), "penetration": (), "conta
 @hookimpl
 def geomq_queries() -> list[Query]:
     return [
-        Query(kind, a, b, functools.partial(solve_composite, kind), parameters=parameters, symmetric=False)
+        Query(
+            kind, a, b, needs_no_guard(functools.partial(solve_composite, kind)), parameters=parameters, symmetric=False
+        )
         for kind, parameters in _KINDS.items()
         for a, b in ((Composite, Shape), (Shape, Composite), (Composite, Composite))
     ]

@@ -17,6 +17,7 @@ from geomq.plugins.composite.impact import composite_impact
 from geomq.plugins.composite.part_containment import holds_parts
 from geomq.plugins.composite.points import rounded_positions
 from geomq.plugins.composite.proximity import solve_proximity
+from geomq.plugins.composite.single import solve_single
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
@@ -26,15 +27,21 @@ from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
 from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
-from geomq.runtime.guard import guarded
+from geomq.runtime.guard import guarded, needs_no_guard
 
 _DEFAULTS = Options()
 
 
-@guarded
+@needs_no_guard
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
     a, b = resolved(a), resolved(b)
+    result = solve_single(kind, a, b, options, parameters)
+    return _solve(kind, a, b, options, parameters) if result is None else result
+
+
+@guarded
+def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str, Any]) -> Any:
     _check_composites(a, b)
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))

@@ -11,7 +11,8 @@ from geomq.arithmetic.rational import ZERO, Array, floats, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
-from geomq.plugins.convex.results import Evidence, contents, pair_result
+from geomq.plugins.convex.evidence import Evidence
+from geomq.plugins.convex.results import contents, pair_result
 from geomq.primitives.composite import as_posed
 from geomq.primitives.posed import resolved
 from geomq.primitives.shape import Shape, assumed, element_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import ONE, Array, fractions
-from geomq.plugins.convex.containment import corners
+from geomq.plugins.convex.corners import corners
 from geomq.plugins.pointsets.shorthands import extreme_points
 from geomq.primitives.composite import part_set
 from geomq.primitives.meshes import Complex, Mesh, Polyline, cell_set

@@ -14,7 +14,8 @@ bring free weights, which core eliminates. A curved block joins as the hull of t
 import numpy as np
 
 from geomq.core.distance_solutions import DistanceSolution, proofs_of
-from geomq.plugins.convex.results import DistanceResult, Evidence, pair_result
+from geomq.plugins.convex.evidence import Evidence
+from geomq.plugins.convex.results import DistanceResult, pair_result
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.distance import DistanceProgram
 

@@ -4,6 +4,7 @@ For flat sets it is a linear program: minimize t ≥ 0 with Gx + d = t·velocity
 are proven, so it is never late.
 """
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,23 +28,29 @@ from geomq.core.distance_programs import FINEST, Question, diameter, nearest, wi
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
-from geomq.plugins.convex import support
+from geomq.plugins.convex import single, support
 from geomq.plugins.convex.exact_stage import meeting_in_integers
 from geomq.plugins.convex.proximity import choose_solver
 from geomq.plugins.convex.results import Convex
 from geomq.primitives.reprs import brief_fields
 from geomq.programs.answer import Status
 from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, MEET, POINTS, padded
+from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, MEET, NORMAL, POINT_A, POINTS, RECORD, padded
+from geomq.programs.descriptions.listed import TABLE_DUE
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import Exact, FactoredProgram, shifted, swept
-from geomq.runtime.guard import guarded
+from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.proving import prove
 
 _DEFAULTS = Options()
+_OPTIMAL, _FLOAT = Status.OPTIMAL, np.dtype(np.float64)
+_NOWHERE = np.full(RECORD, np.nan).tobytes()
+# The other fields of one pair that floats have settled.
+_PLAIN = {"certain": True, "solver": "wolfe", "fallback": False, "face_a": -1, "face_b": -1}
+_PLAIN |= {"assumptions": (), "_unfinished": False}
 # A grazing approach halves its way each step, so this many reach any precision that is asked.
 _STEPS = 80
 
@@ -78,9 +85,10 @@ class ImpactResult:
     _unfinished: Any = field(default=False, repr=False)
 
     @property
+    @needs_no_guard
     def status(self) -> Status:
         """ "optimal", or "limit" if a budget ran out while some pair was still further apart than the tolerance."""
-        return Status.LIMIT if np.any(self._unfinished) else Status.OPTIMAL
+        return _OPTIMAL if self._unfinished is False or not np.any(self._unfinished) else Status.LIMIT
 
     def __repr__(self) -> str:
         return brief_fields(self)
@@ -107,6 +115,7 @@ def _(result: ImpactResult) -> Any:
     return result._unfinished
 
 
+@guarded
 def read_velocity(velocity: Any, dim: int) -> Array:
     """Check a caller's velocity."""
     if velocity is None:
@@ -117,9 +126,45 @@ def read_velocity(velocity: Any, dim: int) -> Array:
     return velocity
 
 
-@guarded
+@needs_no_guard
 def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: Any = None) -> ImpactResult:
     """The time of impact of two convex shapes or descriptions. b moves by `velocity` in each unit of time."""
+    rows: Any = a.compiled_row, b.compiled_row
+    run = single.impact_single
+    if None in rows:
+        rows, run = single.rows_with_plane(a, b), single.impact_on_plane
+    if rows is not None and options.compiled and (dim := a.dim) == b.dim:
+        given = single.plain_vector(velocity, dim)
+        if given is None:
+            given = single.plain_vector(velocity := read_velocity(velocity, dim), dim)
+        if given is not None:
+            time, record, verdict = run(rows[0], rows[1], given, options.tolerance)
+            if verdict == MEET:
+                return _single_impact(time, record, dim)
+            if verdict == APART:
+                return _miss(dim)
+            if verdict == TABLE_DUE:
+                return single.with_tables(solve_impact, a, b, options, velocity)
+    return _impacts(a, b, options, velocity)
+
+
+def _single_impact(time: float, record: bytes, dim: int) -> ImpactResult:
+    result = object.__new__(ImpactResult)  # the constructor would take as long as the query
+    fields = vars(result)
+    fields.update(_PLAIN)
+    fields["time"] = time
+    fields["point"] = np.ndarray(dim, _FLOAT, record, 8 * POINT_A)
+    fields["normal"] = np.ndarray(dim, _FLOAT, record, 8 * NORMAL)
+    return result
+
+
+@functools.cache
+def _miss(dim: int) -> ImpactResult:
+    return _single_impact(math.inf, _NOWHERE, dim)
+
+
+@guarded
+def _impacts(a: Convex, b: Convex, options: Options, velocity: Any) -> ImpactResult:
     program = DistanceProgram(a.description, b.description)
     dim, velocity = program.a.dim, read_velocity(velocity, program.a.dim)
     batch = broadcast_batches({"a": a.batch_shape, "b": b.batch_shape, "velocity": velocity.shape[:-1]})

@@ -2,12 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_scalar, frozen
+from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, float_above, floats, rational
 from geomq.core.distance_programs import (
     FINEST,
@@ -18,13 +17,13 @@ from geomq.core.distance_programs import (
     solve_pair,
 )
 from geomq.core.options import Options
-from geomq.plugins.convex import support
+from geomq.plugins.convex import single, support
+from geomq.plugins.convex.evidence import Evidence
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.results import (
     SINGLE_VERDICT,
     Convex,
     DistanceResult,
-    Evidence,
     IntersectionResult,
     pair_result,
     single_result,
@@ -38,52 +37,47 @@ from geomq.programs.descriptions.layout import (
     GUESSED,
     LOWER,
     MEET,
+    NORMAL,
+    POINT_A,
     POINTS,
     SPENT,
     UNDECIDED,
     UPPER,
     padded,
 )
+from geomq.programs.descriptions.listed import TABLE_DUE
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.float_mode import in_standard_mode, is_standard
 from geomq.runtime.guard import guarded, needs_no_guard
 
 _DEFAULTS = Options()
 _NO_MARGIN = 0.0
-_NO_PAIRS = frozen(np.empty(0, dtype=np.intp))
-
-
-@guarded
-def _load_single(*arguments: Any) -> Any:
-    """Stands in until the first single query, so that importing geomq does not import numba."""
-    global _solve_single
-    from geomq.kernels.single import solve_single
-
-    solve_single.compile()
-    _solve_single = solve_single.unchecked
-    return _solve_single(*arguments)
-
-
-_solve_single: Callable[..., Any] = _load_single
+_SIGNED = "wolfe+epa"
+# The bytes of a record's two points.
+_POINTS = slice(8 * POINT_A, 8 * NORMAL)
 
 
 # On a single pair, the kernel itself tests the floating-point mode, and fails under any but the standard one.
 @needs_no_guard
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
-    first, second = a.compiled_row, b.compiled_row
-    if first is not None and second is not None and options.compiled:
-        record = _solve_single(first, second, options.tolerance, 0.0)
-        if record[SINGLE_VERDICT] != FAILED:
+    if options.compiled:
+        first, second = a.compiled_row, b.compiled_row
+        if first is not None and second is not None:
+            record = single.solve_single(first, second, options.tolerance, 0.0)
+        else:
+            record = single.measure(a, b, options.tolerance, 0.0, False)
+        if record[SINGLE_VERDICT] < FAILED:
             result = DistanceResult()
             result._a = a
             result._b = b
             result._record = record
             return result
+        if record[SINGLE_VERDICT] == TABLE_DUE:
+            return single.with_tables(solve_distance, a, b, options)
         if not is_standard():
             return in_standard_mode(solve_distance, a, b, options)
-    if options.compiled:
-        record = support.solve_single(a.description, b.description, options.tolerance, 0.0)
+        record = _by_calls(a, b, options.tolerance, 0.0, False)
         if record[SINGLE_VERDICT] != FAILED:
             return single_result(DistanceResult, a, b, record)
     return _distances(a, b, options, False)
@@ -93,11 +87,27 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
     if options.compiled:
-        _, _, verdict = record = support.solve_single(a.description, b.description, options.tolerance, 0.0, True)
-        if verdict < FAILED:
-            evidence = Evidence(np.array([verdict], np.int8), "wolfe+epa", _NO_PAIRS, _NO_PAIRS, None)
-            return single_result(DistanceResult, a, b, record, evidence)
+        record = single.measure(a, b, options.tolerance, 0.0, True)
+        if record[SINGLE_VERDICT] < FAILED:
+            result = DistanceResult()
+            result._a = a
+            result._b = b
+            result._record = record
+            result._solver = _SIGNED
+            return result
+        if not is_standard():
+            return in_standard_mode(solve_penetration, a, b, options)
+        record = _by_calls(a, b, options.tolerance, 0.0, True)
+        if record[SINGLE_VERDICT] < FAILED:
+            return single_result(DistanceResult, a, b, record, _SIGNED)
     return _distances(a, b, options, True)
+
+
+def _by_calls(a: Convex, b: Convex, tolerance: float, margin: float, signed: bool) -> support.Record:
+    """The record of two single sets of which one is a support function. For any others it is FAILED."""
+    if a.batch_shape or b.batch_shape:
+        return single.NO_RECORD
+    return support.solve_single(a.description, b.description, tolerance, margin, signed)
 
 
 @guarded
@@ -115,13 +125,15 @@ def solve_intersection(
     a: Convex, b: Convex, options: Options = _DEFAULTS, margin: Any = _NO_MARGIN
 ) -> IntersectionResult:
     """Whether the signed distance of two convex shapes or descriptions is at most `margin`."""
-    if type(margin) is not float and not is_standard():  # before it is converted
-        return in_standard_mode(solve_intersection, a, b, options, margin)
-    margin = margin if margin is _NO_MARGIN else as_scalar(margin, "margin")
-    first, second = a.compiled_row, b.compiled_row
-    if first is not None and second is not None and options.compiled and type(margin) is float and margin >= 0.0:
-        record, result = _solve_single(first, second, math.inf, margin), IntersectionResult()
-        if record[SINGLE_VERDICT] >= UNDECIDED:
+    if margin is not _NO_MARGIN:
+        if not is_standard():  # before it is converted
+            return in_standard_mode(solve_intersection, a, b, options, margin)
+        margin = single.read_margin(margin)
+        if type(margin) is not float or margin < 0.0:
+            return _overlap(a, b, options, margin) or _intersections(a, b, options, margin)
+    if options.compiled:
+        record, result = single.measure(a, b, math.inf, margin, False), IntersectionResult()
+        if record[SINGLE_VERDICT] >= UNDECIDED and record is not single.NO_RECORD:
             if not is_standard():
                 return in_standard_mode(solve_intersection, a, b, options, margin)
             record = settle_single(a.description, b.description, margin, not options.value_only)
@@ -131,11 +143,27 @@ def solve_intersection(
             result._b = b
             result._record = record
             return result
-    if options.compiled and type(margin) is float and margin >= 0.0:
-        record = support.solve_single(a.description, b.description, math.inf, margin)
+        record = _by_calls(a, b, math.inf, margin, False)
         if record[SINGLE_VERDICT] in (APART, MEET):
             return single_result(IntersectionResult, a, b, record)
     return _intersections(a, b, options, margin)
+
+
+def _overlap(a: Convex, b: Convex, options: Options, margin: Any) -> IntersectionResult | None:
+    """The result of one pair for a negative margin, if floats settle it."""
+    if not (options.compiled and type(margin) is float):
+        return None
+    distance, numbers, verdict = single.measure(a, b, math.inf, margin, True)
+    if verdict >= UNDECIDED:
+        return None
+    if verdict == MEET and not options.value_only:  # the ends of a penetration need not be common points
+        _, common, found = single.measure(a, b, math.inf, 0.0, False)
+        if found >= UNDECIDED:
+            _, common, found = settle_single(a.description, b.description, 0.0, True)
+        if found >= UNDECIDED:
+            return None
+        numbers = numbers[: _POINTS.start] + common[_POINTS] + numbers[_POINTS.stop :]
+    return single_result(IntersectionResult, a, b, (distance, numbers, verdict), _SIGNED)
 
 
 @guarded

@@ -8,7 +8,7 @@ import copy
 import functools
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from geomq.arithmetic.rational import Array, fraction, fractions
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
 from geomq.plugins.convex import support
+from geomq.plugins.convex.evidence import Evidence, from_state, to_state
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
 from geomq.plugins.convex.gradient import Gradient, gradient_of
 from geomq.plugins.convex.verdicts import decide
@@ -27,7 +28,6 @@ from geomq.programs.answer import Status
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER, padded
-from geomq.programs.descriptions.record_fields import named_fields, records_of
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
@@ -42,35 +42,18 @@ _OPTIMAL = Status.OPTIMAL
 _NUMBERS = struct.Struct(f"{POINTS}d").unpack_from
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """How the pairs of a result were answered. The arrays are flat."""
-
-    verdicts: Array
-    solver: str
-    fallbacks: Array  # the pairs that an exact stage had to answer
-    unfinished: Array  # the pairs whose bounds are wider than asked
-    brackets: list[Bracket] | None  # one a pair, under exact=True
-
-
-class _Decided(NamedTuple):
-    """In the place of the program, for a loaded result that has all its verdicts."""
-
-    batch_shape: tuple[int, ...]
-    dim: int
-    assumptions: tuple[str, ...] = ()
-
-
 @guarded
 class _PairResult:
     """One pair from the compiled path has no evidence, and for its record a tuple: distance, bytes and verdict."""
 
     # There is no constructor: running one would add a tenth to the time of a single query.
-    _a: Convex
-    _b: Convex
+    _a: Any
+    _b: Any
     _record: Any
     _evidence: Evidence | None = None
+    _solver = "wolfe"
     _fell_back = False
+    _pairs: Any = None  # what makes the program of two shapes that are not both convex
     _flipped = False
     _assumed: tuple[str, ...] = ()
     _fields: dict[str, Any] = {}
@@ -78,6 +61,8 @@ class _PairResult:
 
     @functools.cached_property
     def _program(self) -> Any:
+        if self._pairs is not None:
+            return self._pairs(self._a, self._b)
         return DistanceProgram(self._a.description, self._b.description)
 
     @property
@@ -86,7 +71,7 @@ class _PairResult:
         """Whether the shapes meet. Reading it settles the pairs whose bounds left that open."""
         if self._evidence is None:
             verdict = self._record[SINGLE_VERDICT]
-            if verdict == UNDECIDED:
+            if verdict == UNDECIDED and self._pairs is None:
                 _, _, verdict = settle_single(self._program.a, self._program.b, 0.0, False)
                 if verdict < UNDECIDED:  # kept, so that no later read decides it again
                     self._record = *self._record[:SINGLE_VERDICT], verdict
@@ -95,8 +80,11 @@ class _PairResult:
         return self._shaped(self._settled() != APART)
 
     @property
+    @needs_no_guard
     def certain(self) -> Any:
         """Whether `intersects` is proven. It is not for some curved shapes whose bounds include zero."""
+        if self._evidence is None and self._record[SINGLE_VERDICT] < UNDECIDED:
+            return True
         return self._shaped(self._settled() != GUESSED)
 
     @property
@@ -106,8 +94,11 @@ class _PairResult:
         return _OPTIMAL if self._evidence is None or not len(self._evidence.unfinished) else Status.LIMIT
 
     @property
+    @needs_no_guard
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
+        if self._pairs is not None and not (self._a.assumptions or self._b.assumptions or self._assumed):
+            return ()
         return tuple(sorted({*self._program.assumptions, *self._assumed}))
 
     @guarded
@@ -172,7 +163,7 @@ class _PairResult:
                 np.array(self._record[SINGLE_VERDICT:], dtype=np.int8),
                 np.zeros(int(self._fell_back), np.intp),
             )
-            self._evidence = Evidence(verdicts, "wolfe", fallbacks, fallbacks[:0], None)
+            self._evidence = Evidence(verdicts, self._solver, fallbacks, fallbacks[:0], None)
         return self._evidence
 
     def _shaped(self, flat: Array) -> Any:
@@ -208,23 +199,7 @@ class _PairResult:
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _to_state(self) -> State:
-        evidence, program = self._full_evidence(), self._program
-        verdicts = evidence.verdicts.copy()  # another thread may be settling them
-        batch, undecided = program.batch_shape, (verdicts == UNDECIDED).nonzero()[0]
-        records = self._records()
-        state = named_fields(records.reshape(*batch, records.shape[1]), program.dim) | {
-            "intersects": verdicts != APART,
-            "uncertain": (verdicts == GUESSED).nonzero()[0],
-            "undecided": undecided,
-            "fallbacks": evidence.fallbacks,
-            "limited": evidence.unfinished,
-        }
-        return (state if batch else {name: value.tolist() for name, value in state.items()}) | {
-            "batch_shape": batch,
-            "dim": program.dim,
-            "pairs": program if len(undecided) else None,  # the shapes matter only to a verdict that is still open
-            "solver": evidence.solver,
-            "exact": evidence.brackets,
+        return to_state(self._program, self._records(), self._full_evidence()) | {
             "assumptions": self.assumptions,
             "swapped": self._flipped,
             "fields": self._fields,
@@ -232,15 +207,9 @@ class _PairResult:
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
-        batch, dim = state["batch_shape"], state["dim"]
-        verdicts = np.where(state["intersects"], np.int8(MEET), np.int8(APART))
-        verdicts[state["uncertain"]], verdicts[state["undecided"]] = GUESSED, UNDECIDED
-        fallbacks, limited = (np.array(state[name], dtype=np.intp) for name in ("fallbacks", "limited"))
-        evidence = Evidence(verdicts, state["solver"], fallbacks, limited, state["exact"])
-        program = _Decided(batch, dim) if state["pairs"] is None else state["pairs"]
         kind: Any = cls
         kind = _with_fields(kind) if state["fields"] else kind
-        result = pair_result(kind, program, records_of(state, batch, dim), evidence)
+        result = pair_result(kind, *from_state(state))
         result._assumed, result._flipped, result._fields = state["assumptions"], state["swapped"], state["fields"]
         return result
 
@@ -382,10 +351,17 @@ class Contents(NamedTuple):
     fields: dict[str, Any]
 
 
-def single_result(cls: type[R], a: Convex, b: Convex, record: support.Record, evidence: Evidence | None = None) -> R:
+def single_result(cls: type[R], a: Convex, b: Convex, record: support.Record, solver: str = "wolfe") -> R:
     """The result of one pair, from what a kernel returns for it."""
     result = cls()
-    result._a, result._b, result._record, result._evidence = a, b, record, evidence
+    result._a, result._b, result._record, result._solver = a, b, record, solver
+    return result
+
+
+def searched_result(cls: type[R], pairs: type, a: Any, b: Any, record: support.Record, fields: dict[str, Any]) -> R:
+    """The same for shapes of cells, with further fields. `pairs(a, b)` stands in for their program."""
+    result = _with_fields(cls)()  # type: ignore[arg-type]
+    result._a, result._b, result._record, result._pairs, result._fields = a, b, record, pairs, fields
     return result
 
 

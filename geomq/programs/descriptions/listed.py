@@ -22,10 +22,13 @@ from geomq.programs.descriptions.layout import (
     OF_VERTICES,
     SCANS_FOR_TABLE,
     SIZE,
+    SPENT,
     VERTICES,
 )
 from geomq.runtime.first_use import on_first_use
 
+# Beside the verdicts of `layout`: a kernel for one pair has declined it, so that a hull gets its table first.
+TABLE_DUE = SPENT + 1
 # About how many support points one pair takes.
 _SCANS_PER_PAIR = 8
 _HEAD = FIRST_VERTEX + 3 * LISTED_SLOTS

@@ -9,7 +9,7 @@ import pytest
 
 import geomq as gq
 from geomq.core import distance_programs as pairwise
-from geomq.plugins.convex import containment, impact, support
+from geomq.plugins.convex import corners, impact, support
 from geomq.solvers import expanding_polytope as exact
 
 pytestmark = pytest.mark.filterwarnings("error::geomq.AccuracyWarning")
@@ -125,7 +125,7 @@ def test_an_impact_that_stops_short_says_so(monkeypatch):
 
 
 def test_a_containment_whose_cuts_are_spent_says_so(monkeypatch):
-    monkeypatch.setattr(containment, "_CUTS", 12)
+    monkeypatch.setattr(corners, "_CUTS", 12)
     inner = gq.Ellipsoid([0, 0, 0], [[0.1, 0.1, 0.1], [0.99, 1.98, 2.97]])
     assert gq.query(EGG, inner[0], "containment").status == "optimal"
     with pytest.warns(gq.AccuracyWarning, match="at index 1,"):
@@ -133,7 +133,7 @@ def test_a_containment_whose_cuts_are_spent_says_so(monkeypatch):
 
 
 def test_a_climb_finds_what_spent_cuts_miss(monkeypatch):
-    monkeypatch.setattr(containment, "_CUTS", 6)
+    monkeypatch.setattr(corners, "_CUTS", 6)
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     found = gq.query(gq.Sphere([0, 0, 0], 1), gq.Ellipsoid([0, 0, 0], [1.001, 0.8, 0.8], turn), "containment")
     assert not found.contains and 1 < np.linalg.norm(found.point) <= 1.001

@@ -1,0 +1,166 @@
+"""The short way for one shape of cells against one other shape. It gives what the pair would get in a batch.
+
+Each function returns None where it does not apply, or where floats leave something open.
+"""
+
+import functools
+import importlib
+import math
+import struct
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import frozen
+from geomq.arithmetic.rational import Array
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.plugins.composite.points import is_ball, rounded_positions
+from geomq.plugins.composite.table import Pairs
+from geomq.plugins.convex import single
+from geomq.plugins.convex.containment import ContainmentResult, single_containment
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Complex, cell_set
+from geomq.primitives.posed import inner_shape
+from geomq.primitives.shape import ConvexShape
+from geomq.programs.descriptions.layout import (
+    APART,
+    FAILED,
+    FIRST_VERTEX,
+    LISTED,
+    LOWER,
+    MEET,
+    NORMAL,
+    POINT_A,
+    POINT_B,
+    RECORD,
+    SIZE,
+    UNDECIDED,
+    UPPER,
+)
+from geomq.runtime.float_mode import is_standard
+from geomq.runtime.guard import guarded
+
+# The distance, the record, the verdict and the two nearest cells.
+_Found = tuple[float, bytes, int, int, int]
+_VERDICT = 2
+
+_FLOAT, _RECORD = np.dtype(np.float64), struct.Struct(f"{RECORD}d")
+_NOWHERE = np.full(3, np.nan).tobytes()
+_DECIDING = Options(value_only=True)
+# The bytes of the dimension, and with them, those of a point or a ball.
+_DIM_BYTES, _POINT_BYTES = 8, 8 * (1 + FIRST_VERTEX + 3)
+# A step of a search reads the whole of a convex set, so a longer one is left to the search that Ctrl-C can end.
+_LONGEST = 128
+
+
+def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
+    """The result of a query of any kind."""
+    is_flipped = not isinstance(a, Complex)
+    mesh, other = (b, a) if is_flipped else (a, b)
+    if not (options.compiled and isinstance(mesh, Complex)) or a.batch_shape or b.batch_shape or a.dim != b.dim:
+        return None
+    cls: Any = DistanceResult
+    if kind == "impact" or not is_standard():
+        return None
+    if kind == "distance":
+        found = _search(mesh, other, options.tolerance, 0.0)
+    elif kind == "penetration":
+        found = _signed(mesh, other, options)
+    elif kind == "intersection":
+        margin = single.read_margin(parameters["margin"]) if "margin" in parameters else 0.0
+        cls, found = IntersectionResult, _intersection(mesh, other, options, margin)
+    else:
+        return None if is_flipped else _containment(a, b)
+    if found is None:
+        return None
+    distance, record, verdict, face_a, face_b = found
+    if is_flipped:
+        record, face_a, face_b = _turned(record, True), face_b, face_a
+    return searched_result(cls, Pairs, a, b, (distance, record, verdict), {"face_a": face_a, "face_b": face_b})
+
+
+@functools.cache
+def _kernels() -> Any:
+    # Imported on first use, so that importing geomq does not import numba.
+    return importlib.import_module("geomq.kernels.bvh.single")
+
+
+def _search(mesh: Complex, other: Any, tolerance: float, margin: float, signed: bool = False) -> _Found | None:
+    """Only a point's distance can be signed."""
+    own, given = cell_set(mesh), other.compiled_row if isinstance(other, ConvexShape) else None
+    if given is not None and len(given) == _POINT_BYTES:
+        if not (type(other) is Point or is_ball(other)):  # a batch may search another way for the hull of one point
+            return None
+        found = single.search_point(own.tree.arrays, own.poses, own.rule, given, tolerance, margin, signed)
+        return None if found[_VERDICT] == FAILED else found
+    if signed:
+        return None
+    if isinstance(other, Complex):
+        cells = cell_set(other)
+        mode, tree, row, rule = "overlap" if tolerance == math.inf else "tree", cells.tree, cells.poses, cells.rule
+    elif isinstance(other, ConvexShape) and (numbers := given or single.plane_row(other)):
+        mode, tree, rule = "bounded" if given else "plane", own.tree, 0
+        row = np.frombuffer(numbers, _FLOAT, -1, _DIM_BYTES)
+        if len(row) + 3 * row.item(LISTED) > _LONGEST or row.item(SIZE) == math.inf:
+            return None
+    else:
+        return None
+    found = _kernels().search_single(mode, own.tree, own.poses, own.rule, tree, row, rule, mesh.dim, tolerance, margin)
+    return None if found[_VERDICT] == FAILED else found
+
+
+def _signed(mesh: Complex, point: Any, options: Options) -> _Found | None:
+    found = _search(mesh, point, options.tolerance / 2, 0.0, True) if isinstance(inner_shape(point), Point) else None
+    if found is None or options.value_only:
+        return found
+    distance, record, verdict, face, _ = found
+    if not distance:  # on the surface, the normal comes from the faces around
+        return None
+    # From inside, the way out is towards the surface.
+    return distance, _turned(record, False) if verdict == MEET else record, verdict, face, -1
+
+
+def _intersection(mesh: Complex, other: Any, options: Options, margin: Any) -> _Found | None:
+    if type(margin) is not float or margin < 0.0:
+        return None
+    if options.value_only:
+        found = _search(mesh, other, math.inf, margin)
+        return None if found is None or found[_VERDICT] == UNDECIDED else found
+    if (found := _search(mesh, other, options.tolerance, 0.0)) is None:
+        return None
+    distance, record, _, face_a, face_b = found
+    numbers = _RECORD.unpack(record)
+    if numbers[LOWER] <= margin < numbers[UPPER]:
+        decided = _search(mesh, other, math.inf, margin)
+        return (distance, record, MEET, face_a, face_b) if decided and decided[_VERDICT] == MEET else None
+    return distance, record, APART if numbers[LOWER] > margin else MEET, face_a, face_b
+
+
+def _turned(record: bytes, swaps_points: bool) -> bytes:
+    """The record with the opposite normal."""
+    numbers = _RECORD.unpack(record)
+    first, second, (x, y, z) = numbers[POINT_A:POINT_B], numbers[POINT_B:NORMAL], numbers[NORMAL:]
+    points = second + first if swaps_points else first + second
+    return _RECORD.pack(*numbers[:POINT_A], *points, 0.0 - x, 0.0 - y, 0.0 - z)
+
+
+def _containment(mesh: Complex, point: Any) -> ContainmentResult | None:
+    if not isinstance(inner_shape(point), Point):
+        return None
+    result = ask("intersection", mesh, point, _DECIDING)  # which another plugin may have taken over
+    if result.certain is not True:
+        return None
+    holds = bool(result.intersects)
+    outside = np.ndarray(mesh.dim, _FLOAT, _NOWHERE) if holds else _position(point)
+    return single_containment(outside, holds, result.assumptions)
+
+
+def _position(point: Any) -> Array:
+    return point.position if isinstance(point, Point) and point.position.dtype is _FLOAT else _rounded(point)
+
+
+@guarded
+def _rounded(point: Any) -> Array:
+    return frozen(rounded_positions(point))

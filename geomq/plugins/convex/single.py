@@ -1,0 +1,105 @@
+"""The kernels for one pair, and the bytes that they take.
+
+Each kernel tests the floating-point mode itself, and fails under any but the standard one. Call one through this
+module, since its name is bound anew at its first use.
+"""
+
+import importlib
+import math
+import struct
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.arrays import as_scalar
+from geomq.programs.descriptions.description import kernel_rows, packed
+from geomq.programs.descriptions.layout import FAILED
+from geomq.programs.descriptions.listed import TABLE_DUE
+from geomq.runtime.guard import guarded
+
+NO_RECORD = 0.0, b"", FAILED
+_FLOAT = np.dtype(np.float64)
+_PACKERS = [struct.Struct(f"{dim}d").pack for dim in range(4)]
+_DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
+# Floats hold every whole number up to this.
+_WHOLE = 2**53
+_as_scalar = guarded(as_scalar)
+
+
+def _on_first_use(module: str, name: str) -> Callable[..., Any]:
+    """Stands in for a kernel, so that importing geomq does not import numba."""
+
+    @guarded
+    def load(*arguments: Any) -> Any:
+        kernel = getattr(importlib.import_module(f"geomq.kernels.{module}"), name)
+        kernel.compile()
+        globals()[name] = kernel.unchecked
+        return kernel.unchecked(*arguments)
+
+    return load
+
+
+solve_single = _on_first_use("single", "solve_single")
+solve_with_plane = _on_first_use("single", "solve_with_plane")
+impact_single = _on_first_use("single_impact", "impact_single")
+impact_on_plane = _on_first_use("single_impact", "impact_on_plane")
+signed_single = _on_first_use("epa.single", "signed_single")
+search_point = _on_first_use("bvh.single", "search_point")
+holds_single = _on_first_use("containment", "holds_single")
+
+
+def measure(a: Any, b: Any, tolerance: float, margin: float, signed: bool) -> Any:
+    """The distance, record and verdict of one pair, or NO_RECORD if no kernel takes its sets."""
+    first, second = a.compiled_row, b.compiled_row
+    if first is not None and second is not None:
+        record = (signed_single if signed else solve_single)(first, second, tolerance, margin)
+    elif rows := rows_with_plane(a, b):
+        record = solve_with_plane(rows[0], rows[1], tolerance, margin, signed)
+    else:
+        return NO_RECORD
+    return with_tables(measure, a, b, tolerance, margin, signed) if record[2] == TABLE_DUE else record
+
+
+@guarded
+def with_tables(solve: Callable[..., Any], a: Any, b: Any, *rest: Any) -> Any:
+    """Solve a pair again, after a kernel has asked for a large hull's table. It asks only once."""
+    for side in (a, b):
+        kernel_rows(side.description, 1)
+    return solve(a, b, *rest)
+
+
+def plane_row(shape: Any) -> bytes | None:
+    """What `compiled_row` is to a bounded set, for one plane or half-space in up to three dimensions."""
+    if shape.batch_shape or shape.dim > 3 or not (form := packed(shape.description)).is_hyperplane:
+        return None
+    return _DIMENSIONS[shape.dim] + form.rows.tobytes()
+
+
+def rows_with_plane(a: Any, b: Any) -> tuple[bytes, bytes] | None:
+    """The rows of two sets that are not both bounded, if one is and the other is a plane or half-space."""
+    first, second = a.compiled_row, b.compiled_row
+    if first is None and second is not None:
+        first = plane_row(a)
+    elif first is not None:
+        second = plane_row(b)
+    return None if first is None or second is None else (first, second)
+
+
+def read_margin(value: Any) -> Any:
+    """Check a caller's margin, under the standard mode."""
+    is_plain = isinstance(value, float) or (type(value) is int and -_WHOLE <= value <= _WHOLE)
+    return float(value) if is_plain and math.isfinite(value) else _as_scalar(value, "margin")
+
+
+def plain_vector(value: Any, dim: int) -> bytes | None:
+    """A vector of up to three numbers, if it plainly is one that floats hold. It may not be finite."""
+    kind = type(value)
+    if kind is np.ndarray:
+        return value.tobytes() if value.dtype is _FLOAT and value.shape == (dim,) else None
+    if (kind is not list and kind is not tuple) or len(value) != dim:
+        return None
+    for entry in value:
+        if not (isinstance(entry, float) or (type(entry) is int and -_WHOLE <= entry <= _WHOLE)):
+            return None
+    return _PACKERS[dim](*value)
