@@ -21,6 +21,7 @@ SUITES = [
     "stages",
     "curved",
     "meshes",
+    "scenes",
     "programs",
     "point_sets",
     "contact",

@@ -1,16 +1,13 @@
-"""Meshes and scenes
+"""Meshes
 
 Points are uniform in the mesh's bounding box, enlarged by half; both sides use all cores and build their tree. Mesh
-pairs are 200 random poses of a mesh beside itself, on one thread; coal uses its OBBRSS tree. The scene has 10,000
-boxes, spheres and capsules that are added beforehand. Both sides then build their tree and list the pairs; coal's
-broad phase gives only those whose bounding boxes overlap, and geomq also decides each of them. A peer's distance is
+pairs are 200 random poses of a mesh beside itself, on one thread; coal uses its OBBRSS tree. A peer's distance is
 wrong if it is more than 1e-6 of the mesh's size outside geomq's proven bounds.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
-import coal
 import igl
 import numpy as np
 import trimesh
@@ -19,7 +16,6 @@ from scipy.spatial.transform import Rotation
 import geomq as gq
 from benchmarks import coal_peer
 from benchmarks.measure import DATA, Row, outside, peak_bytes, race, seconds, versus
-from benchmarks.shapes import boxes, capsules
 
 MESHES = ["mustard_bottle.obj", "demosthenes.obj", "tray_bottom.stl", "featuretype.ply"]
 
@@ -48,33 +44,11 @@ def mesh_to_mesh(name: str, source: Any, rng: np.random.Generator) -> Row:
     return versus(f"{name} to itself", ours / 200, f"coal, {wrong} wrong", theirs / 200)
 
 
-def scene(rng: np.random.Generator) -> Row:
-    spheres = gq.Sphere(rng.uniform(-30, 30, (3000, 3)), rng.uniform(0.3, 1.2, 3000))
-    shapes = [*boxes(rng, 4000, 30), *capsules(rng, 3000, 30), *spheres]
-    world, objects = gq.Scene(enumerate(shapes)), [coal.CollisionObject(*coal_peer.placed(shape)) for shape in shapes]
-
-    def ours() -> Any:
-        world.move(0, np.eye(4))  # so that nothing is left of the last run
-        return world.colliding_pairs()
-
-    def theirs() -> Any:
-        manager, found = coal.DynamicAABBTreeCollisionManager(), coal.CollisionCallBackCollect(10**6)
-        for item in objects:
-            manager.registerObject(item)
-        manager.setup()
-        manager.collide(found)
-        return found.numCollisionPairs()
-
-    times = race(ours, theirs)
-    return versus(f"{len(ours()):,} colliding pairs among 10,000 shapes", times[0], "coal", times[1])
-
-
 def run() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     sources = {name: trimesh.load_mesh(DATA / "meshes" / name, process=False) for name in MESHES}
     yield from (points_to_mesh(name, source, rng) for name, source in sources.items())
     yield from (mesh_to_mesh(name, source, rng) for name, source in sources.items())
-    yield scene(rng)
     torus = trimesh.creation.torus(1, 0.3, 1000, 500)
     vertices, faces = np.array(torus.vertices), np.array(torus.faces)
     memory = peak_bytes(lambda: gq.Mesh(vertices, faces)) / len(faces)

@@ -20,9 +20,9 @@ from geomq.plugins.composite.listing import near_cells, pieces
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh, surface_of
-from geomq.runtime.guard import guarded
+from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
-from geomq.world.scene import Scene
+from geomq.world.scene import Scene, has_collision, pairs_between
 
 __all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
 
@@ -111,30 +111,36 @@ class CollisionManager:
         """Take a mesh out."""
         self._scene.remove(name)
 
-    def set_transform(self, name: Hashable, transform: Any) -> None:
-        """Replace a mesh's transform."""
+    @needs_no_guard
+    def set_transform(self, name: Any, transform: Any) -> None:
+        """Replace a mesh's transform. A list of names takes a stack, as in `Scene.move`."""
         self._scene.move(name, transform)
 
     def in_collision_single(
         self, mesh: Any, transform: Any = None, return_names: bool = False, return_data: bool = False
     ) -> Any:
         """Whether a mesh touches any of these; then, if asked, the set of their names and the list of contacts."""
-        pairs = self._against([(_EXTERNAL, _moved(_mesh(mesh), transform))])
-        return _collisions(pairs, {pair.names[0] for pair in pairs}, return_names, return_data)
+        other = {_EXTERNAL: _moved(_mesh(mesh), transform)}
+        names = self._scene.colliding(other[_EXTERNAL])
+        return self._collisions([(name, _EXTERNAL) for name in names], other, set(names), return_names, return_data)
 
     def in_collision_internal(self, return_names: bool = False, return_data: bool = False) -> Any:
         """Whether any two of these meshes touch; then, if asked, the set of sorted pairs of names and the contacts."""
-        pairs = self._internal()
+        if not (return_names or return_data):
+            return has_collision(self._scene)
+        pairs = self._scene.colliding_pairs()
         # Names need not be sortable unless they are asked for.
-        names = {tuple(sorted(pair.names)) for pair in pairs} if return_names else set()
-        return _collisions(pairs, names, return_names, return_data)
+        names = {(b, a) if b < a else (a, b) for a, b in pairs} if return_names else set()
+        return self._collisions(pairs, self._scene, names, return_names, return_data)
 
     def in_collision_other(
         self, other_manager: "CollisionManager", return_names: bool = False, return_data: bool = False
     ) -> Any:
         """As `in_collision_internal`, between two managers. Each pair has this one's name first."""
-        pairs = self._against(other_manager._scene.items())
-        return _collisions(pairs, {pair.names for pair in pairs}, return_names, return_data)
+        if not (return_names or return_data):
+            return has_collision(self._scene, other_manager._scene)
+        pairs = pairs_between(self._scene, other_manager._scene)
+        return self._collisions(pairs, other_manager._scene, set(pairs), return_names, return_data)
 
     def min_distance_single(
         self, mesh: Any, transform: Any = None, return_name: bool = False, return_data: bool = False
@@ -160,6 +166,10 @@ class CollisionManager:
         """As `min_distance_single`, between two managers."""
         data = self._least(list(other_manager._scene.items()))
         return _distance(data, data and data._ordered_names, return_names, return_data)
+
+    def _collisions(self, pairs: list[Any], other: Any, names: set[Any], return_names: bool, return_data: bool) -> Any:
+        contacts = [c for a, b in pairs for c in _contacts((a, b), self._scene[a], other[b])] if return_data else []
+        return _returned(bool(pairs), names, contacts, return_names, return_data)
 
     def _internal(self) -> list[_Pair]:
         return [_Pair((a, b), self._scene[a], self._scene[b]) for a, b in self._scene.colliding_pairs()]
@@ -248,7 +258,7 @@ def _deepest(pairs: list[_Pair]) -> DistanceData | None:
     )
 
 
-def _contacts(names: tuple[Any, Any], a: Mesh, b: Mesh) -> list[ContactData]:
+def _contacts(names: tuple[Any, Any], a: Any, b: Any) -> list[ContactData]:
     if _are_convex(a, b):
         result = query(a, b, "penetration")
         return [ContactData(names, (-1, -1), (result.point_a + result.point_b) / 2, result.normal, -result.distance)]
@@ -261,11 +271,6 @@ def _contacts(names: tuple[Any, Any], a: Mesh, b: Mesh) -> list[ContactData]:
     return [
         ContactData(names, *contact) for contact in zip(cells, points, depths.normal, -depths.distance, strict=True)
     ]
-
-
-def _collisions(pairs: list[_Pair], names: set[Any], return_names: bool, return_data: bool) -> Any:
-    contacts = [contact for pair in pairs for contact in _contacts(*pair)] if return_data else []
-    return _returned(bool(pairs), names, contacts, return_names, return_data)
 
 
 def _distance(data: DistanceData | None, names: Any, return_names: bool, return_data: bool) -> Any:

@@ -109,6 +109,22 @@ REMOVALS = [
         ("mesh nodes", "SLOP = 2.0**-44", "SLOP = 0.0", "outside_its_boxes"),
         ("mesh pose", "size += 2.0**-48 * terms", "size += 0.0", "cancels_a_far_anchor"),
     ),
+    *_in(
+        "kernels/bvh/overlap.py",
+        ("skew of two trees", "frame.gap + 2.0 * frame.skew", "frame.gap + 0.0 * frame.skew", "sheared_slab"),
+        ("crossing triangles", "bound = 8.0 * error * (2.0 * reach", "bound = 0.0 * (2.0 * reach", "cross_or_graze"),
+    ),
+    *_in(
+        "world/scene_members.py",
+        ("a scene's rounded shapes", "_STIFFNESS = 16.0,", "_STIFFNESS = 0.0,", "rounds_gaps_away"),
+        ("a scene's cylinders", "stiffness=_STIFFNESS", "stiffness=0.0", "cylinder_round"),
+        ("a scene's cones", "(1 + 4 * shape.radius", "(1 + 0 * shape.radius", "flat_cone"),
+    ),
+    *_in(
+        "kernels/scene/placing.py",
+        ("a member's box", "(error + 2.0**-51 * abs(row[HEADER + i]))", "0.0", "corner_of_a_turned_box"),
+    ),
+    *_in("kernels/scene/broad_phase.py", ("a box over a plane", "2.0**-40 * (size", "0.0 * (size", "slanted_plane")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
         "solvers/bernstein/polytope.py",
@@ -123,6 +139,7 @@ TESTS = (
     "test_extremes.py",
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
+    "world/test_scene_rounding.py",
 )
 
 

@@ -11,7 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import geomq as gq
 from geomq.core.registry import REGISTRY
-from geomq.kernels.bvh import broad_phase
+from geomq.kernels.scene import broad_phase
 from geomq.runtime import jit
 from tests import workload
 
@@ -66,11 +66,11 @@ def test_a_fork_while_numba_compiles():
 
 
 @needs_fork
-def test_a_fork_while_a_cached_property_is_worked_out(monkeypatch):
-    scene, build = gq.Scene({"a": gq.Point([0, 0]), "b": gq.Point([0, 0])}), broad_phase.box_tree
+def test_a_fork_while_a_scene_builds_its_tree(monkeypatch):
+    scene, build = gq.Scene({"a": gq.Point([0, 0]), "b": gq.Point([0, 0])}), broad_phase.build_tree
 
     def busy(pause):
-        monkeypatch.setattr(broad_phase, "box_tree", lambda *given: pause() or build(*given))
+        monkeypatch.setattr(broad_phase, "build_tree", lambda *given: pause() or build(*given))
         scene.colliding_pairs()
 
     assert fork_during(busy, scene.colliding_pairs) == [("a", "b")]

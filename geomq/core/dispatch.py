@@ -53,6 +53,11 @@ def find_query(kind: str, a: type, b: type) -> Query:
     return REGISTRY.remember((kind, a, b), match)
 
 
+def is_built_in(kind: str, a: type, b: type) -> bool:
+    """Whether one of geomq's own plugins answers for these types."""
+    return _best_order(kind, a, b).plugin in _own_plugins()
+
+
 def takes_point_sets(kind: str) -> bool:
     """Whether a kind of query is about point sets, not shapes."""
     if not isinstance(kind, str):
@@ -147,7 +152,7 @@ def _wrapped(outer: Solver, inner: Solver) -> Solver:
     return replace(outer, name=f"{outer.name}:{inner.name}", **methods)
 
 
-def _match_query(kind: str, a: type, b: type) -> Query:
+def _best_order(kind: str, a: type, b: type) -> _Order:
     orders = [
         _Order(plugin, query, flipped)
         for plugin, query in REGISTRY.provided("queries")
@@ -171,11 +176,15 @@ def _match_query(kind: str, a: type, b: type) -> Query:
     for order in rivals:
         if not any(_within(other.types, order.types) and other.types != order.types for other in rivals):
             claims.setdefault(id(order.query), _Claim((-order.query.priority,), order.plugin, order))
-    best: _Order = _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
+    return _winner(claims.values(), f"{kind!r} between {_name(a)} and {_name(b)}")
+
+
+def _match_query(kind: str, a: type, b: type) -> Query:
+    best = _best_order(kind, a, b)
     steps: dict[str, Any] = {step: as_callback(getattr(best.query, step)) for step in ("run", "formulate", "interpret")}
     query = replace(best.query, **steps)
     query = _flipped(query) if best.flipped else query
-    return query if best.plugin in own or _within((a, b), best.types) else _transforming(query)
+    return query if best.plugin in _own_plugins() or _within((a, b), best.types) else _transforming(query)
 
 
 def _fits(declared: type, given: type) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
-from geomq.kernels.certificate import GOAL_TYPE, unsigned
+from geomq.kernels.certificate import GOAL_TYPE
 from geomq.kernels.epa.depth import solve_signed
 from geomq.kernels.epa.overlap import solve_firmly
 from geomq.kernels.epa.polytope import FLOATS_PER_CORNER
@@ -20,11 +20,11 @@ from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
 from geomq.kernels.sides import Side
 from geomq.programs.descriptions.description import Description, kernel_rows, packed
-from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, RECORD, SPENT, UNBOUNDED, padded
+from geomq.programs.descriptions.layout import DISTANCE, FAILED, POINTS, SPENT, UNBOUNDED, padded
 from geomq.programs.descriptions.strides import flattened
 from geomq.programs.distance import DistanceProgram, pair_at
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
-from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.threads import run_chunks
 
 # Floats read for one chunk: about a millisecond of work, against the 0.3 ms that a thread costs.
@@ -142,26 +142,6 @@ def solve_impacts(
     moving[..., :length], moving[..., length : length + a.dim] = rows, velocity
     run = _IMPACTS["hyperplane" if packed(a).is_hyperplane else "spatial" if a.dim <= 3 else "general"]
     return _run(run, Side.of(a, pairs), Side(moving), a.dim, Goal(float(tolerance)), POINTS + 3 * width, workers, 20)
-
-
-def solve_listed(rows: Array, starts: Array, dim: int, goal: Goal, kept: int) -> tuple[Array, Array]:
-    """The same for bounded sets in up to three dimensions, by where their rows start. A start of −1 gives FAILED."""
-    records, verdicts = np.zeros((len(starts), kept)), np.empty(len(starts), dtype=np.int8)
-    run_chunks(lambda i, j: _listed(rows, starts[i:j], dim, goal, records[i:j], verdicts[i:j]), len(starts), 8192, None)
-    return records, verdicts
-
-
-@kernel(reads(), reads("int64", 2), INT, GOAL_TYPE, writes(ndim=2), writes("int8"))
-def _listed(rows: Array, starts: Array, dim: int, goal: Goal, records: Array, verdicts: Array) -> None:
-    record, goal = stack(RECORD), unsigned(goal)
-    for k in range(len(starts)):
-        verdicts[k] = FAILED
-        at_a, at_b = starts[k, 0], starts[k, 1]
-        if min(at_a, at_b) >= 0:
-            a, b = advance(pointer(rows), at_a), advance(pointer(rows), at_b)
-            verdicts[k] = solve_spatial(a, b, dim, goal, record, record)
-            for i in range(records.shape[1]):
-                records[k, i] = record[i]
 
 
 def _laid_out(a: Side, b: Side, kept: int, cost: int) -> tuple[tuple[int, ...], int, Array, Array]:

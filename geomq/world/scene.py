@@ -1,24 +1,25 @@
 """Named, movable shapes behind a broad phase."""
 
-import math
+import functools
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.arithmetic.rational import Array, float_above, rational
+from geomq.arithmetic.rational import Array
 from geomq.core.conversion import adapt
 from geomq.core.dispatch import find_adapter
-from geomq.core.distance_programs import Question
-from geomq.core.options import TOLERANCE
-from geomq.core.queries import intersects, query
+from geomq.core.queries import query
 from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
-from geomq.programs.descriptions.layout import APART, FAILED, LOWER, MEET
-from geomq.runtime.guard import call_back, guarded
+from geomq.runtime.guard import call_back, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
-from geomq.world.scene_index import Index
+from geomq.world.scene_index import Index, Standing, index_of, standing, standing_at
+from geomq.world.scene_moves import are_names, move_many
+from geomq.world.scene_pairs import NO_KEYS, gaps_to, meeting, nearest_first
+
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 
 
 @stored()
@@ -41,7 +42,7 @@ class Clearance(NamedTuple):
 @stored()
 @guarded
 class Scene(Mapping[Any, Shape]):
-    """Shapes by name. `scene[name]` is the shape where it now stands.
+    """Shapes by name. `scene[name]` is the shape where it now stands, and every answer is for exactly that set.
 
     It starts from a mapping, from pairs of a name and a shape, or from a trimesh scene's nodes at their world poses.
 
@@ -55,20 +56,23 @@ class Scene(Mapping[Any, Shape]):
     """
 
     def __init__(self, shapes: Any = ()) -> None:
-        self._given: dict[Hashable, Shape] = {}
         self._numbers: dict[Hashable, int] = {}
         self._names: list[Hashable] = []
         self._index = Index(0)
         self._ignored: set[frozenset[Hashable]] = set()
+        self._keys: Array | None = None  # of those pairs, once a query has needed them
         if members := getattr(find_adapter(type(shapes)), "members", None):
             for name, shape, placed in call_back(lambda: list(members(shapes))):
-                self._insert(name, shape, placed)
+                self._restore(name, shape, placed)
         else:
             for name, shape in _named(shapes):
                 self.add(name, shape)
 
     def __getitem__(self, name: Any) -> Shape:
-        return self._index.shapes[self._number(name)]
+        return self._index.shape(self._number(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._numbers
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._names)
@@ -79,93 +83,101 @@ class Scene(Mapping[Any, Shape]):
     def add(self, name: Hashable, shape: Any, pose: Any = None) -> None:
         """Add one shape under a new name, moved by a homogeneous matrix if one is given."""
         shape = adapt(shape, f"the shape {name!r}")
-        self._insert(name, shape, shape if pose is None else shape.transformed(pose))
+        if pose is None:
+            self._restore(name, shape, shape)
+        else:
+            self._insert(name, standing_at(shape, pose, functools.partial(self._newcomer, name)))
 
-    def _insert(self, name: Hashable, shape: Shape, placed: Shape) -> None:
-        if name in self._given:
+    def _restore(self, name: Hashable, shape: Shape, placed: Shape) -> None:
+        self._insert(name, standing(shape, self._newcomer(name, placed)))
+
+    def _newcomer(self, name: Hashable, shape: Shape) -> Shape:
+        if name in self._numbers:
             raise InvalidValueError(f"the scene has a shape named {name!r} already")
-        placed = self._single(placed, f"the shape {name!r}")
+        return self._single(shape, f"the shape {name!r}")
+
+    def _insert(self, name: Hashable, found: Standing) -> None:
         if not self:
-            self._index = Index(placed.dim)
-        self._index.put(len(self), placed)
-        self._given[name] = shape
-        self._numbers[name] = len(self)
+            self._index = Index(found.entry.shape.dim)
+        self._index.append(found)
+        self._numbers[name], self._keys = len(self), None
         self._names.append(name)
 
-    def move(self, name: Hashable, pose: Any) -> None:
-        """Put a shape at a pose, which applies to the shape as it was added."""
-        self._index.put(self._number(name), self._single(self._given[name].transformed(pose), f"the shape {name!r}"))
+    @needs_no_guard
+    def move(self, name: Any, pose: Any) -> None:
+        """Put a shape at a pose, which applies to the shape as it was added, as `transformed` does.
+
+        A list of names takes a stack with a pose for each, or one pose for all. If any is refused, nothing moves.
+        """
+        index = self._index
+        if type(pose) is _ARRAY and pose.dtype is _FLOAT and pose.shape == index.matrix_shape:
+            try:
+                if index.set_pose.unchecked(index.states, self._numbers[name], index.dim, pose.tobytes()):
+                    return
+            except (KeyError, TypeError):  # no name of the scene's
+                pass
+        self._move(name, pose)
+
+    @guarded
+    def _move(self, name: Any, pose: Any) -> None:
+        if are_names(name, pose, self._numbers):
+            move_many(self._index, self._numbers, name, pose, self._standing_at)
+        else:
+            self._index.put(self._number(name), self._standing_at(self._number(name), pose))
+
+    def _standing_at(self, number: int, pose: Any) -> Standing:
+        check = functools.partial(self._single, name=f"the shape {self._names[number]!r}")
+        return standing_at(self._index.given[number], pose, check, self._index.own[number])
 
     def remove(self, name: Hashable) -> None:
         """Take a shape out, with the pairs that it is ignored in."""
         self._index.delete(self._number(name))
-        del self._given[name], self._names[self._numbers[name]]
+        del self._names[self._numbers[name]]
         self._numbers = {other: number for number, other in enumerate(self._names)}
-        self._ignored = {pair for pair in self._ignored if name not in pair}
+        self._ignored, self._keys = {pair for pair in self._ignored if name not in pair}, None
 
     def ignore(self, a: Hashable, b: Hashable, ignored: bool = True) -> None:
         """Leave a pair out of `colliding_pairs` and `clearance`, or take it in again."""
         for name in (a, b):
             self._number(name)  # refuses an unknown name
         (self._ignored.add if ignored else self._ignored.discard)(frozenset((a, b)))
+        self._keys = None
 
     def colliding_pairs(self, margin: Any = 0) -> list[tuple[Any, Any]]:
         """The pairs that `intersects` with this margin, in the order that the shapes were added."""
-        margin = as_scalar(margin, "margin")
-        if len(self) < 2:
-            return []
-        index = self._index
-        pairs = self._near(max(float_above(rational(margin)), 0.0))
-        _, verdicts = index.solve(pairs, Question(margin=rational(max(margin, 0))), kept=0)
-        # Under a negative margin, shapes that meet may still not overlap deeply enough.
-        is_open = verdicts != APART if margin < 0 else (verdicts != APART) & (verdicts != MEET)
-        for k in np.flatnonzero(is_open).tolist():
-            verdicts[k] = MEET if intersects(*index.pair(pairs[k]), margin=margin) else APART
-        pairs = pairs[verdicts == MEET]
-        firsts, seconds = np.divmod(np.sort(self._keys(pairs)), len(self))
-        name = self._names.__getitem__
-        return list(zip(map(name, firsts.tolist()), map(name, seconds.tolist()), strict=True))
+        margin = 0.0 if type(margin) is int and margin == 0 else as_scalar(margin, "margin")
+        keys = meeting(self._index, None, margin, self._ignored_keys()) if len(self) > 1 else NO_KEYS
+        return _named_pairs(keys, self._names, self._names)
 
     def colliding(self, shape: Any, margin: Any = 0) -> list[Any]:
         """The names of the shapes that another `intersects` with this margin."""
         shape, margin = self._single(shape, "shape"), as_scalar(margin, "margin")
-        near = np.flatnonzero(self._index.gaps(shape) <= max(margin, 0)).tolist() if self else []
-        return [self._names[i] for i in near if intersects(self._index.shapes[i], shape, margin)]
+        return [self._names[i] for i in meeting(self._index, index_of(shape), margin).tolist()] if self else []
 
     def nearest(self, shape: Any, *, skip: Iterable[Hashable] = ()) -> Nearest | None:
         """The shape that is nearest to another, or None if there is none but those to `skip`."""
         shape = self._single(shape, "shape")
         skipped = set(skip)
         best = None
-        gaps = self._index.gaps(shape) if self else np.empty(0)
+        gaps = gaps_to(self._index, index_of(shape)) if self else np.empty(0)
         for i in np.argsort(gaps, kind="stable").tolist():
             if best is not None and (gaps[i] > best.result.upper or best.result.upper == 0):
                 break
             if self._names[i] not in skipped:
-                result = query(self._index.shapes[i], shape)
+                result = query(self._index.shape(i), shape)
                 if best is None or result.upper < best.result.upper:
                     best = Nearest(self._names[i], result)
         return best
 
     def clearance(self) -> Clearance | None:
         """The two shapes that are nearest each other, or None if no pair counts."""
-        if len(self) < 2:
-            return None
-        index = self._index
-        # Neighbours in the tree give a distance to beat. Only pairs within it can be the nearest.
-        pairs = self._counted(np.sort(np.stack([index.tree.order[:-1], index.tree.order[1:]], axis=1), axis=1))
-        gaps = index.pair_gaps(pairs)
-        reach = query(*index.pair(pairs[gaps.argmin()])).upper if len(pairs) else math.inf
-        pairs = self._near(reach)
-        records, verdicts = index.solve(pairs, Question(TOLERANCE), kept=LOWER + 1)
-        bounds = np.where(verdicts == FAILED, index.pair_gaps(pairs), records[:, LOWER])
-        best = None
-        for k in np.argsort(bounds, kind="stable").tolist():
-            if best is not None and bounds[k] >= best.result.lower:
+        best, index = None, self._index
+        for bound, i, j in nearest_first(index, self._ignored_keys()) if len(self) > 1 else ():
+            if best is not None and bound >= best.result.lower:
                 break
-            result = query(*index.pair(pairs[k]))
+            result = query(index.shape(i), index.shape(j))
             if best is None or result.upper < best.result.upper:
-                best = Clearance(self._names[pairs[k, 0]], self._names[pairs[k, 1]], result)
+                best = Clearance(self._names[i], self._names[j], result)
         return best
 
     def __repr__(self) -> str:
@@ -185,28 +197,17 @@ class Scene(Mapping[Any, Shape]):
             raise UnknownNameError(f"the scene has no shape named {name!r}")
         return self._numbers[name]
 
-    def _near(self, margin: float) -> Array:
-        from geomq.kernels.bvh.broad_phase import near_pairs
-
-        return self._counted(near_pairs(self._index.tree, self._index.boxes, margin))
-
-    def _counted(self, pairs: Array) -> Array:
-        """The pairs that are not ignored."""
-        if not self._ignored:
-            return pairs
-        numbered = ([self._numbers[name] for name in pair] for pair in self._ignored)
-        ignored = np.array([(min(ends), max(ends)) for ends in numbered])
-        return pairs[~np.isin(self._keys(pairs), self._keys(ignored))]
-
-    def _keys(self, pairs: Array) -> Array:
-        """One integer for each pair of numbers, which sorts as the pair does."""
-        return pairs[:, 0].astype(np.int64) * len(self) + pairs[:, 1]
+    def _ignored_keys(self) -> Array:
+        if (keys := self._keys) is None:
+            numbered = ([self._numbers[name] for name in pair] for pair in self._ignored)
+            keys = self._keys = np.array(sorted(min(ends) * len(self) + max(ends) for ends in numbered), dtype=np.int64)
+        return keys
 
     def _to_state(self) -> State:
         return {
             "names": self._names,
-            "shapes": [self._given[name] for name in self._names],
-            "placed": self._index.shapes,
+            "shapes": self._index.given,
+            "placed": list(self.values()),
             "ignored": [(*pair, *pair)[:2] for pair in self._ignored],  # a shape may be ignored against itself
         }
 
@@ -214,10 +215,30 @@ class Scene(Mapping[Any, Shape]):
     def _from_state(cls, state: State) -> Self:
         scene = cls()
         for name, shape, placed in zip(state["names"], state["shapes"], state["placed"], strict=True):
-            scene._insert(name, shape, placed)
+            scene._restore(name, shape, placed)
         for pair in state["ignored"]:
             scene.ignore(*pair)
         return scene
+
+
+def has_collision(a: Scene, b: Scene | None = None) -> bool:
+    """Whether `colliding_pairs` would find any pair, or `pairs_between` would. It stops at the first."""
+    if b is None:
+        return len(a._names) > 1 and len(meeting(a._index, None, 0.0, a._ignored_keys(), stops=True)) > 0
+    return bool(a and b) and len(meeting(a._index, b._index, 0.0, stops=True)) > 0
+
+
+def pairs_between(a: Scene, b: Scene) -> list[tuple[Any, Any]]:
+    """The names of a and of b, of one dimension, whose shapes meet. They are in the order of b's."""
+    keys = meeting(a._index, b._index, 0.0) if a and b else NO_KEYS
+    return _named_pairs(keys[np.argsort(keys % max(len(b), 1), kind="stable")], a._names, b._names)
+
+
+def _named_pairs(keys: Array, own: list[Any], other: list[Any]) -> list[tuple[Any, Any]]:
+    if not len(keys):
+        return []
+    firsts, seconds = np.divmod(keys, len(other))
+    return list(zip(map(own.__getitem__, firsts.tolist()), map(other.__getitem__, seconds.tolist()), strict=True))
 
 
 def _named(shapes: Any) -> Iterator[tuple[Any, Any]]:

@@ -78,10 +78,10 @@ def build_hierarchy(vertices: Array, cells: Array, parts: Array) -> Hierarchy:
     cells = np.ascontiguousarray(cells, dtype=np.int32)
     boxes = np.empty((len(cells), 6))
     _bound_cells(local, cells, boxes)
-    links, order = build_tree(boxes, LEAF_CELLS)[1:]
-    del boxes
+    boxes, links, order = build_tree(boxes, LEAF_CELLS)
     cells, nodes = cells[order], np.empty((len(links), NODE))
-    _fit(local, cells, links, np.empty((len(links), 2), dtype=np.int32), nodes)
+    _fit(local, cells, links, boxes, np.empty((len(links), 2), dtype=np.int32), nodes)
+    del boxes
     heights = local[cells[:, 0], np.argmax(high / 2 - low / 2)]
     ends = local[cells[[heights.argmax(), heights.argmin()], 0]]
     chord = max(ends[0] - ends[1], local[cells[0, 0]] - local[cells[0, 1]], key=np.linalg.norm)
@@ -145,9 +145,17 @@ def _across(normal: Vec) -> Vec:
     return _unit_or(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)), normal)
 
 
-@kernel(reads(ndim=2), reads("int32", 2), reads("int32", 2), writes("int32", 2), writes(ndim=2))
-def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array) -> None:
-    """Fit each node's box: one axis along the cells' mean normal, and the others along their spread across it."""
+@jit
+def _area(sides: Vec) -> float:
+    return sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
+
+
+@kernel(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads(ndim=2), writes("int32", 2), writes(ndim=2))
+def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Array, nodes: Array) -> None:
+    """Fit each node's box: one axis along the cells' mean normal, and the others along their spread across it.
+
+    Its `aligned` box serves instead if that is smaller and no thicker, as it often is in a machined part.
+    """
     unread = pointer(links)
     tree = Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), unread, unread)
     for node in range(len(links) - 1, -1, -1):
@@ -178,6 +186,13 @@ def _fit(vertices: Array, cells: Array, links: Array, spans: Array, nodes: Array
                     (min(low[0], x), min(low[1], y), min(low[2], z)),
                     (max(high[0], x), max(high[1], y), max(high[2], z)),
                 )
+        least, most = load(pointer(aligned), 6 * node), load(pointer(aligned), 6 * node + 3)
+        sides, fitted = sub(most, least), sub(high, low)
+        if _area(sides) < _area(fitted) and min(sides) <= min(fitted) + SLOP:
+            low, high, u, v, normal = least, most, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+            for _ in range(2):
+                if high[2] - low[2] > min(sides):  # the last axis is the thinnest
+                    low, high, u, v, normal = (low[1], low[2], low[0]), (high[1], high[2], high[0]), v, normal, u
         box, middle = advance(pointer(nodes), NODE * node), times(add(low, high), 0.5)
         store(box, CENTRE, along(along(times(u, middle[0]), middle[1], v), middle[2], normal))
         store(box, AXES, u)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from geomq.arithmetic.vectors import Vec, add, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.bvh.aabb_tree import Link
+from geomq.kernels.bvh.aabb_tree import ROOT, Link
 from geomq.kernels.bvh.nearest import CELL_A, CELL_B, CELL_ROW, STEPS, clears, fill_cell, start_row, toward
 from geomq.kernels.bvh.node_bounds import ERROR, RELATIVE, ROWS, carried, relate
 from geomq.kernels.bvh.obb_tree import AXES, CENTRE, EXTENTS, LEAF_CELLS, LEAST, NODE, SLOP, Cells, corners, mapped
@@ -240,5 +240,7 @@ def overlap(
     frame = _Frame(relative, math.sqrt(most), 1.0 - least / most + SLOP, error, gap)
     deciding = Goal(math.inf, goal.margin_below, goal.margin_above, False, 0.0, 0)
     query = _Query(a, pose, b, other, frame, stack(NODE), held, dim, deciding, found, budget)
+    if _test_nodes(query, ROOT, ROOT) > 0.0:
+        return APART
     _, verdict = _traverse(a.links, b.links, query, 0.0, APART, NO_HINT)
     return FAILED if _is_spent(query) else verdict
