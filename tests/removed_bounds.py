@@ -125,6 +125,7 @@ REMOVALS = [
         ("a member's box", "(error + 2.0**-51 * abs(row[HEADER + i]))", "0.0", "corner_of_a_turned_box"),
     ),
     *_in("kernels/scene/broad_phase.py", ("a box over a plane", "2.0**-40 * (size", "0.0 * (size", "slanted_plane")),
+    *_in("plugins/composite/convex_proof.py", ("a mesh's convexity", "2.0**-48 * sum(", "0.0 * sum(", "dent_of_one")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
         "solvers/bernstein/polytope.py",
@@ -139,6 +140,7 @@ TESTS = (
     "test_extremes.py",
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
+    "plugins/composite/test_convex_meshes.py",
     "world/test_scene_rounding.py",
 )
 

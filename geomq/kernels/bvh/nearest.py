@@ -298,8 +298,9 @@ def searching(solve: Any, mode: str) -> Any:
         local = _Other(point, relative, stack(NODE), held, share, loss)
         rows = _Rows(row_a, second, box, stack(RECORD), work)
         query = _Query(a, pose, b, other, local, dim, for_cells, for_boxes, slack, rows, record, found, budget)
-        # The leaf that was nearest to the last point gives a good first cutoff.
-        hint = Entry(found[LEAF], ROOT, -math.inf) if is_point else NO_HINT
+        # The leaf that was nearest to the last point gives a good first cutoff. It also wins ties, so it is left out
+        # where the cell is all that is wanted.
+        hint = Entry(found[LEAF], ROOT, -math.inf) if is_point and goal.tolerance != ANY_WIDTH else NO_HINT
         record[UPPER], cutoff = math.inf, goal.margin_above if only_verdict else math.inf
         cutoff, best = traverse(a.links, b.links, query, cutoff, _Best(math.inf, APART, (0.0, 0.0, 0.0)), hint)
         if _is_spent(query) or best.verdict == FAILED:

@@ -14,6 +14,7 @@ from geomq.arithmetic.rational import Array, float_above
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
+from geomq.plugins.composite.by_hulls import search_hulls
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
 from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.table import Pairs, Table
@@ -31,10 +32,20 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
 
     Any other composite has no compiled search, and goes by its parts.
     """
-    from geomq.kernels.bvh.batch import search_batch
-
     if not isinstance(pairs.a, Complex):
         return search_parts(pairs, options, question)
+    table = search_hulls(pairs, question, kept, options.workers) if options.compiled and not question.signed else None
+    if table is None or len(rows := np.flatnonzero(table.verdicts == FAILED)) == pairs.size:
+        return _search_trees(pairs, options, question, kept)
+    if len(rows):
+        rest = Pairs(*pairs.at(rows))
+        table.put(rows, _search_trees(rest, options, question, kept), np.arange(len(rows)))
+    return table
+
+
+def _search_trees(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
+    from geomq.kernels.bvh.batch import search_batch
+
     sides = _as_searched(pairs.a), _as_searched(pairs.b)
     records, verdicts, cells = search_batch(*sides, pairs.dim, question.goal(), kept, options.workers)
     table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf

@@ -1,7 +1,7 @@
 """Whether a shape made of cells is its own convex hull.
 
-What lies in a line or a plane is decided exactly. A solid mesh, and a sheet that rounding has bent, are convex up to
-rounding, which their results name as an assumption.
+What lies in a line or a plane is decided exactly, and `convex_proof` proves many solid meshes convex. Other solids, and
+a sheet that rounding has bent, may be convex up to rounding, which their results name as an assumption.
 """
 
 import functools
@@ -14,6 +14,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.convex_proof import proven_hull
 from geomq.plugins.composite.walls import Walls, walls_of
 from geomq.primitives.composite import Composite, chain_of, is_general, is_solid, part_set, unposed
 from geomq.primitives.hulls import ConvexHull, Point
@@ -60,7 +61,8 @@ def convex_hull(shape: Any) -> Shape | None:
         return None
     if shape.pose is None or are_rigid(shape.pose).all():
         facts, key = cell_set(shape).facts, ("hull", shape.solid)
-        own = facts.get(key) or facts.setdefault(key, ConvexHull(cell_set(shape).vertices[corners.numbers]))
+        own = proven_hull(cell_set(shape)) or facts.get(key)
+        own = own or facts.setdefault(key, ConvexHull(cell_set(shape).vertices[corners.numbers]))
         return own if shape.pose is None else own.at(shape.pose)
     hull = _PosedHull(shape.vertices[..., corners.numbers, :])
     block = MappedSimplex(cell_set(shape).vertices[corners.numbers], shape.pose[..., :-1, :-1])
@@ -100,6 +102,8 @@ def _corners(shape: Complex) -> _Corners | None:
 def _decide(shape: Complex) -> _Corners | None:
     """A pose keeps convexity, so only the stored vertices are looked at."""
     used, cells = np.unique(cell_set(shape).cells, return_inverse=True)
+    if proven_hull(cell_set(shape)):
+        return _Corners(used, True)
     vertices, cells = cell_set(shape).vertices[used], cells.reshape(cell_set(shape).cells.shape)
     points = _scaled(vertices)
     spanning, heights = _spread(points)

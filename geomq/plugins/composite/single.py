@@ -15,6 +15,7 @@ from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.by_hulls import search_two_hulls
 from geomq.plugins.composite.points import is_ball, rounded_positions
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex import single
@@ -65,7 +66,7 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
     if kind == "impact" or not is_standard():
         return None
     if kind == "distance":
-        found = _search(mesh, other, options.tolerance, 0.0)
+        found = _search(mesh, other, options.tolerance, 0.0, is_bare=options.value_only)
     elif kind == "penetration":
         found = _signed(mesh, other, options)
     elif kind == "intersection":
@@ -87,20 +88,24 @@ def _kernels() -> Any:
     return importlib.import_module("geomq.kernels.bvh.single")
 
 
-def _search(mesh: Complex, other: Any, tolerance: float, margin: float, signed: bool = False) -> _Found | None:
-    """Only a point's distance can be signed."""
+def _search(
+    mesh: Complex, other: Any, tolerance: float, margin: float, signed: bool = False, is_bare: bool = False
+) -> _Found | None:
+    """Only a point's distance can be signed. A search that `is_bare` need not find points or faces."""
     own, given = cell_set(mesh), other.compiled_row if isinstance(other, ConvexShape) else None
     if given is not None and len(given) == _POINT_BYTES:
         if not (type(other) is Point or is_ball(other)):  # a batch may search another way for the hull of one point
             return None
         found = single.search_point(own.tree.arrays, own.poses, own.rule, given, tolerance, margin, signed)
         return None if found[_VERDICT] == FAILED else found
-    if signed:
+    if signed or not isinstance(other, Complex | ConvexShape):
         return None
+    if found := search_two_hulls(mesh, other, tolerance, margin, is_bare):
+        return found
     if isinstance(other, Complex):
         cells = cell_set(other)
         mode, tree, row, rule = "overlap" if tolerance == math.inf else "tree", cells.tree, cells.poses, cells.rule
-    elif isinstance(other, ConvexShape) and (numbers := given or single.plane_row(other)):
+    elif numbers := given or single.plane_row(other):
         mode, tree, rule = "bounded" if given else "plane", own.tree, 0
         row = np.frombuffer(numbers, _FLOAT, -1, _DIM_BYTES)
         if len(row) + 3 * row.item(LISTED) > _LONGEST or row.item(SIZE) == math.inf:

@@ -250,7 +250,8 @@ def test_a_thin_prism_is_convex_however_its_caps_are_cut(height):
 
 
 def test_contacts_name_a_convexity_that_holds_up_to_rounding():
-    corner = gq.Mesh(3 * np.vstack([np.zeros(3), np.eye(3)]), [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
+    corners = np.vstack([np.zeros(3), 3 * np.eye(3), [1, 1, 1 - 1e-15]])  # with a dent of a rounding
+    corner = gq.Mesh(corners, [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 4], [2, 3, 4], [3, 1, 4]])
     named = gq.query(corner, PART, "penetration").assumptions
     assert len(named) == 1
     for shape in (corner, gq.Compound([gq.Sphere([9, 9, 9], 1), corner])):

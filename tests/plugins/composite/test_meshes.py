@@ -190,7 +190,7 @@ def test_signed_distance_of_spheres():
 
 def test_penetration_needs_convex_meshes():
     result = gq.query(CUBE, CUBE.transformed(motion(3, [0.75, 0, 0])), "penetration")
-    assert result.distance == -0.25 and "convex hull" in result.assumptions[0]
+    assert result.distance == -0.25 and not result.assumptions
     for other in (ELL, gq.Box([0, 0, 0], [1, 1, 1])):
         with pytest.raises(gq.UnsupportedQueryError, match="not convex"):
             gq.signed_distance(ELL, other)
