@@ -35,7 +35,9 @@ def meshes():
 
 def scene():
     (balls,) = shared("scene", lambda: gq.Scene({i: gq.Sphere(p, 5) for i, p in enumerate(POINTS)}))
-    return balls.colliding_pairs(), balls.nearest(gq.Point([-9, -9])).name
+    moved = gq.Scene()
+    moved.add("ball", balls[0], np.eye(3))
+    return balls.colliding_pairs(), balls.nearest(gq.Point([-9, -9])).name, moved.colliding(balls[1])
 
 
 def point_sets():

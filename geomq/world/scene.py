@@ -15,6 +15,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
 from geomq.primitives.shape import Shape
 from geomq.runtime.guard import call_back, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
+from geomq.world import scene_index
 from geomq.world.scene_index import Index, Standing, index_of, standing, standing_at
 from geomq.world.scene_moves import are_names, move_many
 from geomq.world.scene_pairs import NO_KEYS, gaps_to, meeting, nearest_first
@@ -112,7 +113,7 @@ class Scene(Mapping[Any, Shape]):
         index = self._index
         if type(pose) is _ARRAY and pose.dtype is _FLOAT and pose.shape == index.matrix_shape:
             try:
-                if index.set_pose.unchecked(index.states, self._numbers[name], index.dim, pose.tobytes()):
+                if scene_index.set_pose(index.states, self._numbers[name], index.dim, pose.tobytes()):
                     return
             except (KeyError, TypeError):  # no name of the scene's
                 pass

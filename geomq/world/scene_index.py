@@ -20,10 +20,13 @@ from geomq.primitives.motion import as_rotation
 from geomq.primitives.shape import Shape
 from geomq.programs.descriptions.description import kernel_rows
 from geomq.programs.descriptions.layout import padded
+from geomq.runtime.first_use import on_first_use
 from geomq.world.scene_members import Entry, at_rest, can_follow
 
 # Large hulls are asked whether their tables have come to pay once in so many queries.
 _REVIEW = 16
+# Its first call binds this name anew, so call it through the module.
+set_pose = on_first_use(globals(), "geomq.kernels.scene.placing", "set_pose")
 
 
 @functools.cache
@@ -56,7 +59,7 @@ def standing_at(given: Shape, pose: Any, check: Callable[[Shape], Shape], own: E
         if matrix.dtype != object and matrix.shape == (given.dim + 1,) * 2:
             own = own or Entry(check(given))
             state = own.state.copy()
-            if kernels().placing.set_pose.unchecked(state, 0, given.dim, matrix.tobytes()):
+            if set_pose(state, 0, given.dim, matrix.tobytes()):
                 return Standing(given, own, own, state)
     return standing(given, check(given.transformed(pose)), own)
 
@@ -85,7 +88,6 @@ class Index:
 
     def __init__(self, dim: int) -> None:
         self.dim, self.matrix_shape = dim, (dim + 1, dim + 1) if 0 < dim <= 3 else None
-        self.set_pose: Any = kernels().placing.set_pose if dim else None
         self.given: list[Shape] = []
         self.own: list[Entry | None] = []
         self.entries: list[Entry] = []
