@@ -36,7 +36,7 @@ def meshes():
 def scene():
     (balls,) = shared("scene", lambda: gq.Scene({i: gq.Sphere(p, 5) for i, p in enumerate(POINTS)}))
     moved = gq.Scene()
-    moved.add("ball", balls[0], np.eye(3))
+    moved.add("ball", balls[0], [[1, 0, 0], [0, 1, 0], [0, 0, 1]])
     return balls.colliding_pairs(), balls.nearest(gq.Point([-9, -9])).name, moved.colliding(balls[1])
 
 
