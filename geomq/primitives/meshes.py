@@ -13,7 +13,7 @@ from geomq.primitives import export
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.composite import Composite, array_key, is_general, part_set, parts_alone
 from geomq.primitives.hulls import Point, Segment, Triangle
-from geomq.primitives.motion import Motion
+from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.part_set import read_indices
 from geomq.primitives.shape import Shape, read_assumptions
 from geomq.programs.descriptions.blocks import take
@@ -146,6 +146,14 @@ class Complex(Composite):
 
     def _hollowed(self) -> dict[str, Any]:
         return {"solid": False, "_set": self._set._replace(rule=0)}
+
+    def transformed(self, matrix: Any) -> Shape:
+        # A first pose that keeps angles needs no check but the tree's, which also finds what is not finite.
+        if self.pose is None and type(self)._moved is Complex._moved and is_plain_matrix(matrix, self.dim):
+            moved = self.__copy__()
+            if moved._place(self._set, frozen(matrix.copy())):
+                return moved
+        return super().transformed(matrix)
 
     def _moved(self, motion: Motion) -> Shape:
         if self._steps:

@@ -17,6 +17,12 @@ def as_rotation(rotation: Any) -> Any:
     return rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
 
 
+def is_plain_matrix(matrix: Any, dim: int) -> bool:
+    """Whether this is one homogeneous matrix of floats whose last row is exact. It may not be finite."""
+    is_one = type(matrix) is np.ndarray and matrix.dtype == np.float64 and matrix.shape == (dim + 1, dim + 1)
+    return is_one and matrix[dim].tolist() == [0] * dim + [1]
+
+
 def no_rotation(center: Array) -> Array:
     """The identity, in the dimension of a centre that is yet to be checked."""
     return np.eye(center.shape[-1] if center.ndim else 1)

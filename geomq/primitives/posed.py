@@ -1,5 +1,6 @@
 """A shape at a pose. It shares all that the shape has built, so making one costs the same for a shape of any size."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -8,11 +9,11 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.arithmetic.rational import Array, floats, fractions
-from geomq.errors import InvalidTypeError
+from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
 from geomq.primitives.chain import exact_images
 from geomq.primitives.deferred import DeferredPosed
-from geomq.primitives.motion import Motion
+from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.poses import Poses, are_rigid, read_poses
 from geomq.primitives.shape import (
     ConvexShape,
@@ -113,6 +114,9 @@ class Posed(Shape):
 
     def transformed(self, matrix: Any) -> Shape:
         """The shape under `matrix @ self.pose`: still posed if that is rigid, and otherwise `shape.transformed`."""
+        if is_plain_matrix(matrix, self.dim) and self.pose.dtype != object:
+            with contextlib.suppress(InvalidValueError), np.errstate(all="ignore"):  # most are rigid
+                return exactly_at(self.shape, matrix @ self.pose)
         product = self._after(Motion(matrix, self.dim, exact=False).matrix, "matrix")
         return exactly_at(self.shape, product) if are_rigid(product).all() else self.shape.transformed(product)
 

@@ -165,6 +165,17 @@ def test_a_rigid_step_builds_no_shape_and_asks_no_pair(monkeypatch):
     assert scene.colliding_pairs() == found and len(found) > 20
 
 
+@pytest.mark.parametrize("pose", [np.eye(4), TURN, TURN.astype(np.float32)])
+def test_floats_settle_boxes_that_overlap_in_line(monkeypatch, pose):
+    places = list(itertools.product(range(3), repeat=3))
+    scene = gq.Scene({place: gq.Box(place, [0.6] * 3) for place in places})
+    monkeypatch.setattr(scene_pairs, "intersects", None)
+    scene.move(places, pose)
+    assert scene.colliding_pairs() == [
+        (p, q) for p, q in itertools.combinations(places, 2) if np.ptp([p, q], 0).max() < 2
+    ]
+
+
 def test_the_tree_is_refitted_until_a_shuffle_spoils_it(monkeypatch):
     rng, builds, build = np.random.default_rng(5), [], broad_phase.build_tree
     monkeypatch.setattr(broad_phase, "build_tree", lambda *given: builds.append(1) or build(*given))

@@ -3,6 +3,7 @@
 Each pair of kinds has its kernel, which takes its own pairs from the list. A scene compiles only those that it meets.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.vectors import load
+from geomq.arithmetic.vectors import assign, load, one_norm
 from geomq.kernels.batch import solve_plane
 from geomq.kernels.bvh.batch import holds_a_part, search_bounded, search_plane
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, classify
@@ -22,11 +23,23 @@ from geomq.kernels.bvh.obb_tree import LEAST
 from geomq.kernels.bvh.overlap import overlap
 from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.gjk.spatial import solve_spatial
+from geomq.kernels.gjk.support import row_length
 from geomq.kernels.goal import Goal
 from geomq.kernels.scene.broad_phase import Side
 from geomq.kernels.scene.layout import CONVEX, COST, KIND, OWNER, PLANE, RULE, START, TREE
 from geomq.kernels.scene.placing import cells_at
-from geomq.programs.descriptions.layout import APART, FAILED, FIRST_VERTEX, HEADER, LOWER, MEET, RECORD, SIZE
+from geomq.programs.descriptions.layout import (
+    APART,
+    DIAMETER,
+    FAILED,
+    FIRST_VERTEX,
+    HEADER,
+    LOWER,
+    MEET,
+    RECORD,
+    SIZE,
+    UNDECIDED,
+)
 from geomq.runtime.jit import INT, Kernel, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, as_integers, pointer, stack
 from geomq.runtime.threads import run_chunks
@@ -36,6 +49,8 @@ _TRIAL, _ENDLESS = 2**22, 2**62
 _WORK = 8 * RECORD
 # The rows of a large scene are not in the cache, so they are asked for this many pairs early.
 _AHEAD = 2
+# The longest row that is nudged, and a way that nothing regular is aligned with.
+_LONGEST, _ASKEW = 128, (0.3137254901960784, 0.4819277108433735, 0.7653061224489796)
 _NO_BOUNDS = np.empty(0)
 
 
@@ -65,8 +80,25 @@ def _fetch(row: Pointer) -> None:
 
 
 @jit
+def _meets_both_ways(a: Pointer, b: Pointer, dim: int, goal: Goal, room: _Room) -> bool:
+    """Shapes that line up leave no simplex around the origin. But if b meets a after a nudge either way, b meets it."""
+    nudged, size = stack(_LONGEST), b[SIZE] + one_norm(load(b, HEADER))
+    step = math.sqrt(2.0**-47 * (a[SIZE] + size)) * math.sqrt(a[DIAMETER] + b[DIAMETER])
+    assign(nudged, 1.0, b, row_length(b, 3))
+    nudged[SIZE] = size + 2.0 * step  # for the rounding of the anchor
+    for sign in (1.0, -1.0):
+        for i in range(dim):
+            nudged[HEADER + i] = b[HEADER + i] + sign * step * _ASKEW[i]
+        if solve_spatial(a, nudged, dim, goal, room.work, room.record) != MEET:
+            return False
+    return True
+
+
+@jit
 def _convex_pair(a: Pointer, b: Pointer, dim: int, goal: Goal, room: _Room) -> int:
-    return solve_spatial(a, b, dim, goal, room.work, room.record)
+    verdict = solve_spatial(a, b, dim, goal, room.work, room.record)
+    is_retried = verdict == UNDECIDED and goal.tolerance == math.inf and row_length(b, 3) <= _LONGEST
+    return MEET if is_retried and _meets_both_ways(a, b, dim, goal, room) else verdict
 
 
 @jit
