@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance
+from geomq.runtime.tracing import traced
 
 Vec: TypeAlias = tuple[float, float, float]
 
@@ -18,38 +19,38 @@ def store(target: Pointer, at: int, a: Vec) -> None:
     target[at], target[at + 1], target[at + 2] = a
 
 
-@jit
+@traced
 def add(a: Vec, b: Vec) -> Vec:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
-@jit
+@traced
 def sub(a: Vec, b: Vec) -> Vec:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@jit
+@traced
 def times(a: Vec, s: float) -> Vec:
     return a[0] * s, a[1] * s, a[2] * s
 
 
-@jit
+@traced
 def along(a: Vec, s: float, b: Vec) -> Vec:
     """a + s·b"""
     return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2]
 
 
-@jit
+@traced
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@jit
+@traced
 def one_norm(a: Vec) -> float:
     return abs(a[0]) + abs(a[1]) + abs(a[2])
 
 
-@jit
+@traced
 def cross(a: Vec, b: Vec) -> Vec:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 

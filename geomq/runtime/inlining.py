@@ -6,11 +6,13 @@ turn it into machine code, with all that it calls, which doubles the time to com
 
 from typing import Any
 
+from llvmlite import binding
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# They serve closures and array expressions, which no helper has.
-_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "inline_overloads"}
+# They serve closures, array expressions and reference counts, which no helper has.
+_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "inline_overloads", "ir_legalization"}
 
 
 class HelperCompiler(Compiler):
@@ -41,15 +43,32 @@ class _Unloaded:
 
 
 class _Linked(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    """A helper's own code. What it calls is joined to it only when a kernel asks, and not at each level on the way."""
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_ir_module(self, module: Any) -> None:
+        parsed = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        parsed.data_layout = self._codegen._data_layout
+        self._final_module.link_in(parsed)
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        if self._shared_module is None:
+            whole, reached = self._final_module.clone(), [self]
+            for library in reached:
+                if isinstance(library, _Linked):
+                    reached += [called for called in dict.fromkeys(library._linking_libraries) if called not in reached]
+                    part = library._final_module
+                else:
+                    part = library._get_module_for_linking()
+                if library is not self:
+                    whole.link_in(part, preserve=True)
+            for function in whole.functions:
+                if not function.is_declaration and function.linkage == binding.Linkage.external:
+                    function.linkage = "linkonce_odr"
+            self._shared_module = whole
+        return self._shared_module
+
     def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
         return 0

@@ -21,6 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from geomq.errors import GeomqError
+from geomq.runtime.compile_time import compiling_quickly
 from geomq.runtime.float_mode import in_standard_mode, is_standard
 from geomq.runtime.guard import guarded
 from geomq.runtime.inlining import HelperCompiler
@@ -136,7 +137,8 @@ class Kernel:
             _require_compiler()
             with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source
                 self._dispatcher._cache = _SourceKeyedCache(self._function, self._dispatcher.targetctx.codegen())
-            self.unchecked = self._dispatcher.compile(self._signature)
+            with compiling_quickly():
+                self.unchecked = self._dispatcher.compile(self._signature)
             self._dispatcher.disable_compile()
             self._ready = True
 

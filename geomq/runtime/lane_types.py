@@ -79,11 +79,12 @@ def _define(functions: list[Any], kind: _Wide, count: int, result: _Wide, build:
 
 
 def calling(name: str) -> Callable[..., Any]:
-    """What builds a call of one of LLVM's functions on vectors."""
+    """What builds a call of one of LLVM's functions on floats or their vectors."""
 
     def build(builder: Any, *values: Any) -> Any:
         shape = ir.FunctionType(values[0].type, [value.type for value in values])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f64"), values)
+        suffix = f"v{LANES}f64" if isinstance(values[0].type, ir.VectorType) else "f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}"), values)
 
     return build
 

@@ -65,7 +65,7 @@ def _corner(history: Pointer, step: int, offset: Vec, scale: float) -> Corner:
     return Corner(times(add(offset, sub(load(history, at + ON_A), load(history, at + ON_B))), scale), like(scale, at))
 
 
-@jit
+@jit(inline=False)
 def _nearest_of(history: Pointer, first: int, offset: Vec, scale: float) -> tuple[Corner, Feature]:
     """The first of three entries of the history, and their nearest feature that holds it."""
     w, p = _corner(history, first, offset, scale), _corner(history, first + 1, offset, scale)

@@ -23,6 +23,7 @@ from geomq.runtime.threads import aside, stop_if_abandoned
 
 # The bits of a direction's two coordinates on a face.
 _BITS = 24
+_HALF = 2.0 ** (_BITS - 1)
 _DEPTH, _GRID = 0, 1
 # As a share of the size. The heights' rounding, and a direction's falling into the next cell, are 16 times less.
 _CLEARLY = 2.0**-44
@@ -56,7 +57,7 @@ def listed_vertex(address: int, count: int, direction: Vec) -> Vec:
     axis, main, u, v = select(is_x, (0, x, y, z), select(is_y, (1, y, z, x), (2, z, x, y)))
     length = abs(x) + abs(y) + abs(z)
     if entry[OF_TABLE] and _LENGTHS[0] < length < _LENGTHS[1]:
-        table, half = short_integers_at(entry[OF_TABLE]), 2.0 ** (_BITS - 1)
+        table, half = short_integers_at(entry[OF_TABLE]), _HALF
         scale, depth = half / abs(main), table[_DEPTH]
         i, j = int(min(u * scale + half, 2.0 * half - 1.0)), int(min(v * scale + half, 2.0 * half - 1.0))
         rest = _BITS - depth
