@@ -22,6 +22,7 @@ _GLANCE = 0.1
 _GRACE = 0.75
 # In a thread of ours: what went wrong in each call that it is working for.
 _FAILURES: contextvars.ContextVar[tuple[list[BaseException], ...]] = contextvars.ContextVar("failures", default=())
+_RUNNING: set["_Helper"] = set()
 
 
 class AbandonedError(Exception):
@@ -39,6 +40,13 @@ def stop_if_abandoned() -> None:
     """For a task with several long steps to call between them."""
     if any(_FAILURES.get()):
         raise AbandonedError
+
+
+def keep_while_abandoned(thing: object, running: set["_Helper"] = _RUNNING) -> None:
+    """Keep memory that compiled code knows only by its address, until what Ctrl-C walked away from has ended."""
+    for helper in running.copy():  # a finalizer calls this, and globals may be gone at exit
+        if any(helper.failures):
+            helper.kept.append(thing)
 
 
 def aside(work: Callable[[], T], long: bool = True, seconds: float = math.inf) -> T:
@@ -87,14 +95,17 @@ def _sees_signals() -> bool:
 class _Helper(threading.Thread):
     """A thread that says when it has ended. `join` cannot: if Ctrl-C interrupts it, the thread passes for ended."""
 
-    def __init__(self, work: Callable[[], object]) -> None:
+    def __init__(self, work: Callable[[], object], failures: list[BaseException]) -> None:
         super().__init__(daemon=True)
         self._work, self._variables, self.ended = work, contextvars.copy_context(), threading.Event()
+        self.failures, self.kept = (*_FAILURES.get(), failures), list[object]()
 
     def run(self) -> None:
+        _RUNNING.add(self)
         try:
             self._variables.run(self._work)
         finally:
+            _RUNNING.discard(self)
             self.ended.set()
 
 
@@ -105,11 +116,12 @@ def _on_threads(work: Callable[[], object], count: int, joins_in: bool, seconds:
     def guarded(caught: type[BaseException] = BaseException) -> None:
         _FAILURES.set((*_FAILURES.get(), failures))
         try:
+            stop_if_abandoned()
             work()
         except caught as failure:
             failures.append(failure)
 
-    helpers = [_Helper(guarded) for _ in range(count)]
+    helpers = [_Helper(guarded, failures) for _ in range(count)]
     try:
         for helper in helpers:
             helper.start()
@@ -125,6 +137,10 @@ def _on_threads(work: Callable[[], object], count: int, joins_in: bool, seconds:
         raise
     if failures:
         raise failures[0]
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_RUNNING.clear)
 
 
 @atexit.register

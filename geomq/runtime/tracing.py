@@ -1,7 +1,8 @@
 """Compiles a formula straight into its caller.
 
 numba takes each helper through all its passes, and wraps each call of it in checks. For the few products and sums of a
-vector operation, that is most of the time to compile. So such a function is run on stand-ins that write its instructions.
+vector operation, that is most of the time to compile. So such a function is run on stand-ins, which write its
+instructions.
 """
 
 from collections.abc import Callable

@@ -15,7 +15,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, float_above, float_below
 from geomq.core.distance_programs import Question, solve_pair
 from geomq.programs.descriptions.curved import Support, assumptions_of, read_point
-from geomq.programs.descriptions.description import Description, own_blocks, packed
+from geomq.programs.descriptions.description import Description, kernel_rows, own_blocks
 from geomq.programs.descriptions.layout import DISTANCE, FAILED, GUESSED, MEET, POINTS, RECORD, SPENT, UNDECIDED, padded
 from geomq.programs.descriptions.placed import Placed
 from geomq.programs.distance import DistanceProgram, pair_at
@@ -65,7 +65,7 @@ def _functions(side: Description) -> Any:
 
 def _rows(side: Description, functions: Any) -> Array:
     """What the kernels take for a set: its rows, or a posed function's frames."""
-    return side.frames if functions is not None and isinstance(side, Placed) else packed(side.explicit).rows
+    return side.frames if functions is not None and isinstance(side, Placed) else kernel_rows(side.explicit)
 
 
 def can_solve(program: DistanceProgram, signed: bool) -> bool:

@@ -75,6 +75,10 @@ class Packed:
             listing.expect(pairs)
         return listing.rows
 
+    def bounding_rows(self) -> Array:
+        """The rows that boxes are quickest found from."""
+        return self.rows
+
     @property
     def is_remote(self) -> Any:
         """Which sets are polyhedra with vertices too far away for floats. See `remote`."""
@@ -202,7 +206,7 @@ class Description(Parts):
         if not explicit.bounded:
             return np.full(shape, -np.inf), np.full(shape, np.inf)
         if not assumptions_of(self._own_blocks()):
-            lower, upper = _packing().bounds(explicit._packed.rows, self.dim)
+            lower, upper = _packing().bounds(explicit._packed.bounding_rows(), self.dim)
             if (is_remote := explicit._packed.is_remote[..., None]).any():
                 points = floats(_points_of(explicit))
                 with np.errstate(all="ignore"):

@@ -32,7 +32,7 @@ _SIZES, _LENGTHS = (2.0**-600, 2.0**600), (2.0**-200, 2.0**200)
 # A cell with no more vertices is not quartered, and lists are filled up to a multiple of this.
 _RUN = 4
 # Entries for each vertex, and in all. Flat faces with many corners would otherwise take their square.
-_ROOM, _MOST_ROOM = 48, 2**26
+_ROOM, _MOST_ROOM = 96, 2**24
 _MANY = 20_000
 _FACE, _U, _V, _START, _END = range(5)  # a cell while the table is built
 
@@ -124,7 +124,10 @@ def build_table(vertices: Array, size: float) -> Array | None:
     count = len(vertices) // 3
     if not (_SIZES[0] < size < _SIZES[1] and 6 * count < _MOST_ROOM):
         return None
-    return aside(lambda: _assembled(_levels(vertices, size)), long=count > _MANY)
+    try:
+        return aside(lambda: _assembled(_levels(vertices, size)), long=count > _MANY)
+    except MemoryError:  # scans give the same answers
+        return None
 
 
 def _levels(vertices: Array, size: float) -> list[tuple[Array, Array, Array]]:
@@ -143,7 +146,7 @@ def _levels(vertices: Array, size: float) -> list[tuple[Array, Array, Array]]:
         is_whole = len(cells) == 6 * 4 ** len(levels) and 4 * np.count_nonzero(lengths > _RUN) > len(cells)
         is_split = (lengths > 2 * _RUN) | is_whole
         room -= 2 * len(cells) + (lengths[~is_split] + _RUN).sum()
-        if (2 * lengths[is_split] + 8 * _RUN).sum() > room or len(levels) == _BITS:
+        if (4 * lengths[is_split] + 8 * _RUN).sum() > room or len(levels) == _BITS:
             is_split[:] = False
         levels.append((cells, lists, is_split))
         cells = np.repeat(cells[is_split], 4, axis=0)
@@ -157,10 +160,10 @@ def _assembled(levels: list[tuple[Array, Array, Array]]) -> Array:
     firsts = _GRID + 2 * np.cumsum([0, *(len(cells) for cells, _, _ in levels)])
     all_pairs, all_lists, used = [], [], firsts[-1]
     for (cells, lists, is_split), below in zip(levels, firsts[1:], strict=True):
-        starts, ends = cells[~is_split, _START], cells[~is_split, _END]
+        starts, ends = cells[~is_split, _START].astype(np.int32), cells[~is_split, _END].astype(np.int32)
         lengths = -((starts - ends) // _RUN) * _RUN
-        places = np.cumsum(lengths) - lengths
-        picks = np.arange(lengths.sum()) + np.repeat(starts - places, lengths)
+        places = np.cumsum(lengths, dtype=np.int32) - lengths
+        picks = np.arange(lengths.sum(), dtype=np.int32) + np.repeat(starts - places, lengths)
         all_lists.append(lists[np.minimum(picks, np.repeat(ends - 1, lengths))])
         pairs = np.zeros((len(cells), 2), dtype=np.int32)
         pairs[is_split, 0] = below + 8 * np.arange(np.count_nonzero(is_split))

@@ -26,6 +26,7 @@ from geomq.programs.descriptions.layout import (
     VERTICES,
 )
 from geomq.runtime.first_use import on_first_use
+from geomq.runtime.threads import keep_while_abandoned
 
 # Beside the verdicts of `layout`: a kernel for one pair has declined it, so that a hull gets its table first.
 TABLE_DUE = SPENT + 1
@@ -61,6 +62,9 @@ class Listing:
         made._full, made._count, made._tables, made._entries = np.frombuffer(row, _FLOAT, -1, 8), count, {}, entry
         made.rows = np.frombuffer(short, _FLOAT, -1, 8)
         return made, short
+
+    def __del__(self, keep: Any = keep_while_abandoned) -> None:  # globals may be gone at exit
+        keep(vars(self))
 
     def expect(self, pairs: int) -> None:
         """Build the tables that would pay, if the batch is about to be in so many pairs."""

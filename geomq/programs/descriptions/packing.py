@@ -14,6 +14,7 @@ import numpy as np
 
 from geomq.arithmetic.ordered import folded, summed
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.arithmetic.vectors import dot, load, times
 from geomq.programs.descriptions.allowances import (
     MEASURING_ERROR,
     UNDERFLOW,
@@ -24,12 +25,16 @@ from geomq.programs.descriptions.allowances import (
 )
 from geomq.programs.descriptions.blocks import Block, Directions, Free, Hyperplane, Interval, MappedSimplex, Simplex
 from geomq.programs.descriptions.curved import Curved, Rounded, in_floats
+from geomq.programs.descriptions.direction_table import listed_vertex
 from geomq.programs.descriptions.layout import (
     CURVED,
     DIAMETER,
     GENERATORS,
     HALF_SPACE,
     HEADER,
+    LISTED,
+    LISTED_ENTRY,
+    LISTED_FRAME,
     PLANE,
     RADIUS,
     SIZE,
@@ -251,6 +256,14 @@ def bounds(rows: Array, dim: int) -> tuple[Array, Array]:
     return boxes[:, 0, :dim].reshape(*rows.shape[:-1], dim), boxes[:, 1, :dim].reshape(*rows.shape[:-1], dim)
 
 
+@jit(inline=False)
+def _listed_end(row: Pointer, axis: int, sign: float) -> float:
+    """The least or greatest coordinate of a short row's vertices."""
+    turn = load(row, LISTED_FRAME + 4 * axis)
+    vertex = listed_vertex(int(row[LISTED_ENTRY]), int(row[LISTED]), times(turn, sign))
+    return dot(turn, vertex) + row[LISTED_FRAME + 4 * axis + 3]
+
+
 @kernel(reads(ndim=2), writes(ndim=3))
 def _bound(rows: Array, boxes: Array) -> None:
     width = boxes.shape[2]
@@ -262,8 +275,10 @@ def _bound(rows: Array, boxes: Array) -> None:
             for j in range(width if row[CURVED] else 0):
                 square += (row[int(row[CURVED]) + j * width + i] * scale) ** 2
             low, high = first[i] - math.sqrt(square) / scale, first[i] + math.sqrt(square) / scale
-            for k in range(1, vertices):
+            for k in range(1, 0 if row[LISTED] else vertices):
                 low, high = min(low, first[k * width + i]), max(high, first[k * width + i])
+            if row[LISTED]:
+                low, high = _listed_end(row, i, -1.0), _listed_end(row, i, 1.0)
             reach = row[RADIUS] + MEASURING_ERROR * row[SIZE] + 2.0**-51 * abs(row[HEADER + i])
             for k in range(vertices, vertices + generators):
                 reach += abs(first[k * width + i])

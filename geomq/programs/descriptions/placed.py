@@ -87,6 +87,9 @@ class _PlacedForm(Packed):
         source = source_rows(self._local, pairs)
         return self._all(source) if source.shape[-1] < packed(self._local).rows.shape[-1] else self.rows
 
+    def bounding_rows(self) -> Array:
+        return self.kernel_rows(math.prod(self._batch))
+
     def _all(self, source: Array) -> Array:
         total, fill = math.prod(self._batch), placer(source, self._frames, self._batch, self._local.bounded)
         rows = np.empty((total, source.shape[-1]))
