@@ -22,7 +22,7 @@ for call in calls * 2:
 PACKING = """
 import geomq as gq
 from geomq.programs.descriptions.packing import _measure
-print(gq.Segment([0.1, 1e-310], [0.7, 3]).compiled_row.hex(), sum(_measure._dispatcher.stats.cache_hits.values()))
+print(gq.Segment([[0.1, 1e-310]], [0.7, 3])[0].compiled_row.hex(), sum(_measure._dispatcher.stats.cache_hits.values()))
 """
 
 
