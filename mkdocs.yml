@@ -59,6 +59,7 @@ nav:
       - migrating.md
   - Manual:
       - shapes.md
+      - poses.md
       - coverage.md
       - meshes.md
       - point-sets.md

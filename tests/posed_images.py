@@ -99,7 +99,8 @@ def image(shape, pose):
     if isinstance(shape, gq.Mesh | gq.Polygon | gq.Polyline | gq.PointCloud):
         fields = shape.to_dict()
         if "pose" in fields:
-            return image(gq.shape_from_dict(fields | {"pose": None}), pose @ exact(shape.pose))
+            own = np.vstack([shape.pose[:-1], np.eye(len(pose))[-1]])
+            return image(gq.shape_from_dict(fields | {"pose": None}), pose @ exact(own))
         del fields["type"]
         return type(shape)(**fields | {"vertices": moved(shape.vertices)})
     if isinstance(shape, gq.Compound):

@@ -126,6 +126,14 @@ REMOVALS = [
     ),
     *_in("kernels/scene/broad_phase.py", ("a box over a plane", "2.0**-40 * (size", "0.0 * (size", "slanted_plane")),
     *_in("plugins/composite/convex_proof.py", ("a mesh's convexity", "2.0**-48 * sum(", "0.0 * sum(", "dent_of_one")),
+    *_in(
+        "primitives/cell_set.py",
+        ("a mesh under two poses", "floats(image - rationals(high))", "0.0", "with_a_pose_of_its_own"),
+    ),
+    *_in(
+        "primitives/part_set.py", ("a part's radius", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "keep_their_radii")
+    ),
+    *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
         "solvers/bernstein/polytope.py",
@@ -141,6 +149,8 @@ TESTS = (
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
     "plugins/composite/test_convex_meshes.py",
+    "plugins/composite/test_posed_composites.py",
+    "primitives/test_posed_shapes.py",
     "world/test_scene_rounding.py",
 )
 

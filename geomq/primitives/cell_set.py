@@ -14,7 +14,7 @@ from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, MEET
 
 # What each pose of a chain adds to the size, and the entries below which their product could lose digits to underflow.
-_GROWTH, _LEAST_ENTRY = 4.0, 2.0**-900
+_GROWTH, _LEAST_ENTRY = 8.0, 2.0**-900
 
 
 class CellSet(NamedTuple):
@@ -58,7 +58,7 @@ class CellSet(NamedTuple):
 
         The anchor's image is found in rationals, and the size grows to cover the roundings of the linear part.
         """
-        from geomq.kernels.bvh.obb_tree import ANCHOR, LEAST, SHIFT, SIZE, place
+        from geomq.kernels.bvh.obb_tree import ANCHOR, DIAMETER, LEAST, MOST, SHIFT, SIZE, place
 
         pose, dim = chain.rounded(), self.dim
         rows, image = place(self.tree, pose, dim), exact_images(self.anchor, *chain.steps)
@@ -67,6 +67,7 @@ class CellSet(NamedTuple):
         rows[..., ANCHOR : ANCHOR + dim] = high = np.nan_to_num(high)
         rows[..., SHIFT : SHIFT + dim] = np.nan_to_num(floats(image - rationals(high)))
         with np.errstate(all="ignore"):
+            rows[..., [DIAMETER, LEAST, MOST]] *= 1 + len(chain.steps) * 2.0**-46 * np.array([-1, -1, 1])
             sizes = _GROWTH * len(chain.steps) * (rows[..., SIZE] + 2.0**-48 * np.abs(high).sum(axis=-1))
         rows[..., SIZE], rows[..., LEAST] = np.where(is_sound, sizes, np.inf), np.where(is_sound, rows[..., LEAST], 0.0)
         return self._replace(pose=frozen(pose), poses=frozen(rows), chain=chain)

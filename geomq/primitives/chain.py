@@ -28,12 +28,19 @@ class Chain(NamedTuple):
         """The product, in fractions unless floats hold it."""
         if len(self.steps) == 1:
             return self.steps[0]
-        return as_numbers(functools.reduce(np.matmul, map(rationals, self.steps[::-1])), "pose")
+        return as_numbers(functools.reduce(_then, map(rationals, self.steps)), "pose")
 
     def rounded(self) -> Array:
         """The product in floats."""
         with np.errstate(all="ignore"):
-            return functools.reduce(lambda product, step: step @ product, map(floats, self.steps))
+            return functools.reduce(_then, map(floats, self.steps))
+
+
+def _then(first: Array, second: Array) -> Array:
+    """A matrix's last row is no part of its map, even where it is a rounding off 0, …, 0, 1."""
+    product = second[..., :-1] @ first[..., :-1, :]
+    product[..., -1] += second[..., -1]
+    return product
 
 
 def exact_images(points: Array, *steps: Array) -> Array:

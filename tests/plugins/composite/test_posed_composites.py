@@ -91,6 +91,7 @@ def test_what_touches_does_so_under_one_pose(route, own, reach):
 def test_the_bounds_hold_under_a_mesh_with_a_pose_of_its_own(seed, scale, far, is_rational):
     first, second = poses(seed, 3, reach=far * scale) * [scale, scale, scale, 1], poses(seed + 1, 3, reach=far * scale)
     second = exact(second) + np.outer([F(scale) / 3, 0, 0, 0], [0, 0, 0, 1]) if is_rational else second
+    first[3, 0] = 1e-13  # which is no part of the map
     mesh = gq.Mesh(CORNERS + far, FACES, solid=False, pose=first)
     truth = image(mesh, second)
     points = gq.Point(truth.vertices.astype(float) + scale * np.array([[0], [1e-12], [1e-5], [3]]))
