@@ -20,7 +20,7 @@ from geomq.plugins.composite.listing import near_cells, pieces
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh, surface_of
-from geomq.primitives.posed import resolved
+from geomq.primitives.posed import as_inner
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 from geomq.world.scene import Scene, has_collision, pairs_between
@@ -228,7 +228,7 @@ def signed_distance(mesh: Any, points: Any) -> Any:
 
 
 def _mesh(mesh: Any) -> Mesh:
-    return own if isinstance(own := resolved(mesh), Mesh) else as_mesh(mesh)
+    return own if isinstance(own := as_inner(mesh), Mesh) else as_mesh(mesh)
 
 
 def _moved(mesh: Mesh, transform: Any) -> Any:

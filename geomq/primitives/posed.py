@@ -10,7 +10,6 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, is_dask
 from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import InvalidTypeError, InvalidValueError
-from geomq.primitives import export
 from geomq.primitives.chain import exact_images
 from geomq.primitives.deferred import DeferredPosed
 from geomq.primitives.motion import Motion, is_plain_matrix
@@ -24,6 +23,7 @@ from geomq.primitives.shape import (
     can_transform,
     corners_of,
     fields_of,
+    is_one_trimesh,
     pose_with,
     type_name,
 )
@@ -56,7 +56,6 @@ class Posed(Shape):
 
     # Each class of shape has a subclass of its own, so that dispatch can tell them apart by type.
     _inner: ClassVar[type[Shape]] = Shape
-    _batch_is_one_trimesh = True
     _given: tuple[Shape, Any]  # the shape, and its `Poses` or the bytes of one matrix
 
     def __new__(cls, shape: Shape, pose: Any) -> Any:
@@ -149,11 +148,7 @@ class Posed(Shape):
         return as_numbers(np.concatenate([np.empty((0, self.dim)), *found]), "corners")
 
     def _as_trimesh(self) -> Any:
-        if (shape := self._exported()) is not self:
-            return as_trimesh(shape)
-        if self.batch_shape:
-            return export.trimesh_scene([as_trimesh(self[index]) for index in np.ndindex(self.batch_shape)])
-        return super()._as_trimesh()
+        return super()._as_trimesh() if (shape := self._exported()) is self else as_trimesh(shape)
 
     def _as_shapely(self) -> Any:
         return super()._as_shapely() if (shape := self._exported()) is self else as_shapely(shape)
@@ -215,7 +210,7 @@ def _posed_type(inner: type[Shape]) -> Any:
         base = _PosedConvex if issubclass(inner, ConvexShape) else Posed
         own = inner_type(inner)
         members = {name: _hidden(name) for name in _attributes(own) if not hasattr(base, name)}
-        members |= {"_inner": own, "__module__": __name__}
+        members |= {"_inner": own, "_batch_is_one_trimesh": is_one_trimesh(own), "__module__": __name__}
         _TYPES.setdefault(inner, type(f"Posed{own.__name__}", (base,), members))
     return _TYPES[inner]
 

@@ -347,6 +347,11 @@ def corners_of(shape: Shape) -> Array:
     return shape._corners()
 
 
+def is_one_trimesh(cls: type[Shape]) -> bool:
+    """Whether a batch of this class becomes one trimesh object, and not a scene."""
+    return cls._batch_is_one_trimesh
+
+
 def as_trimesh(shape: Shape) -> Any:
     """A three-dimensional shape as a trimesh object."""
     if shape.batch_shape and not shape._batch_is_one_trimesh:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import geomq as gq
+import geomq.trimesh
 from geomq.kernels.bvh import aabb_tree, obb_tree
 from geomq.plotting.shapes import shape_layer
 from geomq.plugins.composite import convexity
@@ -67,6 +68,10 @@ def test_they_are_exported_and_drawn_where_they_are():
         assert np.abs(np.reshape(corners, (2, -1)) - pose[:-1, -1]).max() < 7 < np.abs(pose[:-1, -1]).max(), name
         layer = shape_layer(posed, "")
         assert np.abs(np.concatenate(list(layer.coordinates())) - pose[:-1, -1]).max() < 7, name
+    assert len(gq.SupportShape(lambda way: way, 3).at(poses(1, 3, 2)).to_trimesh().geometry) == 2
+    assert len(SHAPES["point 3D"].at(poses(1, 3, 2)).to_trimesh().vertices) == 2
+    on_top = gq.trimesh.closest_point(SHAPES["solid with a pose 3D"].at(TURN), [[9, 9, 9]])[1]
+    assert on_top == pytest.approx(gq.distance(SHAPES["solid with a pose 3D"].at(TURN), gq.Point([9, 9, 9])))
     figure = gq.plot(MESH.at(TURN), SHAPES["half-space 3D"].at(poses(1, 3, 2)))
     assert "a: Mesh" in str([text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text"))])
 
