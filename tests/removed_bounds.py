@@ -128,7 +128,7 @@ REMOVALS = [
     *_in("plugins/composite/convex_proof.py", ("a mesh's convexity", "2.0**-48 * sum(", "0.0 * sum(", "dent_of_one")),
     *_in(
         "primitives/cell_set.py",
-        ("a mesh under two poses", "floats(image - rationals(high))", "0.0", "with_a_pose_of_its_own"),
+        ("a mesh under two poses", "np.nan_to_num(low)", "0.0", "with_a_pose_of_its_own"),
     ),
     *_in(
         "primitives/part_set.py", ("a part's radius", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "keep_their_radii")

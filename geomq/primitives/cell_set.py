@@ -7,7 +7,7 @@ import numpy as np
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
 from geomq.kernels.goal import Goal
-from geomq.primitives.chain import Chain, exact_images
+from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description
@@ -56,19 +56,18 @@ class CellSet(NamedTuple):
     def chained(self, chain: Chain) -> "CellSet":
         """The same cells under the exact product of some poses, of which all but the first are rigid.
 
-        The anchor's image is found in rationals, and the size grows to cover the roundings of the linear part.
+        The anchor is moved in pairs of floats, and the size grows to cover the roundings of the linear part.
         """
         from geomq.kernels.bvh.obb_tree import ANCHOR, DIAMETER, LEAST, MOST, SHIFT, SIZE, place
 
-        pose, dim = chain.rounded(), self.dim
-        rows, image = place(self.tree, pose, dim), exact_images(self.anchor, *chain.steps)
-        is_sound = np.isfinite(high := floats(image)).all(axis=-1)
-        is_sound &= np.abs(pose[..., :-1, :-1]).max(axis=(-1, -2)) > _LEAST_ENTRY
-        rows[..., ANCHOR : ANCHOR + dim] = high = np.nan_to_num(high)
-        rows[..., SHIFT : SHIFT + dim] = np.nan_to_num(floats(image - rationals(high)))
+        pose, dim, count = chain.rounded(), self.dim, len(chain.steps)
+        rows, (high, low, terms) = place(self.tree, pose, dim), chain.moved(self.anchor)
+        rows[..., ANCHOR : ANCHOR + dim], rows[..., SHIFT : SHIFT + dim] = np.nan_to_num(high), np.nan_to_num(low)
         with np.errstate(all="ignore"):
-            rows[..., [DIAMETER, LEAST, MOST]] *= 1 + len(chain.steps) * 2.0**-46 * np.array([-1, -1, 1])
-            sizes = _GROWTH * len(chain.steps) * (rows[..., SIZE] + 2.0**-48 * np.abs(high).sum(axis=-1))
+            rows[..., [DIAMETER, LEAST, MOST]] *= 1 + count * 2.0**-46 * np.array([-1, -1, 1])
+            sizes = _GROWTH * count * (rows[..., SIZE] + 2.0**-48 * terms + 2.0**-1000)
+            is_sound = np.isfinite(sizes + low.sum(axis=-1))
+        is_sound &= np.abs(pose[..., :-1, :-1]).max(axis=(-1, -2)) > _LEAST_ENTRY
         rows[..., SIZE], rows[..., LEAST] = np.where(is_sound, sizes, np.inf), np.where(is_sound, rows[..., LEAST], 0.0)
         return self._replace(pose=frozen(pose), poses=frozen(rows), chain=chain)
 

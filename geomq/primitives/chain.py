@@ -7,6 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.programs.descriptions.mapped import moved_points
 
 
 class Chain(NamedTuple):
@@ -34,6 +35,18 @@ class Chain(NamedTuple):
         """The product in floats."""
         with np.errstate(all="ignore"):
             return functools.reduce(_then, map(floats, self.steps))
+
+    def moved(self, point: Array) -> tuple[Array, Array, Array]:
+        """One point's images as sums of two floats, and a size T. Their error is within 18u²·T for each pose."""
+        low, terms = np.zeros_like(point), np.zeros(self.batch)
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                linear, shift = floats(step[..., :-1, :-1]), floats(step[..., :-1, -1:])
+                terms = 2 * terms + (np.abs(linear) @ np.abs(point)[..., None] + np.abs(shift)).sum(axis=(-1, -2))
+                batch = np.broadcast_shapes(point.shape[:-1], step.shape[:-2])
+                point, rest = moved_points(np.nan_to_num(point), step[..., :-1, :], batch)
+                low = rest + (linear @ low[..., None])[..., 0]
+        return point, low, terms
 
 
 def _then(first: Array, second: Array) -> Array:

@@ -141,7 +141,7 @@ class Complex(Composite):
         image = self._stepped(pose, batch)
         cells = self._set.chained(part_set(image).chain)
         vars(image).pop("vertices", None)
-        vars(image).update(pose=cells.pose, _pose=cells.pose, _set=cells)
+        vars(image).update(pose=cells.pose, _set=cells)
         return image
 
     def _hollowed(self) -> dict[str, Any]:

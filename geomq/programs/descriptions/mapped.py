@@ -86,7 +86,7 @@ def _moved(own: Array, matrices: Array, batch: tuple[int, ...]) -> Array:
 
     rows, near = np.array(np.broadcast_to(own, (*batch, own.shape[-1])), order="C"), floats(matrices[..., :dim, :])
     linear, anchors = near[..., :dim], own[..., HEADER : HEADER + dim]
-    rows[..., HEADER : HEADER + dim], rest = _moved_points(anchors, matrices[..., :dim, :], batch)
+    rows[..., HEADER : HEADER + dim], rest = moved_points(anchors, matrices[..., :dim, :], batch)
     vectors(rows)[...] = vectors(own) @ linear.swapaxes(-1, -2)
     vectors(rows)[..., :vertices, :] += rest[..., None, :]
     terms = (np.abs(linear) @ np.abs(anchors)[..., None] + np.abs(near[..., dim:])).sum(axis=(-1, -2))
@@ -102,7 +102,7 @@ def _moved(own: Array, matrices: Array, batch: tuple[int, ...]) -> Array:
     return rows
 
 
-def _moved_points(points: Array, maps: Array, batch: tuple[int, ...]) -> tuple[Array, Array]:
+def moved_points(points: Array, maps: Array, batch: tuple[int, ...]) -> tuple[Array, Array]:
     """The nearest floats to the images of some points under [R | t], and the rest."""
     dim = points.shape[-1]
     if maps.dtype == object:
