@@ -110,6 +110,10 @@ class Index:
             made = self._made[number] = state[MOVES], self.given[number].transformed(matrix)
         return made[1]
 
+    def poses(self, numbers: Array) -> Array:
+        """The last matrices that compiled code took for some shapes."""
+        return self.states[numbers, MATRIX : MATRIX + (self.dim + 1) ** 2].reshape(-1, self.dim + 1, self.dim + 1)
+
     def append(self, found: Standing) -> None:
         number = len(self.given)
         if number == len(self.states):

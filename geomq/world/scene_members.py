@@ -59,12 +59,14 @@ class Entry:
         state: The shape's, before any move.
         types: Those whose queries the kernels would stand in for.
         hulls: The descriptions whose vertices are listed outside their rows.
+        form: What `scene_contacts` keeps of the shape, once it has touched another.
     """
 
-    __slots__ = ("count", "hulls", "members", "parts", "rows", "shape", "state", "types")
+    __slots__ = ("count", "form", "hulls", "members", "parts", "rows", "shape", "state", "types")
 
     def __init__(self, shape: Shape) -> None:
         self.shape, self.types, self.hulls = shape, set[type](), list[Any]()
+        self.form: Any = None
         self.parts = list(self._parts(shape))  # which keep alive what the rows point to
         members, rows, sources = [], [], [_source(part) for part in self.parts]
         for part, source in zip(self.parts, sources, strict=True):

@@ -15,12 +15,13 @@ from geomq.arithmetic.rational import Array, rational
 from geomq.core.dispatch import is_built_in
 from geomq.core.distance_programs import Question
 from geomq.core.options import TOLERANCE
-from geomq.core.queries import intersects, query
+from geomq.core.queries import query
 from geomq.core.registry import REGISTRY
 from geomq.errors import PluginError, UnsupportedQueryError
 from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.kernels.scene.layout import OWNER
 from geomq.programs.descriptions.layout import FAILED
+from geomq.world.scene_contacts import meets
 from geomq.world.scene_index import Index, kernels
 
 NO_KEYS, _SOME_KEY = np.empty(0, dtype=np.int64), np.zeros(1, dtype=np.int64)
@@ -41,20 +42,21 @@ def meeting(a: Index, b: Index | None, margin: Any, ignored: Array = NO_KEYS, st
         pairs = _counted(first, pairs, ignored)
     if not len(pairs):
         return NO_KEYS
-    if not _is_plain(a.types, other.types):
+    if not (is_plain := _is_plain(a.types, other.types)):
         verdicts = np.full(len(pairs), FAILED, dtype=np.int8)
     elif (verdicts := kernels().narrow.decide(first, second, pairs, a.dim, goal, stops and margin >= 0)) is None:
         return _SOME_KEY
     sure, open_ = kernels().narrow.sorted_out(first, second, pairs, verdicts)
     if margin < 0:  # shapes that meet may still not overlap deeply enough
         sure, open_ = sure[:0], np.concatenate([sure, open_])
-    if len(open_):
-        count = len(second.kept)
-        asked = np.setdiff1d(open_, sure).tolist()
-        found = (key for key in asked if intersects(a.shape(key // count), other.shape(key % count), margin))
-        sure = np.concatenate([sure, np.fromiter(itertools.islice(found, 1 if stops else None), np.int64)])
-    sure.sort()
     is_split = len(first.members) > len(first.kept) or len(second.members) > len(second.kept)
+    if len(open_):
+        asked = np.setdiff1d(open_, sure) if is_split else np.sort(open_)
+        for keys in (asked[:1], asked[1:]) if stops else (asked,):  # the first mostly touches
+            if not (stops and len(sure)):
+                found = meets(a, other, *np.divmod(keys, len(second.kept)), margin, is_plain)
+                sure = np.concatenate([sure, keys[found]])
+    sure.sort()
     return sure[np.diff(sure, prepend=-1) > 0] if is_split else sure
 
 

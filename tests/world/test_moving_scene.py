@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import geomq as gq
 from geomq.kernels.scene import broad_phase
 from geomq.trimesh import CollisionManager
-from geomq.world import scene_pairs
+from geomq.world import scene_contacts
 from tests import oracle
 from tests.curved_reference import BOUNDED, motion, random_shape
 from tests.plugins.composite.test_meshes import CUBE, ELL, HOLLOW, SHELL, poses
@@ -156,7 +156,7 @@ def test_other_dimensions(dim):
 def test_a_rigid_step_builds_no_shape_and_asks_no_pair(monkeypatch):
     scene, stack = gq.Scene(enumerate(FOLLOWING)), poses(np.random.default_rng(4), len(FOLLOWING), 1.2)
     scene.move(0, np.diag([2, 2, 2, 1]))
-    for owner, name in ((gq.Shape, "transformed"), (gq.Posed, "transformed"), (scene_pairs, "intersects")):
+    for owner, name in ((gq.Shape, "transformed"), (gq.Posed, "transformed"), (scene_contacts, "intersects")):
         monkeypatch.setattr(owner, name, None)
     scene.move(list(scene), stack)
     found = scene.colliding_pairs()
@@ -169,11 +169,42 @@ def test_a_rigid_step_builds_no_shape_and_asks_no_pair(monkeypatch):
 def test_floats_settle_boxes_that_overlap_in_line(monkeypatch, pose):
     places = list(itertools.product(range(3), repeat=3))
     scene = gq.Scene({place: gq.Box(place, [0.6] * 3) for place in places})
-    monkeypatch.setattr(scene_pairs, "intersects", None)
+    monkeypatch.setattr(scene_contacts, "intersects", None)
     scene.move(places, pose)
     assert scene.colliding_pairs() == [
         (p, q) for p, q in itertools.combinations(places, 2) if np.ptp([p, q], 0).max() < 2
     ]
+
+
+@pytest.mark.parametrize("margin", [0, 2.0**-60, -0.25])
+@pytest.mark.parametrize("pose", [np.eye(4), TURN, TURN @ np.diag([2, 2, 2, 1])])
+def test_many_resting_shapes_are_asked_in_batches(monkeypatch, pose, margin):
+    makers = [
+        lambda at: gq.Box.from_bounds(at, np.add(at, 1)),
+        lambda at: gq.Box(np.add(at, 0.5), [0.5] * 3).at(np.eye(4)),
+        lambda at: gq.Mesh(CUBE.vertices + at, CUBE.faces),
+    ]
+    places, calls = list(itertools.product(range(3), repeat=3)), []
+    scene = gq.Scene(
+        {"floor": gq.HalfSpace([0, 0, 1], 0)} | {at: makers[at[0] - (margin < 0 < at[0])](at) for at in places}
+    )
+    scene.move(list(scene), pose)
+    monkeypatch.setattr(scene_contacts, "intersects", lambda *given: calls.append(1) or gq.intersects(*given))
+    assert scene.colliding_pairs(margin) == brute_force(scene, margin)
+    assert len(calls) < 40 or pose is not TURN
+
+
+@pytest.mark.parametrize("name", ["Box", "Sphere", "Capsule", "ConvexHull", "posed", "mesh"])
+def test_a_batch_of_members_is_the_shapes_that_the_scene_gives(name):
+    rng = np.random.default_rng(7)
+    special = {"posed": lambda: gq.Point([1, 2, 3]).at(poses(rng, 1, 1)[0]), "mesh": lambda: CUBE.transformed(TURN)}
+    scene = gq.Scene({k: special[name]() if name in special else random_shape(rng, name) for k in range(20)})
+    scene.move(list(scene), poses(rng, 20, 3).astype(np.float32))
+    index = scene._index
+    groups = scene_contacts._groups(index, np.arange(20), True)
+    numbers = np.flatnonzero(groups == groups[0])
+    for k, shape in zip(numbers, scene_contacts._batch(index, numbers), strict=True):
+        assert np.array_equal(shape.pose, scene[k].pose) if name in special else shape == scene[k]
 
 
 def test_the_tree_is_refitted_until_a_shuffle_spoils_it(monkeypatch):

@@ -32,20 +32,21 @@ _MOST_FACES = 2048
 _POINT = struct.Struct("3d")
 
 
+def deciding_hull(mesh: Complex) -> Any:
+    """The hull in its own frame, if the mesh's verdicts are found from it."""
+    return _measuring_hull(mesh) if len(cell_set(mesh).cells) <= _MOST_FACES else None
+
+
+def _measuring_hull(mesh: Complex) -> Any:
+    return proven_hull(cells) if (cells := cell_set(mesh)).chain is None else None
+
+
 def _hulls(a: Complex, b: Any, only_verdict: bool) -> list[Any] | None:
     """Both sides as convex shapes in their own frames, if that is the quicker way."""
-    if not isinstance(b, Complex) and is_ball(b):
+    hull_of, is_mesh = deciding_hull if only_verdict else _measuring_hull, isinstance(b, Complex)
+    if not ((is_mesh or not is_ball(b)) and (first := hull_of(a)) and (second := hull_of(b) if is_mesh else b)):
         return None
-    hulls = []
-    for shape in (a, b):
-        if isinstance(shape, Complex):
-            cells = cell_set(shape)
-            if cells.chain is not None or (only_verdict and len(cells.cells) > _MOST_FACES):
-                return None
-            if (shape := proven_hull(cells)) is None:
-                return None
-        hulls.append(shape)
-    return hulls
+    return [first, second]
 
 
 def _pose_of(shape: Any) -> Array | None:
