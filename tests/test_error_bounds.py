@@ -120,6 +120,16 @@ def test_depths_of_boxes(family, way):
         assert Fraction(found.upper[i]) ** 2 <= squared_depth_of_boxes(a[i], b[i]) <= Fraction(found.lower[i]) ** 2
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hull_that_sticks_out_by_little(seed):
+    """Enough points for a box around them to be tried. Only that box's margin tells it from a face of a."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-0.9, 0.9, (40, 30, 3))
+    points[:, 7, 0] = 1 + 10.0 ** rng.uniform(-15.5, -11, 40)
+    poses = posed_pairs.poses(rng, 40)
+    assert not gq.contains(gq.Box([0, 0, 0], [1, 1, 1]).at(poses), gq.ConvexHull(points).at(poses)).any()
+
+
 def test_a_grazing_impact_is_not_late():
     rng = np.random.default_rng(0)
     normal = rng.normal(size=(60, 3))

@@ -54,6 +54,14 @@ def _normal(g: Vec, h: Vec) -> Vec:
 
 
 @jit
+def _reach(spans: Pointer, count: int, direction: Vec) -> float:
+    total = 0.0
+    for k in range(count):
+        total += abs(dot(direction, load(spans, 3 * k)))
+    return total
+
+
+@jit
 def _clamped(weight: float) -> float:
     return min(weight, 1.0) if weight > -1.0 else -1.0
 
@@ -90,13 +98,13 @@ def box_depth(a: Pointer, b: Pointer, goal: Goal, record: Pointer) -> int:
     for k in range(3 * count):
         entry = scale * (a[FIRST_VERTEX + 3 + k] if k < 3 * own else b[FIRST_VERTEX + 3 + k - 3 * own])
         spans[k] = entry if abs(entry) > _NEGLIGIBLE else 0.0
+    if _reach(spans, count, centre) < dot(centre, centre):  # apart, which is most often so
+        return FAILED
     depth, way, first, second = math.inf, centre, 0, 0
     for j in range(1, count):
         for i in range(j):
-            normal, height = _normal(load(spans, 3 * i), load(spans, 3 * j)), 0.0
-            for k in range(count):
-                height += abs(dot(normal, load(spans, 3 * k)))
-            height -= abs(dot(normal, centre))
+            normal = _normal(load(spans, 3 * i), load(spans, 3 * j))
+            height = _reach(spans, count, normal) - abs(dot(normal, centre))
             if height < depth:
                 depth, way, first, second = height, normal, i, j
         if depth <= error:

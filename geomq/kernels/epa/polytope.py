@@ -20,8 +20,8 @@ PLANE, LEAST, MOST = 5, 3, 4
 LINK, _P, _Q, _R, _ACROSS, _GONE = 7, 0, 1, 2, 3, 6
 FACES_PER_CORNER = 6
 FLOATS_PER_CORNER = CORNER + FACES_PER_CORNER * (PLANE + LINK + 3)
-# So many corners fit on any thread's stack. They do for flat sets, and for most curved ones.
-FEW_CORNERS = 80
+# So many corners fit on a thread's stack, in 200 kB. Two ellipsoids take about 70, and seldom more than this.
+FEW_CORNERS = 240
 FEW_FLOATS = FLOATS_PER_CORNER * FEW_CORNERS
 # A direction that no symmetric scene shares.
 _RAY = 0.3137254901960784, 0.4819277108433735, 1.0

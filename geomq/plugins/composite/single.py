@@ -29,6 +29,7 @@ from geomq.programs.descriptions.layout import (
     APART,
     FAILED,
     FIRST_VERTEX,
+    HEADER,
     LISTED,
     LOWER,
     MEET,
@@ -48,7 +49,7 @@ _Found = tuple[float, bytes, int, int, int]
 _VERDICT = 2
 
 _FLOAT, _RECORD = np.dtype(np.float64), struct.Struct(f"{RECORD}d")
-_NOWHERE = np.full(3, np.nan).tobytes()
+_NOWHERE, _NO_SIZE = np.full(3, np.nan).tobytes(), bytes(8)
 _DECIDING = Options(value_only=True)
 # The bytes of the dimension, and with them, those of a point or a ball.
 _DIM_BYTES, _POINT_BYTES = 8, 8 * (1 + FIRST_VERTEX + 3)
@@ -152,18 +153,26 @@ def _turned(record: bytes, swaps_points: bool) -> bytes:
 
 
 def _containment(mesh: Complex, point: Any) -> ContainmentResult | None:
-    if not isinstance(inner_shape(point), Point):
+    if not (isinstance(inner_shape(point), Point) and point.compiled_row):
         return None
     result = ask("intersection", mesh, point, _DECIDING)  # which another plugin may have taken over
     if result.certain is not True:
         return None
-    holds = bool(result.intersects)
-    outside = np.ndarray(mesh.dim, _FLOAT, _NOWHERE) if holds else _position(point)
-    return single_containment(outside, holds, result.assumptions)
+    if result.intersects:
+        return _held(mesh.dim, result.assumptions)
+    return single_containment(_position(point), False, result.assumptions)
+
+
+@functools.lru_cache(maxsize=16)
+def _held(dim: int, assumptions: tuple[str, ...]) -> ContainmentResult:
+    return single_containment(np.ndarray(dim, _FLOAT, _NOWHERE), True, assumptions)
 
 
 def _position(point: Any) -> Array:
-    return point.position if isinstance(point, Point) and point.position.dtype is _FLOAT else _rounded(point)
+    row = point.compiled_row
+    if row.startswith(_NO_SIZE, _DIM_BYTES + 8 * SIZE):  # the anchor is the point itself
+        return np.ndarray(point.dim, _FLOAT, row, _DIM_BYTES + 8 * HEADER)
+    return _rounded(point)
 
 
 @guarded

@@ -1,7 +1,6 @@
 """Whether one convex set holds another: by a kernel where that is clear, and otherwise as `corners` decides it."""
 
 import dataclasses
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,7 +95,7 @@ def _containments(a: Convex, b: Convex, options: Options, in_floats: bool) -> Co
     program, options = DistanceProgram(a.description, b.description), dataclasses.replace(options, value_only=False)
     outer, inner, batch = program.a, program.b, program.batch_shape
     in_floats = in_floats and inner.dim <= 3 and inner.bounded and (outer.bounded or packed(outer).is_hyperplane)
-    if not (in_floats and math.prod(batch)) or program.assumptions:
+    if not (in_floats and 0 not in batch) or program.assumptions:
         certain, points, spent = by_corners(program, options)
         return containment_result(certain, points, program.assumptions, spent)
     from geomq.kernels.containment import holds_batch

@@ -57,7 +57,8 @@ _SIGNED = "wolfe+epa"
 _POINTS = slice(8 * POINT_A, 8 * NORMAL)
 
 
-# On a single pair, the kernel itself tests the floating-point mode, and fails under any but the standard one.
+# On a single pair, the kernel itself tests the floating-point mode, and fails under any but the standard one. These two
+# call it themselves for bounded sets, since going through `measure` would add a tenth to their time.
 @needs_no_guard
 def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """The certified distance and closest points of two convex shapes or descriptions."""
@@ -87,7 +88,11 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
     if options.compiled:
-        record = single.measure(a, b, options.tolerance, 0.0, True)
+        first, second = a.compiled_row, b.compiled_row
+        if first is not None and second is not None:
+            record = single.signed_single(first, second, options.tolerance, 0.0)
+        else:
+            record = single.measure(a, b, options.tolerance, 0.0, True)
         if record[SINGLE_VERDICT] < FAILED:
             result = DistanceResult()
             result._a = a
@@ -95,6 +100,8 @@ def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Dis
             result._record = record
             result._solver = _SIGNED
             return result
+        if record[SINGLE_VERDICT] == TABLE_DUE:
+            return single.with_tables(solve_penetration, a, b, options)
         if not is_standard():
             return in_standard_mode(solve_penetration, a, b, options)
         record = _by_calls(a, b, options.tolerance, 0.0, True)
@@ -103,7 +110,7 @@ def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Dis
     return _distances(a, b, options, True)
 
 
-def _by_calls(a: Convex, b: Convex, tolerance: float, margin: float, signed: bool) -> support.Record:
+def _by_calls(a: Convex, b: Convex, tolerance: float, margin: float, signed: bool) -> Any:
     """The record of two single sets of which one is a support function. For any others it is FAILED."""
     if a.batch_shape or b.batch_shape:
         return single.NO_RECORD
