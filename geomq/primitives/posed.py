@@ -13,6 +13,7 @@ from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.chain import exact_images
 from geomq.primitives.deferred import DeferredPosed
 from geomq.primitives.motion import Motion, is_plain_matrix
+from geomq.primitives.plane_rows import keep_plane_row, placed_plane
 from geomq.primitives.poses import Poses, are_rigid, read_poses
 from geomq.primitives.shape import (
     ConvexShape,
@@ -278,7 +279,19 @@ def _convex_at(shape: Any, pose: Any) -> Shape:
             _set_given(posed, (shape, matrix))
             _set_row(posed, row)
             return posed
-    return _at(shape, pose)
+    return _plane_at(shape, pose) if row is None else _at(shape, pose)
+
+
+def _plane_at(shape: Any, pose: Any) -> Shape:
+    """The same for a plane or half-space, which has no `compiled_row`."""
+    is_plain = type(pose) is _ARRAY and pose.dtype is _FLOAT and pose.shape == (shape.dim + 1, shape.dim + 1)
+    if not (is_plain and (row := placed_plane(shape, matrix := pose.tobytes()))):
+        return _at(shape, pose)
+    posed = _NEW(_posed_type(type(shape)))
+    _set_given(posed, (shape, matrix))
+    _set_row(posed, None)
+    keep_plane_row(posed, row)
+    return posed
 
 
 pose_with(_at, _convex_at)
@@ -287,6 +300,7 @@ pose_with(_at, _convex_at)
 def shape_apart(convex: Any) -> Apart:
     """`apart` for a convex shape or description. One matrix in space is its own frame, so no image is described."""
     if isinstance(convex, _PosedConvex):
+        shape: Any
         shape, given = convex._given
         if type(given) is bytes and shape.dim == 3 and type(own := shape.description) is Description:
             return own, _ARRAY(FRAME, _FLOAT, given)

@@ -23,6 +23,7 @@ from geomq.plugins.convex.containment import ContainmentResult, single_containme
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set
+from geomq.primitives.plane_rows import plane_row
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.descriptions.layout import (
@@ -106,7 +107,7 @@ def _search(
     if isinstance(other, Complex):
         cells = cell_set(other)
         mode, tree, row, rule = "overlap" if tolerance == math.inf else "tree", cells.tree, cells.poses, cells.rule
-    elif numbers := given or single.plane_row(other):
+    elif numbers := given or plane_row(other):
         mode, tree, rule = "bounded" if given else "plane", own.tree, 0
         row = np.frombuffer(numbers, _FLOAT, -1, _DIM_BYTES)
         if len(row) + 3 * row.item(LISTED) > _LONGEST or row.item(SIZE) == math.inf:

@@ -13,6 +13,7 @@ from geomq.core.options import Options
 from geomq.plugins.convex import single
 from geomq.plugins.convex.corners import by_corners
 from geomq.plugins.convex.results import Convex
+from geomq.primitives.plane_rows import plane_row
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import element_of
 from geomq.programs.answer import Status
@@ -80,7 +81,7 @@ def single_containment(point: Array, contains: bool, assumptions: tuple[str, ...
 def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> ContainmentResult:
     """Whether a convex shape or description holds another."""
     verdict = FAILED
-    if options.compiled and (inner := b.compiled_row) and (outer := a.compiled_row or single.plane_row(a)):
+    if options.compiled and (inner := b.compiled_row) and (outer := a.compiled_row or plane_row(a)):
         point, verdict = single.holds_single(outer, inner)
         if verdict < UNDECIDED:
             return single_containment(np.ndarray(b.dim, _FLOAT, point), verdict == MEET)

@@ -29,7 +29,7 @@ from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex import single, support
-from geomq.plugins.convex.exact_stage import meeting_in_integers
+from geomq.plugins.convex.exact_stage import meeting_in_integers, settle_single
 from geomq.plugins.convex.proximity import choose_solver
 from geomq.plugins.convex.results import Convex
 from geomq.primitives.reprs import brief_fields
@@ -40,6 +40,7 @@ from geomq.programs.descriptions.listed import TABLE_DUE
 from geomq.programs.distance import DistanceProgram
 from geomq.programs.expansion import expand_impact
 from geomq.programs.factored import Exact, FactoredProgram, shifted, swept
+from geomq.runtime.float_mode import is_standard
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import stored
 from geomq.solvers.backend import Settings, Solver
@@ -145,7 +146,21 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
                 return _miss(dim)
             if verdict == TABLE_DUE:
                 return single.with_tables(solve_impact, a, b, options, velocity)
+            if is_standard() and (result := _touching(a, b, velocity)) is not None:
+                return result
     return _impacts(a, b, options, velocity)
+
+
+@guarded
+def _touching(a: Convex, b: Convex, velocity: Any) -> ImpactResult | None:
+    """The result of a pair that floats left open, if the exact stage finds that it touches from the start."""
+    read_velocity(velocity, a.dim)
+    _, record, verdict = settle_single(a, b, 0.0, True)
+    if verdict != MEET:
+        return None
+    result = _single_impact(0.0, record[: 8 * NORMAL] + bytes(8 * (RECORD - NORMAL)), a.dim)
+    vars(result).update(solver="wolfe+exact", fallback=True)
+    return result
 
 
 def _single_impact(time: float, record: bytes, dim: int) -> ImpactResult:

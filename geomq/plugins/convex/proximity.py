@@ -143,7 +143,7 @@ def solve_intersection(
         if record[SINGLE_VERDICT] >= UNDECIDED and record is not single.NO_RECORD:
             if not is_standard():
                 return in_standard_mode(solve_intersection, a, b, options, margin)
-            record = settle_single(a.description, b.description, margin, not options.value_only)
+            record = settle_single(a, b, margin, not options.value_only)
             result._fell_back = True
         if record[SINGLE_VERDICT] < UNDECIDED:
             result._a = a
@@ -166,7 +166,7 @@ def _overlap(a: Convex, b: Convex, options: Options, margin: Any) -> Intersectio
     if verdict == MEET and not options.value_only:  # the ends of a penetration need not be common points
         _, common, found = single.measure(a, b, math.inf, 0.0, False)
         if found >= UNDECIDED:
-            _, common, found = settle_single(a.description, b.description, 0.0, True)
+            _, common, found = settle_single(a, b, 0.0, True)
         if found >= UNDECIDED:
             return None
         numbers = numbers[: _POINTS.start] + common[_POINTS] + numbers[_POINTS.stop :]

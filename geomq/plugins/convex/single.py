@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
-from geomq.programs.descriptions.description import kernel_rows, packed
+from geomq.primitives.plane_rows import plane_row
+from geomq.programs.descriptions.description import kernel_rows
 from geomq.programs.descriptions.layout import FAILED
 from geomq.programs.descriptions.listed import TABLE_DUE
 from geomq.runtime.guard import guarded
@@ -21,7 +22,6 @@ from geomq.runtime.guard import guarded
 NO_RECORD = 0.0, b"", FAILED
 _FLOAT = np.dtype(np.float64)
 _PACKERS = [struct.Struct(f"{dim}d").pack for dim in range(4)]
-_DIMENSIONS = [np.float64(dim).tobytes() for dim in range(4)]
 # Floats hold every whole number up to this.
 _WHOLE = 2**53
 _as_scalar = guarded(as_scalar)
@@ -67,13 +67,6 @@ def with_tables(solve: Callable[..., Any], a: Any, b: Any, *rest: Any) -> Any:
     for side in (a, b):
         kernel_rows(side.description, 1)
     return solve(a, b, *rest)
-
-
-def plane_row(shape: Any) -> bytes | None:
-    """What `compiled_row` is to a bounded set, for one plane or half-space in up to three dimensions."""
-    if shape.batch_shape or shape.dim > 3 or not (form := packed(shape.description)).is_hyperplane:
-        return None
-    return _DIMENSIONS[shape.dim] + form.rows.tobytes()
 
 
 def rows_with_plane(a: Any, b: Any) -> tuple[bytes, bytes] | None:

@@ -41,7 +41,7 @@ def answers(a, b, kind, **parameters):
     """Each pair of two batches with its own result, which is checked against the batch's."""
     batch = gq.query(a, b, kind, **parameters)
     for i in range(len(a)):
-        first, second = a[i], b[i]
+        first, second = (x.shape[i].at(x.pose[i]) if isinstance(x, gq.Posed) else x[i] for x in (a, b))
         one = gq.query(first, second, kind, **parameters)
         for name in FIELDS[kind]:
             assert same(getattr(one, name), getattr(batch, name)[i]), (kind, name, first.to_dict(), second.to_dict())
@@ -126,7 +126,10 @@ def test_a_hull_that_is_just_inside_or_outside(outer, count):
         "HalfSpace": gq.HalfSpace([0, 0, 1], 1),
     }
     poses = np.tile(np.eye(4), (6, 1, 1)) if outer == "Sphere" else posed_pairs.poses(rng, 6)
-    found = [one.contains for *_, one in answers(a[outer].at(poses), gq.ConvexHull(points).at(poses), "containment")]
+    found = [
+        one.contains
+        for *_, one in answers(a[outer][None][[0] * 6].at(poses), gq.ConvexHull(points).at(poses), "containment")
+    ]
     assert found == [True] * 3 + [False] * 3
 
 
@@ -205,6 +208,18 @@ def test_a_plugin_takes_over_a_pair_that_has_gone_the_short_way(kind, plug):
     expected = ["mine" if other == kind else value for other, value in zip(SHORTHANDS, before, strict=True)]
     assert ask_everything(CUBE, BALL) == expected
     assert "mine" in ask_everything(CUBE.at(TILTED), BALL)
+
+
+def test_a_resting_box_hits_at_once_by_the_short_way(monkeypatch):
+    monkeypatch.setattr(gq.DistanceProgram, "__init__", None)
+    found = gq.query(CUBE.at(TILTED), gq.Box([0, 0, 3], [1, 1, 1]).at(TILTED), "impact", velocity=[1, 0, 0])
+    assert (found.time, found.solver, found.normal.any()) == (0, "wolfe+exact", False)
+
+
+@pytest.mark.parametrize("pose", [np.diag([2.0, 1, 1, 1]), np.full((4, 4), np.nan), np.eye(3)])
+def test_a_plane_refuses_a_bad_pose(pose):
+    with pytest.raises(gq.InvalidValueError, match="pose"):
+        FLOOR.at(pose)
 
 
 def test_options_are_respected():
