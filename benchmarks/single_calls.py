@@ -116,6 +116,14 @@ def convex_cases(first: str, second: str, dim: int) -> Iterator[Case]:
     yield case("time_of_impact", "miss", 4, speed=1)
 
 
+def touching_cases() -> Iterator[Case]:
+    """Exact contact, which floats cannot prove."""
+    rng, cube = np.random.default_rng(0), gq.Box([0, 0, 0], [1, 1, 1])
+    for call, height, more in (("contains", 0.75, {}), ("time_of_impact", 1.25, {"velocity": np.array([1.0, 0, 0])})):
+        boxes = (gq.Box([*rng.uniform(-0.5, 0.5, 2), height], [0.25] * 3) for _ in range(COUNT))
+        yield Case("boxes that touch", "face on face", call, [(cube, box, more) for box in boxes])
+
+
 def mesh_cases(file: str) -> Iterator[Case]:
     """Points all over the mesh's box."""
     rng, still = np.random.default_rng(0), gq.as_shape(gq.load(DATA / "meshes" / file))
@@ -133,6 +141,7 @@ def mesh_cases(file: str) -> Iterator[Case]:
 def cases() -> Iterator[Case]:
     for pair in PAIRS:
         yield from convex_cases(*pair)
+    yield from touching_cases()
     for file in ("panda_hand.stl", "mustard_bottle.obj"):
         yield from mesh_cases(file)
 
@@ -200,7 +209,7 @@ def run() -> Iterator[Row]:
         groups[case.group, case.call].append((ours / theirs, ours, theirs, case.name))
     for (group, call), found in groups.items():
         median, worst = statistics.median_low(found), max(found)
-        labels = f"the median of {len(found)} cases", f"the worst, {worst[3]}"
-        for label, (ratio, ours, theirs, _) in zip(labels, (median, worst), strict=True):
+        shown = {f"the median of {len(found)} cases": median, f"the worst, {worst[3]}": worst}
+        for label, (ratio, ours, theirs, _) in (shown if len(found) > 1 else {worst[3]: worst}).items():
             multiple = f"{ratio:.1f} plain calls" if ratio <= MOST else f"**{ratio:.1f} plain calls**"
             yield Row(f"`{call}` of {group}: {label}", seconds(ours), f"the plain call: {seconds(theirs)}", multiple)

@@ -80,7 +80,7 @@ REMOVALS = [
     ),
     *_in(
         "kernels/containment.py",
-        ("box around a set", "_SLOP = 2.0**-40", "_SLOP = -(2.0**-40)", "sticks_out_by_little"),
+        ("box around a set, turned inward", "_SLOP = 2.0**-40", "_SLOP = -(2.0**-40)", "sticks_out_by_little"),
     ),
     *_in("kernels/gjk/advancement.py", ("closing speed", "(width + 4.0) * UNIT * speed", "0.0", "grazing_impact")),
     *_in("kernels/exact/sets.py", ("ties in pricing", "doubt if in_range(row[SIZE])", "0.0 if True", "tie_in_floats")),

@@ -1,15 +1,16 @@
 """What `compiled_row` is to a bounded set, for one plane or half-space in up to three dimensions."""
 
-import functools
-import importlib
 from typing import Any
 
 from geomq.programs.descriptions.description import packed, single_row
 from geomq.programs.descriptions.placed import can_place, source_rows
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.guard import guarded
 
 # Where a shape keeps its row, if it was posed the quick way, and the row that its poses start from.
 _PLACED, _SOURCE = "_placed_plane", "_source_plane"
+
+place_plane = on_first_use(globals(), "geomq.programs.descriptions.single_plane", "place_plane")
 
 
 def plane_row(convex: Any) -> bytes | None:
@@ -25,7 +26,7 @@ def placed_plane(shape: Any, matrix: bytes) -> bytes:
         return b""
     if (source := vars(shape).get(_SOURCE)) is None:
         source = vars(shape)[_SOURCE] = _source(shape)
-    return source and _kernel()(source, matrix)
+    return source and place_plane(source, matrix)
 
 
 def keep_plane_row(posed: Any, row: bytes) -> None:
@@ -41,12 +42,3 @@ def _is_plane(convex: Any) -> bool:
 def _source(shape: Any) -> bytes:
     is_quick = _is_plane(shape) and can_place(shape.description)
     return single_row(shape.dim, source_rows(shape.description)) if is_quick else b""
-
-
-@functools.cache
-@guarded
-def _kernel() -> Any:
-    # Imported on first use, so that importing geomq does not import numba.
-    kernel = importlib.import_module("geomq.programs.descriptions.single_plane").place_plane
-    kernel.compile()
-    return kernel.unchecked

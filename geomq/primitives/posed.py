@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,6 +34,7 @@ from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
 from geomq.programs.descriptions.settled import Settled
 from geomq.programs.descriptions.unrounded import Apart, apart
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.guard import call_back, guarded, needs_no_guard
 
 _ARRAY, _FLOAT, _NEW = np.ndarray, np.dtype(np.float64), object.__new__
@@ -246,18 +246,7 @@ def _at(shape: Shape, pose: Any) -> Shape:
     return DeferredPosed(shape, pose) if is_dask(pose) else _posed(shape, read_poses(pose, shape.dim))  # type: ignore[return-value]
 
 
-@guarded
-def _load_single(*arguments: Any) -> Any:
-    """Stands in until the first single pose, so that importing geomq does not import numba."""
-    global _place_single
-    from geomq.programs.descriptions.placing import place_single
-
-    place_single.compile()
-    _place_single = place_single.unchecked
-    return _place_single(*arguments)
-
-
-_place_single: Callable[..., bytes] = _load_single
+place_single = on_first_use(globals(), "geomq.programs.descriptions.placing", "place_single")
 
 
 @guarded
@@ -271,7 +260,7 @@ def _convex_at(shape: Any, pose: Any) -> Shape:
     row = shape.compiled_row
     if row is not None and type(pose) is _ARRAY and pose.shape == _MATRIX_SHAPES[shape.dim]:
         matrix = pose.tobytes() if pose.dtype is _FLOAT else _widened(pose)
-        if matrix and (row := _place_single(row, matrix)):
+        if matrix and (row := place_single(row, matrix)):
             try:
                 posed = _NEW(_TYPES[type(shape)])
             except KeyError:

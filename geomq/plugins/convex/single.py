@@ -4,7 +4,6 @@ Each kernel tests the floating-point mode itself, and fails under any but the st
 module, since its name is bound anew at its first use.
 """
 
-import importlib
 import math
 import struct
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from geomq.primitives.plane_rows import plane_row
 from geomq.programs.descriptions.description import kernel_rows
 from geomq.programs.descriptions.layout import FAILED
 from geomq.programs.descriptions.listed import TABLE_DUE
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.guard import guarded
 
 NO_RECORD = 0.0, b"", FAILED
@@ -27,26 +27,13 @@ _WHOLE = 2**53
 _as_scalar = guarded(as_scalar)
 
 
-def _on_first_use(module: str, name: str) -> Callable[..., Any]:
-    """Stands in for a kernel, so that importing geomq does not import numba."""
-
-    @guarded
-    def load(*arguments: Any) -> Any:
-        kernel = getattr(importlib.import_module(f"geomq.kernels.{module}"), name)
-        kernel.compile()
-        globals()[name] = kernel.unchecked
-        return kernel.unchecked(*arguments)
-
-    return load
-
-
-solve_single = _on_first_use("single", "solve_single")
-solve_with_plane = _on_first_use("single", "solve_with_plane")
-impact_single = _on_first_use("single_impact", "impact_single")
-impact_on_plane = _on_first_use("single_impact", "impact_on_plane")
-signed_single = _on_first_use("epa.single", "signed_single")
-search_point = _on_first_use("bvh.single", "search_point")
-holds_single = _on_first_use("containment", "holds_single")
+solve_single = on_first_use(globals(), "geomq.kernels.single", "solve_single")
+solve_with_plane = on_first_use(globals(), "geomq.kernels.single", "solve_with_plane")
+impact_single = on_first_use(globals(), "geomq.kernels.single_impact", "impact_single")
+impact_on_plane = on_first_use(globals(), "geomq.kernels.single_impact", "impact_on_plane")
+signed_single = on_first_use(globals(), "geomq.kernels.epa.single", "signed_single")
+search_point = on_first_use(globals(), "geomq.kernels.bvh.single", "search_point")
+holds_single = on_first_use(globals(), "geomq.kernels.containment", "holds_single")
 
 
 def measure(a: Any, b: Any, tolerance: float, margin: float, signed: bool) -> Any:
