@@ -315,6 +315,17 @@ def part_around(description: Description, point: Array, reach: float) -> Descrip
     return part
 
 
+def found_like(image: Description, own: Description) -> Description:
+    """A new image of a description, which is given what is known of that one's inequalities, if it had any."""
+    if own._packed.is_enumerated:
+        rows = image._packed.rows.copy()
+        rows[..., SIZE] = np.where(own._packed.is_remote, np.inf, rows[..., SIZE])
+        rows[..., DIAMETER] = np.minimum(rows[..., DIAMETER], own._packed.rows[..., DIAMETER])
+        image._packed.is_enumerated = True
+        image._keep(image._packed.with_rows(rows))
+    return image
+
+
 def near_parts_of(description: Description) -> Iterator[Description]:
     """Ever larger parts of one remote set, whose points floats can hold."""
     for vertices in near_parts(generators_of(description)):

@@ -16,7 +16,7 @@ from geomq.programs.descriptions.blocks import (
     Simplex,
 )
 from geomq.programs.descriptions.curved import Curved, Elliptic, MappedCurved
-from geomq.programs.descriptions.description import Description
+from geomq.programs.descriptions.description import Description, found_like
 
 
 def image_blocks(description: Description, pose: Array) -> tuple[Block, ...]:
@@ -36,9 +36,8 @@ def image_origin(description: Description, pose: Array) -> Array | None:
 
 def image(description: Description, pose: Array) -> Description:
     """All of it, packed anew."""
-    return Description(
-        image_blocks(description, pose), origin=image_origin(description, pose), radius=description.radius
-    )
+    blocks, origin = image_blocks(description, pose), image_origin(description, pose)
+    return found_like(Description(blocks, origin=origin, radius=description.radius), description)
 
 
 def _turned(vectors: Array, linear: Array) -> Array:

@@ -50,7 +50,7 @@ class _Mapped(Description):
     def __init__(self, local: Description, matrices: Array, rows: Array) -> None:
         self._local, self._matrices = local, matrices
         self.dim, self.bounded, self.is_curved, self.radius = local.dim, True, local.is_curved, local.radius
-        self._keep(Packed(rows, is_hyperplane=False, is_implicit=False, is_rational=True))
+        self._keep(Packed(rows, False, False, is_rational=True, is_enumerated=packed(local).is_enumerated))
 
     @functools.cached_property
     def blocks(self) -> tuple[Block, ...]:  # type: ignore[override]

@@ -57,6 +57,15 @@ def test_witnesses_under_fractions(dim):
         check_scene(first, second, dim, in_fractions)
 
 
+@pytest.mark.parametrize("change", [np.asarray, in_fractions])
+@pytest.mark.parametrize("name", ["Prism", "CappedPrism", "Wedge"])
+def test_a_turned_polytope_whose_vertices_are_remote(name, change):
+    rng = seeded(name)
+    for pose in poses(rng, 3):
+        a, b = witnesses.scene(rng, "Triangle", name, 3, "touching turned")
+        check_every_kind(rng, a.at(change(pose)), b.at(change(pose)))
+
+
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_witnesses_of_other_solvers(options):
     for first, second in itertools.islice(partners(3, "solvers"), OPTIONS.index(options), None, len(OPTIONS)):
