@@ -13,7 +13,7 @@ from geomq.primitives.chain import exact_images
 from geomq.primitives.deferred import DeferredPosed
 from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.plane_rows import keep_plane_row, placed_plane
-from geomq.primitives.poses import Poses, are_rigid, read_poses
+from geomq.primitives.poses import Poses, are_rigid, checked_frame, read_poses
 from geomq.primitives.shape import (
     ConvexShape,
     Shape,
@@ -29,7 +29,6 @@ from geomq.primitives.shape import (
 )
 from geomq.programs.descriptions.blocks import take
 from geomq.programs.descriptions.description import Description
-from geomq.programs.descriptions.layout import FRAME
 from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
 from geomq.programs.descriptions.settled import Settled
@@ -98,11 +97,7 @@ class Posed(Shape):
     @functools.cached_property
     def _poses(self) -> Poses:
         shape, given = self._given
-        if type(given) is not bytes:
-            return given
-        if shape.dim == 3:  # it has been checked, and begins with its frame
-            return Poses(_ARRAY(FRAME, _FLOAT, given), None)
-        return read_poses(_ARRAY(_MATRIX_SHAPES[shape.dim], _FLOAT, given), shape.dim)
+        return Poses(checked_frame(given, shape.dim), None) if type(given) is bytes else given
 
     def at(self, pose: Any) -> Any:
         """The shape at `pose @ self.pose`, which is rounded once."""
@@ -287,12 +282,12 @@ pose_with(_at, _convex_at)
 
 
 def shape_apart(convex: Any) -> Apart:
-    """`apart` for a convex shape or description. One matrix in space is its own frame, so no image is described."""
+    """`apart` for a convex shape or description. For one matrix, no image need be described."""
     if isinstance(convex, _PosedConvex):
         shape: Any
         shape, given = convex._given
-        if type(given) is bytes and shape.dim == 3 and type(own := shape.description) is Description:
-            return own, _ARRAY(FRAME, _FLOAT, given)
+        if type(given) is bytes and type(own := shape.description) is Description:
+            return own, checked_frame(given, own.dim)
     return apart(convex.description)
 
 

@@ -14,6 +14,7 @@ from geomq.runtime.spare_memory import recycled
 
 # Matrices that are converted at a time, so that no second copy of them all is made.
 _CHUNK = 2**15
+_FLOAT, _ZERO, _STILL = np.dtype(np.float64), bytes(8), np.eye(3, 4).tobytes()
 
 
 class Poses(NamedTuple):
@@ -42,6 +43,15 @@ def read_poses(pose: Any, dim: int, name: str = "pose") -> Poses:
     matrices = np.array(matrices, dtype=object if matrices.dtype == object else float)
     matrices[..., dim, :] = np.eye(dim + 1, dtype=int)[dim]
     return Poses(None, as_numbers(matrices, name, copy=False))
+
+
+def checked_frame(matrix: bytes, dim: int) -> Array:
+    """The frame of one matrix of doubles that is known to be rigid. In space, the matrix begins with it."""
+    if dim == 2:
+        matrix = b"".join((matrix[:16], _ZERO, matrix[16:40], _ZERO, matrix[40:48], _STILL[64:]))
+    elif dim == 1:
+        matrix = b"".join((matrix[:8], _ZERO, _ZERO, matrix[8:16], _STILL[32:]))
+    return np.frombuffer(matrix, _FLOAT, FRAME)
 
 
 def are_rigid(matrices: Array) -> Array:

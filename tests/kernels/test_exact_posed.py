@@ -67,6 +67,20 @@ def test_what_is_parallel_stays_so_under_one_pose(digits):
         np.testing.assert_allclose(gq.distance(a, b), 5, rtol=1e-5)
 
 
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_one_matrix_gives_the_bits_of_a_stack(no_rationals, dim):
+    rng = np.random.default_rng(dim)
+    a, b = gq.Box(np.zeros(dim), np.full(dim, TENTH)), gq.Point(np.full(dim, TENTH))
+    other = nudged(rng, pose := poses(rng, 12, dim, "six digits"))
+    found = gq.query(a.at(pose), b.at(other), "intersection")
+    for i in range(12):
+        pair = a.at(pose[i]), b.at(other[i])
+        one = gq.query(*pair, "intersection")
+        assert one.fallback and one.intersects == oracle.distance(*pair).touching
+        np.testing.assert_array_equal([one.point, one.direction], [found.point[i], found.direction[i]])
+        assert [shape.pose.tolist() for shape in pair] == [pose[i].tolist(), other[i].tolist()]
+
+
 def test_shapes_and_poses_broadcast_apart(no_rationals, no_images):
     cells = np.stack(np.meshgrid(*[np.arange(3.0)] * 3), axis=-1).reshape(-1, 3)
     cubes, pose = gq.Box.from_bounds(cells, cells + 1), poses(np.random.default_rng(0), 2)[:, None, None]

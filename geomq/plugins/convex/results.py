@@ -72,7 +72,7 @@ class _PairResult:
         if self._evidence is None:
             verdict = self._record[SINGLE_VERDICT]
             if verdict == UNDECIDED and self._pairs is None:
-                _, _, verdict = settle_single(self._program.a, self._program.b, 0.0, False)
+                _, _, verdict = settle_single(self._a, self._b, 0.0, False)
                 if verdict < UNDECIDED:  # kept, so that no later read decides it again
                     self._record = *self._record[:SINGLE_VERDICT], verdict
             if verdict < UNDECIDED:

@@ -55,6 +55,16 @@ class Placed(Description):
         local = self.local[own_index(own, self.batch_shape, index)] if own else self.local
         return Placed(local, take(self.frames, 1, self.batch_shape, index))
 
+    def bounds(self) -> tuple[Array, Array]:
+        """As for any description. A long batch is placed a part at a time, since a row holds all of a hull."""
+        length = math.prod(self.batch_shape[1:]) * packed(self.local.explicit).rows.shape[-1]
+        step = max(1, _CHUNK_FLOATS // max(1, length))
+        if not self.batch_shape or self.batch_shape[0] <= step:
+            return super().bounds()
+        found = [self.explicit[i : i + step].bounds() for i in range(0, self.batch_shape[0], step)]
+        lower, upper = map(np.concatenate, zip(*found, strict=True))
+        return lower, upper
+
     def _own_blocks(self) -> tuple[Block, ...]:
         return own_blocks(self.local)
 

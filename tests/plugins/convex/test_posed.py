@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -154,6 +155,21 @@ def test_ordinary_batches_are_never_written_out(no_images, name, dim, change):
         up = np.eye(dim)[-1]
         floor = gq.Box(-30 * up, 30 - 20 * up)
         np.testing.assert_allclose(gq.time_of_impact(floor, a, -up), lower[:, -1] + 20, atol=1e-8)
+
+
+def test_the_bounds_of_a_large_hull_at_many_poses_take_little_memory():
+    rng = np.random.default_rng(0)
+    hull, pose = gq.ConvexHull(rng.normal(size=(1000, 3))), poses(rng, 4000)
+    hull.at(pose[:2]).description.bounds()
+    tracemalloc.start()
+    lower, upper = hull.at(pose).description.bounds()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(pose) * hull.points.nbytes / 3
+    for i in (0, 2345, 3999):
+        points = np.array(oracle.body(hull.at(pose[i])).vertices)
+        for spare in (points.min(axis=0) - oracle.vector(lower[i]), oracle.vector(upper[i]) - points.max(axis=0)):
+            assert spare.min() >= 0 and spare.max() < 1e-9
 
 
 @pytest.mark.parametrize("way", WAYS[:4])
