@@ -11,6 +11,7 @@ from geomq.arithmetic.rational import Array, floats, fractions
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives.chain import exact_images
 from geomq.primitives.deferred import DeferredPosed
+from geomq.primitives.local_fields import refused_fields
 from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.plane_rows import keep_plane_row, placed_plane
 from geomq.primitives.poses import Poses, are_rigid, checked_frame, read_poses
@@ -22,7 +23,6 @@ from geomq.primitives.shape import (
     bounds_of,
     can_transform,
     corners_of,
-    fields_of,
     is_one_trimesh,
     pose_with,
     type_name,
@@ -61,7 +61,7 @@ class Posed(Shape):
     def __new__(cls, shape: Shape, pose: Any) -> Any:
         if not isinstance(shape, Shape):
             raise InvalidTypeError(f"shape must be a shape, not a {type(shape).__name__}")
-        return shape.at(pose)
+        return shape.at(pose) if isinstance(shape, Posed) else exactly_at(shape, pose)
 
     def __init__(self, shape: Shape, pose: Any) -> None:
         pass
@@ -205,25 +205,10 @@ def _posed_type(inner: type[Shape]) -> Any:
     if inner not in _TYPES:
         base = _PosedConvex if issubclass(inner, ConvexShape) else Posed
         own = inner_type(inner)
-        members = {name: _hidden(name) for name in _attributes(own) if not hasattr(base, name)}
+        members = refused_fields(own, base)
         members |= {"_inner": own, "_batch_is_one_trimesh": is_one_trimesh(own), "__module__": __name__}
         _TYPES.setdefault(inner, type(f"Posed{own.__name__}", (base,), members))
     return _TYPES[inner]
-
-
-def _attributes(cls: type[Shape]) -> set[str]:
-    computed = (name for name in dir(cls) if isinstance(getattr(cls, name, None), property | functools.cached_property))
-    return {*fields_of(cls), *(name for name in computed if not name.startswith("_"))}
-
-
-def _hidden(name: str) -> Any:
-    def read(posed: Posed) -> None:
-        raise AttributeError(
-            f"a posed {type_name(posed.shape)} has no {name!r} in the world: read shape.{name} in its own frame, or "
-            f"shape.transformed(pose).{name}"
-        )
-
-    return property(read)
 
 
 def _posed(shape: Shape, poses: Poses) -> Shape:
@@ -298,7 +283,9 @@ def inner_type(cls: type) -> Any:
 
 def exactly_at(shape: Shape, pose: Array) -> Any:
     """The same as `at`, but a shape that is posed already keeps both poses, and so its exact image."""
-    return _at(shape, pose) if isinstance(shape, Posed) else shape.at(pose)
+    # A plugin's class may have an `at` of its own, which means something else.
+    is_quick = isinstance(shape, ConvexShape) and not isinstance(shape, Posed)
+    return _convex_at(shape, pose) if is_quick else _at(shape, pose)
 
 
 def inner_shape(shape: Any) -> Any:

@@ -14,7 +14,7 @@ from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.meshes import Mesh
 from geomq.primitives.polytope import Polytope
-from geomq.primitives.posed import inner_shape
+from geomq.primitives.posed import Posed, inner_shape, resolved
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Shape, arguments_of, bounds_of, fields_of, from_arguments, type_name
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
@@ -163,12 +163,12 @@ def _check_copy(copy: Shape, shape: Shape, probes: _Probes) -> None:
 def _check_poses(shape: Shape, probes: _Probes, is_stored: bool) -> None:
     """A pose is applied to the description or the parts. The distances may come from a plugin's own query."""
     stack = np.stack([probes.motion(4), probes.motion(5)])
-    one, both = shape.at(stack[0]), shape.at(stack)
+    one, both = Posed(shape, stack[0]), Posed(shape, stack)
     probes.compare(one, "the shape is not where its pose puts it", stack[0])
     probes.compare(both[1], "an element is not where its own pose puts it", stack[1])
-    points = Point(probes.points[:, None]).at(stack)
-    worst = np.abs(distance(both, points) - probes.distances[:, None]).max()
-    require(worst <= probes.slack, f"under a stack of poses, a point's distance changes by {worst:.3g}")
+    if isinstance(both, ConvexShape) or resolved(both) is not both:  # any other's own query may take no batch
+        worst = np.abs(distance(both, Point(probes.points[:, None]).at(stack)) - probes.distances[:, None]).max()
+        require(worst <= probes.slack, f"under a stack of poses, a point's distance changes by {worst:.3g}")
     if is_stored:
         require(pickled(both) == both, "the posed shape came back from a pickle as another")
 

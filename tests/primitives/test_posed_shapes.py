@@ -226,3 +226,14 @@ def test_point_sets_are_exact_images(reach):
     both = np.vstack([image(few, one).points for one in stack])
     for posed in few.at(stack), gq.PointSet(few.points).at(stack):
         assert gq.polytope_distance(posed, [[9, 9, 9]]).distance == gq.polytope_distance(both, [[9, 9, 9]]).distance
+
+
+class Path(Slot):
+    def at(self, time):
+        return self.ends[0] + time * (self.ends[1] - self.ends[0])
+
+
+def test_a_plugins_own_at_is_left_alone():
+    path, shift = Path([[0, 0], [0, 1]]), np.array([[1.0, 0, 3], [0, 1, 0], [0, 0, 1]])
+    for posed in gq.Posed(path, shift), gq.Compound([path]).at(shift):
+        assert gq.distance(pickle.loads(pickle.dumps(posed)), gq.Point([0, 0])) == 2.75

@@ -467,6 +467,9 @@ def with_poses():
         "posed mesh": corner(pose=poses[1]).at(poses),
         "posed compound": shapes()["compound"].at(poses[0]),
         "posed own convex": own.Slot([[0, 0], [4, 0]], 0.5).at(pose(1, 2, turn=TURN[:2, :2])),
+        "posed twice": gq.ShapeArray([cylinder.at(poses[0])]).at(poses[1])[0],
+        "description posed twice": gq.ShapeArray([cylinder.at(poses[0])]).at(poses)[1].description,
+        "posed point set": gq.PointSet(CORNERS).at(poses[0]),
         "placed description": cylinder.at(poses).description,
         "mapped curved block": gq.Description(cylinder.at(poses[0]).description.blocks),
     }
@@ -484,7 +487,7 @@ def in_dask():
         "dask bounds distance": gq.query(boxes, gq.Point([0, 0, 9])),
         "dask array": gq.distance(balls, gq.Point([[0, 0, 0]] * 4)),
         "dask point set": gq.PointSet(da.from_array(CLOUD, chunks=3)),
-    }
+    } | ({"dask posed": balls.at(pose(1, 2, 3))} if hasattr(gq, "Posed") else {})
 
 
 def references():

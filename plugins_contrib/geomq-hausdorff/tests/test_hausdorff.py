@@ -67,3 +67,8 @@ def test_one_set_in_two_forms_is_at_distance_zero():
 def test_bad_input_names_its_cause(a, b, cause):
     with pytest.raises(gq.InvalidValueError, match=cause):
         gq.query(a, b, "hausdorff")
+
+
+def test_posed_shapes_need_no_code():
+    poses = np.array([[[0.6, -0.8, x], [0.8, 0.6, 0], [0, 0, 1]] for x in (0, 7)])
+    assert gq.query(SMALL.at(poses), LARGE.at(poses), "hausdorff").distance == pytest.approx([5, 5])

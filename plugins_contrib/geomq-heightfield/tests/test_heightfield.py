@@ -219,3 +219,9 @@ def test_a_large_field_makes_only_the_faces_near_a_query():
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises(gq.InvalidValueError, match=cause):
         HeightField(*arguments)
+
+
+def test_what_lies_on_it_still_does_under_one_pose():
+    field, stack = HeightField(STEPS), np.stack([pose([1, 2, 3], [0.3, 0.1, 2]), pose([1e9, 0, 0], [1, 1, 1])])
+    points = gq.Point([[[1.5, 0.5, 0.5]], [[1.5, 0.5, 0.5 + 2**-53]]])
+    assert gq.intersects(field.at(stack), points.at(stack)).tolist() == [[True, True], [False, False]]
