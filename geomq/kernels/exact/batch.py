@@ -19,7 +19,7 @@ from geomq.runtime.threads import run_chunks
 # Floats of packed rows for one chunk: some milliseconds of work.
 _CHUNK_FLOATS = 2**17
 _ONLY = np.zeros(1, dtype=np.int64)
-_NO_ROOM = np.empty(0)
+_NO_ROOM, _NO_RECORD = np.empty(0), np.empty((1, 0))
 # One side of the listed pairs: rows, which of them each pair uses, and the frames: one for each pair, one, or none.
 _SIDE = reads(ndim=2), reads("int64"), reads()
 
@@ -42,7 +42,7 @@ def solve_listed(
 
 def solve_single(a: Apart, b: Apart, margin: float, wants_record: bool) -> tuple[float, bytes, int]:
     """The distance, record and verdict of one pair, at any tolerance."""
-    records, verdicts = np.zeros((1, RECORD * wants_record)), np.empty(1, dtype=np.int8)
+    records, verdicts = np.zeros((1, RECORD)) if wants_record else _NO_RECORD, np.empty(1, np.int8)
     first, second, frame_a, frame_b = _kept(a[0]), _kept(b[0]), a[1], b[1]
     room = _NO_ROOM if frame_a is frame_b is NO_FRAMES else _room(first, second)
     _listed.unchecked(first, _ONLY, frame_a, second, _ONLY, frame_b, math.inf, margin, room, records, verdicts)
