@@ -76,7 +76,7 @@ REMOVALS = [
         "kernels/epa/boxes.py",
         ("greatest depth of boxes", "-(depth + error) * unit", "-depth * unit", "depths_of_boxes"),
         ("least depth of boxes", "(error - depth) * unit", "-depth * unit", "depths_of_boxes"),
-        ("facets of boxes", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "depths_of_boxes"),
+        ("facets of boxes", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "ridges_are_nearly"),
     ),
     *_in(
         "kernels/containment.py",

@@ -120,6 +120,19 @@ def test_depths_of_boxes(family, way):
         assert Fraction(found.upper[i]) ** 2 <= squared_depth_of_boxes(a[i], b[i]) <= Fraction(found.lower[i]) ** 2
 
 
+def test_boxes_whose_ridges_are_nearly_parallel():
+    """The way out is through a facet that is as narrow as the angle between the ridges."""
+    rng, root = np.random.default_rng(0), np.sqrt(0.5)
+    ridged = np.array([[1, 0, 0], [0, root, -root], [0, root, root]])
+    for turn, angle in zip(families.rotations(rng, (12,)), 10.0 ** rng.uniform(-11, -9, 12), strict=True):
+        twisted = np.array([[1, -angle, 0], [angle, 1, 0], [0, 0, 1]]) @ ridged
+        a = gq.Box([0, 0, 0], [1, 1, 1], turn @ ridged)
+        b = gq.Box(turn[:, 2] * (4 * root - angle / 4), [1, 1, 1], turn @ twisted)
+        found = gq.query(a, b, "penetration")
+        assert found.upper < 0
+        assert Fraction(found.upper) ** 2 <= squared_depth_of_boxes(a, b) <= Fraction(found.lower) ** 2
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_hull_that_sticks_out_by_little(seed):
     """Enough points for a box around them to be tried. Only that box's margin tells it from a face of a."""
