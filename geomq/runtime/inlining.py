@@ -45,6 +45,8 @@ class _Unloaded:
 class _Linked(JITCodeLibrary):
     """A helper's own code. What it calls is joined to it only when a kernel asks, and not at each level on the way."""
 
+    _shared_module: Any
+
     def add_ir_module(self, module: Any) -> None:
         parsed = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
         parsed.data_layout = self._codegen._data_layout
