@@ -92,7 +92,7 @@ class Solution:
         if proof.failure(program, 0.0 if self.exact else FLOAT_TOLERANCE) and not self._is_only_noisy():
             return False
         shown = _shown(proof, program, self.exact)
-        if proof.x is not None and self.x is not None and self.objective == _objective(proof.x, program, plainly=True):
+        if proof.x is not None and self.x is not None and _is_a_float_sum(self.objective, proof.x, program):
             del shown["objective"]
         return all(np.array_equal(getattr(self, name), value) for name, value in shown.items())
 
@@ -179,15 +179,28 @@ def _kept(vector: Array | None) -> Array | None:
     return None if vector is None else frozen(fractions(vector) if vector.dtype == object else vector)
 
 
-def _objective(x: Any, program: QuadraticProgram, plainly: bool = False) -> Any:
-    """The objective with its own sign. Unless it is summed `plainly`, cancellation costs it few digits."""
+def _objective(x: Any, program: QuadraticProgram) -> Any:
+    """The objective with its own sign. Cancellation costs it few digits."""
     x = np.asarray(x)
     with np.errstate(all="ignore"):
         value = program.objective(x)
-        if x.dtype != object and not plainly:
-            terms = np.abs(x) @ (np.abs(program.q) + (0.0 if program.P is None else abs(program.P) @ np.abs(x)))
-            value = value if _CANCELLED * terms <= abs(value) < np.inf else program.objective(rationals(x))
+        if x.dtype != object and not _CANCELLED * _terms(x, program) <= abs(value) < np.inf:
+            value = program.objective(rationals(x))
     return -value if program.maximize else value
+
+
+def _terms(x: Array, program: QuadraticProgram) -> Any:
+    return np.abs(x) @ (np.abs(program.q) + (0.0 if program.P is None else abs(program.P) @ np.abs(x)))
+
+
+def _is_a_float_sum(objective: Any, x: Any, program: QuadraticProgram) -> bool:
+    """Whether summing in floats can give this. The order depends on the processor, and a solution may be another's."""
+    if (x := np.asarray(x)).dtype == object or not isinstance(objective, float):
+        return False
+    with np.errstate(all="ignore"):
+        value = -program.objective(x) if program.maximize else program.objective(x)
+        rounding = (len(x) + 2) * 2.0**-51 * (_terms(x, program) + abs(value))
+        return bool(objective == value or abs(objective - value) <= rounding < np.inf)
 
 
 def _shown(proof: Certificate, program: QuadraticProgram, exact: bool) -> dict[str, Any]:

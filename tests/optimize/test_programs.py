@@ -150,3 +150,10 @@ def test_answers_and_certificates_print_no_arrays():
     assert repr(gq.solve(PROGRAMS["unbounded"]).certificate) == "<Certificate: unbounded, with x, ray>"
     assert repr(gq.Answer("solved", [Fraction(1, 10**5000)] * 100)) == "<Answer: solved, with x>"
     assert repr(gq.Answer("limit")) == "<Answer: limit, with no vectors>"
+
+
+def test_a_float_objective_verifies_in_any_order_of_summation():
+    solution = gq.solve_qp([[2, 0.5], [0.5, 1]], [-1, -3], [[1, 1]], [1])
+    for way in (-np.inf, np.inf):
+        assert dataclasses.replace(solution, objective=np.nextafter(solution.objective, way).item()).verify()
+    assert not dataclasses.replace(solution, objective=solution.objective + 1e-12).verify()
