@@ -19,6 +19,7 @@ FOREIGN = {
     "geomq.core.stacking": {"_fields"},
     "geomq.runtime.float_mode": {"_FE_DFL_ENV", "__fe_dfl_env", "_controlfp"},
     "geomq.runtime.forks": {"_current_frames"},
+    "geomq.runtime.inlining": {"_data_layout", "_final_module", "_linking_libraries"},
     "geomq.runtime.jit": {"_cache"},
 }
 # What a module puts on the functions and classes that it is given or makes, or asks them to define for it.

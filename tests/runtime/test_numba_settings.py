@@ -53,6 +53,6 @@ def test_so_it_is_by_the_command(arguments, tmp_path):
 
 
 def test_code_is_cached_apart_for_each_setting(tmp_path):
-    order = [{"NUMBA_OPT": "0", "NUMBA_BOUNDSCHECK": checked} for checked in "101"]
+    order = [{"NUMBA_OPT": "1", "NUMBA_BOUNDSCHECK": checked} for checked in "101"]
     rows, hits = zip(*(run("-c", PACKING, folder=tmp_path, **s).stdout.split() for s in order), strict=True)
     assert len(set(rows)) == 1 and hits == ("0", "0", "1")
