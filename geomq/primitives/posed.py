@@ -14,7 +14,7 @@ from geomq.primitives.deferred import DeferredPosed
 from geomq.primitives.local_fields import refused_fields
 from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.plane_rows import keep_plane_row, placed_plane
-from geomq.primitives.poses import Poses, are_rigid, checked_frame, read_poses
+from geomq.primitives.poses import Poses, are_rigid, checked_frame, plain_pose, read_poses
 from geomq.primitives.shape import (
     ConvexShape,
     Shape,
@@ -128,10 +128,10 @@ class Posed(Shape):
         poses = Poses(*(x if x is None else take(x, axes, batch, index) for x, axes in ((frames, 1), (matrices, 2))))
         return _posed(shape[own_index(shape.batch_shape, batch, index)] if shape.batch_shape else shape, poses)
 
-    @functools.cached_property
-    @guarded
+    @property
     def _image(self) -> Shape | None:
-        return image_of(resolved(self.shape), self.pose, self.batch_shape)
+        own = vars(self)  # `cached_property` takes a lock, which a query on a moving mesh would feel
+        return own["_made"] if "_made" in own else own.setdefault("_made", _image_at(self))
 
     def _bounds(self) -> tuple[Array, Array]:
         return super()._bounds() if self._image is None else bounds_of(self._image)
@@ -223,6 +223,10 @@ def _posed(shape: Shape, poses: Poses) -> Shape:
 
 @guarded
 def _at(shape: Shape, pose: Any) -> Shape:
+    if not (isinstance(shape, ConvexShape) or shape.batch_shape) and (matrix := plain_pose(pose, shape.dim)):
+        posed = _NEW(_posed_type(type(shape)))
+        vars(posed).update(_given=(shape, matrix), batch_shape=(), pose=_ARRAY(pose.shape, _FLOAT, matrix))
+        return posed
     return DeferredPosed(shape, pose) if is_dask(pose) else _posed(shape, read_poses(pose, shape.dim))  # type: ignore[return-value]
 
 
@@ -297,6 +301,11 @@ def inner_shape(shape: Any) -> Any:
 def image_of(shape: Shape, pose: Array, batch: tuple[int, ...]) -> Shape | None:
     """The exact image as a shape of the same class, for those classes that can hold it."""
     return None
+
+
+@guarded
+def _image_at(posed: Posed) -> Shape | None:
+    return image_of(resolved(posed.shape), posed.pose, posed.batch_shape)
 
 
 def resolved(shape: Any) -> Any:

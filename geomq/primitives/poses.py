@@ -9,11 +9,19 @@ from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidValueError
 from geomq.primitives.motion import as_rotation
-from geomq.programs.descriptions.layout import FRAME, PERSPECTIVE, SKEW
+from geomq.programs.descriptions.description import single_row
+from geomq.programs.descriptions.layout import FIRST_VERTEX, FRAME, PERSPECTIVE, SKEW
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.spare_memory import recycled
 
 # Matrices that are converted at a time, so that no second copy of them all is made.
 _CHUNK = 2**15
+_FLOAT = np.dtype(np.float64)
+# By the dimension: a matrix's last row, and an empty set's row, which is placed only to have the matrix checked.
+_LAST_ROWS = [np.eye(dim + 1)[dim].tobytes() for dim in range(4)]
+_ORIGINS = [single_row(dim, np.zeros(FIRST_VERTEX)) for dim in range(4)]
+
+place_single = on_first_use(globals(), "geomq.programs.descriptions.placing", "place_single")
 _FLOAT, _ZERO, _STILL = np.dtype(np.float64), bytes(8), np.eye(3, 4).tobytes()
 
 
@@ -52,6 +60,14 @@ def checked_frame(matrix: bytes, dim: int) -> Array:
     elif dim == 1:
         matrix = b"".join((matrix[:8], _ZERO, _ZERO, matrix[8:16], _STILL[32:]))
     return np.frombuffer(matrix, _FLOAT, FRAME)
+
+
+def plain_pose(pose: Any, dim: int) -> bytes | None:
+    """The numbers of one matrix of doubles in up to three dimensions, if it is rigid and its last row is exact."""
+    if type(pose) is not np.ndarray or pose.dtype is not _FLOAT or pose.shape != (dim + 1, dim + 1) or dim > 3:
+        return None
+    numbers = pose.tobytes()
+    return numbers if numbers.endswith(_LAST_ROWS[dim]) and place_single(_ORIGINS[dim], numbers) else None
 
 
 def are_rigid(matrices: Array) -> Array:
