@@ -57,6 +57,10 @@ REMOVALS = [
         ("mapped diameter", "DIAMETER] *= least", "DIAMETER] *= 1.0", "shrinks_the_tolerance and fractions"),
         ("mapped inradius", "-1] *= least", "-1] *= 1.0", "shrinks_a_ball and fractions"),
     ),
+    *_in(
+        "programs/descriptions/settled.py",
+        ("a direction under many poses", "isinstance(block, Directions)", "False", "do_not_add_up"),
+    ),
     *_in("kernels/support/rows.py", ("posed function", "= 1 + 2 * SKEW", "= 1.0", "function_may_have and wolfe")),
     *_in("core/distance_programs.py", ("mapped function", "return stretch *", "return", "function_may_have and lemke")),
     *_in("programs/factored.py", ("large hulls", "(self.dim + 4) * (2.0", "0 * (2.0", "lowest_points_tie")),

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import geomq as gq
+from geomq.primitives.part_set import Described
+from geomq.primitives.posed import exactly_at
 from tests import oracle
 from tests.checks import Case, check_bounds
 from tests.posed_pairs import in_fractions, poses
@@ -91,3 +93,29 @@ def test_a_pose_keeps_the_error_that_a_function_may_have_in_its_own_coordinates(
     assert back.lower <= 5 - stretch <= back.upper
     away = gq.query(segment(0).at([[STRETCHES, far], [0, 1]]), gq.Point([far + 5]), solver=solver)
     assert away.lower <= 5 - stretch <= away.upper < away.lower + 1e-12
+
+
+def test_the_roundings_of_a_direction_do_not_add_up_over_many_poses():
+    # Each pose tilts it by just less than rounding takes away again.
+    tilt, count, shape = 0.49 * 2.0**-53, 230, gq.Ray([0, 0], [1, 0.75])
+    for _ in range(count):
+        shape = exactly_at(shape, np.array([[1, 0, 0], [tilt, 1, 0], [0, 0, 1]]))
+        assert shape.description.blocks and shape.description.origin is not None  # read now, or it recurses deeply
+    slope = 0.75 + 108 * 2.0**-53
+    assert Fraction(0.75) + count * Fraction(tilt) > slope
+    assert gq.intersects(Described(shape.description), gq.HalfSpace([slope, -1], -1e-100))
+
+
+TURN = [[Fraction(3, 5), Fraction(-4, 5), Fraction(1, 3)], [Fraction(4, 5), Fraction(3, 5), 0], [0, 0, 1]]
+
+
+def test_a_pose_of_fractions_takes_an_anchor_that_has_overflowed():
+    shape = gq.Segment([1.7e308, 0], [1.7e308, 1]).at(TURN)
+    found = gq.query(shape, gq.Point([Fraction(1, 3), 0]))
+    assert found.lower <= 1.7e308 <= found.upper < 1.71e308
+
+
+@pytest.mark.parametrize("kind", [gq.Ray, gq.Line])
+def test_a_batch_of_origins_at_zero_stays_a_batch(kind):
+    shape = kind(np.zeros((5, 2)), [1, 0]).at(TURN)
+    assert gq.distance(shape, gq.Point([Fraction(1, 3) + 4, -3])).tolist() == pytest.approx([5] * 5)

@@ -29,8 +29,10 @@ def image_origin(description: Description, pose: Array) -> Array | None:
     if any(isinstance(block, Hyperplane | Inequalities) for block in description.blocks):
         return None
     linear, shift = pose[..., :-1, :-1], pose[..., :-1, -1]
-    if description.origin is None or not description.origin.any():
+    if description.origin is None:
         return as_numbers(shift, "origin")
+    if not description.origin.any():  # zeros may still be all that makes it a batch
+        return as_numbers(np.broadcast_arrays(shift, description.origin)[0], "origin")
     return as_numbers(_turned(description.origin[..., None, :], linear)[..., 0, :] + rationals(shift), "origin")
 
 

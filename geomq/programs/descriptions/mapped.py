@@ -86,7 +86,8 @@ def _moved(own: Array, matrices: Array, batch: tuple[int, ...]) -> Array:
 
     rows, near = np.array(np.broadcast_to(own, (*batch, own.shape[-1])), order="C"), floats(matrices[..., :dim, :])
     linear, anchors = near[..., :dim], own[..., HEADER : HEADER + dim]
-    rows[..., HEADER : HEADER + dim], rest = moved_points(anchors, matrices[..., :dim, :], batch)
+    # An anchor that has overflowed makes the size infinite, below.
+    rows[..., HEADER : HEADER + dim], rest = moved_points(np.nan_to_num(anchors), matrices[..., :dim, :], batch)
     vectors(rows)[...] = vectors(own) @ linear.swapaxes(-1, -2)
     vectors(rows)[..., :vertices, :] += rest[..., None, :]
     terms = (np.abs(linear) @ np.abs(anchors)[..., None] + np.abs(near[..., dim:])).sum(axis=(-1, -2))

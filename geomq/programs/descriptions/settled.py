@@ -4,8 +4,8 @@ import functools
 from typing import Any
 
 from geomq.arithmetic.rational import Array
-from geomq.programs.descriptions.blocks import Block
-from geomq.programs.descriptions.description import Description, Packed, own_blocks, packed
+from geomq.programs.descriptions.blocks import Block, Directions
+from geomq.programs.descriptions.description import Description, Packed, found_like, own_blocks, packed
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import State, stored
 
@@ -19,6 +19,9 @@ class Settled(Description):
         self.placed, form = placed, packed(placed)
         self.dim, self.bounded, self.is_curved = placed.dim, placed.bounded, placed.is_curved
         self.radius = placed.radius
+        if any(isinstance(block, Directions) for block in own_blocks(placed)):
+            # No size covers the roundings of a direction, so they would add up from pose to pose.
+            form = packed(found_like(Description(placed.blocks, origin=placed.origin, radius=placed.radius), placed))
         self._keep(Packed(form.rows, form.is_hyperplane, form.is_implicit, True, form.is_enumerated))
 
     @property
