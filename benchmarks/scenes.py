@@ -11,6 +11,7 @@ stacks, and all get the same pose.
 
 import functools
 import itertools
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,7 +30,7 @@ FILES = ["panda_hand.stl", "panda_link3.stl", "angle_block.stl", "featuretype.pl
 FILES += ["mustard_bottle.obj", "tray_bottom.stl"]
 # The side of the cube, in diagonals of a mesh.
 SIDES = {"sparse": 12.0, "crowded": 2.5}
-STEPS = 20
+STEPS = 100
 
 
 def meshes() -> Iterator[tuple[str, Any]]:
@@ -60,7 +61,7 @@ def managers(mesh: Any, rng: np.random.Generator) -> Iterator[tuple[str, float, 
         runs = [functools.partial(play, *case, return_names) for case in cases]
         differing = sum(ours != theirs for ours, theirs in zip(runs[0](), runs[1](), strict=True))
         assert differing <= STEPS // 5, "the two sides answer different questions"
-        ours, theirs, by_array = (time / STEPS for time in race(*runs, rounds=9))
+        ours, theirs, by_array = (own / STEPS for own in race(*runs, rounds=5))
         yield f"{density}{', names' * return_names}", ours, theirs, by_array
 
 
@@ -94,22 +95,20 @@ def large_step(count: int, motion: str, rng: np.random.Generator) -> float:
         places = steps[0, :, :3, 3] + np.arange(len(steps))[:, None, None] * rng.normal(0, 0.3, (count, 3))
         steps[..., :3, 3] = np.abs((places + side) % (2 * side) - side)
 
-    def run() -> None:
-        for step in steps:
-            scene.move(names, step)
-            scene.colliding_pairs()
+    def timed(step: np.ndarray) -> float:
+        start = time.perf_counter()
+        scene.move(names, step)
+        scene.colliding_pairs()
+        return time.perf_counter() - start
 
-    return race(run, rounds=3)[0] / len(steps)
+    # Each step's best time, since a busy machine disturbs a long run more surely than a short one.
+    return float(np.min([[timed(step) for step in steps] for _ in range(4)], axis=0).mean())
 
 
 def against_coal(rng: np.random.Generator) -> Row:
     spheres = gq.Sphere(np.zeros(3), rng.uniform(0.3, 1.2, 3000))
     shapes, steps = [*boxes(rng, 4000, 0), *capsules(rng, 3000, 0), *spheres], poses(rng, 3, 10_000, 60)
     scene, objects = gq.Scene(enumerate(shapes)), [coal.CollisionObject(*coal_peer.placed(shape)) for shape in shapes]
-    manager = coal.DynamicAABBTreeCollisionManager()
-    for item in objects:
-        manager.registerObject(item)
-    manager.setup()
 
     def ours() -> None:
         for step in steps:
@@ -118,13 +117,15 @@ def against_coal(rng: np.random.Generator) -> Row:
 
     def theirs() -> None:
         for step in steps:
+            manager = coal.DynamicAABBTreeCollisionManager()  # which is far quicker than updating one after such jumps
             for item, pose in zip(objects, step, strict=True):
                 item.setTransform(coal.Transform3s(pose[:3, :3], pose[:3, 3]))
                 item.computeAABB()
-            manager.update()
+                manager.registerObject(item)
+            manager.setup()
             manager.collide(coal.CollisionCallBackCollect(10**6))
 
-    times = [time / len(steps) for time in race(ours, theirs, rounds=3)]
+    times = [own / len(steps) for own in race(ours, theirs, rounds=3)]
     return versus(f"a step of 10,000 shapes, {len(scene.colliding_pairs()):,} pairs", times[0], "coal", times[1])
 
 

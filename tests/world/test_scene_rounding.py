@@ -53,6 +53,8 @@ def test_a_point_on_a_slanted_plane():
         scene = gq.Scene({"plane": gq.HalfSpace(normal, 7 * z), "point": gq.Point([0, 0, 7])})
         scene.add("cloud", gq.PointCloud([[y, -x, 7]]))
         assert scene.colliding_pairs() == [("plane", "point"), ("plane", "cloud")]
+    for reach in range(1, 40):  # the origin's box has no slack of its own
+        assert gq.Scene({1: gq.HalfSpace([2, 10, 11], -15 * reach)}).colliding(gq.Point([0, 0, 0]), reach) == [1]
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
@@ -82,7 +84,7 @@ def test_triangles_that_cross_or_graze(nudge):
 
 
 def test_the_corners_of_a_sheared_slab():
-    rng, slab = np.random.default_rng(0), gq.Mesh(CUBE.vertices * [1, 8, 8], CUBE.faces)
+    rng, slab = np.random.default_rng(0), gq.Mesh(CUBE.vertices * [1, 8, 8], CUBE.faces, solid=False)
     for _ in range(5):
         pose = np.eye(4)
         pose[:3, :3] += rng.integers(-2, 3, (3, 3)) * 2.0**-20  # under which no vertex is rounded
