@@ -83,19 +83,20 @@ class Scene(Mapping[Any, Shape]):
 
     def add(self, name: Hashable, shape: Any, pose: Any = None) -> None:
         """Add one shape under a new name, moved by a homogeneous matrix if one is given."""
+        self._refuse_taken(name)
         shape = adapt(shape, f"the shape {name!r}")
         if pose is None:
             self._restore(name, shape, shape)
         else:
-            self._insert(name, standing_at(shape, pose, functools.partial(self._newcomer, name)))
+            self._insert(name, standing_at(shape, pose, functools.partial(self._single, name=f"the shape {name!r}")))
 
     def _restore(self, name: Hashable, shape: Shape, placed: Shape) -> None:
-        self._insert(name, standing(shape, self._newcomer(name, placed)))
+        self._refuse_taken(name)
+        self._insert(name, standing(shape, self._single(placed, f"the shape {name!r}")))
 
-    def _newcomer(self, name: Hashable, shape: Shape) -> Shape:
+    def _refuse_taken(self, name: Hashable) -> None:
         if name in self._numbers:
             raise InvalidValueError(f"the scene has a shape named {name!r} already")
-        return self._single(shape, f"the shape {name!r}")
 
     def _insert(self, name: Hashable, found: Standing) -> None:
         if not self:

@@ -95,6 +95,7 @@ def test_shapes_move_and_leave():
     ("call", "message"),
     [
         (lambda scene: scene.add("a", CUBE), "named 'a' already"),
+        (lambda scene: scene.add("a", 3, np.eye(2)), "named 'a' already"),
         (lambda scene: scene.move("z", np.eye(4)), "no shape named 'z'"),
         (lambda scene: scene.ignore("a", "z"), "no shape named 'z'"),
         (lambda scene: scene.add("b", gq.Point([0, 0])), "mixed dimensions"),
