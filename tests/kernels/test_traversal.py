@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from geomq.kernels.bvh.aabb_tree import DEPTH, Tree, build_tree
-from geomq.kernels.bvh.traversal import STOP, Entry, traversal
-from geomq.runtime.jit import FLOAT, INT, group, jit, kernel, reads, writes
+from geomq.kernels.bvh.traversal import STOP, traversal
+from geomq.runtime.jit import FLOAT, INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import pointer
 
 ENDLESS = 2**62
@@ -64,17 +64,17 @@ def compiled(kind):
     trees, options = KINDS[kind]
     traverse = traversal(gap, note, trees, is_spent=is_spent, **options)
 
-    @kernel(*(reads(ndim=2), reads("int32", 2)) * 2, FLOAT, group(INT, INT), INT, INT, *[writes("int64")] * 2)
-    def run(boxes_a, links_a, boxes_b, links_b, cutoff, hint, shrinks, stop_after, steps, seen):
+    @kernel(*(reads(ndim=2), reads("int32", 2)) * 2, FLOAT, INT, INT, *[writes("int64")] * 2)
+    def run(boxes_a, links_a, boxes_b, links_b, cutoff, shrinks, stop_after, steps, seen):
         query = Query(pointer(boxes_a), pointer(boxes_b), pointer(seen), pointer(steps), shrinks, stop_after)
-        return traverse(pointer(links_a), pointer(links_b), query, cutoff, 0, Entry(hint[0], hint[1], 0.0))
+        return traverse(pointer(links_a), pointer(links_b), query, cutoff, 0)
 
     return run
 
 
-def walk(kind, a, b, cutoff, hint=(0, 0), shrinks=0, stop_after=-1, steps=ENDLESS):
+def walk(kind, a, b, cutoff, shrinks=0, stop_after=-1, steps=ENDLESS):
     seen = np.empty(4 * len(a.links) * len(b.links), dtype=np.int64)
-    cutoff, count = compiled(kind)(*a[:2], *b[:2], cutoff, hint, shrinks, stop_after, np.array([steps]), seen)
+    cutoff, count = compiled(kind)(*a[:2], *b[:2], cutoff, shrinks, stop_after, np.array([steps]), seen)
     return cutoff, list(map(tuple, seen[: 2 * count].reshape(-1, 2).tolist()))
 
 
@@ -101,14 +101,6 @@ def test_the_leaves_within_the_cutoff_come_once_each(kind, count):
         a, b = sides(kind, seed, count)
         expected = sorted(pair for pair, gap in gaps(kind, a, b).items() if gap <= cutoff)
         assert sorted(walk(kind, a, b, cutoff)[1]) == expected
-
-
-@each_kind
-def test_a_hint_comes_first_and_only_once(kind):
-    a, b = sides(kind, 0)
-    _, plain = walk(kind, a, b, 0.2)
-    hint = plain.pop(len(plain) // 2)
-    assert walk(kind, a, b, 0.2, hint)[1] == [hint, *plain]
 
 
 @each_kind

@@ -13,7 +13,7 @@ from geomq.kernels.batch import clipped, solve_plane
 from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, list_candidates
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
 from geomq.kernels.bvh.morton_order import coherent_order
-from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, LEAF, STEPS, searching
+from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, STEPS, searching
 from geomq.kernels.bvh.node_bounds import local_point, point_gap
 from geomq.kernels.bvh.obb_tree import (
     ANCHOR,
@@ -153,7 +153,7 @@ def _over_batch(name: str, solve: Any) -> Kernel:
     ) -> int:
         a, b = cells_of(first), cells_of(second)
         record, found = pointer(space), as_integers(advance(pointer(space), RECORD))
-        found[LEAF] = found[STEPS] = 0
+        found[STEPS] = 0
         for k in chosen:
             pose, other, rest = pointer(poses), pointer(others), k
             for axis in range(axes.shape[0] - 1, -1, -1):

@@ -8,7 +8,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.bvh.aabb_tree import Link, Tree, build_tree
-from geomq.kernels.bvh.traversal import NO_HINT, Entry, traversal
+from geomq.kernels.bvh.traversal import Entry, traversal
 from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.threads import aside
@@ -82,5 +82,5 @@ _traverse = traversal(_test_nodes, _list_leaves, "self")
 def _list_pairs(nodes: Array, links: Array, boxes: Array, margin: float, pairs: Array) -> int:
     """Write the near pairs as far as they fit, and return how many there are."""
     query = _Query(pointer(nodes), pointer(boxes), boxes.shape[1] // 2, margin, pointer(pairs), len(pairs))
-    _, count = _traverse(pointer(links), pointer(links), query, 0.0, 0, NO_HINT)
+    _, count = _traverse(pointer(links), pointer(links), query, 0.0, 0)
     return count

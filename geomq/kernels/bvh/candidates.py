@@ -19,7 +19,7 @@ from geomq.kernels.bvh.node_bounds import (
     width,
 )
 from geomq.kernels.bvh.obb_tree import AXES, CENTRE, LEAST, NODE, POSE, SLOP
-from geomq.kernels.bvh.traversal import NO_HINT, Entry, traversal
+from geomq.kernels.bvh.traversal import Entry, traversal
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 
@@ -150,5 +150,5 @@ def list_candidates(
         is_sound &= one_norm(motion) == 0.0 or (one_norm(motion) > 2.0**-950 and 2.0**-300 < drift < 2.0**200)
         query = _Query(k, a, b, pose, relative, moved, velocity, margin, drift, share, moving != 0, is_sound, output)
         cutoff = reach if is_sound and not moving else _ANY_TIME
-        _, count = _traverse(pointer(links_a), pointer(links_b), query, cutoff, count, NO_HINT)
+        _, count = _traverse(pointer(links_a), pointer(links_b), query, cutoff, count)
     return count

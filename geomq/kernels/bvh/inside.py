@@ -7,7 +7,7 @@ from geomq.arithmetic.vectors import Vec, dot, load, one_norm, sub
 from geomq.kernels.bvh.aabb_tree import Link
 from geomq.kernels.bvh.node_bounds import width
 from geomq.kernels.bvh.obb_tree import CENTRE, NODE, Cells, corners
-from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
+from geomq.kernels.bvh.traversal import STOP, Entry, traversal
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import advance
 
@@ -104,7 +104,7 @@ def classify(tree: Cells, rule: int, dim: int, point: Vec, error: float) -> int:
         slope, tilt = 0.3137254901960784 - 0.2719 * attempt, 0.4819277108433735 - 0.4327 * attempt
         across, other = ((1.0, 0.0, -slope), (0.0, 1.0, -tilt)) if dim == 3 else ((1.0, -slope, 0.0), (0.0, 0.0, 0.0))
         ray = _Ray(tree, dim, point, 4.0 * error, across, other, (0.0, 0.0, 1.0) if dim == 3 else (0.0, 1.0, 0.0))
-        cutoff, total = _traverse(tree.links, tree.links, ray, 0.0, 0, NO_HINT)
+        cutoff, total = _traverse(tree.links, tree.links, ray, 0.0, 0)
         if cutoff != STOP:
             return INSIDE if (total & 1 if rule == PARITY else total) else OUTSIDE
     return UNKNOWN

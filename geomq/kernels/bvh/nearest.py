@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from geomq.arithmetic.vectors import Vec, add, along, assign, clear, cross, dot, load, store, sub, times
-from geomq.kernels.bvh.aabb_tree import ROOT, Link
+from geomq.kernels.bvh.aabb_tree import Link
 from geomq.kernels.bvh.node_bounds import (
     ERROR,
     RELATIVE,
@@ -37,7 +37,7 @@ from geomq.kernels.bvh.obb_tree import (
     corners,
     mapped,
 )
-from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
+from geomq.kernels.bvh.traversal import STOP, Entry, traversal
 from geomq.kernels.certificate import settle, unsigned
 from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.programs.descriptions import layout
@@ -59,9 +59,9 @@ from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
 CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
-# The integers that a search keeps: the nearest cells' numbers, the leaf of a's cell, and the steps of all searches.
-FOUND = 4
-CELL_A, CELL_B, LEAF, STEPS = range(FOUND)
+# The integers that a search keeps: the nearest cells' numbers, and the steps of all searches.
+FOUND = 3
+CELL_A, CELL_B, STEPS = range(FOUND)
 # A box's distance from a convex set only orders the search and prunes it, so a few digits do.
 _ROUGHLY = Goal(ANY_WIDTH, precision=2.0**-12)
 
@@ -224,7 +224,7 @@ def _leaf_test(solve: Any, mode: str) -> Any:
                     continue
                 if only_verdict or trial[UPPER] < record[UPPER]:
                     assign(record, 1.0, trial, RECORD)
-                    found[CELL_A], found[LEAF] = a.order[cell_a], entry.a
+                    found[CELL_A] = a.order[cell_a]
                     found[CELL_B] = b.order[cell_b] if is_tree else -1
                     if is_local:
                         way, normal = (0.0, 0.0, 0.0), times(load(trial, NORMAL), 1.0 / pose[LEAST])
@@ -298,11 +298,9 @@ def searching(solve: Any, mode: str) -> Any:
         local = _Other(point, relative, stack(NODE), held, share, loss)
         rows = _Rows(row_a, second, box, stack(RECORD), work)
         query = _Query(a, pose, b, other, local, dim, for_cells, for_boxes, slack, rows, record, found, budget)
-        # The leaf that was nearest to the last point gives a good first cutoff. It also wins ties, so it is left out
-        # where the cell is all that is wanted.
-        hint = Entry(found[LEAF], ROOT, -math.inf) if is_point and goal.tolerance != ANY_WIDTH else NO_HINT
+        # No search starts from the last one's cell: that would win ties, and a batch would differ from its pairs alone.
         record[UPPER], cutoff = math.inf, goal.margin_above if only_verdict else math.inf
-        cutoff, best = traverse(a.links, b.links, query, cutoff, _Best(math.inf, APART, (0.0, 0.0, 0.0)), hint)
+        cutoff, best = traverse(a.links, b.links, query, cutoff, _Best(math.inf, APART, (0.0, 0.0, 0.0)))
         if _is_spent(query) or best.verdict == FAILED:
             return FAILED
         if only_verdict:

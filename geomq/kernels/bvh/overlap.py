@@ -12,7 +12,7 @@ from geomq.kernels.bvh.aabb_tree import ROOT, Link
 from geomq.kernels.bvh.nearest import CELL_A, CELL_B, CELL_ROW, STEPS, clears, fill_cell, start_row, toward
 from geomq.kernels.bvh.node_bounds import ERROR, RELATIVE, ROWS, carried, relate
 from geomq.kernels.bvh.obb_tree import AXES, CENTRE, EXTENTS, LEAF_CELLS, LEAST, NODE, SLOP, Cells, corners, mapped
-from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
+from geomq.kernels.bvh.traversal import STOP, Entry, traversal
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
 from geomq.programs.descriptions.layout import APART, FAILED, MEET, RECORD, UNDECIDED
@@ -242,5 +242,5 @@ def overlap(
     query = _Query(a, pose, b, other, frame, stack(NODE), held, dim, deciding, found, budget)
     if _test_nodes(query, ROOT, ROOT) > 0.0:
         return APART
-    _, verdict = _traverse(a.links, b.links, query, 0.0, APART, NO_HINT)
+    _, verdict = _traverse(a.links, b.links, query, 0.0, APART)
     return FAILED if _is_spent(query) else verdict

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.bvh.batch import KERNELS, search_room, solve_point
-from geomq.kernels.bvh.nearest import CELL_A, LEAF, STEPS
+from geomq.kernels.bvh.nearest import CELL_A, STEPS
 from geomq.kernels.bvh.obb_tree import TREE_TYPE, Hierarchy, cells_of
 from geomq.kernels.goal import Goal
 from geomq.kernels.single import goal_of, opened
@@ -31,7 +31,7 @@ def search_point(
     """As `search_single`, for a point or a ball that travels as in `geomq.kernels.single`."""
     (point, _, dim, verdict), record, budget = opened(given, given), stack(_POINT_ROOM), as_integers(stack(1))
     cells, found, goal = cells_of(tree), as_integers(advance(record, RECORD)), goal_of(tolerance, margin, signed, 0)
-    found[CELL_A], found[LEAF], found[STEPS], budget[0] = -1, 0, 0, _STEPS
+    found[CELL_A], found[STEPS], budget[0] = -1, 0, _STEPS
     if dim:
         verdict = solve_point(cells, pointer(pose), rule, cells, point, 0, dim, goal, record, budget)
     return record[DISTANCE], as_bytes(record, RECORD), verdict, found[CELL_A], -1

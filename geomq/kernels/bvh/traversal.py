@@ -18,10 +18,9 @@ functions and are compiled into the loop. Each gets the search's `query`: any va
 
 With one tree, b is always ROOT. The result is
 
-`traverse(links_a, links_b, query, cutoff, state, hint) -> (cutoff, state)`
+`traverse(links_a, links_b, query, cutoff, state) -> (cutoff, state)`
     It gives the leaf test, once each, all the leaves that are not pruned, by their own bound or an ancestor's. With
-    one tree, `links_b` is not read. `hint` is NO_HINT, or an entry for a leaf or pair of leaves that is to come first,
-    such as the last query's best.
+    one tree, `links_b` is not read.
 
 It allocates nothing, and its order depends on the arguments alone.
 """
@@ -44,7 +43,6 @@ class Entry(NamedTuple):
 
 
 STOP = -math.inf
-NO_HINT = Entry(ROOT, ROOT, -math.inf)
 # A step takes one entry and leaves up to four, a level down in both trees, or two, a level down in one.
 _STACK = 3 * DEPTH + 2
 
@@ -63,18 +61,16 @@ def traversal(
     "self" pairs a tree with itself. Two leaves then come in one order only, and each leaf comes with itself.
 
     With `nearest_first`, siblings are tested together and the one of least bound is entered first, which suits a cutoff
-    that falls. The root and the hint are then not tested. Otherwise, and among equal bounds, the last sibling is first.
+    that falls. The root is then not tested. Otherwise, and among equal bounds, the last sibling is first.
     """
     is_pair, is_self, may_give_up = trees != "one", trees == "self", is_spent is not None
     splits_one = trees == "pair" and splits_a is not None
 
     @jit
-    def traverse(
-        links_a: Pointer, links_b: Pointer, query: Any, cutoff: float, state: Any, hint: Entry
-    ) -> tuple[float, Any]:
-        stack, has_hint = room(hint, _STACK), hint.a != ROOT or hint.b != ROOT
-        stack[0], stack[1], waiting = NO_HINT, Entry(hint.a, hint.b, -math.inf), 1 + has_hint
-        is_past_hint = False
+    def traverse(links_a: Pointer, links_b: Pointer, query: Any, cutoff: float, state: Any) -> tuple[float, Any]:
+        root = Entry(ROOT, ROOT, -math.inf)
+        stack, waiting = room(root, _STACK), 1
+        stack[0] = root
         while waiting:
             if may_give_up:  # noqa: SIM102 (numba drops only a whole `if` from a variant)
                 if is_spent(query):
@@ -87,10 +83,6 @@ def traversal(
                 continue
             in_a, in_b = link_of(links_a, a), link_of(links_b, b) if is_pair else Link(0, 1)
             if in_a.size and in_b.size:
-                if has_hint and a == hint.a and b == hint.b:
-                    if is_past_hint:
-                        continue
-                    is_past_hint = True
                 cutoff, state = leaf_test(query, Entry(a, b, bound), in_a, in_b, cutoff, state)
                 if cutoff == STOP:
                     break

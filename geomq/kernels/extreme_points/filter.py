@@ -13,7 +13,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import assign, inner
 from geomq.kernels.bvh.aabb_tree import Link, build_tree
-from geomq.kernels.bvh.traversal import NO_HINT, Entry, traversal
+from geomq.kernels.bvh.traversal import Entry, traversal
 from geomq.kernels.certificate import UNIT, encloses, in_range
 from geomq.kernels.gjk.general import minor_cycle, workspace
 from geomq.runtime.jit import FLOAT, INT, jit, kernel, reads, writes
@@ -95,7 +95,7 @@ _traverse = traversal(_bound_box, _lowest_in_leaf, nearest_first=True)
 @jit
 def _lowest(links: Pointer, query: _Query, level: float) -> int:
     """The point of least v·p, if that is at most `level`, and otherwise −1."""
-    _, best = _traverse(links, links, query, level, -1, NO_HINT)
+    _, best = _traverse(links, links, query, level, -1)
     return best
 
 

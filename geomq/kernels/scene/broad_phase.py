@@ -11,7 +11,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.bvh.aabb_tree import Link, build_tree, link_of
-from geomq.kernels.bvh.traversal import NO_HINT, STOP, Entry, traversal
+from geomq.kernels.bvh.traversal import STOP, Entry, traversal
 from geomq.kernels.scene.layout import ENDLESS, HUGE, KIND, MEMBER, OWNER, PLANE, START
 from geomq.programs.descriptions.layout import HALF_SPACE, HEADER, RADIUS, SIZE, UNBOUNDED
 from geomq.runtime.jit import FLOAT, INT, group, jit, kernel, reads, writes
@@ -247,9 +247,9 @@ def _list_pairs(first: Any, second: Any, is_self: int, margin: float, pairs: Arr
     a, b, count = _side_of(first), _side_of(second), 0
     query = _Query(a, b, is_self != 0, first[2].shape[1] // 2, margin, pointer(pairs), len(pairs))
     if is_self and a.bounded_count:
-        _, count = _within(a.links, a.links, query, 0.0, count, NO_HINT)
+        _, count = _within(a.links, a.links, query, 0.0, count)
     elif a.bounded_count and b.bounded_count:
-        _, count = _between(a.links, b.links, query, 0.0, count, NO_HINT)
+        _, count = _between(a.links, b.links, query, 0.0, count)
     count = _try_all(query, a.order, a.bounded_count, b.loose, b.loose_count, count)
     for k in range(a.loose_count):
         count = _try_all(query, advance(a.loose, k), 1, b.loose, k if is_self else b.loose_count, count)

@@ -17,7 +17,7 @@ from geomq.arithmetic.vectors import assign, load, one_norm
 from geomq.kernels.batch import solve_plane
 from geomq.kernels.bvh.batch import holds_a_part, search_bounded, search_plane
 from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, classify
-from geomq.kernels.bvh.nearest import FOUND, LEAF, STEPS
+from geomq.kernels.bvh.nearest import FOUND, STEPS
 from geomq.kernels.bvh.node_bounds import local_point
 from geomq.kernels.bvh.obb_tree import LEAST
 from geomq.kernels.bvh.overlap import overlap
@@ -149,7 +149,7 @@ def _over_list(name: str, decide: Any, lower_kind: int, least: int, most: int) -
         """Returns how far it came within the budget, or −1 if it `stops` at a pair that meets and has found one."""
         members_a, rows_a, members_b, rows_b = sides
         room = _Room(stack(_WORK), stack(RECORD), as_integers(stack(FOUND)), pointer(budget))
-        room.found[STEPS] = room.found[LEAF] = 0
+        room.found[STEPS] = 0
         for k in range(len(pairs)):
             if k + _AHEAD < len(pairs):
                 _fetch(advance(pointer(rows_a), members_a[pairs[k + _AHEAD, 0], START]))

@@ -16,11 +16,11 @@ def check_each(mesh, others, kind, is_first, **parameters):
     def ordered(other):
         return (mesh, other) if is_first else (other, mesh)
 
+    batch = gq.query(*ordered(others), kind, **parameters)
     for i, other in enumerate(others):
-        # In a longer batch, each search starts from the last one's cell, and may break a tie another way.
-        one, batch = (gq.query(*ordered(x), kind, **parameters) for x in (other, others[i : i + 1]))
+        one = gq.query(*ordered(other), kind, **parameters)
         for name in FIELDS[kind] + ("face_a", "face_b") * (kind != "containment"):
-            assert same(getattr(one, name), getattr(batch, name)[0]), (name, i)
+            assert same(getattr(one, name), getattr(batch, name)[i]), (name, i)
         assert same(SHORTHANDS[kind](*ordered(other), **parameters), getattr(one, FIELDS[kind][0]))
 
 
@@ -36,6 +36,12 @@ def test_a_point(kind, mesh, is_posed):
         mesh, points = mesh.at(pose), points.at(pose) if mesh is HOLLOW else points.transformed(pose)
     for is_first in (True, False)[: 2 - (kind == "containment")]:
         check_each(mesh, points, kind, is_first)
+
+
+def test_ties_fall_alike_in_a_batch_and_alone():
+    places = np.random.default_rng(0).integers(-2, 9, (60, 3)) / 2
+    for others in (gq.Point(places), gq.Sphere(places, 0.25)):
+        check_each(HOLLOW, others, "distance", True)
 
 
 def test_a_point_against_the_closed_form_and_every_face():
