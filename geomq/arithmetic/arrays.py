@@ -137,7 +137,8 @@ def refuse(wrong: Any, name: str, complaint: str) -> None:
 
 def broadcast_batches(batches: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     """The batch shape that the named batch shapes broadcast to."""
-    distinct = set(batches.values()) - {()}
+    distinct = {*batches.values()}
+    distinct.discard(())
     if len(distinct) <= 1:
         return distinct.pop() if distinct else ()
     try:

@@ -70,6 +70,8 @@ def choose_solver(
     program: DistanceProgram, options: Options, priced: bool
 ) -> tuple[str, Solver | None, DistanceProgram]:
     """The backend's name, the backend unless it is wolfe, and the program with vertices where they are needed."""
+    if options.solver is None and not (packed(program.a).is_implicit or packed(program.b).is_implicit):
+        return "wolfe", None, program
     name, pairs = options.solver or "wolfe", math.prod(program.batch_shape)
     priced = priced or program.a.is_curved or program.b.is_curved
     for side in (program.a, program.b) if options.solver is None and not priced else ():

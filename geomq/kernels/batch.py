@@ -109,16 +109,16 @@ _IMPACTS = {
 def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | None) -> tuple[Array, Array]:
     """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
     a, b, signed = program.a, program.b, goal.signed
-    is_curved, sides = a.is_curved or b.is_curved, _sides(program)
+    is_curved, (first, second) = a.is_curved or b.is_curved, _sides(program)
     if packed(a).is_hyperplane or packed(b).is_hyperplane:
-        return _run(_HYPERPLANE, *sides, a.dim, goal, kept, workers)
+        return _run(_HYPERPLANE, first, second, a.dim, goal, kept, workers)
     is_bounded, cost = a.bounded and b.bounded, (20 if signed else 1) * (8 if is_curved else 1)
-    if not signed and a.dim <= 3 and is_bounded and sum(side.rows.shape[-1] for side in sides) <= LONGEST:
-        run = IN_LANES["curved" if is_curved else "listed" if any(side.listed for side in sides) else "flat"]
-        return _run_in_lanes(run, *sides, a.dim, goal, kept, workers, cost)
+    if not signed and a.dim <= 3 and is_bounded and first.rows.shape[-1] + second.rows.shape[-1] <= LONGEST:
+        run = IN_LANES["curved" if is_curved else "listed" if first.listed or second.listed else "flat"]
+        return _run_in_lanes(run, first, second, a.dim, goal, kept, workers, cost)
     run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", is_bounded]
     goal = goal._replace(corners=_CORNERS) if signed else goal
-    records, verdicts = _run(run, *sides, a.dim, goal, kept, workers, cost)
+    records, verdicts = _run(run, first, second, a.dim, goal, kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():
         pair, roomier = pair_at(program, flat), goal._replace(corners=_MANY_CORNERS)
         (record,), (verdict,) = _run(run, *_sides(pair), a.dim, roomier, kept, 1)
@@ -141,7 +141,16 @@ def solve_impacts(
     moving = np.zeros((*np.broadcast_shapes(b.batch_shape, velocity.shape[:-1]), length + width))
     moving[..., :length], moving[..., length : length + a.dim] = rows, velocity
     run = _IMPACTS["hyperplane" if packed(a).is_hyperplane else "spatial" if a.dim <= 3 else "general"]
-    return _run(run, Side.of(a, pairs), Side(moving), a.dim, Goal(float(tolerance)), POINTS + 3 * width, workers, 20)
+    return _run(
+        run,
+        Side.of(a, pairs),
+        Side(moving, moving.shape[:-1]),
+        a.dim,
+        Goal(float(tolerance)),
+        POINTS + 3 * width,
+        workers,
+        20,
+    )
 
 
 def _laid_out(a: Side, b: Side, kept: int, cost: int) -> tuple[tuple[int, ...], int, Array, Array]:
@@ -157,7 +166,7 @@ def _run_in_lanes(
 ) -> tuple[Array, Array]:
     batch, chunk, records, verdicts = _laid_out(a, b, kept, cost)
     if len(verdicts):
-        frames = (_NO_FRAMES if side.frames is None else side.frames for side in (a, b))
+        frames = _NO_FRAMES if a.frames is None else a.frames, _NO_FRAMES if b.frames is None else b.frames
         shared = *flattened(a.rows, b.rows, batch, *frames), dim, goal
         run_chunks(lambda i, j: run(*shared, i, j, records, verdicts), len(verdicts), chunk, workers)
     return records, verdicts

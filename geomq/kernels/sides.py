@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions.description import Description, kernel_rows, packed
 from geomq.programs.descriptions.layout import LISTED
@@ -18,20 +17,17 @@ class Side(NamedTuple):
     """Rows, which are in the world unless there are frames."""
 
     rows: Array
+    batch_shape: tuple[int, ...]
     frames: Array | None = None
     is_bounded: bool = True
 
     @classmethod
     def of(cls, description: Description, pairs: int) -> "Side":
         """That of a description which is about to be in so many pairs."""
-        if isinstance(description, Placed) and description.batch_shape and not packed(description).is_implicit:
-            return cls(source_rows(description.local, pairs), description.frames, description.bounded)
-        return cls(kernel_rows(description, pairs))
-
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        own = self.rows.shape[:-1]
-        return own if self.frames is None else broadcast_batches({"the shape": own, "pose": self.frames.shape[:-1]})
+        batch = description.batch_shape
+        if batch and isinstance(description, Placed) and not packed(description).is_implicit:
+            return cls(source_rows(description.local, pairs), batch, description.frames, description.bounded)
+        return cls(kernel_rows(description, pairs), batch)
 
     @property
     def listed(self) -> int:
@@ -40,7 +36,8 @@ class Side(NamedTuple):
 
     def scanned(self, pairs: int) -> int:
         """The floats outside its row that one of so many pairs may read. A table spares most of them."""
-        return 3 * self.listed // (16 if pairs > 1000 * math.prod(self.rows.shape[:-1]) else 1)
+        listed = self.listed
+        return listed and 3 * listed // (16 if pairs > 1000 * math.prod(self.rows.shape[:-1]) else 1)
 
     def runs(self, batch: tuple[int, ...]) -> Callable[[int, int], Array]:
         """What gives the rows in the world for a run of a flattened batch. One that serves all comes alone."""

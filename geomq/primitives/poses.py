@@ -22,6 +22,7 @@ _LAST_ROWS = [np.eye(dim + 1)[dim].tobytes() for dim in range(4)]
 _ORIGINS = [single_row(dim, np.zeros(FIRST_VERTEX)) for dim in range(4)]
 
 place_single = on_first_use(globals(), "geomq.programs.descriptions.placing", "place_single")
+read_frames = on_first_use(globals(), "geomq.programs.descriptions.placing", "read_frames")
 _FLOAT, _ZERO, _STILL = np.dtype(np.float64), bytes(8), np.eye(3, 4).tobytes()
 
 
@@ -76,8 +77,6 @@ def are_rigid(matrices: Array) -> Array:
 
 
 def _frames(matrices: Array, dim: int, name: str) -> Array:
-    from geomq.programs.descriptions.placing import read_frames
-
     batch = matrices.shape[:-2]
     frames = recycled(math.prod(batch) * FRAME).reshape(-1, FRAME)
     is_flat = len(batch) <= 1 or matrices.flags.c_contiguous

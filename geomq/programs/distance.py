@@ -52,7 +52,8 @@ class DistanceProgram:
     @needs_no_guard
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the sets' numbers."""
-        return assumptions_of((*own_blocks(self.a), *own_blocks(self.b)))
+        a, b = self.a, self.b
+        return assumptions_of((*own_blocks(a), *own_blocks(b))) if a.is_curved or b.is_curved else ()
 
     def factored(self) -> FactoredProgram:
         """The exact factored form. The radii are not part of it: they come off the distance afterwards."""

@@ -203,7 +203,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
         records, verdicts = np.empty((total, kept)), np.full(total, FAILED, dtype=np.int8)
     fallbacks, unfinished, brackets = [], [], []
     only_verdict, is_curved = question.tolerance == math.inf, program.a.is_curved or program.b.is_curved
-    left = np.flatnonzero(verdicts >= (UNDECIDED if only_verdict else FAILED))
+    (left,) = (verdicts >= (UNDECIDED if only_verdict else FAILED)).nonzero()
     settled = left[:0]
     if compiled and len(left):
         settled, left = settle_in_integers(program, left, question, records, verdicts, options.workers)

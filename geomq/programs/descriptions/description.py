@@ -33,7 +33,7 @@ from geomq.programs.descriptions.layout import DIAMETER, MOST_IN_PLACE, SIZE, VE
 from geomq.programs.descriptions.listed import Listing
 from geomq.programs.descriptions.remote import Middle, cut, faces_of, near_parts
 from geomq.programs.descriptions.vertices import Generators, enumerated
-from geomq.runtime.guard import guarded
+from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import stored
 
 EMPTY = "is empty: no point satisfies all of its inequalities"
@@ -160,6 +160,7 @@ class Description(Parts):
         return self
 
     @property
+    @needs_no_guard
     def explicit(self) -> "Description":
         """The same set by its vertices, rays and lines, if it is given by inequalities."""
         # If it kept itself, only the garbage collector could free it.

@@ -14,7 +14,7 @@ from geomq.programs.descriptions.description import Description, Packed, kernel_
 from geomq.programs.descriptions.images import image_blocks, image_origin
 from geomq.programs.descriptions.layout import HEADER
 from geomq.programs.descriptions.strides import flattened
-from geomq.runtime.guard import guarded
+from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 from geomq.runtime.threads import run_chunks
 
@@ -26,6 +26,7 @@ _CHUNK_FLOATS = 2**21
 class Placed(Description):
     """The exact image of `local` under `frames`, (..., 12), which are finite and rigid."""
 
+    @needs_no_guard
     def __init__(self, local: Description, frames: Array) -> None:
         self.local, self.frames = local, frames
         self.dim, self.bounded, self.is_curved, self.radius = local.dim, local.bounded, local.is_curved, local.radius
