@@ -32,7 +32,7 @@ HISTORY = ENTRY * (_STEPS + 4)
 # Lanes that wait for each other fill the history in turns.
 SHARED_HISTORY = LANES * HISTORY
 # Newton's method is tried once the gap is this small, and again each time it has shrunk by the factor.
-_NEWTON_FROM, _NEWTON_AGAIN = 2.0**-10, 2.0**-5
+_NEWTON_FROM, _NEWTON_AGAIN = 2.0**-13, 2.0**-5
 # A gap this small, against a scene of size one, is rounding noise.
 NOISE = 2.0**-49
 # Steps that may fail to shorten the distance. A few are allowed, since they still sharpen the direction.
