@@ -59,9 +59,11 @@ from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
 CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
-# The integers that a search keeps: the nearest cells' numbers, and the steps of all searches.
-FOUND = 3
-CELL_A, CELL_B, STEPS = range(FOUND)
+# The integers that a search keeps: the nearest cells' numbers, the steps of all searches, and where a's cell stands.
+FOUND = 4
+CELL_A, CELL_B, STEPS, _PLACE = range(FOUND)
+# A first cutoff clears the answer by so many slacks that no chain of ties leads down from it.
+_CLEAR = 2.0**32
 # A box's distance from a convex set only orders the search and prunes it, so a few digits do.
 _ROUGHLY = Goal(ANY_WIDTH, precision=2.0**-12)
 
@@ -224,7 +226,7 @@ def _leaf_test(solve: Any, mode: str) -> Any:
                     continue
                 if only_verdict or trial[UPPER] < record[UPPER]:
                     assign(record, 1.0, trial, RECORD)
-                    found[CELL_A] = a.order[cell_a]
+                    found[CELL_A], found[_PLACE] = a.order[cell_a], cell_a
                     found[CELL_B] = b.order[cell_b] if is_tree else -1
                     if is_local:
                         way, normal = (0.0, 0.0, 0.0), times(load(trial, NORMAL), 1.0 / pose[LEAST])
@@ -236,13 +238,22 @@ def _leaf_test(solve: Any, mode: str) -> Any:
                     verdict = UNDECIDED
                 else:
                     lower = min(lower, trial[LOWER])
-                    cutoff = lower - query.slack
+                    cutoff = min(cutoff, lower - query.slack)
                     if cutoff <= 0.0 and trial[UPPER] <= 8.0 * query.slack:  # nothing can be told to be nearer
                         return STOP, _Best(lower, verdict, way)
                     cutoff = max(cutoff, 0.0)
         return cutoff, _Best(lower, verdict, way)
 
     return solve_cells
+
+
+@jit
+def _guess(tree: Cells, cell: int, point: Vec) -> float:
+    """About how far a point is from a cell."""
+    p, q, r = corners(tree, cell)
+    p, q, r = sub(p, point), sub(q, point), sub(r, point)
+    way = toward(p, q, r)
+    return min(min(dot(way, p), dot(way, q)), dot(way, r)) / math.sqrt(dot(way, way))
 
 
 def searching(solve: Any, mode: str) -> Any:
@@ -272,6 +283,7 @@ def searching(solve: Any, mode: str) -> Any:
         """
         row_a, second, box = stack(CELL_ROW), stack(CELL_ROW) if is_tree else other, stack(64)
         relative, held = stack(RELATIVE), as_integers(stack(1))
+        has_last = is_point and found[STEPS] > 0 and found[CELL_A] >= 0
         found[CELL_A] = found[CELL_B] = held[0] = -1
         found[STEPS] += 1
         start_row(pose, 3.0, 0.0, row_a)
@@ -289,6 +301,7 @@ def searching(solve: Any, mode: str) -> Any:
             loss, slack = error + other[RADIUS], 2.0 * error
         if not (2.0**-450 < pose[LEAST] < 2.0**450 and slack < pose[LEAST] * 2.0**100):
             return FAILED
+        spare = _CLEAR * slack
         # Ties are pruned too, at the price of this slack. A verdict has no ties to fear.
         slack = min(slack, 0.125 * goal.tolerance * max(pose[DIAMETER], second[layout.DIAMETER]))
         only_verdict = goal.tolerance == math.inf
@@ -298,9 +311,18 @@ def searching(solve: Any, mode: str) -> Any:
         local = _Other(point, relative, stack(NODE), held, share, loss)
         rows = _Rows(row_a, second, box, stack(RECORD), work)
         query = _Query(a, pose, b, other, local, dim, for_cells, for_boxes, slack, rows, record, found, budget)
-        # No search starts from the last one's cell: that would win ties, and a batch would differ from its pairs alone.
-        record[UPPER], cutoff = math.inf, goal.margin_above if only_verdict else math.inf
-        cutoff, best = traverse(a.links, b.links, query, cutoff, _Best(math.inf, APART, (0.0, 0.0, 0.0)))
+        # The last point's cell gives a first cutoff and nothing more: if it won ties, a batch would differ from its
+        # pairs alone. A search that does not end well within that cutoff is made again without it.
+        first = goal.margin_above if only_verdict else math.inf
+        if has_last and not only_verdict:
+            guess = _guess(a, found[_PLACE], point) * pose[LEAST] * (1.0 + 2.0**-10) - other[RADIUS]
+            first = max(guess, 0.0) + 2.0 * spare if guess < math.inf else math.inf
+        while True:
+            record[UPPER] = math.inf
+            cutoff, best = traverse(a.links, b.links, query, first, _Best(math.inf, APART, (0.0, 0.0, 0.0)))
+            if only_verdict or first == math.inf or record[UPPER] + spare < first:
+                break
+            first = math.inf
         if _is_spent(query) or best.verdict == FAILED:
             return FAILED
         if only_verdict:
