@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.kernels.certificate import GOAL_TYPE
-from geomq.kernels.epa.depth import solve_signed
+from geomq.kernels.epa.depth import solve_by_polytope, solve_signed
 from geomq.kernels.epa.overlap import solve_firmly
 from geomq.kernels.epa.polytope import FLOATS_PER_CORNER
 from geomq.kernels.gjk.advancement import advancing
@@ -99,6 +99,8 @@ _KERNELS = {
     ("general", False): _over_batch("general_clipped", clipped(solve_general)),
     ("signed", True): _over_batch("signed", solve_signed),
     ("signed", False): _over_batch("signed_clipped", clipped(solve_signed)),
+    ("polytope", True): _over_batch("polytope", solve_by_polytope),
+    ("polytope", False): _over_batch("polytope_clipped", clipped(solve_by_polytope)),
 }
 _IMPACTS = {
     name: _over_batch(f"{name}_impact", advancing(solve))
@@ -106,8 +108,13 @@ _IMPACTS = {
 }
 
 
-def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | None) -> tuple[Array, Array]:
-    """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0."""
+def solve_batch(
+    program: DistanceProgram, goal: Goal, kept: int, workers: int | None, is_named: bool = False
+) -> tuple[Array, Array]:
+    """The records and verdicts of all pairs, flattened. `kept` is the record's full length, 1 or 0.
+
+    If the method `is_named` by the caller, no closed form stands in for it.
+    """
     a, b, signed = program.a, program.b, goal.signed
     is_curved, (first, second) = a.is_curved or b.is_curved, _sides(program)
     if packed(a).is_hyperplane or packed(b).is_hyperplane:
@@ -116,7 +123,8 @@ def solve_batch(program: DistanceProgram, goal: Goal, kept: int, workers: int | 
     if not signed and a.dim <= 3 and is_bounded and first.rows.shape[-1] + second.rows.shape[-1] <= LONGEST:
         run = IN_LANES["curved" if is_curved else "listed" if first.listed or second.listed else "flat"]
         return _run_in_lanes(run, first, second, a.dim, goal, kept, workers, cost)
-    run = _KERNELS["signed" if signed else "spatial" if a.dim <= 3 else "general", is_bounded]
+    method = ("polytope" if is_named else "signed") if signed else "spatial" if a.dim <= 3 else "general"
+    run = _KERNELS[method, is_bounded]
     goal = goal._replace(corners=_CORNERS) if signed else goal
     records, verdicts = _run(run, first, second, a.dim, goal, kept, workers, cost)
     for flat in np.flatnonzero(verdicts == SPENT).tolist() if signed else ():

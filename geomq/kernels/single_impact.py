@@ -9,7 +9,7 @@ from geomq.kernels.gjk.advancement import advancing
 from geomq.kernels.gjk.support import row_length
 from geomq.kernels.goal import Goal
 from geomq.kernels.single import LONGEST, opened, scanned
-from geomq.programs.descriptions.layout import DISTANCE, FAILED, NORMAL, POINT_A, RECORD, UNBOUNDED
+from geomq.programs.descriptions.layout import DISTANCE, NORMAL, POINT_A, RECORD, SPENT, UNBOUNDED
 from geomq.runtime.jit import FLOAT, Kernel, kernel
 from geomq.runtime.packed_floats import GIVEN, as_bytes, floats_in
 from geomq.runtime.pointers import advance, stack
@@ -25,7 +25,7 @@ def _impact(solve: Any) -> Kernel:
     def impact(first: bytes, second: bytes, given: bytes, tolerance: float) -> tuple[float, bytes, int]:
         (a, b, dim, verdict), record = opened(first, second), stack(RECORD)
         if dim and (row_length(a, 3) + row_length(b, 3) > _COPIED or scanned(a) + scanned(b) > LONGEST):
-            verdict = FAILED
+            verdict = SPENT  # not FAILED, since floats have yet to try
         elif dim:
             # A plane cannot move, so the other set moves the other way.
             is_swapped, moving, velocity = b[UNBOUNDED] < 0.0, stack(_ROOM), floats_in(given)

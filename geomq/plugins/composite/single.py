@@ -3,6 +3,7 @@
 Each function returns None where it does not apply, or where floats leave something open.
 """
 
+import dataclasses
 import functools
 import importlib
 import math
@@ -51,7 +52,6 @@ _VERDICT = 2
 
 _FLOAT, _RECORD = np.dtype(np.float64), struct.Struct(f"{RECORD}d")
 _NOWHERE, _NO_SIZE = np.full(3, np.nan).tobytes(), bytes(8)
-_DECIDING = Options(value_only=True)
 # The bytes of the dimension, and with them, those of a point or a ball.
 _DIM_BYTES, _POINT_BYTES = 8, 8 * (1 + FIRST_VERTEX + 3)
 # A step of a search reads the whole of a convex set, so a longer one is left to the search that Ctrl-C can end.
@@ -75,7 +75,7 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
         margin = single.read_margin(parameters["margin"]) if "margin" in parameters else 0.0
         cls, found = IntersectionResult, _intersection(mesh, other, options, margin)
     else:
-        return None if is_flipped else _containment(a, b)
+        return None if is_flipped else _containment(a, b, options)
     if found is None:
         return None
     distance, record, verdict, face_a, face_b = found
@@ -153,10 +153,16 @@ def _turned(record: bytes, swaps_points: bool) -> bytes:
     return _RECORD.pack(*numbers[:POINT_A], *points, 0.0 - x, 0.0 - y, 0.0 - z)
 
 
-def _containment(mesh: Complex, point: Any) -> ContainmentResult | None:
+@functools.lru_cache(maxsize=16)
+def _deciding(options: Options) -> Options:
+    return dataclasses.replace(options, value_only=True)
+
+
+def _containment(mesh: Complex, point: Any, options: Options) -> ContainmentResult | None:
     if not (isinstance(inner_shape(point), Point) and point.compiled_row):
         return None
-    result = ask("intersection", mesh, point, _DECIDING)  # which another plugin may have taken over
+    # Another plugin may have taken this query over.
+    result = ask("intersection", mesh, point, options if options.value_only else _deciding(options))
     if result.certain is not True:
         return None
     if result.intersects:

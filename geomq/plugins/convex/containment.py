@@ -80,14 +80,15 @@ def single_containment(point: Array, contains: bool, assumptions: tuple[str, ...
 @needs_no_guard
 def solve_containment(a: Convex, b: Convex, options: Options = _DEFAULTS) -> ContainmentResult:
     """Whether a convex shape or description holds another."""
-    verdict = FAILED
-    if options.compiled and (inner := b.compiled_row) and (outer := a.compiled_row or plane_row(a)):
+    # The kernel picks its own methods, so a solver that is named gets the corners.
+    verdict, in_floats = FAILED, options.compiled and not options.solver
+    if in_floats and (inner := b.compiled_row) and (outer := a.compiled_row or plane_row(a)):
         point, verdict = single.holds_single(outer, inner)
         if verdict < UNDECIDED:
             return single_containment(np.ndarray(b.dim, _FLOAT, point), verdict == MEET)
         if verdict == TABLE_DUE:
             return single.with_tables(solve_containment, a, b, options)
-    return _containments(a, b, options, options.compiled and verdict == FAILED)
+    return _containments(a, b, options, in_floats and verdict == FAILED)
 
 
 @guarded

@@ -146,7 +146,7 @@ def solve_impact(a: Convex, b: Convex, options: Options = _DEFAULTS, velocity: A
                 return _miss(dim)
             if verdict == TABLE_DUE:
                 return single.with_tables(solve_impact, a, b, options, velocity)
-            if is_standard() and (result := _touching(a, b, velocity)) is not None:
+            if verdict == FAILED and is_standard() and (result := _touching(a, b, velocity)) is not None:
                 return result
     return _impacts(a, b, options, velocity)
 

@@ -87,7 +87,7 @@ def solve_distance(a: Convex, b: Convex, options: Options = _DEFAULTS) -> Distan
 @needs_no_guard
 def solve_penetration(a: Convex, b: Convex, options: Options = _DEFAULTS) -> DistanceResult:
     """As `solve_distance`, but on overlap, minus the length of the shortest translation that separates."""
-    if options.compiled:
+    if options.compiled and not options.solver:  # the kernel for one pair may answer without the named method
         first, second = a.compiled_row, b.compiled_row
         if first is not None and second is not None:
             record = single.signed_single(first, second, options.tolerance, 0.0)
@@ -158,7 +158,7 @@ def solve_intersection(
 
 def _overlap(a: Convex, b: Convex, options: Options, margin: Any) -> IntersectionResult | None:
     """The result of one pair for a negative margin, if floats settle it."""
-    if not (options.compiled and type(margin) is float):
+    if options.solver or not (options.compiled and type(margin) is float):
         return None
     distance, numbers, verdict = single.measure(a, b, math.inf, margin, True)
     if verdict >= UNDECIDED:
@@ -196,7 +196,7 @@ def _solve(program: DistanceProgram, options: Options, question: Question, kept:
     if compiled:
         from geomq.kernels.batch import solve_batch
 
-        records, verdicts = solve_batch(program, question.goal(), kept, options.workers)
+        records, verdicts = solve_batch(program, question.goal(), kept, options.workers, bool(options.solver))
     elif by_calls:
         records, verdicts = support.solve_batch(program, question, kept, options.tolerance)
     else:

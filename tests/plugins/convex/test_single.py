@@ -231,6 +231,37 @@ def test_options_are_respected():
     assert tight.upper - tight.lower <= 1e-15 * (0.5 + 7)
 
 
+def test_a_named_solver_takes_no_closed_form(monkeypatch):
+    from geomq.kernels import batch, containment
+    from geomq.plugins.convex import single
+
+    box = gq.Box([2.5, 1, 0], [1, 1, 1])
+    assert gq.query(CUBE, box, "penetration").solver == "wolfe+epa"
+    monkeypatch.delitem(batch._KERNELS, ("signed", True))
+    for module, name in [(single, "signed_single"), (single, "holds_single"), (containment, "holds_batch")]:
+        monkeypatch.setattr(module, name, None)
+    for b in (box, box[None]):
+        found = gq.query(CUBE, b, "penetration", solver="wolfe")
+        assert found.lower <= -0.5 <= found.upper and found.solver == "wolfe+epa"
+        assert gq.intersects(CUBE, b, -0.25, solver="wolfe")
+    assert gq.contains(CUBE, BALL, solver="wolfe")
+
+
+def test_a_hull_too_large_for_the_short_way_hits_as_in_a_batch():
+    hull = gq.ConvexHull(np.random.default_rng(0).normal(size=(30_000, 3)))
+    one, many = (gq.query(hull, b, "impact", velocity=[1, 0, 0]) for b in (BALL, BALL[None]))
+    assert (one.time, one.solver) == (0, many.solver) and same(one.point, many.point)
+
+
+@pytest.mark.parametrize("ask", [gq.contains, lambda *pair, **options: gq.query(*pair, "containment", **options)])
+def test_a_plugin_behind_a_mesh_containment_gets_the_options(ask, plug):
+    mesh, seen = gq.Mesh(np.eye(4, 3), [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]), []
+    result = gq.query(mesh, point := gq.Point([0.1, 0.1, 0.1]), "intersection")
+    plug(queries=[gq.Query("intersection", gq.Mesh, gq.Point, lambda a, b, options: seen.append(options) or result)])
+    ask(mesh, point, tolerance=0.125, workers=3)
+    assert seen == [gq.Options(tolerance=0.125, workers=3, value_only=True)]
+
+
 @pytest.mark.parametrize("velocity", [[1, 0], [np.nan, 0, 0], np.array([np.inf, 0, 0]), "fast", None])
 def test_a_bad_velocity_is_refused(velocity):
     with pytest.raises(gq.GeomqError, match="velocity"):
