@@ -248,7 +248,8 @@ def holds_batch(program: DistanceProgram, workers: int | None) -> tuple[Array, A
     """The points outside and the verdicts of a batch that is not empty. Its a is the outer set."""
     batch, dim, total = program.batch_shape, program.dim, math.prod(program.batch_shape)
     points, verdicts = np.empty((total, dim)), np.empty(total, dtype=np.int8)
-    outer, inner = Side.of(program.a, total), Side.of(program.b, total)
+    inner = Side.of(program.b, total)
+    outer = Side.of(program.a, total * (1 + inner.listed // _CORNERS_PER_SEARCH))  # each corner may be a pair
     of_outer, of_inner = outer.runs(batch), inner.runs(batch)
 
     def task(i: int, j: int) -> None:
