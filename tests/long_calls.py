@@ -79,7 +79,8 @@ def mesh_pair() -> Call:
     ways[:, 0] = 0
     ways[:, 1:, 2] = -np.abs(ways[:, 1:, 2]) / 9
     faces = np.arange(ways.size // 3).reshape(-1, 3)
-    a, b = (gq.Mesh(sign * ways.reshape(-1, 3) - [0, 0, sign * 1e-6], faces) for sign in (1, -1))
+    turn = np.array([[2, -1, 2], [2, 2, -1], [-1, 2, 2]]) / 3
+    a, b = (gq.Mesh((sign * ways.reshape(-1, 3) - [0, 0, sign * 1e-6]) @ turn, faces) for sign in (1, -1))
     return lambda: gq.distance(a, b)
 
 
