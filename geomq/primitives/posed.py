@@ -31,7 +31,7 @@ from geomq.programs.descriptions.blocks import take
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.mapped import mapped
 from geomq.programs.descriptions.placed import Placed, can_place, matrices_of, own_index
-from geomq.programs.descriptions.settled import Settled
+from geomq.programs.descriptions.settled import without_pose
 from geomq.programs.descriptions.unrounded import Apart, apart
 from geomq.runtime.first_use import on_first_use
 from geomq.runtime.guard import call_back, guarded, needs_no_guard
@@ -188,7 +188,7 @@ class _PosedConvex(Posed, ConvexShape):
 
     @functools.cached_property
     def _settled(self) -> Description:
-        return Settled(self.description) if isinstance(self.description, Placed) else self.description
+        return without_pose(self.description)
 
     def describe(self) -> Description:
         """The same as `description`."""

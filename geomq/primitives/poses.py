@@ -8,7 +8,7 @@ import numpy as np
 from geomq.arithmetic.arrays import as_numbers, frozen
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidValueError
-from geomq.primitives.motion import as_rotation
+from geomq.primitives.motion import as_rotation, is_plain_matrix
 from geomq.programs.descriptions.description import single_row
 from geomq.programs.descriptions.layout import FIRST_VERTEX, FRAME, PERSPECTIVE, SKEW
 from geomq.runtime.first_use import on_first_use
@@ -16,9 +16,7 @@ from geomq.runtime.spare_memory import recycled
 
 # Matrices that are converted at a time, so that no second copy of them all is made.
 _CHUNK = 2**15
-_FLOAT = np.dtype(np.float64)
-# By the dimension: a matrix's last row, and an empty set's row, which is placed only to have the matrix checked.
-_LAST_ROWS = [np.eye(dim + 1)[dim].tobytes() for dim in range(4)]
+# By the dimension: an empty set's row, which is placed only to have a matrix checked.
 _ORIGINS = [single_row(dim, np.zeros(FIRST_VERTEX)) for dim in range(4)]
 
 place_single = on_first_use(globals(), "geomq.programs.descriptions.placing", "place_single")
@@ -65,10 +63,10 @@ def checked_frame(matrix: bytes, dim: int) -> Array:
 
 def plain_pose(pose: Any, dim: int) -> bytes | None:
     """The numbers of one matrix of doubles in up to three dimensions, if it is rigid and its last row is exact."""
-    if type(pose) is not np.ndarray or pose.dtype is not _FLOAT or pose.shape != (dim + 1, dim + 1) or dim > 3:
+    if dim > 3 or not is_plain_matrix(pose, dim):
         return None
     numbers = pose.tobytes()
-    return numbers if numbers.endswith(_LAST_ROWS[dim]) and place_single(_ORIGINS[dim], numbers) else None
+    return numbers if place_single(_ORIGINS[dim], numbers) else None
 
 
 def are_rigid(matrices: Array) -> Array:

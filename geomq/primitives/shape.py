@@ -21,8 +21,7 @@ from geomq.primitives.reprs import brief
 from geomq.programs.descriptions.blocks import Simplex, take
 from geomq.programs.descriptions.curved import assumptions_of
 from geomq.programs.descriptions.description import Description, compiled_row_at
-from geomq.programs.descriptions.placed import Placed
-from geomq.programs.descriptions.settled import Settled
+from geomq.programs.descriptions.settled import without_pose
 from geomq.runtime.guard import as_callback, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 
@@ -369,8 +368,7 @@ def as_shapely(shape: Shape) -> Any:
 
 def adopt(shape: ConvexShape, description: Description) -> None:
     """Give a shape that is being made its description."""
-    if isinstance(description, Placed):  # `at` places a shape's row, which must not hold a pose already
-        description = Settled(description)
+    description = without_pose(description)  # `at` places a shape's row, which must not hold a pose already
     vars(shape).update(description=description, dim=description.dim)
     set_compiled_row(shape, description.compiled_row)
 

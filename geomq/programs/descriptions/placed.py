@@ -57,8 +57,8 @@ class Placed(Description):
         return Placed(local, take(self.frames, 1, self.batch_shape, index))
 
     def bounds(self) -> tuple[Array, Array]:
-        """As for any description. A long batch is placed a part at a time, since a row holds all of a hull."""
-        length = math.prod(self.batch_shape[1:]) * packed(self.local.explicit).rows.shape[-1]
+        """As for any description. A long batch is placed a part at a time, so that its rows are never all held."""
+        length = math.prod(self.batch_shape[1:]) * kernel_rows(self.local.explicit).shape[-1]
         step = max(1, _CHUNK_FLOATS // max(1, length))
         if not self.batch_shape or self.batch_shape[0] <= step:
             return super().bounds()

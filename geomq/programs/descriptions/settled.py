@@ -6,6 +6,7 @@ from typing import Any
 from geomq.arithmetic.rational import Array
 from geomq.programs.descriptions.blocks import Block, Directions
 from geomq.programs.descriptions.description import Description, Packed, found_like, own_blocks, packed
+from geomq.programs.descriptions.placed import Placed
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import State, stored
 
@@ -44,3 +45,8 @@ class Settled(Description):
 
     def _to_state(self) -> State:
         return {"placed": self.placed}
+
+
+def without_pose(description: Description) -> Description:
+    """The same sets, with rows that `placing` may start from."""
+    return Settled(description) if isinstance(description, Placed) else description
