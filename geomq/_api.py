@@ -37,7 +37,7 @@ from geomq.plugins.manifold.finding import Manifold, contact_manifold
 from geomq.plugins.pointsets.shorthands import enclosing_ball, extreme_points, min_annulus, polytope_distance
 from geomq.primitives.box import Box
 from geomq.primitives.composite import Composite
-from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.compound import Compound
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid, SupportShape
 from geomq.primitives.hulls import ConvexHull, Point, Segment, Tetrahedron, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
@@ -46,6 +46,7 @@ from geomq.primitives.polytope import Polytope
 from geomq.primitives.posed import Posed
 from geomq.primitives.round import Capsule, Sphere
 from geomq.primitives.shape import ConvexShape, Field, Shape
+from geomq.primitives.shape_array import ShapeArray
 from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
 from geomq.programs.answer import Answer, Status
 from geomq.programs.certificate import Certificate

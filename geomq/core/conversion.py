@@ -11,10 +11,10 @@ import numpy as np
 from geomq.arithmetic.arrays import is_dask
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
-from geomq.primitives.compound import ShapeArray, adapt_parts_with, nested
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.posed import Posed
 from geomq.primitives.shape import Shape, corners_of, from_arguments
+from geomq.primitives.shape_array import ShapeArray, adapt_parts_with, nested
 from geomq.runtime.guard import call_back, guarded
 
 _FRACTION = re.compile(r"-?[0-9]+/0*[1-9][0-9]*")

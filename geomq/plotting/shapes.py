@@ -11,11 +11,12 @@ from geomq.plotting.convex import add_convex
 from geomq.plotting.hulls import add_polygons
 from geomq.plotting.layer import MOST_POINTS, Layer
 from geomq.primitives.composite import is_general, is_solid, part_set, rounded_parts, rounded_simplices, welded
-from geomq.primitives.compound import Compound, ShapeArray, groups_of
+from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.posed import Posed, as_inner, inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, corners_of, type_name
+from geomq.primitives.shape_array import ShapeArray
 
 _MOST_SHAPES = {2: 2000, 3: 400}
 _MOST_FACES = 20_000

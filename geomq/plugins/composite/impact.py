@@ -17,8 +17,9 @@ from geomq.plugins.composite.seams import FIELDS, SAME_TIME, Seams, impact_field
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import ImpactResult, blank_impacts, impact_result, read_velocity, solve_impact
 from geomq.primitives.composite import is_general, is_solid
-from geomq.primitives.compound import Compound, ShapeArray, groups_of
+from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.meshes import Complex, cell_set, has_cells
+from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.threads import aside
 
 _IN_FLOATS = Options()

@@ -19,10 +19,11 @@ from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.primitives.composite import chain_of, is_general
-from geomq.primitives.compound import Compound, ShapeArray, flat_groups, groups_of
+from geomq.primitives.compound import Compound, flat_groups, groups_of
 from geomq.primitives.meshes import Complex, has_cells
 from geomq.primitives.posed import exactly_at, inner_shape
 from geomq.primitives.shape import ConvexShape, Shape, element_of
+from geomq.primitives.shape_array import ShapeArray
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 # Convex pairs that take several times as long as a call does.

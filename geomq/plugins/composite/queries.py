@@ -8,9 +8,10 @@ import functools
 from geomq.core.hooks import Query, hookimpl
 from geomq.plugins.composite.solving import solve_composite
 from geomq.primitives.composite import Composite
-from geomq.primitives.compound import Compound, ShapeArray
+from geomq.primitives.compound import Compound
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import Shape
+from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.guard import needs_no_guard
 
 _KINDS = {"distance": (), "intersection": ("margin",), "penetration": (), "containment": (), "impact": ("velocity",)}

@@ -22,11 +22,12 @@ from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.composite import is_general, is_solid, part_set
-from geomq.primitives.compound import Compound, ShapeArray, groups_of
+from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
 from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
+from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.guard import guarded, needs_no_guard
 
 _DEFAULTS = Options()
