@@ -8,7 +8,7 @@ from typing import Any
 from numba import types
 from numba.core.errors import TypingError
 
-from geomq.runtime.lane_types import FLOATS, TRUTHS
+from geomq.runtime.lane_types import Wide
 
 # The signature of each operator on some numbers, or None where it has none.
 _SIGNATURES: dict[tuple[Any, ...], Any] = {}
@@ -49,4 +49,4 @@ def compiling_quickly() -> Iterator[None]:
 def _is_plain(kind: Any) -> bool:
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_plain, kind))
-    return isinstance(kind, types.Number | types.Boolean | types.Omitted | types.CPointer) or kind in (FLOATS, TRUTHS)
+    return isinstance(kind, types.Number | types.Boolean | types.Omitted | types.CPointer | Wide)

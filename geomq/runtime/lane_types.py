@@ -20,9 +20,13 @@ from numba.extending import lower_builtin, lower_cast, models, register_model
 LANES = 4
 
 
-class _Wide(types.Type):
-    narrow: Any
-    element: Any
+class Wide(types.Type):
+    """A vector of `count` elements. Numbers or truths of the `narrow` types convert to it, by way of `plain`."""
+
+    def __init__(self, name: str, count: int, plain: Any, element: Any) -> None:
+        super().__init__(name)
+        self.count, self.plain, self.element = count, plain, element
+        self.narrow = types.Boolean if plain == types.boolean else (types.Float, types.Integer)
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, self.narrow) else None
@@ -31,22 +35,14 @@ class _Wide(types.Type):
         return self if isinstance(other, self.narrow) else None
 
 
-class _Floats(_Wide):
-    narrow, element = (types.Float, types.Integer), ir.DoubleType()
+FLOATS = Wide("floats", LANES, types.float64, ir.DoubleType())
+TRUTHS = Wide("truths", LANES, types.boolean, ir.IntType(1))
 
 
-class _Truths(_Wide):
-    narrow, element = types.Boolean, ir.IntType(1)
-
-
-FLOATS, TRUTHS = _Floats("floats"), _Truths("truths")
-
-
-@register_model(_Floats)
-@register_model(_Truths)
+@register_model(Wide)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Wide) -> None:
-        super().__init__(manager, kind, ir.VectorType(kind.element, LANES))
+    def __init__(self, manager: Any, kind: Wide) -> None:
+        super().__init__(manager, kind, ir.VectorType(kind.element, kind.count))
 
 
 def shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -54,17 +50,17 @@ def shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
-@lower_cast(types.Number, _Floats)
-@lower_cast(types.IntegerLiteral, _Floats)
-@lower_cast(types.Boolean, _Truths)
-@lower_cast(types.BooleanLiteral, _Truths)
+@lower_cast(types.Number, Wide)
+@lower_cast(types.IntegerLiteral, Wide)
+@lower_cast(types.Boolean, Wide)
+@lower_cast(types.BooleanLiteral, Wide)
 def _repeated(context: Any, builder: Any, narrow: Any, wide: Any, value: Any) -> Any:
-    value = context.cast(builder, value, narrow, types.float64 if wide == FLOATS else types.boolean)
+    value = context.cast(builder, value, narrow, wide.plain)
     one = builder.insert_element(context.get_value_type(wide)(None), value, ir.IntType(32)(0))
-    return shuffled(builder, one, one, [0] * LANES)
+    return shuffled(builder, one, one, [0] * wide.count)
 
 
-def _define(functions: list[Any], kind: _Wide, count: int, result: _Wide, build: Callable[..., Any]) -> None:
+def _define(functions: list[Any], kind: Wide, count: int, result: Wide, build: Callable[..., Any]) -> None:
     class Template(AbstractTemplate):
         # numba then asks this before its general rules, each of which is slow to decline.
         metadata = {"target": "cpu"}
@@ -75,7 +71,7 @@ def _define(functions: list[Any], kind: _Wide, count: int, result: _Wide, build:
 
     for function in functions:
         infer_global(function)(Template)
-        lower_builtin(function, *[type(kind)] * count)(lambda context, builder, _, values: build(builder, *values))
+        lower_builtin(function, *[kind] * count)(lambda context, builder, _, values: build(builder, *values))
 
 
 def calling(name: str) -> Callable[..., Any]:
@@ -83,7 +79,8 @@ def calling(name: str) -> Callable[..., Any]:
 
     def build(builder: Any, *values: Any) -> Any:
         shape = ir.FunctionType(values[0].type, [value.type for value in values])
-        suffix = f"v{LANES}f64" if isinstance(values[0].type, ir.VectorType) else "f64"
+        kind = values[0].type
+        suffix = f"v{kind.count}{kind.element.intrinsic_name}" if isinstance(kind, ir.VectorType) else "f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}"), values)
 
     return build
@@ -97,17 +94,22 @@ def _choosing(relation: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, b, a), b, a)
 
 
-for _name, _method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
-    _both = [getattr(operator, _name), getattr(operator, f"i{_name}")]
-    _define(_both, FLOATS, 2, FLOATS, getattr(ir.IRBuilder, _method))
-for _name, _relation in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
-    _define([getattr(operator, _name)], FLOATS, 2, TRUTHS, _comparing(_relation))
-_define([operator.neg], FLOATS, 1, FLOATS, ir.IRBuilder.fneg)
-_define([abs], FLOATS, 1, FLOATS, calling("fabs"))
-_define([math.sqrt], FLOATS, 1, FLOATS, calling("sqrt"))
-_define([math.copysign], FLOATS, 2, FLOATS, calling("copysign"))
-_define([max], FLOATS, 2, FLOATS, _choosing(">"))
-_define([min], FLOATS, 2, FLOATS, _choosing("<"))
-_define([operator.and_, operator.iand], TRUTHS, 2, TRUTHS, ir.IRBuilder.and_)
-_define([operator.or_, operator.ior], TRUTHS, 2, TRUTHS, ir.IRBuilder.or_)
-_define([operator.invert], TRUTHS, 1, TRUTHS, ir.IRBuilder.not_)
+def define_operators(numbers: Wide, truths: Wide) -> None:
+    """Give a vector of numbers its arithmetic, and the truths that comparing two gives their logic."""
+    for name, method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+        both = [getattr(operator, name), getattr(operator, f"i{name}")]
+        _define(both, numbers, 2, numbers, getattr(ir.IRBuilder, method))
+    for name, relation in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
+        _define([getattr(operator, name)], numbers, 2, truths, _comparing(relation))
+    _define([operator.neg], numbers, 1, numbers, ir.IRBuilder.fneg)
+    _define([abs], numbers, 1, numbers, calling("fabs"))
+    _define([math.sqrt], numbers, 1, numbers, calling("sqrt"))
+    _define([math.copysign], numbers, 2, numbers, calling("copysign"))
+    _define([max], numbers, 2, numbers, _choosing(">"))
+    _define([min], numbers, 2, numbers, _choosing("<"))
+    _define([operator.and_, operator.iand], truths, 2, truths, ir.IRBuilder.and_)
+    _define([operator.or_, operator.ior], truths, 2, truths, ir.IRBuilder.or_)
+    _define([operator.invert], truths, 1, truths, ir.IRBuilder.not_)
+
+
+define_operators(FLOATS, TRUTHS)

@@ -1,0 +1,31 @@
+"""Embree, through Open3D's RaycastingScene, and the meshes on which it is raced."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import open3d
+import trimesh
+
+from benchmarks.measure import DATA
+
+
+def closed_meshes() -> Iterator[tuple[str, Any]]:
+    """Each public mesh that is watertight, by its name."""
+    for path in sorted((DATA / "meshes").iterdir()):
+        if path.suffix != ".json":
+            mesh = trimesh.load_mesh(path, process=False)
+            mesh.merge_vertices(merge_tex=True, merge_norm=True)
+            if mesh.is_watertight:
+                yield path.name, mesh
+
+
+def tensor(values: Any, kind: Any = np.float32) -> Any:
+    return open3d.core.Tensor.from_numpy(np.ascontiguousarray(values, dtype=kind))
+
+
+def scene(vertices: Any, faces: Any) -> Any:
+    """A scene of one mesh, on one thread. Its tree is built by its first query, each of which takes `nthreads=1`."""
+    made = open3d.t.geometry.RaycastingScene(nthreads=1)
+    made.add_triangles(tensor(vertices), tensor(faces, np.uint32))
+    return made
