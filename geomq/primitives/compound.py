@@ -15,7 +15,7 @@ from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import PartSet, read_indices
 from geomq.primitives.posed import exactly_at
 from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, bounds_of, read_assumptions
-from geomq.primitives.shape_array import ShapeArray, as_part, one_dimension
+from geomq.primitives.shape_array import array_of, as_part, one_dimension
 
 
 class Compound(Composite):
@@ -67,7 +67,7 @@ class Compound(Composite):
         shapes = [
             _element(self._groups[number], place) for number, place in zip(numbers.flat, places.flat, strict=True)
         ]
-        return ShapeArray._of(shapes, indices.shape, self.dim) if indices.ndim else shapes[0]
+        return array_of(shapes, indices.shape, self.dim) if indices.ndim else shapes[0]
 
     @functools.cached_property
     def _starts(self) -> Array:
@@ -84,11 +84,11 @@ class Compound(Composite):
         if self._steps:
             return super()._moved(motion)
         if motion.batch_shape:
-            return ShapeArray._of([self], (), self.dim)._moved(motion)
+            return array_of([self], (), self.dim)._moved(motion)
         return Compound([group.transformed(motion.matrix) for group in self._groups], assumptions=self._own_assumptions)
 
     def __getitem__(self, index: Any) -> Any:
-        return super().__getitem__(index) if self._steps else ShapeArray._of([self], (), self.dim)[index]
+        return super().__getitem__(index) if self._steps else array_of([self], (), self.dim)[index]
 
     def _arguments(self) -> dict[str, Any]:
         return {"parts": list(groups_of(self))} | ({"assumptions": list(own)} if (own := self._own_assumptions) else {})

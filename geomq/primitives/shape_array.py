@@ -49,10 +49,6 @@ class ShapeArray(Composite):
     def assumptions(self) -> tuple[str, ...]:
         return assumed(self.shapes.flat)
 
-    @classmethod
-    def _of(cls, shapes: list[Shape], batch: tuple[int, ...], dim: int) -> Self:
-        return cls(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
-
     def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self:
         return self._stepped(pose, batch)
 
@@ -62,7 +58,7 @@ class ShapeArray(Composite):
         batch = np.broadcast_shapes(self.batch_shape, motion.batch_shape)
         shapes: Any = np.broadcast_to(self.shapes, batch)
         matrices = np.broadcast_to(motion.matrix, batch + motion.matrix.shape[-2:])
-        return self._of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
+        return array_of([shapes[i].transformed(matrices[i]) for i in np.ndindex(batch)], batch, self.dim)
 
     def __getitem__(self, index: Any) -> Any:
         if self._steps:
@@ -78,6 +74,11 @@ class ShapeArray(Composite):
 
     def _corners(self) -> Array:
         return np.concatenate([np.empty((0, self.dim)), *(shape._corners() for shape in self.shapes.flat)])
+
+
+def array_of(shapes: list[Shape], batch: tuple[int, ...], dim: int) -> ShapeArray:
+    """The batch of some single shapes, which are listed flat."""
+    return ShapeArray(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(batch), dim)
 
 
 def nested(shapes: Any, name: str = "shapes") -> Array:
