@@ -47,7 +47,7 @@ def main() -> None:
     shapes = {
         cls.__name__: cls(*SAMPLES[cls.__name__]) for plugin in built_in for cls in plugin.shapes if cls not in APART
     }
-    kinds = sorted({query.kind for plugin in built_in for query in plugin.queries if query.a is not gq.PointSet})
+    kinds = sorted({q.kind for plugin in built_in for q in plugin.queries if q.a is not gq.PointSet} - {"rays"})
     print(
         "# Coverage\n\nGenerated from the registry by `python docs/make_coverage.py`. Each pair was asked each kind.\n"
     )

@@ -35,6 +35,8 @@ from geomq.plugins.convex.proximity import solve_distance, solve_intersection, s
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.plugins.manifold.finding import Manifold, contact_manifold
 from geomq.plugins.pointsets.shorthands import enclosing_ball, extreme_points, min_annulus, polytope_distance
+from geomq.plugins.rays.records import Hits, Rays
+from geomq.plugins.rays.results import RayResult
 from geomq.primitives.box import Box
 from geomq.primitives.composite import Composite
 from geomq.primitives.compound import Compound
@@ -65,6 +67,7 @@ from geomq.solvers.backend import Settings, Solver
 from geomq.solvers.clarkson.algorithms import ClarksonResult, ViolatorSpace, brute_force, german, swiss
 from geomq.world.contact_dynamics import ContactSolution, solve_contact
 from geomq.world.contacts import Contacts, find_contacts
+from geomq.world.rays import cast_rays
 from geomq.world.scene import Scene
 
 __all__ = [
@@ -99,6 +102,7 @@ __all__ = [
     "Free",
     "GeomqError",
     "HalfSpace",
+    "Hits",
     "Hyperplane",
     "ImpactResult",
     "Inequalities",
@@ -129,6 +133,8 @@ __all__ = [
     "QuadraticProgram",
     "Query",
     "Ray",
+    "RayResult",
+    "Rays",
     "Scene",
     "Segment",
     "Settings",
@@ -148,6 +154,7 @@ __all__ = [
     "ViolatorSpace",
     "as_shape",
     "brute_force",
+    "cast_rays",
     "contact_manifold",
     "contains",
     "distance",

@@ -26,6 +26,7 @@ RETURNED = [Annulus, Ball, Clearance, Gradient, NamedProgram, Nearest, PluginInf
 PAGES = {
     "Shapes": ["primitives", "core.conversion"],
     "Queries": ["core.queries", "core.stacking", "plugins.convex"],
+    "Rays": ["plugins.rays", "world.rays"],
     "Scenes and contact": ["world", "plugins.manifold"],
     "Point sets": ["plugins.pointsets", "primitives.pointset", "solvers.clarkson"],
     "Programs": ["optimize", "programs", "arithmetic", "core.solutions"],

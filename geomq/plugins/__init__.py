@@ -10,5 +10,6 @@ BUILT_IN = {
     "geomq.plugins.from_trimesh": "adapters.from_trimesh",
     "geomq.plugins.from_trimesh_paths": "adapters.from_trimesh_paths",
     "geomq.plugins.hulls": "pointsets.queries:Hulls",
+    "geomq.plugins.rays": "rays.queries",
     "geomq.plugins.shapes": "shapes",
 }

@@ -1,0 +1,1 @@
+"""Rays against convex sets, and against trees of boxes."""

@@ -1,0 +1,1 @@
+"""Rays cast at any shape."""

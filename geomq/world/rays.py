@@ -1,0 +1,46 @@
+"""`cast_rays`, for shapes and for scenes."""
+
+import math
+from typing import Any
+
+from geomq.arithmetic.arrays import frozen
+from geomq.core.conversion import adapt
+from geomq.core.options import read_workers
+from geomq.plugins.rays.casting import cast
+from geomq.plugins.rays.reading import in_given_times, read_hits, read_rays, with_float_limits
+from geomq.plugins.rays.records import ANY
+from geomq.plugins.rays.results import ray_result
+from geomq.runtime.guard import guarded
+
+
+@guarded
+def cast_rays(
+    shape: Any,
+    origins: Any,
+    directions: Any,
+    *,
+    near: Any = 0,
+    far: Any = math.inf,
+    hits: str = "first",
+    workers: int | None = None,
+) -> Any:
+    """Where the rays origin + t·direction, for near ≤ t ≤ far, meet the boundary of a shape or of a scene's shapes.
+
+    A hit is a connected piece of the ray on the boundary, and is reported once, at its least t. A ray from inside a
+    solid hits its wall. The shape's batch, `origins` and `directions`, (..., d), `near` and `far` all broadcast.
+
+    | `hits` | Result |
+    |---|---|
+    | "first" | A `RayResult` with each ray's first hit |
+    | "any" | Whether each ray hits |
+    | "all" | A `RayResult` with every hit in order, and its `ray` |
+    """
+    hits, workers, shape = read_hits(hits), read_workers(workers), adapt(shape, "shape")
+    rays, batch = read_rays((origins, directions, near, far), shape.dim, shape.batch_shape)
+    maps = None
+    if object in (rays.near.dtype, rays.far.dtype):
+        rays, maps = with_float_limits(rays)
+    found = cast(shape, rays, hits, workers)
+    if hits == ANY:
+        return frozen(found.reshape(batch)) if batch else found.item()
+    return ray_result(found if maps is None else in_given_times(found, maps), batch, shape.assumptions)
