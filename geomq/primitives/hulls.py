@@ -26,7 +26,7 @@ class Point(SmallShape):
 
     position = Field("d")
     assumptions: tuple[str, ...] = ()  # known without the description, which a single query does not make
-    _batch_is_one_trimesh = True
+    _batch_is_one_trimesh = _describes_late = True
     _readers = (plain.vector,)
 
     @needs_no_guard

@@ -19,6 +19,7 @@ class Sphere(SmallShape):
 
     center = Field("d")
     radius = Field(nonnegative=True)
+    _describes_late = True
     _readers = plain.vector, plain.number
 
     @needs_no_guard

@@ -231,9 +231,15 @@ class ConvexShape(Shape):
     __slots__ = ("compiled_row",)
     compiled_row: bytes | None
     """That of the description: an opaque form for geomq's shortest compiled call, or None."""
+    # Whether a batch is described only once that is read. Trees are searched from its fields, which are much smaller.
+    _describes_late: ClassVar[bool] = False
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
+        if self._describes_late and self.batch_shape:
+            vars(self)["assumptions"] = ()
+            set_compiled_row(self, None)
+            return
         description = as_callback(type(self).describe)(self)
         if not isinstance(description, Description) or description.batch_shape != self.batch_shape:
             raise InvalidTypeError(
@@ -257,6 +263,8 @@ class ConvexShape(Shape):
 
     def _described_late(self) -> Description:
         """The description of a shape that was made without one."""
+        if self._describes_late and self.batch_shape:
+            return self.describe()
         if "_source" not in vars(self):
             raise AttributeError(f"this {type(self).__name__} has no description yet")
         batch, index = vars(self)["_source"]
@@ -279,6 +287,9 @@ class ConvexShape(Shape):
 
     def __getitem__(self, index: Any) -> Self:
         taken = super().__getitem__(index)
+        if self._describes_late and self.batch_shape and taken.batch_shape and "description" not in vars(taken):
+            set_compiled_row(taken, None)
+            return taken
         description = self.description
         row = compiled_row_at(description, index) if type(index) is int else None
         if row or (type(index) is int and not description.bounded):  # nothing else has need of the description yet

@@ -69,7 +69,7 @@ class SmallShape(ConvexShape):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if not cls.__module__.startswith("geomq.primitives."):  # it may change any step
-            cls._readers = ()
+            cls._readers, cls._describes_late = (), False
             return
         start = 0
         for name, field in cls._fields.items():
