@@ -62,6 +62,7 @@ nav:
       - poses.md
       - coverage.md
       - meshes.md
+      - solids.md
       - point-sets.md
       - solvers.md
       - contact.md

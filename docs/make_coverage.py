@@ -37,8 +37,8 @@ APART = gq.Polygon, gq.ShapeArray, gq.Posed
 def answers(a: gq.Shape, b: gq.Shape, kind: str) -> bool:
     try:
         gq.query(a, b, kind, **({"velocity": ONES} if kind == "impact" else {}))
-    except gq.UnsupportedQueryError:
-        return False
+    except gq.UnsupportedQueryError as error:
+        return "because they overlap" in str(error)  # that depends on where they stand
     return True
 
 
@@ -58,6 +58,8 @@ def main() -> None:
             print(f"| `{kind}` | {listed(list(names), shapes)} | {listed(served, shapes)} |")
     print(f"\nThe shapes are {', '.join(shapes)}.")
     print("A Polygon is answered as a Mesh is. The Mesh, Polyline and PointCloud asked here are not convex.")
+    print("Where these or a Compound overlap a shape, only a Point, a Sphere or a HalfSpace has a depth:")
+    print("see [Signed distance](solids.md#signed-distance).")
     print("One that is [convex](meshes.md#which-are-convex) has the penetrations of a ConvexHull.")
     print("A plugin's [shape of many parts](plugins.md#a-shape-of-many-parts) is answered as that Mesh is.")
     print("A shape at a pose is answered as the shape itself is.")

@@ -136,6 +136,8 @@ REMOVALS = [
     *_in(
         "primitives/part_set.py", ("a part's radius", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "keep_their_radii")
     ),
+    *_in("plugins/composite/part_depths.py", ("step out of a union", "-= 2 * steps", "-= 0 * steps", "thinnest_of")),
+    *_in("plugins/composite/touching.py", ("step apart", "0.0, -trials[-1][meets]", "0.0, 0.0", "thinnest_of")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
@@ -153,6 +155,7 @@ TESTS = (
     "plugins/composite/test_mesh_rounding.py",
     "plugins/composite/test_convex_meshes.py",
     "plugins/composite/test_posed_composites.py",
+    "plugins/composite/test_signed.py",
     "primitives/test_posed_shapes.py",
     "world/test_scene_rounding.py",
 )

@@ -47,7 +47,7 @@ def test_the_other_kinds_on_a_compound():
     with pytest.raises(gq.UnsupportedQueryError, match="no single part"):
         gq.contains(pair, gq.Sphere([1, 0], 0.5))
     with pytest.raises(gq.UnsupportedQueryError, match="not convex"):
-        gq.signed_distance(pair, gq.Point([0, 0]))
+        gq.signed_distance(pair, gq.Segment([0, 0], [1, 0]))
 
 
 def test_a_list_of_shapes_is_a_batch():

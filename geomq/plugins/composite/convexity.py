@@ -59,13 +59,25 @@ def convex_hull(shape: Any) -> Shape | None:
         return None if isinstance(shape, Composite) else shape
     if (corners := _corners(shape)) is None:
         return None
+    return _hull(shape, corners.numbers, ("hull", shape.solid), proven_hull(cell_set(shape)))
+
+
+def outer_hull(shape: Complex) -> Shape:
+    """The hull of a shape of cells, convex or not."""
+    root, chain = chain_of(shape)
+    if "used" not in (facts := cell_set(root).facts):
+        facts["used"] = np.flatnonzero(np.bincount(cell_set(root).cells.ravel()))
+    return functools.reduce(exactly_at, chain.steps, _hull(root, facts["used"], "outer hull", None))
+
+
+def _hull(shape: Complex, numbers: Array, key: Any, known: Any) -> Shape:
+    """The hull of some vertices under the shape's pose. Unless it is `known`, it is kept under a key."""
     if shape.pose is None or are_rigid(shape.pose).all():
-        facts, key = cell_set(shape).facts, ("hull", shape.solid)
-        own = proven_hull(cell_set(shape)) or facts.get(key)
-        own = own or facts.setdefault(key, ConvexHull(cell_set(shape).vertices[corners.numbers]))
+        facts = cell_set(shape).facts
+        own = known or facts.get(key) or facts.setdefault(key, ConvexHull(cell_set(shape).vertices[numbers]))
         return own if shape.pose is None else own.at(shape.pose)
-    hull = _PosedHull(shape.vertices[..., corners.numbers, :])
-    block = MappedSimplex(cell_set(shape).vertices[corners.numbers], shape.pose[..., :-1, :-1])
+    hull = _PosedHull(shape.vertices[..., numbers, :])
+    block = MappedSimplex(cell_set(shape).vertices[numbers], shape.pose[..., :-1, :-1])
     adopt(hull, Description([block], origin=shape.pose[..., :-1, -1]))
     return hull
 

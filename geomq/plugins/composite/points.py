@@ -24,6 +24,11 @@ def centres_of(ball: Any) -> Any:
     return Point(np.broadcast_to(ball.center, (*ball.batch_shape, ball.dim))) if isinstance(ball, Sphere) else ball
 
 
+def radii_of(ball: Any) -> Array:
+    """The radii, which broadcast to the batch shape."""
+    return np.asarray(getattr(inner_shape(ball), "radius", 0.0))
+
+
 def rounded_positions(points: Any) -> Array:
     """Where some points are, in floats. The exact images of posed ones are not made for that."""
     if inner_shape(points) is not points and (dim := points.dim) <= 3:

@@ -1,4 +1,4 @@
-"""Signed distance and negative margins: from a point or sphere to any cells, and between shapes that are convex."""
+"""Signed distance and negative margins: of any composite from a point, sphere or half-space, and of convex shapes."""
 
 import dataclasses
 from typing import Any
@@ -9,51 +9,97 @@ from geomq.arithmetic.rational import ZERO, Array, floats, rational
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.errors import UnsupportedQueryError
 from geomq.plugins.composite.cells import search
-from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
+from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding, outer_hull
 from geomq.plugins.composite.normals import surface_normals
-from geomq.plugins.composite.part_depths import part_normals, refuse_thick_parts
-from geomq.plugins.composite.points import centres_of, is_ball
+from geomq.plugins.composite.part_depths import deepen, parts_within
+from geomq.plugins.composite.part_normals import part_normals
+from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
-from geomq.primitives.composite import is_general
+from geomq.plugins.composite.touching import apart_or_touching
+from geomq.plugins.composite.walls import are_simplex_walls
+from geomq.primitives.composite import is_general, is_solid
+from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, has_cells, surface_of
 from geomq.primitives.posed import inner_shape
-from geomq.primitives.shape import element_of, type_name
+from geomq.primitives.shape import element_of
+from geomq.primitives.unbounded import HalfSpace
 from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
-
-
-def _vectors(records: Array) -> list[Array]:
-    """The two points and the normal, as views."""
-    return np.split(records[:, POINTS:], 3, axis=1)
 
 
 def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     """The table of a query of kind "penetration", or of kind "intersection" with a negative margin."""
     a, b = pairs.a, pairs.b
-    if has_cells(a) and is_ball(b):
-        return _field(a, b, kind, options, margin)
-    if has_cells(b) and is_ball(a):
-        table = _field(b, a, kind, options, margin)
+    if _has_depths(a, b):
+        return _depths(pairs, kind, options, margin)
+    if _has_depths(b, a):
+        table = _depths(Pairs(b, a), kind, options, margin)
         table.flip()
         return table
-    hulls = [convex_hull(shape) for shape in (a, b)]
-    if hulls[0] is None or hulls[1] is None:
-        known = "known to be " * is_general(a if hulls[0] is None else b)
-        raise UnsupportedQueryError(
-            f"the penetration depth of {type_name(inner_shape(a))} and {type_name(inner_shape(b))} is refused, "
-            f"because {'a' if hulls[0] is None else 'b'} is not {known}convex. "
-            "It is defined between convex shapes, and from a point or sphere to a mesh. "
-            "Use distance or intersects, or query convex pieces"
-        )
-    parameters = {"margin": margin} if kind == "intersection" else {}
-    table = Table.of(ask(kind, hulls[0], hulls[1], dataclasses.replace(options, value_only=False), **parameters))
+    if (first := convex_hull(a)) is None or (second := convex_hull(b)) is None:
+        return apart_or_touching(pairs, options, margin, "a" if first is None else "b")
+    table = _of_hulls(pairs, first, second, kind, options, margin)
     if is_convex_by_rounding(a) or is_convex_by_rounding(b):
         table.assumptions.add(ROUNDED)
+    return table
+
+
+def _has_depths(shape: Any, other: Any) -> bool:
+    """Whether a shape, convex or not, has a signed distance from the other wherever that stands."""
+    is_simple = is_ball(other) or isinstance(inner_shape(other), HalfSpace)
+    return is_simple and (has_cells(shape) or isinstance(shape, Compound))
+
+
+def _depths(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
+    """The table of a composite against a point, a sphere or a half-space."""
+    a, b, whole = pairs.a, pairs.b, dataclasses.replace(options, value_only=False)
+    if is_ball(b) and (isinstance(a, Complex) or (is_general(a) and are_simplex_walls(a))):
+        return _field(a, b, kind, options, margin)
+    if isinstance(a, Complex):  # it reaches as far into a half-space as its hull does
+        table = _of_hulls(pairs, outer_hull(a), b, kind, options, margin)
+    else:
+        is_field = is_ball(b) and is_general(a)
+        table = _field(a, b, "penetration", whole, 0.0) if is_field else Table.of(ask("distance", a, b, whole))
+        deepen(pairs, table, whole, is_field)
+        if kind == "intersection":
+            _decide(pairs, table, whole, margin)
+    if kind == "intersection" and not options.value_only:
+        _fill_common_points(pairs, table, options)
+    return table
+
+
+def _of_hulls(pairs: Pairs, first: Any, second: Any, kind: str, options: Options, margin: Any) -> Table:
+    parameters = {"margin": margin} if kind == "intersection" else {}
+    table = Table.of(ask(kind, first, second, dataclasses.replace(options, value_only=False), **parameters))
     if kind == "penetration" and not options.value_only:
         _name_faces(pairs, table, options)
     return table
+
+
+def _decide(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
+    """Give the signed distances of a shape of parts their verdicts on a margin."""
+    table.verdicts[:] = _by_bounds(table.records, margin)
+    if not len(rows := np.flatnonzero(table.verdicts == UNDECIDED)):
+        return
+    table.verdicts[rows] = parts_within(Pairs(*pairs.at(rows)), options, margin)
+    if is_ball(pairs.b) and is_solid(pairs.a):  # the centre may be inside, and in no part
+        for flat in rows[table.verdicts[rows] != MEET].tolist():
+            shape, ball = pairs.at(flat)
+            if _is_within(shape, centres_of(ball), rational(radii_of(ball).item()) + rational(margin), options):
+                table.verdicts[flat] = MEET
+
+
+def _by_bounds(records: Array, margin: Any) -> Array:
+    return np.where(records[:, UPPER] <= margin, MEET, np.where(records[:, LOWER] > margin, APART, UNDECIDED))
+
+
+def _fill_common_points(pairs: Pairs, table: Table, options: Options) -> None:
+    """The ends of a penetration need not be common points."""
+    if len(rows := np.flatnonzero(table.verdicts != APART)):
+        common = ask("intersection", *pairs.at(rows), options).point
+        for points in table.vectors[:2]:
+            points[rows, : pairs.dim] = common
 
 
 def _name_faces(pairs: Pairs, table: Table, options: Options) -> None:
@@ -61,24 +107,22 @@ def _name_faces(pairs: Pairs, table: Table, options: Options) -> None:
     rows = np.flatnonzero(np.isfinite(table.records).all(axis=1))
     for side, shape in enumerate(pairs.at(rows)):
         if has_cells(shape):
-            points = Point(_vectors(table.records)[side][rows, : pairs.dim])
+            points = Point(table.vectors[side][rows, : pairs.dim])
             nearest = ask("distance", surface_of(shape), points, Options(workers=options.workers))
             table.column("face")[rows, side] = nearest.face_a
 
 
 def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Table:
     """The signed distance of the centres, less the radii."""
-    pairs, radii = Pairs(mesh, centres_of(ball)), getattr(inner_shape(ball), "radius", np.zeros(()))
+    pairs, radii = Pairs(mesh, centres_of(ball)), radii_of(ball)
     kept = 1 if options.value_only and kind == "penetration" and not radii.any() else POINTS + 9
     table = search(pairs, options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept)
     table.assumptions.update(pairs.assumptions)
-    if is_general(mesh):
-        refuse_thick_parts(pairs, table.records[:, LOWER], table.records[:, UPPER], options)
     if kept == 1:
         return table
     records, radii = table.records, np.broadcast_to(radii, pairs.batch_shape).ravel()
     is_inside = (table.verdicts == MEET) & (records[:, LOWER] < 0)
-    point_a, point_b, normals = _vectors(records)
+    point_a, point_b, normals = table.vectors
     normals[is_inside] = 0.0 - normals[is_inside]  # the way out is towards the surface
     if not options.value_only:
         _fill_normals(pairs, table, options)
@@ -90,10 +134,8 @@ def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Ta
     if kind == "intersection":  # the ends of a penetration need not be common points
         common = np.where(is_inside[:, None], point_b, point_a)
     if radii.any():
-        _subtract(records, radii)
-    table.verdicts[:] = np.where(
-        records[:, UPPER] <= margin, MEET, np.where(records[:, LOWER] > margin, APART, UNDECIDED)
-    )
+        _subtract(table, radii)
+    table.verdicts[:] = _by_bounds(records, margin)
     if kind == "intersection":
         point_a[:] = point_b[:] = common
         for flat in np.flatnonzero(table.verdicts == UNDECIDED).tolist():
@@ -109,19 +151,19 @@ def _fill_normals(pairs: Pairs, table: Table, options: Options) -> None:
         points = np.broadcast_to(element_of(pairs.b, pairs.index(rows)).description.origin, (len(rows), pairs.dim))
         find: Any = surface_normals if isinstance(mesh, Complex) else part_normals
         normals = find(mesh, pairs.numbers(mesh, rows), points, table.column("face")[rows, 0], options.workers)
-        _vectors(records)[2][rows, : pairs.dim] = normals
+        table.vectors[2][rows, : pairs.dim] = normals
 
 
-def _subtract(records: Array, radii: Array) -> None:
+def _subtract(table: Table, radii: Array) -> None:
     """Turn the records of centres into those of spheres."""
-    rounded = floats(radii)
+    records, rounded = table.records, floats(radii)
     # The step to the next float covers each subtraction's rounding, and before that a fraction's.
     least, most = (np.nextafter(rounded, end) if radii.dtype == object else rounded for end in (0.0, np.inf))
     with np.errstate(over="ignore"):
         records[:, DISTANCE] -= rounded
         for column, radius, end in ((LOWER, most, -np.inf), (UPPER, least, np.inf)):
             np.nextafter(records[:, column] - radius, end, out=records[:, column], where=radii > 0)
-    _, point_b, normals = _vectors(records)
+    _, point_b, normals = table.vectors
     point_b -= rounded[:, None] * normals
     records[(records[:, LOWER] <= 0) & (records[:, UPPER] >= 0), DISTANCE] = 0.0
 

@@ -20,6 +20,7 @@ from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.single import solve_single
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
+from geomq.plugins.composite.touching import located
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound, groups_of
@@ -48,7 +49,12 @@ def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
     if kind == "impact":
         return composite_impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
-    return solve_proximity(kind, a, b, options, **parameters)
+    try:
+        return solve_proximity(kind, a, b, options, **parameters)
+    except UnsupportedQueryError as error:
+        if isinstance(a, ShapeArray) or isinstance(b, ShapeArray):
+            raise located(error, Pairs(a, b), kind, options, **parameters) from None
+        raise
 
 
 def _check_composites(a: Shape, b: Shape) -> None:

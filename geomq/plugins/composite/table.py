@@ -108,6 +108,11 @@ class Table:
                 table.fields[name] = np.stack([np.ravel(fields[f"{name}_{side}"]) for side in "ab"], axis=1)
         return table
 
+    @property
+    def vectors(self) -> list[Array]:
+        """The two points and the normal, as views."""
+        return np.split(self.records[:, POINTS:], 3, axis=1)
+
     def column(self, name: str) -> Array:
         """A field, which is −1 where it does not apply."""
         if name not in self.fields:

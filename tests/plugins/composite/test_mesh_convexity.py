@@ -31,8 +31,9 @@ def in_space(points):
 
 
 def is_convex(shape):
+    """Only a convex shape has a depth in a box around it."""
     try:
-        gq.signed_distance(shape, gq.Box(np.zeros(shape.dim), np.ones(shape.dim)))
+        gq.signed_distance(shape, gq.Box(np.zeros(shape.dim), np.full(shape.dim, 9)))
     except gq.UnsupportedQueryError:
         return False
     return True
@@ -76,8 +77,9 @@ def test_a_mesh_is_convex_only_if_it_is_its_hull(name):
 def test_a_part_floats_in_a_hollow_mesh(name):
     mesh = gq.Mesh(*MESHES[name][:3])
     assert gq.distance(mesh, PART) == 0.75 and not gq.contact_manifold(PART, mesh) and not gq.contains(mesh, PART)
+    assert not gq.intersects(PART, mesh, margin=-0.1)
     with pytest.raises(gq.UnsupportedQueryError, match="b is not convex"):
-        gq.intersects(PART, mesh, margin=-0.1)
+        gq.intersects(PART.transformed(motion(3, [0, 0, -1])), mesh, margin=-0.1)
     resting = gq.contact_manifold(PART.transformed(motion(3, [0, 0, -0.75])), mesh)
     assert len(resting) == 4 and np.allclose(resting.normals, [0, 0, 1]) and np.allclose(resting.depths, 0)
 

@@ -112,7 +112,7 @@ def test_a_thin_or_small_notch_is_not_convex():
     box = gq.Box([1.5, 1.5, 0], [0.25, 0.25, 0.25])
     for change in (lambda v: v * [1, 1, 1e-13], lambda v: np.vstack([v, [1e8, 1e8, 1e8]])):
         with pytest.raises(gq.UnsupportedQueryError, match="not convex"):
-            gq.signed_distance(gq.Mesh(change(ELL.vertices), ELL.faces), box)
+            gq.signed_distance(gq.Mesh(change(ELL.vertices), ELL.faces), gq.Box([0, 0, 0], [9, 9, 9]))
         assert gq.signed_distance(gq.Mesh(change(CUBE.vertices), CUBE.faces), box) == pytest.approx(0.125**0.5)
     rod = gq.Mesh((CUBE.vertices * [1, 1e-7, 1e-7]) @ TURN[:3, :3].T, CUBE.faces)
     assert gq.signed_distance(rod, box) == pytest.approx(gq.distance(rod, box))

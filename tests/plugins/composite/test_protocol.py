@@ -81,8 +81,8 @@ def test_parts_with_an_interior_hold_and_touch_as_a_compounds_do():
     assert gq.contains(gq.Box([2, 0, 0], [[3, 2, 2], [3, 2, 1.9]]), PAIR).tolist() == [True, False]
     with pytest.raises(gq.UnsupportedQueryError, match="no single part of the Beads holds b"):
         gq.contains(PAIR, gq.Segment([0, 0, 0], [3, 0, 0]))
-    with pytest.raises(gq.UnsupportedQueryError, match="depth of a point inside this Beads is refused"):
-        gq.signed_distance(PAIR, gq.Point([3, 0, 0.5]))
+    inside = gq.query(PAIR, gq.Point([3, 0, 0.5]), "penetration")
+    assert inside.distance == pytest.approx(-1.5) and not inside.assumptions
     on_top = gq.query(PAIR, gq.Sphere([3, 0, 2], 0.5), "penetration")
     assert on_top.distance == pytest.approx(-0.5) and np.allclose(on_top.normal, [0, 0, 1])
     bumps = gq.Mesh([[-9, -9, -1.5], [9, -9, -1.5], [0, 9, -1.5], [0, 20, 0]], [[0, 1, 2], [1, 2, 3]])
