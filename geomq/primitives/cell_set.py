@@ -18,12 +18,12 @@ _GROWTH, _LEAST_ENTRY = 8.0, 2.0**-900
 
 
 class CellSet(NamedTuple):
-    """Cells in their own frame, their tree, and the pose or batch of poses that places them."""
+    """Cells in their own frame, their trees, and the pose or batch of poses that places them."""
 
     vertices: Array
     cells: Array
-    rule: int  # how `inside_rule` tells the inside; 0 if there is none
-    tree: Any
+    rule: int  # how crossings tell the inside; 0 if there is none
+    derived: Any  # the `CellIndex`, which all poses share
     facts: dict[Any, Any]  # what queries have found out about the cells, which all poses share
     pose: Array | None
     poses: Array  # the same, as the rows that kernels read
@@ -34,14 +34,43 @@ class CellSet(NamedTuple):
         return self.vertices.shape[1]
 
     @property
+    def wide(self) -> Any:
+        """The `WideTree`, for rays and points. It is built on first use."""
+        return self.derived.wide
+
+    @property
+    def tree(self) -> Any:
+        """The `Hierarchy` of oriented boxes, for other shapes. It is fitted on first use."""
+        return self.derived.tree
+
+    @property
+    def counted(self) -> Array:
+        """The cells whose crossings tell the inside: all but the repeats, where those count once."""
+        counted = self.derived.closure.counted
+        return self.cells if counted is None else self.cells[counted]
+
+    @property
+    def boundary_count(self) -> int:
+        """How many edges lie in an odd number of the triangles that count. Of segments, how many ends."""
+        return self.derived.closure.boundary
+
+    @property
+    def unbalanced_edges(self) -> Array:
+        """Rows of a start, an end, and how much more often the triangles that count run that way than back.
+
+        The boundary edges are those where that is odd. Of equal vertices, the first stands for all.
+        """
+        return self.derived.unbalanced
+
+    @property
     def anchor(self) -> Array:
-        """The origin of the tree's coordinates."""
-        return self.tree.measures[: self.dim]
+        """The origin of the oriented tree's coordinates."""
+        return self.derived.measures[: self.dim]
 
     @property
     def unit(self) -> float:
         """Their unit."""
-        return self.tree.measures[3]
+        return self.derived.measures[3]
 
     @property
     def matrix(self) -> Array:
@@ -61,7 +90,7 @@ class CellSet(NamedTuple):
         from geomq.kernels.bvh.obb_tree import ANCHOR, DIAMETER, LEAST, MOST, SHIFT, SIZE, place
 
         pose, dim, count = chain.rounded(), self.dim, len(chain.steps)
-        rows, (high, low, terms) = place(self.tree, pose, dim), chain.moved(self.anchor)
+        rows, (high, low, terms) = place(self.derived.measures, pose, dim), chain.moved(self.anchor)
         rows[..., ANCHOR : ANCHOR + dim], rows[..., SHIFT : SHIFT + dim] = np.nan_to_num(high), np.nan_to_num(low)
         with np.errstate(all="ignore"):
             rows[..., [DIAMETER, LEAST, MOST]] *= 1 + count * 2.0**-46 * np.array([-1, -1, 1])
@@ -100,7 +129,7 @@ class CellSet(NamedTuple):
             return False
         if self.pose is not None:
             point = rationals(Motion(self.exact_pose, self.dim, exact=True).back(fractions(point))).tolist()
-        return is_inside(self.vertices, self.cells, self.rule, point)
+        return is_inside(self.vertices, self.counted, self.rule, point)
 
     def inside(self, points: Array) -> Array:
         """The same for many points, (k, d), in the cells' own frame."""
@@ -109,7 +138,7 @@ class CellSet(NamedTuple):
 
         if not self.rule:
             return np.zeros(len(points), dtype=bool)
-        unmoved = Placed(self.tree, place(self.tree, np.eye(self.dim + 1), self.dim), self.rule)
+        unmoved = Placed(self.tree, place(self.derived.measures, np.eye(self.dim + 1), self.dim), self.rule)
         verdicts = search_batch(unmoved, Description(origin=points), self.dim, Goal(np.inf), 0, None)[1]
         inside, own = verdicts == MEET, self._replace(pose=None, chain=None)
         for row in np.flatnonzero(~inside & (verdicts != APART)).tolist():

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import importlib
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,18 +18,12 @@ from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.part_set import read_indices
 from geomq.primitives.shape import Shape, read_assumptions
 from geomq.programs.descriptions.blocks import take
-from geomq.runtime.threads import aside
-
-# Vertices and cells that take about a tenth of a second to index.
-_MANY = 10**5
 
 
 @functools.cache
-def _trees() -> Any:
+def _kernels(name: str) -> Any:
     # Imported on first use, so that importing geomq does not import numba.
-    from geomq.kernels.bvh import obb_tree
-
-    return obb_tree
+    return importlib.import_module(f"geomq.kernels.bvh.{name}")
 
 
 class Complex(Composite):
@@ -59,27 +54,17 @@ class Complex(Composite):
             raise InvalidValueError(
                 f"vertices must have shape (n, {' or '.join(map(str, dims))}), not {vertices.shape}"
             )
-        refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
+        if vertices.dtype == object:
+            refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
         cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
-        rule, tree = aside(lambda: self._indexed(vertices, cells, solid), long=len(vertices) + len(cells) > _MANY)
-        vars(self).update(solid=bool(rule), dim=vertices.shape[1], _shared={})
-        self._place(CellSet(vertices, cells, rule, tree, {}, None, np.empty(0)), None)
-        if pose is not None:
-            vars(self).update(vars(self.transformed(pose)))
-
-    def _indexed(self, vertices: Array, cells: Array, solid: bool | None) -> tuple[int, Any]:
-        """The rule of the inside, and the tree."""
-        from geomq.kernels.bvh.obb_tree import build_hierarchy
-        from geomq.kernels.bvh.topology import components, inside_rule, merged
-
-        joined = merged(vertices)[cells]
-        rule = inside_rule(joined) if solid is None or solid else 0
+        derived = _kernels("cell_index").CellIndex(vertices, cells)
+        rule = derived.closure.rule if solid is None or solid else 0
         if solid and not rule:
             raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
-        parts = np.unique(components(joined, len(vertices)))
-        del joined
-        triangles = cells[:, [0, min(1, cells.shape[1] - 1), -1]]  # a point or an edge repeats its last corner
-        return rule, build_hierarchy(vertices, triangles, parts)
+        vars(self).update(solid=bool(rule), dim=vertices.shape[1], _shared={})
+        self._place(CellSet(vertices, cells, rule, derived, {}, None, np.empty(0)), None)
+        if pose is not None:
+            vars(self).update(vars(self.transformed(pose)))
 
     def _default_cells(self, count: int) -> Array:
         raise InvalidTypeError(f"{self._cells_name} must be given")
@@ -101,9 +86,9 @@ class Complex(Composite):
     def _place(self, cells: CellSet, pose: Array | None) -> bool:
         """Returns whether the pose is plainly one that keeps angles."""
         matrices, own = np.eye(self.dim + 1) if pose is None else pose, vars(self)
-        poses, is_similar = _trees().place_similar(cells.tree, matrices, self.dim)
+        poses, is_similar = _kernels("obb_tree").place_similar(cells.derived.measures, matrices, self.dim)
         own.pop("vertices", None)
-        placed = CellSet(cells.vertices, cells.cells, cells.rule, cells.tree, cells.facts, pose, frozen(poses))
+        placed = CellSet(cells.vertices, cells.cells, cells.rule, cells.derived, cells.facts, pose, frozen(poses))
         own.update(pose=pose, _pose=pose, _set=placed, batch_shape=poses.shape[:-1])
         return is_similar
 
@@ -203,7 +188,7 @@ class Complex(Composite):
         return self.vertices[..., np.unique(self._set.cells), :].reshape(-1, self.dim)
 
     def _bounds(self) -> tuple[Array, Array]:
-        lower, upper = _trees().world_bounds(self._set.tree, self._set.poses)
+        lower, upper = _kernels("obb_tree").world_bounds(*self._set.derived.crown, self._set.poses)
         return lower[..., : self.dim], upper[..., : self.dim]
 
     def __repr__(self) -> str:

@@ -141,8 +141,7 @@ def _row(shape: Any) -> tuple[int, Array]:
         return CONVEX, row
     if isinstance(resolved(shape), Complex):
         cells = cell_set(resolved(shape))
-        integers = np.array([cells.rule, *(array.ctypes.data for array in cells.tree.arrays)], dtype=np.uint64)
-        return TREE, np.frombuffer(cells.poses.tobytes() + integers.tobytes())
+        return TREE, np.frombuffer(cells.poses.tobytes() + np.int64(cells.rule).tobytes() + cells.tree.arrays.tobytes())
     if isinstance(shape, ConvexShape) and shape.dim <= 3 and packed(shape.description).is_hyperplane:
         return PLANE, kernel_rows(shape.description)
     box = np.zeros((2, padded(shape.dim)))
@@ -160,7 +159,7 @@ def _source(shape: Any) -> _Source | None:
 def _tree_source(shape: Any) -> _Source | None:
     if isinstance(shape, Posed) and _own(shape).pose is not None:
         return None
-    measures, matrix = cell_set(_own(shape)).tree.measures, shape.pose
+    measures, matrix = cell_set(_own(shape)).derived.measures, shape.pose
     magnitude = sum(map(abs, measures[:3].tolist())) + 3 * measures.item(3)
     if matrix is None:
         return _Source(measures, magnitude, rounding=0.0)

@@ -11,7 +11,7 @@ import pytest
 
 import geomq as gq
 import geomq.trimesh
-from geomq.kernels.bvh import aabb_tree, obb_tree
+from geomq.kernels.bvh import aabb_tree, cell_index
 from geomq.plotting.shapes import shape_layer
 from geomq.plugins.composite import convexity
 from geomq.primitives.meshes import cell_set
@@ -125,7 +125,9 @@ def test_poses_build_nothing_again(monkeypatch):
 
     ask(poses(1, 3))  # what is learned through one pose serves the others
     for module, name in (
-        (obb_tree, "build_hierarchy"),
+        (cell_index, "build_hierarchy"),
+        (cell_index, "build_wide"),
+        (cell_index, "group_cells"),
         (aabb_tree, "build_tree"),
         (convexity, "_decide"),
     ):

@@ -11,11 +11,11 @@ import numpy as np
 
 from geomq.arithmetic.double_double import add as add_double
 from geomq.arithmetic.double_double import two_product
-from geomq.arithmetic.rational import Array, floats, rationals
-from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
-from geomq.kernels.bvh.aabb_tree import ROOT, build_tree, link_of
-from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
-from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.arithmetic.rational import Array
+from geomq.arithmetic.vectors import Vec, dot, load, one_norm, times
+from geomq.kernels.bvh.aabb_tree import ROOT, link_of
+from geomq.runtime.jit import INT, jit, kernel, reads, writes
+from geomq.runtime.pointers import Pointer, advance, as_integers, floats_at, pointer, short_integers_at, stack
 
 # A node is a centre, three unit axes and their half extents.
 NODE, CENTRE, AXES, EXTENTS = 15, 0, 3, 12
@@ -26,11 +26,10 @@ POSE, ANCHOR, SHIFT, LINEAR, SIZE, DIAMETER, LEAST, MOST = 19, 0, 3, 6, 15, 16, 
 SLOP = 2.0**-44
 # The most cells in a leaf.
 LEAF_CELLS = 4
-_OWN_ANCHOR, _UNIT, _CHORD = 0, 3, 4
+# The measures of a tree.
+OWN_ANCHOR, UNIT, CHORD, MEASURES = 0, 3, 4, 7
 # Stretches that differ by this share leave a matrix well within what `Motion.keeps_angles` allows.
 _PLAINLY_SIMILAR = 8e-6
-# The columns of the span of cells under a node.
-_START, _STOP = 0, 1
 
 
 class Cells(NamedTuple):
@@ -42,6 +41,7 @@ class Cells(NamedTuple):
     vertices: Pointer
     order: Pointer  # the cells' own numbers
     parts: Pointer
+    wide: Pointer  # the wide tree of the same cells, which `wide_at` opens
 
 
 class Hierarchy(NamedTuple):
@@ -54,64 +54,42 @@ class Hierarchy(NamedTuple):
     order: Array
     parts: Array
     measures: Array  # the anchor, the unit, and a long chord in that unit
-
-    @property
-    def arrays(self) -> tuple[Array, ...]:
-        """What a kernel takes as `TREE_TYPE`."""
-        return self.nodes, self.links, self.cells, self.vertices, self.order, self.parts
+    arrays: Array  # the address of each field of `Cells`: what a kernel takes as `TREE_TYPE`
 
 
-TREE_TYPE = group(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads(ndim=2), reads("int32"), reads("int32"))
+TREE_TYPE = reads("int64")
 
 
-def build_hierarchy(vertices: Array, cells: Array, parts: Array) -> Hierarchy:
-    """The tree of cells that have three vertex numbers each."""
-    near = np.nan_to_num(floats(vertices))
-    columns = np.ascontiguousarray(near.T)
-    low, high = columns.min(axis=1), columns.max(axis=1)
-    anchor, local = np.zeros(3), np.zeros((len(near), 3))
-    anchor[: len(low)] = low / 2 + high / 2
-    shifted = vertices - (rationals if vertices.dtype == object else np.asarray)(anchor[: len(low)])
-    exponent = math.frexp(np.abs(np.nan_to_num(floats(shifted))).max())[1]
-    unit = 2.0 ** min(max(exponent, -1000), 1023)
-    local[:, : len(low)] = np.nan_to_num(floats(shifted) / unit)
-    cells = np.ascontiguousarray(cells, dtype=np.int32)
-    boxes = np.empty((len(cells), 6))
-    _bound_cells(local, cells, boxes)
-    boxes, links, order = build_tree(boxes, LEAF_CELLS)
-    cells, nodes = cells[order], np.empty((len(links), NODE))
-    _fit(local, cells, links, boxes, np.empty((len(links), 2), dtype=np.int32), nodes)
-    del boxes
-    heights = local[cells[:, 0], np.argmax(high / 2 - low / 2)]
-    ends = local[cells[[heights.argmax(), heights.argmin()], 0]]
-    chord = max(ends[0] - ends[1], local[cells[0, 0]] - local[cells[0, 1]], key=np.linalg.norm)
-    measures = np.array([*anchor, unit, *chord])
-    return Hierarchy(nodes, links, cells, local, order, np.array([len(parts), *parts], np.int32), measures)
+def place(measures: Array, matrices: Any, dim: int) -> Array:
+    """The pose rows for homogeneous matrices, of a tree with these measures."""
+    return place_similar(measures, matrices, dim)[0]
 
 
-def place(tree: Hierarchy, matrices: Any, dim: int) -> Array:
-    """The pose rows for homogeneous matrices."""
-    return place_similar(tree, matrices, dim)[0]
-
-
-def place_similar(tree: Hierarchy, matrices: Any, dim: int) -> tuple[Array, bool]:
+def place_similar(measures: Array, matrices: Any, dim: int) -> tuple[Array, bool]:
     """The same, and whether every matrix is plainly one that keeps angles."""
     rows, flat = np.empty((*matrices.shape[:-2], POSE)), np.ascontiguousarray(matrices, dtype=float)
-    skew = _place(flat.reshape(-1, (dim + 1) ** 2), dim, tree.measures, rows.reshape(-1, POSE))
+    skew = _place(flat.reshape(-1, (dim + 1) ** 2), dim, measures, rows.reshape(-1, POSE))
     return rows, skew <= _PLAINLY_SIMILAR
 
 
-def world_bounds(tree: Hierarchy, poses: Array) -> tuple[Array, Array]:
-    """The corners of an axis-aligned box around the cells, for each pose."""
+def world_bounds(nodes: Array, links: Array, poses: Array) -> tuple[Array, Array]:
+    """The corners of an axis-aligned box around a tree's cells, for each pose."""
     boxes = np.empty((*poses.shape[:-1], 6))
-    _bound_poses(tree.nodes, tree.links, np.ascontiguousarray(poses).reshape(-1, POSE), boxes.reshape(-1, 6))
+    _bound_poses(nodes, links, np.ascontiguousarray(poses).reshape(-1, POSE), boxes.reshape(-1, 6))
     return boxes[..., :3], boxes[..., 3:]
 
 
 @jit
 def cells_of(arrays: Any) -> Cells:
-    nodes, links, cells, vertices, order, parts = arrays
-    return Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), pointer(order), pointer(parts))
+    return cells_from(pointer(arrays))
+
+
+@jit
+def cells_from(at: Pointer) -> Cells:
+    """The tree whose addresses these are."""
+    links, cells = short_integers_at(at[1]), short_integers_at(at[2])
+    order, parts = short_integers_at(at[4]), short_integers_at(at[5])
+    return Cells(floats_at(at[0]), links, cells, floats_at(at[3]), order, parts, as_integers(floats_at(at[6])))
 
 
 @jit
@@ -126,81 +104,6 @@ def mapped(rows: Pointer, z: Vec) -> Vec:
     return dot(load(rows, 0), z), dot(load(rows, 3), z), dot(load(rows, 6), z)
 
 
-@kernel(reads(ndim=2), reads("int32", 2), writes(ndim=2))
-def _bound_cells(vertices: Array, cells: Array, boxes: Array) -> None:
-    for k in range(len(cells)):
-        for i in range(3):
-            p, q, r = vertices[cells[k, 0], i], vertices[cells[k, 1], i], vertices[cells[k, 2], i]
-            boxes[k, i], boxes[k, 3 + i] = min(min(p, q), r), max(max(p, q), r)
-
-
-@jit
-def _unit_or(x: Vec, otherwise: Vec) -> Vec:
-    square = dot(x, x)
-    return times(x, 1.0 / math.sqrt(square)) if square > 2.0**-600 else otherwise
-
-
-@jit
-def _across(normal: Vec) -> Vec:
-    return _unit_or(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)), normal)
-
-
-@jit
-def _area(sides: Vec) -> float:
-    return sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
-
-
-@kernel(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads(ndim=2), writes("int32", 2), writes(ndim=2))
-def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Array, nodes: Array) -> None:
-    """Fit each node's box: one axis along the cells' mean normal, and the others along their spread across it.
-
-    Its `aligned` box serves instead if that is smaller and no thicker, as it often is in a machined part.
-    """
-    unread = pointer(links)
-    tree = Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), unread, unread)
-    for node in range(len(links) - 1, -1, -1):
-        first, count = link_of(pointer(links), node)
-        start, stop = (first, first + count) if count else (spans[first, _START], spans[first + 1, _STOP])
-        spans[node, _START], spans[node, _STOP] = start, stop
-        step, normal, base = 1 + (stop - start) // 256, (0.0, 0.0, 0.0), corners(tree, start)[0]
-        for k in range(start, stop, step):
-            p, q, r = corners(tree, k)
-            area = cross(sub(q, p), sub(r, p))
-            normal = along(normal, math.copysign(1.0, dot(area, normal)), area)
-        normal = _unit_or(normal, (0.0, 0.0, 1.0))
-        u = _across(normal)
-        v = cross(normal, u)
-        n = su = sv = uu = uv = vv = 0.0
-        for k in range(start, stop, step):
-            for point in corners(tree, k):
-                x, y = dot(sub(point, base), u), dot(sub(point, base), v)
-                n, su, sv, uu, uv, vv = n + 1.0, su + x, sv + y, uu + x * x, uv + x * y, vv + y * y
-        angle = 0.5 * math.atan2(2.0 * (uv - su * sv / n), uu - su * su / n - vv + sv * sv / n)
-        u = along(times(u, math.cos(angle)), math.sin(angle), v)
-        v = cross(normal, u)
-        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
-        for k in range(start, stop):
-            for point in corners(tree, k):
-                x, y, z = dot(point, u), dot(point, v), dot(point, normal)
-                low, high = (
-                    (min(low[0], x), min(low[1], y), min(low[2], z)),
-                    (max(high[0], x), max(high[1], y), max(high[2], z)),
-                )
-        least, most = load(pointer(aligned), 6 * node), load(pointer(aligned), 6 * node + 3)
-        sides, fitted = sub(most, least), sub(high, low)
-        if _area(sides) < _area(fitted) and min(sides) <= min(fitted) + SLOP:
-            low, high, u, v, normal = least, most, (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-            for _ in range(2):
-                if high[2] - low[2] > min(sides):  # the last axis is the thinnest
-                    low, high, u, v, normal = (low[1], low[2], low[0]), (high[1], high[2], high[0]), v, normal, u
-        box, middle = advance(pointer(nodes), NODE * node), times(add(low, high), 0.5)
-        store(box, CENTRE, along(along(times(u, middle[0]), middle[1], v), middle[2], normal))
-        store(box, AXES, u)
-        store(box, AXES + 3, v)
-        store(box, AXES + 6, normal)
-        store(box, EXTENTS, add(times(sub(high, low), 0.5), (SLOP, SLOP, SLOP)))
-
-
 @jit
 def fill_frame(matrix: Pointer, dim: int, padding: float, frame: Pointer) -> None:
     """The rows of [R | t] for a homogeneous matrix. The axes that it lacks are scaled by `padding`."""
@@ -213,7 +116,7 @@ def fill_frame(matrix: Pointer, dim: int, padding: float, frame: Pointer) -> Non
 @jit(inline=False)
 def place_tree(matrix: Pointer, dim: int, measures: Pointer, row: Pointer) -> None:
     """Fill the pose row for one homogeneous matrix."""
-    frame, anchor, unit = stack(12), advance(measures, _OWN_ANCHOR), measures[_UNIT]
+    frame, anchor, unit = stack(12), advance(measures, OWN_ANCHOR), measures[UNIT]
     fill_frame(matrix, dim, math.hypot(matrix[0], matrix[3]) if dim == 2 else abs(matrix[0]), frame)
     size = largest = 0.0
     for i in range(3):
@@ -235,7 +138,7 @@ def place_tree(matrix: Pointer, dim: int, measures: Pointer, row: Pointer) -> No
     row[LEAST] = math.sqrt(max(least - SLOP, 0.0)) * largest * (1.0 - SLOP)
     row[MOST] = math.sqrt(most + SLOP) * largest * (1.0 + SLOP)
     row[SIZE] = 4.0 * size
-    image = mapped(advance(row, LINEAR), load(measures, _CHORD))
+    image = mapped(advance(row, LINEAR), load(measures, CHORD))
     row[DIAMETER] = max(max(max(abs(image[0]), abs(image[1])), abs(image[2])) - SLOP * size, 0.0)
 
 

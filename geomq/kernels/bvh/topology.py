@@ -1,60 +1,99 @@
 """Whether cells close up, their connected components, and the exact test of a point against them."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
+from geomq.kernels.bvh.incidence import balance_edges, first_equal_rows, least_connected, renamed
 from geomq.kernels.bvh.inside import PARITY, SURFACE, WINDING
-from geomq.runtime.jit import kernel, reads, writes
+
+
+class Closure(NamedTuple):
+    """How cells bound an inside."""
+
+    rule: int  # SURFACE if they do not close up
+    boundary: int  # the edges that lie in an odd number of triangles, or the ends that lie in an odd number of segments
+    counted: Array | None = None  # which triangles count, if some are repeats that do not
 
 
 def merged(vertices: Array) -> Array:
     """For each vertex, the number of the first that equals it."""
     if vertices.dtype == object:
-        firsts: dict[tuple[Any, ...], int] = {}
+        firsts: dict[tuple[Rational, ...], int] = {}
         return np.array([firsts.setdefault(tuple(v), i) for i, v in enumerate(vertices.tolist())], dtype=np.int32)
-    order = np.lexsort(vertices.T)
-    ranked = vertices[order]
-    starts = np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))
-    names = np.empty(len(vertices), dtype=np.int32)
-    names[order] = order[starts][np.cumsum(starts) - 1]
-    return names
+    return first_equal_rows(vertices)
 
 
-def inside_rule(cells: Array) -> int:
-    """How merged triangles or segments bound an inside: SURFACE if they do not close up."""
+def merged_cells(vertices: Array, cells: Array) -> Array:
+    """The cells, with the first of some equal vertices in the place of each."""
+    return renamed(cells, merged(vertices))
+
+
+def closure(cells: Array, count: int) -> Closure:
+    """Of merged cells on so many vertices. Triangles with the same corners count once, if that leaves them closed."""
+    if cells.shape[1] == 1:
+        return Closure(SURFACE, 0)
     if cells.shape[1] == 2:
-        return SURFACE if (np.bincount(cells.ravel()) & 1).any() else PARITY
-    starts, ends = cells.ravel(), np.roll(cells, -1, axis=1).ravel()
-    forward, backward = starts < ends, starts > ends
-    ahead = np.sort(starts[forward].astype(np.int64) << 32 | ends[forward])
-    behind = np.sort(ends[backward].astype(np.int64) << 32 | starts[backward])
-    if np.array_equal(ahead, behind):
-        return WINDING
-    edges = np.sort(np.concatenate([ahead, behind]))
-    return PARITY if np.array_equal(edges[::2], edges[1::2]) else SURFACE
+        ends = np.count_nonzero(np.bincount(cells.ravel()) & 1)
+        return Closure(SURFACE if ends else PARITY, int(ends))
+    given, is_crowded = _closure_of_all(cells, count)
+    # Unless some edge has three triangles, two repeats are a component of their own, which one alone leaves open.
+    if not is_crowded:
+        return given
+    ranked = np.sort(cells, axis=1)
+    firsts = first_equal_rows(ranked)
+    if (counted := firsts == np.arange(len(cells))).all():
+        return given
+    once = _closure_of_all(cells[counted], count)[0]
+    if once.rule == PARITY and (alike := _wound_alike(cells, firsts, count)) is not None:
+        return Closure(WINDING, 0, alike)
+    return once._replace(counted=counted) if once.rule else given
 
 
-def components(cells: Array, count: int) -> Array:
-    """For each cell, the least vertex number of its connected component."""
-    roots = np.arange(count, dtype=np.int32)
-    _join(cells, roots)
-    return roots[cells[:, 0]]
+def _closure_of_all(triangles: Array, count: int) -> tuple[Closure, bool]:
+    unbalanced, odd, is_crowded = balance_edges(triangles, count)
+    return Closure(SURFACE if odd else PARITY if unbalanced else WINDING, odd), is_crowded
 
 
-@kernel(reads("int32", 2), writes("int32"))
-def _join(cells: Array, roots: Array) -> None:
-    for k in range(cells.size):
-        p, q = cells[k // cells.shape[1], 0], cells[k // cells.shape[1], k % cells.shape[1]]
-        while roots[p] != roots[q]:
-            if roots[p] < roots[q]:
-                p, q = q, p
-            following = roots[p]
-            roots[p] = roots[q]
-            p = following
-    for p in range(len(roots)):
-        roots[p] = roots[roots[p]]
+def _wound_alike(triangles: Array, firsts: Array, count: int) -> Array | None:
+    """One of each set of repeats, such that all edges cancel, if the triangles that run one way only show which."""
+    total = len(triangles)
+    is_reversed = (triangles < np.roll(triangles, -1, axis=1)).sum(axis=1) == 1
+    # A side is a set of repeats, one way round or the other. This is the first triangle of each, or `total`.
+    givers = np.full(2 * total, total)
+    np.minimum.at(givers, 2 * firsts + is_reversed, np.arange(total))
+    kept = np.flatnonzero(firsts == np.arange(total))
+    sides = 2 * kept + is_reversed[kept]
+    is_one_sided = givers[sides ^ 1] == total
+    if is_one_sided.all() or not is_one_sided.any():
+        return None
+    # Across an edge of two triangles, the sides that cancel belong together.
+    starts, ends = triangles[kept].ravel().astype(np.int64), np.roll(triangles[kept], -1, axis=1).ravel()
+    edges = first_equal_rows(np.column_stack([np.minimum(starts, ends), np.maximum(starts, ends)]))
+    seconds = np.flatnonzero((np.bincount(edges)[edges] == 2) & (edges != np.arange(len(edges))) & (starts != ends))
+    ascending = sides.repeat(3) ^ (starts > ends)
+    pairs = np.column_stack([ascending[seconds], ascending[edges[seconds]] ^ 1])
+    patches = least_connected(np.concatenate([pairs, pairs ^ 1]).astype(np.int32), 2 * total)
+    is_shown = np.zeros(2 * total, dtype=bool)
+    is_shown[patches[sides[is_one_sided]]] = True
+    counted = np.zeros(total, dtype=bool)
+    counted[givers[sides ^ (is_shown[patches[sides ^ 1]] & ~is_one_sided)]] = True
+    return counted if _closure_of_all(triangles[counted], count)[0].rule == WINDING else None
+
+
+def unbalanced_edges(triangles: Array, count: int) -> Array:
+    """Rows of a start, an end, and how much more often merged triangles run that way than back, if they do."""
+    edges = np.empty((balance_edges(triangles, count)[0], 3), dtype=np.int32)
+    balance_edges(triangles, count, edges)
+    return edges
+
+
+def component_starts(cells: Array, count: int) -> Array:
+    """The least vertex number of each connected component of merged cells."""
+    is_start = np.zeros(count, dtype=bool)
+    is_start[least_connected(cells, count)[cells[:, 0]]] = True
+    return np.flatnonzero(is_start).astype(np.int32)
 
 
 def is_inside(vertices: Array, cells: Array, rule: int, point: list[Rational]) -> bool:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, load
+from geomq.runtime.addresses import bytes_at, singles_at
 from geomq.runtime.jit import group, jit, reads
-from geomq.runtime.pointers import Pointer, advance, pointer
+from geomq.runtime.pointers import Pointer, advance, floats_at, pointer, short_integers_at
 from geomq.runtime.singles import as_short_integers
 
 # A node's words: eight lower ends for each axis, eight upper ends for each, and eight children. A child is the number
@@ -60,6 +61,23 @@ def wide_cells_of(arrays: Any) -> WideCells:
         pointer(faces),
         pointer(weights),
         leaves.shape[1] // CORNER,
+        load(sizes, ANCHOR),
+        sizes[SCALE],
+        sizes[BLUR],
+        sizes[REACH],
+    )
+
+
+@jit
+def wide_at(table: Pointer) -> WideCells:
+    """From the addresses of the tree's five arrays, followed by the number of a cell's corners."""
+    sizes = floats_at(table[4])
+    return WideCells(
+        singles_at(table[0]),
+        floats_at(table[1]),
+        short_integers_at(table[2]),
+        bytes_at(table[3]),
+        table[5],
         load(sizes, ANCHOR),
         sizes[SCALE],
         sizes[BLUR],

@@ -21,7 +21,7 @@ TREE, PLANE, CONVEX, BOXED, ENDLESS = range(5)
 PREFIX = 4
 ROUNDING, STIFFNESS, MAGNITUDE, HAS_MATRIX = range(-PREFIX, 0)
 
-# A tree's row is its pose row, and then integers: its rule for the inside, and the addresses of its six arrays.
+# A tree's row is its pose row, and then integers: its rule for the inside, and the addresses of its arrays.
 RULE, ARRAYS = 19, 20
 
 # Boxes are drawn in to this, which only narrows gaps.

@@ -9,7 +9,7 @@ import math
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import assign, dot, one_norm, times
 from geomq.kernels.bvh import obb_tree
-from geomq.kernels.bvh.obb_tree import Cells, bound_tree, fill_frame, place_tree
+from geomq.kernels.bvh.obb_tree import Cells, bound_tree, cells_from, fill_frame, place_tree
 from geomq.kernels.certificate import error_bound
 from geomq.kernels.gjk.support import support_3d
 from geomq.kernels.scene.layout import (
@@ -39,7 +39,7 @@ from geomq.programs.descriptions.layout import FRAME, HEADER, RADIUS, SIZE
 from geomq.programs.descriptions.placing import column, place, read_frame
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.packed_floats import GIVEN, floats_in
-from geomq.runtime.pointers import Pointer, advance, as_integers, floats_at, pointer, short_integers_at, stack
+from geomq.runtime.pointers import Pointer, advance, as_integers, pointer, stack
 
 
 @jit
@@ -100,9 +100,7 @@ def set_poses(states: Array, numbers: Array, poses: Array, refused: Array, is_fo
 @jit
 def cells_at(row: Pointer) -> Cells:
     """The tree whose row this is."""
-    at = advance(as_integers(row), ARRAYS)
-    links, cells = short_integers_at(at[1]), short_integers_at(at[2])
-    return Cells(floats_at(at[0]), links, cells, floats_at(at[3]), short_integers_at(at[4]), short_integers_at(at[5]))
+    return cells_from(advance(as_integers(row), ARRAYS))
 
 
 @jit

@@ -24,7 +24,7 @@ def proven_hull(cells: CellSet) -> ConvexHull | None:
     if not cells.rule or cells.dim != 3:
         return None
     if "proven hull" not in cells.facts:
-        cells.facts.setdefault("proven hull", _hull(cells.vertices, cells.cells))
+        cells.facts.setdefault("proven hull", _hull(cells.vertices, cells.counted))
     return cells.facts["proven hull"]
 
 

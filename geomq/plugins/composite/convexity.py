@@ -275,4 +275,4 @@ def _holds_middle(mesh: Complex, numbers: Array) -> bool:
     from geomq.kernels.bvh.topology import is_inside
 
     middle = rationals(cell_set(mesh).vertices[numbers]).sum(axis=0) / len(numbers)
-    return is_inside(cell_set(mesh).vertices, cell_set(mesh).cells, cell_set(mesh).rule, middle.tolist())
+    return is_inside(cell_set(mesh).vertices, cell_set(mesh).counted, cell_set(mesh).rule, middle.tolist())

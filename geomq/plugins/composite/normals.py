@@ -61,9 +61,7 @@ class _Search:
 
         self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
         self.inside = inside
-        unmoved = place(
-            tree._replace(measures=np.array([0, 0, 0, 1, *tree.measures[4:]])), np.eye(shape.dim + 1), shape.dim
-        )
+        unmoved = place(np.array([0, 0, 0, 1, *tree.measures[4:]]), np.eye(shape.dim + 1), shape.dim)
         self.placed = Placed(tree, unmoved, cell_set(shape).rule)
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a

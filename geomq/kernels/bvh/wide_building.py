@@ -1,0 +1,237 @@
+"""Makes the wide tree from the binary one.
+
+Which binary nodes stay is chosen by the dynamic program of Ylitie, Karras and Laine, for the least sum of their areas.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import float32, int64
+
+from geomq.arithmetic.rational import Array
+from geomq.arithmetic.vectors import load
+from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, link_of
+from geomq.kernels.bvh.area_tree import AHEAD, UPPER, Grouping, measure
+from geomq.kernels.bvh.obb_tree import LEAF_CELLS
+from geomq.kernels.bvh.wide_tree import (
+    ANCHOR,
+    BLUR,
+    CHILDREN,
+    CORNER,
+    HIGHS,
+    LOWS,
+    MEASURES,
+    REACH,
+    SCALE,
+    WIDE_NODE,
+    WideTree,
+)
+from geomq.runtime.jit import BOOL, FLOAT, jit, kernel, reads, writes
+from geomq.runtime.lanes import binade, room
+from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.runtime.prefetch import prefetch
+from geomq.runtime.singles import WIDTH, as_short_integers, in_singles, load_vector, store_vector
+
+# What is worked out for a binary node: its box, and the least cost of what is under it in 1 to 8 slots of a wide node.
+# A leaf costs the same wherever it goes, so it counts as nothing, and has its own number in the place of the last.
+_PLAN, _COSTS = 2 * WIDTH, WIDTH
+_LEAF_NUMBER = _PLAN - 1
+# The anchor is the median of so many vertices.
+_SAMPLE = 31
+# What a box's end is moved outwards by, as a share of it and beyond that, before it is rounded to a single.
+_OUTWARDS, _LEAST_OUTWARDS = 2.0**-23, 2.0**-100
+_LINE = 64
+_WAITING = WIDTH * DEPTH
+
+
+class _Slots(NamedTuple):
+    """A binary node, and how many slots it may take; or the number of the wide node that it becomes."""
+
+    node: int
+    number: int
+
+
+def wide_measures(points: Array, cells: Array, is_rounded: bool) -> Array:
+    """All but the reach, for (n, 3) points that are the vertices, or the nearest floats if it `is_rounded`."""
+    measures = np.zeros(MEASURES)
+    _choose_frame(points, cells, is_rounded, measures)
+    return measures
+
+
+def build_wide(
+    points: Array, cells: Array, counted: Array | None, grouping: Grouping, measures: Array, weight: float
+) -> WideTree:
+    """The tree of cells on such points. `counted` has each cell's weight, if any is not one."""
+    links, order = grouping
+    count, measures = (len(links) + 1) // 2, measures.copy()
+    leaves, faces = _aligned(count, CORNER * cells.shape[1], np.float64), np.empty((count, LEAF_CELLS), np.int32)
+    plans = np.empty((len(links), _PLAN), np.float32)
+    _fill_leaves(points, cells, links, order, measures, weight, leaves, faces, plans)
+    nodes = _aligned(_collapse(links, plans, plans[:0]), WIDE_NODE, np.float32)
+    _collapse(links, plans, nodes)
+    weights = faces >= 0
+    if counted is not None:
+        weights &= counted[faces]
+    return WideTree(nodes, leaves, faces, weights.view(np.int8), measures)
+
+
+def _aligned(count: int, width: int, kind: type) -> Array:
+    """An empty array that starts on a cache line."""
+    size = count * width * np.dtype(kind).itemsize
+    block = np.empty(size + _LINE, np.uint8)
+    return np.ndarray((count, width), kind, block, -block.ctypes.data % _LINE)
+
+
+@kernel(reads(ndim=2), reads("int32", 2), BOOL, writes())
+def _choose_frame(points: Array, cells: Array, is_rounded: bool, measures: Array) -> None:
+    """The anchor lies among most of the cells, so that a few far ones do not take the digits of the rest."""
+    ranked, count = stack(_SAMPLE), min(len(cells), _SAMPLE)
+    for i in range(3):
+        for k in range(count):
+            value, at = points[cells[k * len(cells) // count, k % cells.shape[1]], i], k
+            while at and ranked[at - 1] > value:
+                ranked[at], at = ranked[at - 1], at - 1
+            ranked[at] = value
+        measures[ANCHOR + i] = ranked[count >> 1]
+    (x, y, z), half, largest = load(pointer(measures), ANCHOR), 0.0, 0.0
+    for k in range(len(points)):
+        p, q, r = load(pointer(points), 3 * k)
+        half = max(half, max(max(abs(0.5 * p - 0.5 * x), abs(0.5 * q - 0.5 * y)), abs(0.5 * r - 0.5 * z)))
+        largest = max(largest, max(max(abs(p), abs(q)), abs(r)))
+    measures[BLUR] = _blur(largest) if is_rounded else 0.0
+    measures[SCALE] = 0.25 * binade(min(max(max(half, measures[BLUR]) or 0.25, 2.0**-1000), 2.0**998))[1]
+
+
+@jit
+def _blur(value: float) -> float:
+    """More than a number differs from this, its nearest float."""
+    return 2.0**-52 * abs(value) + 2.0**-1073
+
+
+@jit
+def _lower_end(value: float, anchor: float, scale: float, blur: float) -> float:
+    """What rounds to a single below (v − anchor)·scale, for every v that the value may stand for."""
+    shrink = min(scale, 1.0)  # first, so that the difference cannot overflow
+    end = (value * shrink - anchor * shrink) * max(scale, 1.0)
+    return end - (_OUTWARDS * abs(end) + _LEAST_OUTWARDS + (2.0 * scale * _blur(value) if blur else 0.0))
+
+
+@jit
+def _bound_leaf(leaf: Pointer, corners: int, measures: Pointer, box: Pointer) -> None:
+    for i in range(3):
+        low = high = leaf[LEAF_CELLS * i]
+        for k in range(corners):
+            for j in range(LEAF_CELLS):
+                value = leaf[CORNER * k + LEAF_CELLS * i + j]
+                low, high = min(low, value), max(high, value)
+        box[i] = _lower_end(low, measures[ANCHOR + i], measures[SCALE], measures[BLUR])
+        box[UPPER + i] = _lower_end(-high, -measures[ANCHOR + i], measures[SCALE], measures[BLUR])
+    box[3] = box[UPPER + 3] = 0.0
+
+
+@jit
+def _shared(left: Pointer, right: Pointer, slots: int) -> tuple[float, int]:
+    """The least cost of two siblings in so many slots, and how many of them the first takes."""
+    best, taken = left[_COSTS] + right[_COSTS + slots - 2], 1
+    for k in range(2, slots):
+        cost = left[_COSTS + k - 1] + right[_COSTS + slots - k - 1]
+        best, taken = min(best, cost), k if cost < best else taken
+    return best, taken
+
+
+@jit
+def _plan(left: Pointer, right: Pointer, weight: float, plan: Pointer) -> None:
+    box = min(load_vector(left, 0), load_vector(right, 0))
+    store_vector(plan, 0, box)
+    plan[_COSTS] = alone = measure(box, weight) + _shared(left, right, WIDTH)[0]
+    for slots in range(2, WIDTH):
+        plan[_COSTS + slots - 1] = min(alone, _shared(left, right, slots)[0])
+
+
+@kernel(
+    *(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads("int32"), writes(), FLOAT),
+    *(writes(ndim=2), writes("int32", 2), writes("float32", 2)),
+)
+def _fill_leaves(
+    points: Array,
+    cells: Array,
+    links: Array,
+    order: Array,
+    measures: Array,
+    weight: float,
+    leaves: Array,
+    faces: Array,
+    plans: Array,
+) -> None:
+    """Also plans every node, from the leaves up, and measures the reach."""
+    number, corners = len(leaves), cells.shape[1]
+    for node in range(len(links) - 1, -1, -1):
+        (first, count), plan = link_of(pointer(links), node), advance(pointer(plans), _PLAN * node)
+        if not count:
+            left = advance(pointer(plans), _PLAN * first)
+            _plan(left, advance(left, _PLAN), float32(weight), plan)
+            continue
+        number -= 1
+        leaf = advance(pointer(leaves), CORNER * corners * number)
+        for j in range(LEAF_CELLS):
+            at = first + (j if j < count else 0)
+            faces[number, j] = order[at] if j < count else -1
+            # Leaves come roughly from the end of the order to its start.
+            prefetch(advance(pointer(cells), corners * int64(order[max(at - 4 * AHEAD, 0)])))
+            for k in range(corners):
+                prefetch(advance(pointer(points), 3 * int64(cells[order[max(at - 2 * AHEAD, 0)], k])))
+                for i in range(3):
+                    leaf[CORNER * k + LEAF_CELLS * i + j] = points[cells[order[at], k], i]
+        _bound_leaf(leaf, corners, pointer(measures), plan)
+        store_vector(plan, _COSTS, in_singles(0.0))
+        as_short_integers(plan)[_LEAF_NUMBER] = number
+    for i in range(WIDTH):
+        measures[REACH] = max(measures[REACH], abs(plans[ROOT, i]))
+
+
+@jit
+def _choose_children(links: Pointer, plans: Pointer, node: int, children: Pointer) -> int:
+    """List and count the binary nodes that become the children of a wide one."""
+    pending, waiting, count = room(_Slots(0, 0), WIDTH), 1, 0
+    pending[0] = _Slots(node, WIDTH)
+    while waiting:
+        waiting -= 1
+        node, slots = pending[waiting]
+        first, size = link_of(links, node)
+        if slots > 1 and not size:
+            cost, taken = _shared(advance(plans, _PLAN * first), advance(plans, _PLAN * (first + 1)), slots)
+            if slots == WIDTH or cost <= plans[_PLAN * node + _COSTS]:
+                pending[waiting], pending[waiting + 1] = _Slots(first + 1, slots - taken), _Slots(first, taken)
+                waiting += 2
+                continue
+        children[count] = node
+        count += 1
+    return count
+
+
+@kernel(reads("int32", 2), reads("float32", 2), writes("float32", 2))
+def _collapse(links: Array, plans: Array, nodes: Array) -> int:
+    """Counts the wide nodes, and fills them if there is room for any."""
+    pending, children, spare = room(_Slots(0, 0), _WAITING), room(int64(0), WIDTH), room(float32(0), WIDE_NODE)
+    pending[0] = _Slots(ROOT, 0)
+    used = waiting = 1
+    while waiting:
+        waiting -= 1
+        node, number = pending[waiting]
+        count = _choose_children(pointer(links), pointer(plans), node, children)
+        target = advance(pointer(nodes), WIDE_NODE * number) if len(nodes) else spare
+        for at in range(0, WIDE_NODE, WIDTH):
+            store_vector(target, at, in_singles(math.inf if at < HIGHS else -math.inf if at < CHILDREN else 0.0))
+        for slot in range(count):
+            plan = advance(pointer(plans), _PLAN * children[slot])
+            for i in range(3):
+                target[LOWS + WIDTH * i + slot], target[HIGHS + WIDTH * i + slot] = plan[i], -plan[UPPER + i]
+            if link_of(pointer(links), children[slot]).size:
+                as_short_integers(target)[CHILDREN + slot] = ~as_short_integers(plan)[_LEAF_NUMBER]
+            else:
+                as_short_integers(target)[CHILDREN + slot], pending[waiting] = used, _Slots(children[slot], used)
+                used, waiting = used + 1, waiting + 1
+        for slot in range(count, WIDTH):
+            as_short_integers(target)[CHILDREN + slot] = -1
+    return used
