@@ -7,17 +7,19 @@ import numpy as np
 import open3d
 import trimesh
 
+import geomq as gq
 from benchmarks.measure import DATA
 
 
 def closed_meshes() -> Iterator[tuple[str, Any]]:
-    """Each public mesh that is watertight, by its name."""
+    """Each public mesh that is closed as it stands, or once trimesh has merged its nearly equal vertices."""
     for path in sorted((DATA / "meshes").iterdir()):
         if path.suffix != ".json":
-            mesh = trimesh.load_mesh(path, process=False)
-            mesh.merge_vertices(merge_tex=True, merge_norm=True)
-            if mesh.is_watertight:
-                yield path.name, mesh
+            stored = trimesh.load_mesh(path, process=False)
+            merged = stored.copy()
+            merged.merge_vertices(merge_tex=True, merge_norm=True)
+            if closed := [mesh for mesh in (merged, stored) if gq.Mesh(mesh.vertices, mesh.faces).solid]:
+                yield path.name, closed[0]
 
 
 def tensor(values: Any, kind: Any = np.float32) -> Any:

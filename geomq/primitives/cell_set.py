@@ -6,12 +6,10 @@ import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array, Rational, floats, fractions, rationals
-from geomq.kernels.goal import Goal
 from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
 from geomq.programs.descriptions.blocks import MappedSimplex, Simplex
 from geomq.programs.descriptions.description import Description
-from geomq.programs.descriptions.layout import APART, MEET
 
 # What each pose of a chain adds to the size, and the entries below which their product could lose digits to underflow.
 _GROWTH, _LEAST_ENTRY = 8.0, 2.0**-900
@@ -133,14 +131,14 @@ class CellSet(NamedTuple):
 
     def inside(self, points: Array) -> Array:
         """The same for many points, (k, d), in the cells' own frame."""
-        from geomq.kernels.bvh.batch import Placed, search_batch
-        from geomq.kernels.bvh.obb_tree import place
+        from geomq.kernels.rays.batch import Target, in_floats, locate_batch
+        from geomq.kernels.rays.locate import OUTSIDE, UNKNOWN
 
-        if not self.rule:
+        if not (self.rule and len(points)):
             return np.zeros(len(points), dtype=bool)
-        unmoved = Placed(self.tree, place(self.derived.measures, np.eye(self.dim + 1), self.dim), self.rule)
-        verdicts = search_batch(unmoved, Description(origin=points), self.dim, Goal(np.inf), 0, None)[1]
-        inside, own = verdicts == MEET, self._replace(pose=None, chain=None)
-        for row in np.flatnonzero(~inside & (verdicts != APART)).tolist():
+        unmoved = Target(self.wide, self.facts, np.empty((1, 0, 0)), None, points.dtype == object)
+        sides = locate_batch(unmoved, self.rule, in_floats(points), len(points), None)[0]
+        inside, own = sides != OUTSIDE, self._replace(pose=None, chain=None)
+        for row in np.flatnonzero(sides == UNKNOWN).tolist():
             inside[row] = own.encloses(rationals(points[row]).tolist())
         return inside

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from geomq.runtime.lane_types import FLOATS, Wide, define_operators
+from geomq.runtime.lane_types import FLOATS, Wide, calling, define_operators
 
 WIDTH = 8
 SINGLES = Wide("singles", WIDTH, types.float32, ir.FloatType())
@@ -53,6 +53,12 @@ def in_singles(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, with one rounding or two, whichever the processor does faster."""
+    return a(a, a, a), lambda context, builder, signature, arguments: calling("fmuladd")(builder, *arguments)
+
+
+@intrinsic
 def lane(typing: Any, value: Any, index: Any) -> Any:
     """One entry of a vector."""
     return value.plain(value, types.int64), lambda context, builder, _, given: builder.extract_element(*given)
@@ -86,3 +92,13 @@ def as_short_integers(typing: Any, start: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
     return types.CPointer(types.int32)(start), build
+
+
+@intrinsic
+def as_records(typing: Any, start: Any, sample: Any) -> Any:
+    """The same address, as that of values like the sample."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(sample)(start, sample), build

@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 import geomq as gq
 from geomq.arithmetic.rational import fractions, rationals
-from geomq.kernels.bvh.inside import PARITY, SURFACE, WINDING
 from geomq.kernels.bvh.topology import merged
+from geomq.kernels.rays.locate import PARITY, SURFACE, WINDING
 from geomq.plugins.composite.convex_proof import proven_hull
 from geomq.primitives.meshes import cell_set
 

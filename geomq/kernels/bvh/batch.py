@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import add, clear, load, store
 from geomq.kernels.batch import clipped, solve_plane
 from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, list_candidates
-from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, UNKNOWN, classify
+from geomq.kernels.bvh.inside import classify
 from geomq.kernels.bvh.morton_order import coherent_order
 from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, STEPS, searching
 from geomq.kernels.bvh.node_bounds import local_point, point_gap
@@ -34,6 +34,7 @@ from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
+from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.description import Description, kernel_rows, own_blocks, packed
 from geomq.programs.descriptions.layout import (

@@ -67,7 +67,7 @@ def build_hierarchy(
     triangles = _triangles(cells, order)
     counted = np.append(np.int32(len(parts)), parts)
     arrays = _fitted(local, triangles, links), links, triangles, local, order, counted
-    return Hierarchy(*arrays, measures, address_table([*arrays, address_table([*wide, cells.shape[1]])]))
+    return Hierarchy(*arrays, measures, address_table([*arrays, address_table([*wide, cells.shape[1]]), measures]))
 
 
 def fit_crown(local: Array, cells: Array, grouping: Grouping) -> tuple[Array, Array]:
@@ -148,7 +148,8 @@ def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Arr
     Its `aligned` box serves instead if that is smaller and no thicker, as it often is in a machined part.
     """
     unread = pointer(links)
-    tree = Cells(pointer(nodes), pointer(links), pointer(cells), pointer(vertices), unread, unread, as_integers(unread))
+    own, points = pointer(nodes), pointer(vertices)
+    tree = Cells(own, pointer(links), pointer(cells), points, unread, unread, as_integers(unread), own)
     for node in range(len(links) - 1, -1, -1):
         first, count = link_of(pointer(links), node)
         start, stop = (first, first + count) if count else (spans[first, _START], spans[first + 1, _STOP])

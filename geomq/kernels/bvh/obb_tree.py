@@ -42,6 +42,7 @@ class Cells(NamedTuple):
     order: Pointer  # the cells' own numbers
     parts: Pointer
     wide: Pointer  # the wide tree of the same cells, which `wide_at` opens
+    measures: Pointer
 
 
 class Hierarchy(NamedTuple):
@@ -89,7 +90,8 @@ def cells_from(at: Pointer) -> Cells:
     """The tree whose addresses these are."""
     links, cells = short_integers_at(at[1]), short_integers_at(at[2])
     order, parts = short_integers_at(at[4]), short_integers_at(at[5])
-    return Cells(floats_at(at[0]), links, cells, floats_at(at[3]), order, parts, as_integers(floats_at(at[6])))
+    wide = as_integers(floats_at(at[6]))
+    return Cells(floats_at(at[0]), links, cells, floats_at(at[3]), order, parts, wide, floats_at(at[7]))
 
 
 @jit

@@ -6,7 +6,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
 from geomq.kernels.bvh.incidence import balance_edges, first_equal_rows, least_connected, renamed
-from geomq.kernels.bvh.inside import PARITY, SURFACE, WINDING
+from geomq.kernels.rays.locate import PARITY, SURFACE, WINDING
 
 
 class Closure(NamedTuple):

@@ -16,7 +16,7 @@ from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import assign, load, one_norm
 from geomq.kernels.batch import solve_plane
 from geomq.kernels.bvh.batch import holds_a_part, search_bounded, search_plane
-from geomq.kernels.bvh.inside import INSIDE, OUTSIDE, classify
+from geomq.kernels.bvh.inside import classify
 from geomq.kernels.bvh.nearest import FOUND, STEPS
 from geomq.kernels.bvh.node_bounds import local_point
 from geomq.kernels.bvh.obb_tree import LEAST
@@ -25,6 +25,7 @@ from geomq.kernels.certificate import GOAL_TYPE, unsigned
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.gjk.support import row_length
 from geomq.kernels.goal import Goal
+from geomq.kernels.rays.locate import INSIDE, OUTSIDE
 from geomq.kernels.scene.broad_phase import Side
 from geomq.kernels.scene.layout import CONVEX, COST, KIND, OWNER, PLANE, RULE, START, TREE
 from geomq.kernels.scene.placing import cells_at

@@ -16,6 +16,7 @@ from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.plugins.composite.by_hulls import search_hulls
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
+from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
@@ -34,7 +35,10 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     """
     if not isinstance(pairs.a, Complex):
         return search_parts(pairs, options, question)
-    table = search_hulls(pairs, question, kept, options.workers) if options.compiled and not question.signed else None
+    table = None
+    if options.compiled and not question.signed:
+        table = None if kept or question.margin else locate_points(pairs, options.workers)
+        table = table or search_hulls(pairs, question, kept, options.workers)
     if table is None or len(rows := np.flatnonzero(table.verdicts == FAILED)) == pairs.size:
         return _search_trees(pairs, options, question, kept)
     if len(rows):

@@ -13,11 +13,13 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.listing import CELLS, in_groups, listed
 from geomq.plugins.composite.part_impact import on_parts
+from geomq.plugins.composite.point_impact import cast_points
 from geomq.plugins.composite.seams import FIELDS, SAME_TIME, Seams, impact_field, is_askew
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import ImpactResult, blank_impacts, impact_result, read_velocity, solve_impact
 from geomq.primitives.composite import is_general, is_solid
 from geomq.primitives.compound import Compound, groups_of
+from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells
 from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.threads import aside
@@ -32,11 +34,23 @@ def _by_bound(found: Array, bounds: Array) -> tuple[Array, Array]:
 
 def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     """The fields of the first impact of each flattened pair on a's cells. It does not look for present overlap."""
-    size, dim = len(velocities), pairs.dim
-    best, rounded = blank_impacts(size, dim), floats(velocities)
+    if options.compiled and type(pairs.b) is Point and pairs.size:
+        best, rows = cast_points(pairs, velocities, options)
+    else:
+        best, rows = blank_impacts(pairs.size, pairs.dim), np.arange(pairs.size)
+    if len(rows):
+        _advance(pairs, rows, velocities, dataclasses.replace(options, value_only=False), best)
+    return best
+
+
+def _advance(pairs: Pairs, open_: Array, velocities: Array, options: Options, best: dict[str, Any]) -> None:
+    """Fill some pairs' fields, from the convex impacts of their cells."""
+    dim, rounded = pairs.dim, floats(velocities)
+    for name, blank in blank_impacts(1, dim).items():
+        best[name][open_] = blank
     if velocities.dtype == object:  # a fraction that rounds to zero still moves
         rounded[(rounded == 0) & (velocities != 0)] = math.ulp(0.0)
-    for flat, a, b, found, bounds in in_groups(pairs, np.arange(size), rounded, 0.0):
+    for flat, a, b, found, bounds in in_groups(pairs, open_, rounded, 0.0):
         nearby, earliest = found, bounds
         if not options.compiled:  # floats are never late, and spare a slow backend most cells
             bounds = np.empty(len(found))
@@ -75,7 +89,6 @@ def _on_cells(pairs: Pairs, velocities: Array, options: Options) -> dict[str, An
             on_rim &= (first > 0) & (first < math.inf)
             if len(cells := nearby[on_rim[nearby[:, 0]] & (earliest / SAME_TIME <= first[nearby[:, 0]])]):
                 _mend_normals(best, flat, a, b, cells, rounded)
-    return best
 
 
 def _nonzero(times: Array) -> Array:
@@ -95,7 +108,7 @@ def _mend_normals(best: dict[str, Any], flat: Array, a: Complex, b: Any, cells: 
 
 def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactResult:
     """The first impact of each pair."""
-    dim = Pairs(a, b).dim
+    dim, asked, options = Pairs(a, b).dim, options, dataclasses.replace(options, value_only=False)
     velocity = read_velocity(velocity, dim)
     pairs = Pairs(a, b, velocity=velocity.shape[:-1])
     batch = pairs.batch_shape
@@ -103,12 +116,12 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
         found = _impact_by_parts(pairs, velocities, options)
         return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
-    search = on_parts if is_general(a) or is_general(b) else _on_cells
+    search, how = (on_parts, options) if is_general(a) or is_general(b) else (_on_cells, asked)
     if has_cells(a):
-        found = search(pairs, velocities, options)
+        found = search(pairs, velocities, how)
     else:  # the same motion, seen from b
         pairs.a, pairs.b = b, a
-        found = search(pairs, -velocities, options)
+        found = search(pairs, -velocities, how)
         with np.errstate(invalid="ignore"):
             found["point"] += found["time"][:, None] * floats(velocities)
         found["normal"], found["face"] = 0.0 - found["normal"], found["face"][:, ::-1]
@@ -118,6 +131,8 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         ).ravel()
         if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
+            if type(pairs.b) is Point and isinstance(pairs.a, Complex) and asked.value_only:
+                return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
             inside = ask("intersection", *pairs.at(rows), options)
             found["point"][rows], found["certain"][rows] = inside.point, inside.certain
             found["unfinished"][rows] = unfinished(inside)

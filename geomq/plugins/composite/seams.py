@@ -16,7 +16,7 @@ from geomq.programs.descriptions.placed import Placed
 # What the earliest piece's result gives to that of the whole.
 FIELDS = ("time", "point", "normal", "certain", "fallback", "unfinished")
 # Times within this ratio are one impact. Its normal is read off a gap of this share of the shape.
-SAME_TIME, _BEFORE = 1 + 2.0**-24, 2.0**-20
+SAME_TIME, BEFORE = 1 + 2.0**-24, 2.0**-20
 
 
 def impact_field(result: Any, name: str) -> Any:
@@ -28,7 +28,7 @@ def is_askew(corners: Array, linear: Array, normals: Array) -> Array:
     """Where a normal is not square to its cell, whose corners a matrix turns."""
     with np.errstate(all="ignore"):
         edges = (corners - np.roll(corners, 1, axis=-2)) @ linear.swapaxes(-1, -2)
-        return (np.abs(edges @ normals[:, :, None])[..., 0] > _BEFORE * np.abs(edges).max(axis=-1)).any(axis=1)
+        return (np.abs(edges @ normals[:, :, None])[..., 0] > BEFORE * np.abs(edges).max(axis=-1)).any(axis=1)
 
 
 class Seams:
@@ -46,10 +46,10 @@ class Seams:
         travel = self.travel[places]
         with np.errstate(all="ignore"):
             origin = _origin(own) - travel
-            back = np.maximum(_BEFORE * sizes, _BEFORE**2 * np.abs(origin).max(axis=1))
+            back = np.maximum(BEFORE * sizes, BEFORE**2 * np.abs(origin).max(axis=1))
             earlier = origin + np.minimum(back / np.abs(travel).max(axis=1), 1.0)[:, None] * travel
         then, before = (solve_distance(_with_origin(own, np.nan_to_num(x)), other) for x in (origin, earlier))
-        self.closes[places] = (then.upper < _BEFORE**0.5 * before.lower) & np.isfinite(earlier).all(axis=1)
+        self.closes[places] = (then.upper < BEFORE**0.5 * before.lower) & np.isfinite(earlier).all(axis=1)
         with np.errstate(all="ignore"):
             self.gaps[places], self.normals[places] = before.distance, before.normal
             self.points[places] = then.point_a + travel
@@ -59,7 +59,7 @@ class Seams:
         best, rows = self.best, self.rows
         picks = np.lexsort((self.gaps, ~self.closes, rows))
         picks = picks[np.append(True, np.diff(rows[picks]) != 0)]
-        differs = np.abs(self.normals[picks] - best["normal"][rows[picks]]).max(axis=1) > _BEFORE**0.5
+        differs = np.abs(self.normals[picks] - best["normal"][rows[picks]]).max(axis=1) > BEFORE**0.5
         picks = picks[differs & self.closes[picks]]
         for name, values in (("normal", self.normals), ("point", self.points), ("face", self.faces)):
             best[name][rows[picks]] = values[picks]

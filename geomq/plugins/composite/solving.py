@@ -48,7 +48,7 @@ def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
     if kind == "impact":
-        return composite_impact(a, b, dataclasses.replace(options, value_only=False), parameters.get("velocity"))
+        return composite_impact(a, b, options, parameters.get("velocity"))
     try:
         return solve_proximity(kind, a, b, options, **parameters)
     except UnsupportedQueryError as error:

@@ -5,11 +5,13 @@ from typing import Any
 from geomq.core.hooks import Query, hookimpl
 from geomq.core.options import Options
 from geomq.plugins.rays.casting import KIND
+from geomq.plugins.rays.cells import cast_on_cells
 from geomq.plugins.rays.records import FIRST, Caster, Rays
+from geomq.primitives.meshes import Complex
 from geomq.primitives.posed import resolved
 from geomq.runtime.guard import needs_no_guard
 
-_CASTERS: dict[type, Caster] = {}
+_CASTERS: dict[type, Caster] = {Complex: cast_on_cells}
 
 
 def _query(cls: type, caster: Caster) -> Query:
