@@ -34,7 +34,7 @@ def balance_edges(triangles: Array, count: int, edges: Array = _NO_EDGES) -> tup
 
     Also whether any lies in more than two. `edges` gets the start, end and excess of the first, if it has room.
     """
-    ends, tallies = np.zeros(count + 1, dtype=np.int64), np.zeros((count, 2), dtype=np.int32)
+    ends, tallies = np.zeros(count + 1, dtype=np.uint32), np.zeros((count, 2), dtype=np.int32)
     return _balance(triangles, ends, np.empty(triangles.size, dtype=np.int32), tallies, edges)
 
 
@@ -97,33 +97,40 @@ def _edge(corners: Pointer, k: int) -> tuple[int, int]:
 
 
 @jit
+def _vertex(listed: int) -> int:
+    return max(int64(listed), ~int64(listed))
+
+
+@jit
 def _sort_edges(corners: Pointer, count: int, vertices: int, ends: Pointer, others: Pointer) -> None:
     """List each edge under its lower vertex, by its higher one: complemented, if the triangle runs from that."""
     for face in range(count):
         for k in range(3):
-            p, q = _edge(advance(corners, 3 * face), k)
-            ends[min(p, q) + 1] += 1
+            prefetch(advance(ends, min(_edge(advance(corners, 3 * min(face + 2 * _AHEAD, count - 1)), k)) + 1))
+            ends[min(_edge(advance(corners, 3 * face), k)) + 1] += 1
     for p in range(vertices):
         ends[p + 1] += ends[p]
     for face in range(count):
         for k in range(3):
+            prefetch(advance(ends, min(_edge(advance(corners, 3 * min(face + 2 * _AHEAD, count - 1)), k))))
+            prefetch(advance(others, ends[min(_edge(advance(corners, 3 * min(face + _AHEAD, count - 1)), k))]))
             p, q = _edge(advance(corners, 3 * face), k)
             others[ends[min(p, q)]] = q if p < q else ~p
             ends[min(p, q)] += 1
 
 
-@kernel(reads("int32", 2), writes("int64"), writes("int32"), writes("int32", 2), writes("int32", 2))
+@kernel(reads("int32", 2), writes("uint32"), writes("int32"), writes("int32", 2), writes("int32", 2))
 def _balance(triangles: Array, ends: Array, others: Array, tallies: Array, edges: Array) -> tuple[int, int, bool]:
     """A vertex's tally is the uses of the edge to it from the vertex in hand, and their excess in that direction."""
     _sort_edges(pointer(triangles), len(triangles), len(tallies), pointer(ends), pointer(others))
     unbalanced = odd = most = start = 0
     for p in range(len(tallies)):
         for at in range(start, ends[p]):
-            sign = int64(pointer(others)[at]) >> 63
-            tally = advance(pointer(tallies), 2 * (pointer(others)[at] ^ sign))
-            tally[0], tally[1] = tally[0] + 1, tally[1] + (sign | 1)
+            prefetch(advance(pointer(tallies), 2 * _vertex(pointer(others)[min(at + 2 * _AHEAD, len(others) - 1)])))
+            tally = advance(pointer(tallies), 2 * _vertex(pointer(others)[at]))
+            tally[0], tally[1] = tally[0] + 1, tally[1] + (-1 if pointer(others)[at] < 0 else 1)
         for at in range(start, ends[p]):
-            q = pointer(others)[at] ^ int64(pointer(others)[at]) >> 63
+            q = _vertex(pointer(others)[at])
             tally = advance(pointer(tallies), 2 * q)
             most = max(most, tally[0])
             if tally[1] and q != p:

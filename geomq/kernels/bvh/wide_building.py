@@ -11,8 +11,8 @@ from numba import float32, int64
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import load
-from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, link_of
-from geomq.kernels.bvh.area_tree import AHEAD, UPPER, Grouping, measure
+from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, Link, link_of
+from geomq.kernels.bvh.area_tree import AHEAD, UPPER, Grouping, Source, corner_of, measure
 from geomq.kernels.bvh.obb_tree import LEAF_CELLS
 from geomq.kernels.bvh.wide_tree import (
     ANCHOR,
@@ -27,21 +27,24 @@ from geomq.kernels.bvh.wide_tree import (
     WIDE_NODE,
     WideTree,
 )
+from geomq.runtime.aligned import aligned
 from geomq.runtime.jit import BOOL, FLOAT, jit, kernel, reads, writes
 from geomq.runtime.lanes import binade, room
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.prefetch import prefetch
 from geomq.runtime.singles import WIDTH, as_short_integers, in_singles, load_vector, store_vector
 
-# What is worked out for a binary node: its box, and the least cost of what is under it in 1 to 8 slots of a wide node.
-# A leaf costs the same wherever it goes, so it counts as nothing, and has its own number in the place of the last.
-_PLAN, _COSTS = 2 * WIDTH, WIDTH
-_LEAF_NUMBER = _PLAN - 1
+# A binary node's plan is its box, with an integer in a spare lane: a leaf's number, or an inner node's choices. Those
+# are three bits for each number of slots: how many of them its first child takes, or 0 if it stays whole.
+_NOTE, _CHOICE_BITS = 3, 3
+# Until its parent is planned, a node also has the least cost of what is under it in 1 to 7 slots. A leaf costs the same
+# wherever it goes, so it counts as nothing.
+_COSTS, _DRAFT = WIDTH, 2 * WIDTH
+_PAIR, _DRAFTS = 2 * _DRAFT, (DEPTH + 1) * _DRAFT
 # The anchor is the median of so many vertices.
 _SAMPLE = 31
 # What a box's end is moved outwards by, as a share of it and beyond that, before it is rounded to a single.
 _OUTWARDS, _LEAST_OUTWARDS = 2.0**-23, 2.0**-100
-_LINE = 64
 _WAITING = WIDTH * DEPTH
 
 
@@ -65,22 +68,15 @@ def build_wide(
     """The tree of cells on such points. `counted` has each cell's weight, if any is not one."""
     links, order = grouping
     count, measures = (len(links) + 1) // 2, measures.copy()
-    leaves, faces = _aligned(count, CORNER * cells.shape[1], np.float64), np.empty((count, LEAF_CELLS), np.int32)
-    plans = np.empty((len(links), _PLAN), np.float32)
+    leaves, faces = aligned(count, CORNER * cells.shape[1], np.float64), np.empty((count, LEAF_CELLS), np.int32)
+    plans = aligned(len(links), WIDTH, np.float32)
     _fill_leaves(points, cells, links, order, measures, weight, leaves, faces, plans)
-    nodes = _aligned(_collapse(links, plans, plans[:0]), WIDE_NODE, np.float32)
+    nodes = aligned(_collapse(links, plans, plans[:0]), WIDE_NODE, np.float32)
     _collapse(links, plans, nodes)
     weights = faces >= 0
     if counted is not None:
         weights &= counted[faces]
     return WideTree(nodes, leaves, faces, weights.view(np.int8), measures)
-
-
-def _aligned(count: int, width: int, kind: type) -> Array:
-    """An empty array that starts on a cache line."""
-    size = count * width * np.dtype(kind).itemsize
-    block = np.empty(size + _LINE, np.uint8)
-    return np.ndarray((count, width), kind, block, -block.ctypes.data % _LINE)
 
 
 @kernel(reads(ndim=2), reads("int32", 2), BOOL, writes())
@@ -127,7 +123,7 @@ def _bound_leaf(leaf: Pointer, corners: int, measures: Pointer, box: Pointer) ->
                 low, high = min(low, value), max(high, value)
         box[i] = _lower_end(low, measures[ANCHOR + i], measures[SCALE], measures[BLUR])
         box[UPPER + i] = _lower_end(-high, -measures[ANCHOR + i], measures[SCALE], measures[BLUR])
-    box[3] = box[UPPER + 3] = 0.0
+    box[UPPER + _NOTE] = 0.0
 
 
 @jit
@@ -141,12 +137,29 @@ def _shared(left: Pointer, right: Pointer, slots: int) -> tuple[float, int]:
 
 
 @jit
-def _plan(left: Pointer, right: Pointer, weight: float, plan: Pointer) -> None:
-    box = min(load_vector(left, 0), load_vector(right, 0))
-    store_vector(plan, 0, box)
-    plan[_COSTS] = alone = measure(box, weight) + _shared(left, right, WIDTH)[0]
-    for slots in range(2, WIDTH):
-        plan[_COSTS + slots - 1] = min(alone, _shared(left, right, slots)[0])
+def _join(left: Pointer, right: Pointer, weight: float, draft: Pointer) -> None:
+    """The draft of a node, from its children's."""
+    box, (cost, choices) = min(load_vector(left, 0), load_vector(right, 0)), _shared(left, right, WIDTH)
+    store_vector(draft, 0, box)
+    draft[_COSTS] = whole = measure(box, weight) + cost
+    for slots in range(WIDTH - 1, 1, -1):
+        cost, taken = _shared(left, right, slots)
+        draft[_COSTS + slots - 1], choices = min(whole, cost), choices << _CHOICE_BITS | taken * (cost <= whole)
+    as_short_integers(draft)[_NOTE] = choices << _CHOICE_BITS
+
+
+@jit
+def _fill_leaf(source: Source, order: Pointer, link: Link, leaf: Pointer, faces: Pointer) -> None:
+    points, cells, corners = source
+    for j in range(LEAF_CELLS):
+        at = link.first + (j if j < link.size else 0)
+        faces[j] = order[at] if j < link.size else -1
+        # Leaves come roughly from the end of the order to its start.
+        prefetch(advance(cells, corners * int64(order[max(at - 4 * AHEAD, 0)])))
+        for k in range(corners):
+            prefetch(advance(points, 3 * int64(cells[corners * order[max(at - 2 * AHEAD, 0)] + k])))
+            lanes = advance(leaf, CORNER * k + j)
+            lanes[0], lanes[LEAF_CELLS], lanes[2 * LEAF_CELLS] = corner_of(source, order[at], k)
 
 
 @kernel(
@@ -164,30 +177,29 @@ def _fill_leaves(
     faces: Array,
     plans: Array,
 ) -> None:
-    """Also plans every node, from the leaves up, and measures the reach."""
-    number, corners = len(leaves), cells.shape[1]
-    for node in range(len(links) - 1, -1, -1):
-        (first, count), plan = link_of(pointer(links), node), advance(pointer(plans), _PLAN * node)
-        if not count:
-            left = advance(pointer(plans), _PLAN * first)
-            _plan(left, advance(left, _PLAN), float32(weight), plan)
-            continue
-        number -= 1
-        leaf = advance(pointer(leaves), CORNER * corners * number)
-        for j in range(LEAF_CELLS):
-            at = first + (j if j < count else 0)
-            faces[number, j] = order[at] if j < count else -1
-            # Leaves come roughly from the end of the order to its start.
-            prefetch(advance(pointer(cells), corners * int64(order[max(at - 4 * AHEAD, 0)])))
-            for k in range(corners):
-                prefetch(advance(pointer(points), 3 * int64(cells[order[max(at - 2 * AHEAD, 0)], k])))
-                for i in range(3):
-                    leaf[CORNER * k + LEAF_CELLS * i + j] = points[cells[order[at], k], i]
-        _bound_leaf(leaf, corners, pointer(measures), plan)
-        store_vector(plan, _COSTS, in_singles(0.0))
-        as_short_integers(plan)[_LEAF_NUMBER] = number
-    for i in range(WIDTH):
-        measures[REACH] = max(measures[REACH], abs(plans[ROOT, i]))
+    """Also plans every node and measures the reach. Taken from the last, siblings find their drafts on a stack."""
+    source, number = Source(pointer(points), pointer(cells), cells.shape[1]), len(leaves)
+    drafts, pair, waiting = room(float32(0), _DRAFTS), room(float32(0), _PAIR), 0
+    for second in range(len(links) - 1, -1, -2):
+        for node in range(max(second - 1, ROOT), second + 1):
+            link, draft = link_of(pointer(links), node), advance(pair, _DRAFT * (node == second))
+            if link.size:
+                number -= 1
+                leaf = advance(pointer(leaves), leaves.shape[1] * number)
+                _fill_leaf(source, pointer(order), link, leaf, advance(pointer(faces), LEAF_CELLS * number))
+                _bound_leaf(leaf, source.corners, pointer(measures), draft)
+                store_vector(draft, _COSTS, in_singles(0.0))
+                as_short_integers(draft)[_NOTE] = number
+            else:
+                waiting -= 1
+                for at in (0, _COSTS):
+                    store_vector(draft, at, load_vector(drafts, _DRAFT * waiting + at))
+            store_vector(pointer(plans), WIDTH * node, load_vector(draft, 0))
+        if second != ROOT:
+            _join(pair, advance(pair, _DRAFT), float32(weight), advance(drafts, _DRAFT * waiting))
+            waiting += 1
+    for i in range(3):
+        measures[REACH] = max(measures[REACH], max(abs(plans[ROOT, i]), abs(plans[ROOT, UPPER + i])))
 
 
 @jit
@@ -199,14 +211,13 @@ def _choose_children(links: Pointer, plans: Pointer, node: int, children: Pointe
         waiting -= 1
         node, slots = pending[waiting]
         first, size = link_of(links, node)
-        if slots > 1 and not size:
-            cost, taken = _shared(advance(plans, _PLAN * first), advance(plans, _PLAN * (first + 1)), slots)
-            if slots == WIDTH or cost <= plans[_PLAN * node + _COSTS]:
-                pending[waiting], pending[waiting + 1] = _Slots(first + 1, slots - taken), _Slots(first, taken)
-                waiting += 2
-                continue
-        children[count] = node
-        count += 1
+        taken = 0 if size else as_short_integers(plans)[WIDTH * node + _NOTE] >> _CHOICE_BITS * (slots - 1) & WIDTH - 1
+        if taken:
+            pending[waiting], pending[waiting + 1] = _Slots(first + 1, slots - taken), _Slots(first, taken)
+            waiting += 2
+        else:
+            children[count] = node
+            count += 1
     return count
 
 
@@ -224,11 +235,11 @@ def _collapse(links: Array, plans: Array, nodes: Array) -> int:
         for at in range(0, WIDE_NODE, WIDTH):
             store_vector(target, at, in_singles(math.inf if at < HIGHS else -math.inf if at < CHILDREN else 0.0))
         for slot in range(count):
-            plan = advance(pointer(plans), _PLAN * children[slot])
+            plan = advance(pointer(plans), WIDTH * children[slot])
             for i in range(3):
                 target[LOWS + WIDTH * i + slot], target[HIGHS + WIDTH * i + slot] = plan[i], -plan[UPPER + i]
             if link_of(pointer(links), children[slot]).size:
-                as_short_integers(target)[CHILDREN + slot] = ~as_short_integers(plan)[_LEAF_NUMBER]
+                as_short_integers(target)[CHILDREN + slot] = ~as_short_integers(plan)[_NOTE]
             else:
                 as_short_integers(target)[CHILDREN + slot], pending[waiting] = used, _Slots(children[slot], used)
                 used, waiting = used + 1, waiting + 1
