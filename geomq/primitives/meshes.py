@@ -14,6 +14,7 @@ from geomq.primitives import export
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.composite import Composite, array_key, is_general, part_set, parts_alone
 from geomq.primitives.hulls import Point, Segment, Triangle
+from geomq.primitives.mesh_notes import boundary_edges, surface_note
 from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.part_set import read_indices
 from geomq.primitives.shape import Shape, read_assumptions
@@ -43,6 +44,7 @@ class Complex(Composite):
     solid: bool
     pose: Array | None
     _set: CellSet
+    _note = ""  # the one of its assumptions that geomq has added
 
     def __init__(self, vertices: Any, cells: Any, solid: bool | None, pose: Any, dims: tuple[int, ...]) -> None:
         if solid is not None and not isinstance(solid, bool | np.bool_):
@@ -58,13 +60,17 @@ class Complex(Composite):
             refuse(~np.isfinite(floats(vertices)), "vertices", "is beyond the range of floats")
         cells = self._read_cells(self._default_cells(len(vertices)) if cells is None else cells, len(vertices))
         derived = _kernels("cell_index").CellIndex(vertices, cells)
-        rule = derived.closure.rule if solid is None or solid else 0
-        if solid and not rule:
-            raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
+        rule = self._choose_rule(derived, solid)
         vars(self).update(solid=bool(rule), dim=vertices.shape[1], _shared={})
         self._place(CellSet(vertices, cells, rule, derived, {}, None, np.empty(0)), None)
         if pose is not None:
             vars(self).update(vars(self.transformed(pose)))
+
+    def _choose_rule(self, derived: Any, solid: bool | None) -> int:
+        rule = derived.closure.rule if solid is None or solid else 0
+        if solid and not rule:
+            raise InvalidValueError(f"a solid {type(self).__name__} must be closed, but this one has a boundary")
+        return rule
 
     def _default_cells(self, count: int) -> Array:
         raise InvalidTypeError(f"{self._cells_name} must be given")
@@ -175,7 +181,7 @@ class Complex(Composite):
 
     def _arguments(self) -> dict[str, Any]:
         cells = {self._cells_name: self._set.cells} if self._corners_per_cell > 1 else {}
-        notes = {"assumptions": list(self.assumptions)} if self.assumptions else {}
+        notes = {"assumptions": given} if (given := [text for text in self.assumptions if text != self._note]) else {}
         return {"vertices": self._set.vertices} | cells | ({} if self.pose is None else {"pose": self.pose}) | notes
 
     def _identity(self) -> tuple[Any, ...]:
@@ -222,6 +228,7 @@ class Mesh(Complex):
     """
 
     _corners_per_cell, _cells_name = 3, "faces"
+    _is_guessed = False  # whether it is a surface only because it is open
 
     def __init__(
         self, vertices: Any, faces: Any, solid: bool | None = None, pose: Any = None, *, assumptions: Any = ()
@@ -235,7 +242,21 @@ class Mesh(Complex):
         return self._set.cells
 
     def _arguments(self) -> dict[str, Any]:
-        return super()._arguments() | {"solid": self.solid}
+        return super()._arguments() | {"solid": None if self._is_guessed else self.solid}
+
+    def _choose_rule(self, derived: Any, solid: bool | None) -> int:
+        rule, given = super()._choose_rule(derived, solid), self.assumptions
+        is_guessed = solid is None and not rule
+        note = surface_note(derived.closure.boundary) if is_guessed else ""
+        assumptions = tuple(sorted({*given, note})) if note else given
+        vars(self).update(_is_guessed=is_guessed, _note=note, assumptions=assumptions)
+        return rule
+
+    def __repr__(self) -> str:
+        if not self._is_guessed:
+            return super().__repr__()
+        why = boundary_edges(self._set.boundary_count)
+        return f"{super().__repr__()[:-1]}, taken as a surface: {why}; solid=True gives it an inside>"
 
     def _as_trimesh(self) -> Any:
         return export.trimesh_mesh(self.vertices, self.faces)

@@ -259,4 +259,4 @@ def test_contacts_name_a_convexity_that_holds_up_to_rounding():
     for shape in (corner, gq.Compound([gq.Sphere([9, 9, 9], 1), corner])):
         assert gq.contact_manifold(shape, PART).assumptions == gq.contact_manifold(PART, shape).assumptions == named
         assert gq.find_contacts([shape, PART]).assumptions == gq.find_contacts([PART], [shape]).assumptions == named
-    assert gq.contact_manifold(gq.Mesh(in_space(SQUARE), FAN[:2]), PART).assumptions == ()
+    assert gq.contact_manifold(gq.Mesh(in_space(SQUARE), FAN[:2], False), PART).assumptions == ()
