@@ -21,6 +21,7 @@ SUITES = [
     "stages",
     "curved",
     "meshes",
+    "trees",
     "scenes",
     "programs",
     "point_sets",
