@@ -70,7 +70,7 @@ def hull_penetration() -> Call:
 
 def mesh_building() -> Call:
     vertices, faces = grid(1400)
-    return lambda: gq.Mesh(vertices, faces)
+    return lambda: gq.distance(gq.Mesh(vertices, faces), gq.Box([0, 0, 2], [1, 1, 1]))
 
 
 def mesh_pair() -> Call:

@@ -113,6 +113,12 @@ REMOVALS = [
         ("mesh pose", "size += 2.0**-48 * terms", "size += 0.0", "cancels_a_far_anchor"),
     ),
     *_in(
+        "kernels/bvh/wide_building.py",
+        ("wide boxes", "_LEAST_OUTWARDS = 2.0**-23,", "_LEAST_OUTWARDS = 0.0,", "hold_their_cells"),
+        ("tiny wide boxes", "2.0**-23, 2.0**-100", "2.0**-23, 0.0", "hold_their_cells"),
+        ("wide boxes of fractions", "2.0 * scale * _blur(value)", "0.0", "floats_cannot_tell_apart"),
+    ),
+    *_in(
         "kernels/bvh/overlap.py",
         ("skew of two trees", "frame.gap + 2.0 * frame.skew", "frame.gap + 0.0 * frame.skew", "sheared_slab"),
         ("crossing triangles", "bound = 8.0 * error * (2.0 * reach", "bound = 0.0 * (2.0 * reach", "cross_or_graze"),
@@ -151,6 +157,7 @@ TESTS = (
     "test_error_bounds.py",
     "test_pose_bounds.py",
     "test_extremes.py",
+    "kernels/test_wide_tree.py",
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
     "plugins/composite/test_convex_meshes.py",

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import geomq as gq
-from geomq.arithmetic.rational import fractions, rationals
+from geomq.arithmetic.rational import floats, fractions, rationals
 from geomq.kernels.bvh.topology import merged
 from geomq.kernels.rays.locate import PARITY, SURFACE, WINDING
 from geomq.plugins.composite.convex_proof import proven_hull
@@ -38,6 +38,11 @@ def excesses(faces):
     return runs - Counter({(q, p): count for (p, q), count in runs.items()})
 
 
+def proper(faces):
+    """Those with three corners, in a standard order."""
+    return sorted(sorted(face) for face in faces if len(set(face)) == 3)
+
+
 def rule_of(faces):
     excess = excesses(faces).values()
     return SURFACE if any(count % 2 for count in excess) else PARITY if excess else WINDING
@@ -58,12 +63,19 @@ def test_against_counting(seed, bodies, repeats, strays, in_fractions):
 
     every, counted = names[faces].tolist(), names[own.counted].tolist()
     once = list({tuple(sorted(face)): face for face in every[::-1]}.values())
-    assert sorted(map(sorted, counted)) == sorted(map(sorted, once if rule_of(once) else every))
+    assert proper(counted) == proper(once if rule_of(once) else every)
     assert own.rule == rule_of(counted) and (own.rule == WINDING or rule_of(once) != WINDING)
     assert {(p, q): count for p, q, count in own.unbalanced_edges.tolist()} == excesses(counted)
     assert own.boundary_count == sum(count % 2 for count in excesses(counted).values())
-    weighed = own.wide.faces[own.wide.weights == 1]
-    assert faces[np.sort(weighed)].tolist() == own.counted.tolist()
+    leaves = own.wide.leaves.reshape(-1, 3, 3, 4).transpose(0, 3, 1, 2)[own.wide.weights == 1]
+    assert sorted(leaves.tolist()) == sorted(floats(own.vertices[own.counted]).tolist())
+    if len(counted) < len(every):
+        corners = [*map(sorted, every)]
+        assert (
+            sorted(own.wide.faces[own.wide.faces >= 0])
+            == sorted(own.tree.order)
+            == sorted({*map(corners.index, corners)})
+        )
 
     joined = names[faces]
     graph = coo_array((np.ones(joined.size), (joined.ravel(), np.roll(joined, 1, axis=1).ravel())), shape=(12, 12))
@@ -95,3 +107,43 @@ def test_repeats_neither_open_nor_empty_a_mesh(body, repeats):
     assert mesh.solid and cell_set(mesh).boundary_count == 0
     assert [cell_set(mesh).encloses(rationals(point).tolist()) for point in PROBES] == inside
     assert (proven_hull(cell_set(mesh)) is not None) == (body == "cube")
+    points, specks = gq.Point(PROBES), gq.Box(PROBES, [0.01, 0.01, 0.01])
+    turn = trimesh.transformations.rotation_matrix(1, [1, 2, 3], [4, 5, 6])
+    speck = soup(CUBE / 100)
+    for found in (
+        mesh.encloses(PROBES),
+        gq.contains(mesh, points),
+        gq.contains(mesh, points, exact=True),
+        gq.contains(mesh.at(turn), points.at(turn)),
+        gq.contains(mesh, specks),
+        gq.intersects(mesh, specks),
+        gq.intersects(mesh, speck.at(np.stack([trimesh.transformations.translation_matrix(at) for at in PROBES]))),
+        gq.signed_distance(mesh, points) < 0,
+        [gq.distance(mesh, gq.Point(point)) == 0 for point in PROBES],
+        [bool(gq.Scene({"mesh": mesh, "speck": speck}).colliding_pairs()) for speck in specks],
+    ):
+        assert list(found) == inside
+
+
+def test_results_number_the_first_of_the_repeats():
+    mesh = soup(np.vstack([CUBE[3:4, ::-1], CUBE, CUBE[:, ::-1]]))
+    outside, firsts = 1 + 1.01 * (CUBE.mean(axis=1) - 1), [1, 2, 3, 0, *range(5, 13)]
+    assert len(mesh.faces) == 25 and gq.query(mesh, gq.Point(outside)).face_a.tolist() == firsts
+    hits = gq.cast_rays(mesh, [1, 1, 1], outside - 1, hits="all")
+    assert hits.ray.tolist() == list(range(12)) and hits.face.tolist() == firsts
+
+
+def test_a_shared_wall_is_not_counted_once():
+    mesh = soup(np.vstack([CUBE, (CUBE * [-1, 1, 1])[:, ::-1]]))
+    assert mesh.solid and len(cell_set(mesh).counted) == 24
+    assert gq.contains(mesh, gq.Point([[-3, 1, 1], [-1, 1, 1], [1, 1, 1], [3, 1, 1]])).tolist() == [0, 1, 1, 0]
+
+
+def test_the_two_sides_of_a_sheet_hold_nothing():
+    mesh = soup(np.vstack([CUBE[:-1], CUBE[:-1, ::-1]]))
+    assert mesh.solid and not gq.contains(mesh, gq.Point(PROBES)).any()
+
+
+def test_an_edge_of_a_polygon_that_is_repeated_cancels():
+    square = [[0, 1], [1, 2], [2, 3], [3, 0]]
+    assert not gq.contains(gq.Polygon([[0, 0], [2, 0], [2, 2], [0, 2]], square + square), gq.Point([1, 1]))

@@ -23,7 +23,10 @@ def shape_of(vertices, corners, rng, count):
     cells = rng.integers(len(vertices), size=(count, corners))
     if corners == 1:
         return gq.PointCloud(vertices)
-    return gq.Mesh(vertices, cells) if corners == 3 and vertices.shape[1] == 3 else gq.Polyline(vertices, cells[:, :2])
+    if corners == 2 or vertices.shape[1] == 2:
+        return gq.Polyline(vertices, cells[:, :2])
+    mesh = gq.Mesh(vertices, cells)
+    return gq.Mesh(vertices, cell_set(mesh).counted)  # without the repeats that the trees would leave out
 
 
 def slots(tree):
@@ -38,7 +41,7 @@ def check(shape):
     (low, high, children), scale = slots(tree), tree.measures[SCALE]
     assert tree.nodes.ctypes.data % 64 == 0 and math.frexp(scale)[0] == 0.5
     assert sorted(tree.faces[tree.faces >= 0]) == list(range(len(own.cells))) and (tree.faces[:, 0] >= 0).all()
-    assert not tree.weights[tree.faces < 0].any() and tree.weights.sum() == len(own.counted)
+    assert (tree.weights == (tree.faces >= 0)).all()
     exact = vertices[own.cells[np.where(tree.faces < 0, tree.faces[:, :1], tree.faces)]]  # leaf, lane, corner, axis
     stored = rationals(tree.leaves.reshape(len(exact), -1, 3, 4).transpose(0, 3, 1, 2))
     assert np.abs(stored - exact).max() <= rationals(tree.measures[BLUR]).item()

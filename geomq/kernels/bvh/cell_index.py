@@ -60,31 +60,38 @@ class CellIndex:
         return self._run(lambda: component_starts(self._merged(), len(self._vertices)))
 
     @Once
-    def _wide_measures(self) -> Array:
-        return wide_measures(self._points, self._cells, not self._is_exact)
+    def _grouped(self) -> tuple[Array, Grouping, Array]:
+        """The cells as the trees take them, their binary tree, and the wide tree's measures."""
+        counted, numbers = (self.closure.counted, self.closure.numbers) if self._cells.shape[1] == 3 else (None, None)
+        return self._run(lambda: self._group(counted, numbers))
 
-    @Once
-    def _grouping(self) -> Grouping:
-        if self._is_exact:
-            return self._run(lambda: group_cells(self._points, self._cells, self._wide_measures, self._squareness))
+    def _group(self, counted: Array | None, numbers: Array | None) -> tuple[Array, Grouping, Array]:
+        cells = self._cells if counted is None else self._cells[counted]
+        measures = wide_measures(self._points, cells, not self._is_exact)
         # The nearest floats may not tell fractions apart that lie far from the origin.
-        return self._run(lambda: group_cells(self._local(), self._cells, np.array([0.0, 0, 0, 1]), self._squareness))
+        points, frame = (self._points, measures) if self._is_exact else (self._local(), np.array([0.0, 0, 0, 1]))
+        grouping = group_cells(points, cells, frame, self._squareness)
+        if numbers is None:
+            return cells, grouping, measures
+        # Repeats that count once are in the trees once: under their lowest number, and wound as the one that counts.
+        wound = self._cells.copy()
+        wound[numbers] = cells
+        return wound, Grouping(grouping.links, numbers[grouping.order]), measures
 
     @Once
     def wide(self) -> WideTree:
         """The tree for rays and points."""
-        counted = self.closure.counted if self._cells.shape[1] == 3 else None
-        given = self._points, self._cells, counted, self._grouping, self._wide_measures, self._squareness
-        return self._run(lambda: build_wide(*given))
+        cells, grouping, measures = self._grouped
+        return self._run(lambda: build_wide(self._points, cells, None, grouping, measures, self._squareness))
 
     @Once
     def tree(self) -> Hierarchy:
         """The tree of oriented boxes, for other shapes."""
-        given = self._cells, self._grouping, self.parts, self.measures, self.wide
+        given = *self._grouped[:2], self.parts, self.measures, self.wide
         return self._run(lambda: build_hierarchy(self._local(), *given))
 
     @Once
     def crown(self) -> tuple[Array, Array]:
         """The nodes and links of that tree's root and its children, which is all that bounds need."""
-        grouping = self._grouping
-        return self._run(lambda: fit_crown(self._local(), self._cells, grouping))
+        cells, grouping, _ = self._grouped
+        return self._run(lambda: fit_crown(self._local(), cells, grouping))

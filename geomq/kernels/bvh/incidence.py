@@ -32,7 +32,8 @@ def renamed(cells: Array, names: Array) -> Array:
 def balance_edges(triangles: Array, count: int, edges: Array = _NO_EDGES) -> tuple[int, int, bool]:
     """How many edges the triangles do not run as often one way as back, and how many lie in an odd number of them.
 
-    Also whether any lies in more than two. `edges` gets the start, end and excess of the first, if it has room.
+    Also whether two edges that lie in more than two share their lower vertex.
+    `edges` gets the start, end and excess of the first, if it has room.
     """
     ends, tallies = np.zeros(count + 1, dtype=np.uint32), np.zeros((count, 2), dtype=np.int32)
     return _balance(triangles, ends, np.empty(triangles.size, dtype=np.int32), tallies, edges)
@@ -125,6 +126,7 @@ def _balance(triangles: Array, ends: Array, others: Array, tallies: Array, edges
     _sort_edges(pointer(triangles), len(triangles), len(tallies), pointer(ends), pointer(others))
     unbalanced = odd = most = start = 0
     for p in range(len(tallies)):
+        crowded = 0
         for at in range(start, ends[p]):
             prefetch(advance(pointer(tallies), 2 * _vertex(pointer(others)[min(at + 2 * _AHEAD, len(others) - 1)])))
             tally = advance(pointer(tallies), 2 * _vertex(pointer(others)[at]))
@@ -132,15 +134,15 @@ def _balance(triangles: Array, ends: Array, others: Array, tallies: Array, edges
         for at in range(start, ends[p]):
             q = _vertex(pointer(others)[at])
             tally = advance(pointer(tallies), 2 * q)
-            most = max(most, tally[0])
+            crowded += tally[0] > 2
             if tally[1] and q != p:
                 if unbalanced < len(edges):
                     edge = advance(pointer(edges), 3 * unbalanced)
                     edge[0], edge[1], edge[2] = (p, q, int64(tally[1])) if tally[1] > 0 else (q, p, -int64(tally[1]))
                 unbalanced, odd = unbalanced + 1, odd + (tally[1] & 1)
             tally[0] = tally[1] = 0
-        start = ends[p]
-    return unbalanced, odd, most > 2
+        start, most = ends[p], max(most, crowded)
+    return unbalanced, odd, most > 1
 
 
 @kernel(reads("int32", 2), writes("int32"))

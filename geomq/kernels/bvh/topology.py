@@ -15,6 +15,7 @@ class Closure(NamedTuple):
     rule: int  # SURFACE if they do not close up
     boundary: int  # the edges that lie in an odd number of triangles, or the ends that lie in an odd number of segments
     counted: Array | None = None  # which triangles count, if some are repeats that do not
+    numbers: Array | None = None  # then, for each that does, the lowest number of one with its corners
 
 
 def merged(vertices: Array) -> Array:
@@ -38,7 +39,7 @@ def closure(cells: Array, count: int) -> Closure:
         ends = np.count_nonzero(np.bincount(cells.ravel()) & 1)
         return Closure(SURFACE if ends else PARITY, int(ends))
     given, is_crowded = _closure_of_all(cells, count)
-    # Unless some edge has three triangles, two repeats are a component of their own, which one alone leaves open.
+    # If the triangles close up without a repeat, then with it, each of its edges lies in three or more.
     if not is_crowded:
         return given
     ranked = np.sort(cells, axis=1)
@@ -47,8 +48,8 @@ def closure(cells: Array, count: int) -> Closure:
         return given
     once = _closure_of_all(cells[counted], count)[0]
     if once.rule == PARITY and (alike := _wound_alike(cells, firsts, count)) is not None:
-        return Closure(WINDING, 0, alike)
-    return once._replace(counted=counted) if once.rule else given
+        return Closure(WINDING, 0, alike, firsts[alike])
+    return Closure(once.rule, 0, counted, firsts[counted]) if once.rule else given
 
 
 def _closure_of_all(triangles: Array, count: int) -> tuple[Closure, bool]:
