@@ -11,8 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import add, clear, load, store
 from geomq.kernels.batch import clipped, solve_plane
 from geomq.kernels.bvh.candidates import CANDIDATE, MARGIN, MOTION, VELOCITY, list_candidates
-from geomq.kernels.bvh.inside import classify
-from geomq.kernels.bvh.morton_order import coherent_order
+from geomq.kernels.bvh.inside import classify, give_sign
 from geomq.kernels.bvh.nearest import CELL_A, CELL_B, FOUND, STEPS, searching
 from geomq.kernels.bvh.node_bounds import local_point, point_gap
 from geomq.kernels.bvh.obb_tree import (
@@ -36,14 +35,12 @@ from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.goal import Goal
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN
 from geomq.programs.descriptions import layout
-from geomq.programs.descriptions.description import Description, kernel_rows, own_blocks, packed
+from geomq.programs.descriptions.description import Description, kernel_rows, packed
 from geomq.programs.descriptions.layout import (
     APART,
-    DISTANCE,
     FAILED,
     FIRST_VERTEX,
     HEADER,
-    LOWER,
     MEET,
     NORMAL,
     POINT_A,
@@ -51,7 +48,6 @@ from geomq.programs.descriptions.layout import (
     POINTS,
     RECORD,
     UNBOUNDED,
-    UPPER,
 )
 from geomq.programs.descriptions.strides import flattened
 from geomq.runtime.jit import INT, Kernel, jit, kernel, reads, writes
@@ -122,8 +118,8 @@ def with_insides(search: Any, is_tree: bool = False) -> Any:
             side = classify(a, rule_a, dim, local, error / pose[LEAST])
             if side == INSIDE and not goal.signed:
                 store(record, POINT_A, add(load(other, HEADER), load(other, FIRST_VERTEX)))
-        if side == INSIDE and goal.signed:
-            record[DISTANCE], record[LOWER], record[UPPER] = -record[DISTANCE], -record[UPPER], -record[LOWER]
+        if goal.signed:
+            give_sign(verdict, side == INSIDE, record)
         elif side == INSIDE:
             clear(record, POINTS)
             store(record, POINT_B, load(record, POINT_A))
@@ -173,17 +169,15 @@ def _over_batch(name: str, solve: Any) -> Kernel:
 
 
 search_bounded, search_plane = searching(solve_spatial, "convex"), searching(solve_plane, "convex")
-solve_point = with_insides(searching(solve_spatial, "point"))
 KERNELS = {
     "tree": _over_batch("tree", with_insides(searching(solve_spatial, "tree"), True)),
     "overlap": _over_batch("overlap", with_insides(overlap, True)),
-    "point": _over_batch("point", solve_point),
     "bounded": _over_batch("bounded", with_insides(search_bounded)),
     "unbounded": _over_batch("unbounded", with_insides(searching(clipped(solve_spatial), "convex"))),
     "plane": _over_batch("plane", with_insides(search_plane)),
 }
 # Queries in a chunk: a few milliseconds of them.
-_CHUNKS = {"tree": 16, "overlap": 64, "point": 2048}
+_CHUNKS = {"tree": 16, "overlap": 64}
 # A search is mostly too quick to be worth a thread, but may meet every pair of cells. So the caller tries it for this
 # many steps, each times the length of b's row: a few tenths of a second at worst.
 _TRIAL, _ENDLESS = 2**22, 2**62
@@ -209,7 +203,7 @@ def search_batch(
         mode = "overlap" if goal.tolerance == math.inf and not kept else "tree"
         other, rows, rule = b.tree, b.poses, b.rule
     else:
-        mode = "unbounded" if not b.bounded else "bounded" if own_blocks(b) else "point"
+        mode = "bounded" if b.bounded else "unbounded"
         mode = "plane" if packed(b).is_hyperplane else mode
         searches = math.prod(broadcast_batches({"a": a.poses.shape[:-1], "b": b.batch_shape}))
         other, rows, rule = a.tree, kernel_rows(b, _PAIRS_PER_SEARCH * searches), 0
@@ -222,12 +216,9 @@ def search_batch(
         budget = np.array([trial], dtype=np.int64)  # of steps; an array, so that it can change under a search
         shared = a.tree.arrays, other.arrays, *flattened(a.poses, rows, batch), dim, goal, a.rule, rule, budget
         room, run = search_room(rows.shape[-1]), KERNELS[mode]
-        is_cloud = mode == "point" and a.poses.ndim == 1 and total > _CHUNKS[mode]
-        order = coherent_order(rows.reshape(total, -1)) if is_cloud else None
 
         def task(start: int, stop: int) -> int:
-            chosen = np.arange(start, stop) if order is None else order[start:stop]
-            return run(*shared, chosen, np.empty(room), *outputs)
+            return run(*shared, np.arange(start, stop), np.empty(room), *outputs)
 
         if total > chunk or task(0, total) > trial:
             budget[:] = _ENDLESS

@@ -17,8 +17,6 @@ from geomq.kernels.bvh.node_bounds import (
     carried,
     carry_node,
     is_larger,
-    local_point,
-    point_gap,
     relate,
 )
 from geomq.kernels.bvh.obb_tree import (
@@ -50,7 +48,6 @@ from geomq.programs.descriptions.layout import (
     LOWER,
     MEET,
     NORMAL,
-    RADIUS,
     RECORD,
     UNDECIDED,
     UPPER,
@@ -59,11 +56,9 @@ from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers, stack
 
 CELL_ROW, _BOX_ROW = HEADER + 12, HEADER + 15
-# The integers that a search keeps: the nearest cells' numbers, the steps of all searches, and where a's cell stands.
-FOUND = 4
-CELL_A, CELL_B, STEPS, _PLACE = range(FOUND)
-# A first cutoff clears the answer by so many slacks that no chain of ties leads down from it.
-_CLEAR = 2.0**32
+# The integers that a search keeps: the nearest cells' numbers, and the steps of all searches.
+FOUND = 3
+CELL_A, CELL_B, STEPS = range(FOUND)
 # A box's distance from a convex set only orders the search and prunes it, so a few digits do.
 _ROUGHLY = Goal(ANY_WIDTH, precision=2.0**-12)
 
@@ -79,9 +74,8 @@ class _Rows(NamedTuple):
 
 
 class _Other(NamedTuple):
-    """A point or a tree, in a's coordinates."""
+    """A second tree, in a's coordinates."""
 
-    point: Vec
     relative: Pointer
     moved: Pointer  # the node of b that was last brought over
     held: Pointer  # its number
@@ -171,15 +165,13 @@ def _splits_a(query: _Query, a: int, b: int) -> bool:
 
 
 def _node_test(solve: Any, mode: str) -> Any:
-    is_point, is_tree = mode == "point", mode == "tree"
+    is_tree = mode == "tree"
 
     @jit
     def bound_node(query: _Query, a: int, b: int) -> float:
         """A lower bound on the distance in the world."""
         node, pose, local = advance(query.a.nodes, NODE * a), query.pose, query.local
         query.found[STEPS] += 1
-        if is_point:
-            return point_gap(node, local.point) * pose[LEAST] - local.loss
         if is_tree:
             if local.held[0] != b:
                 local.held[0] = b
@@ -193,7 +185,7 @@ def _node_test(solve: Any, mode: str) -> Any:
 
 
 def _leaf_test(solve: Any, mode: str) -> Any:
-    is_tree, is_local = mode == "tree", mode != "convex"
+    is_tree = mode == "tree"
 
     @jit
     def solve_cells(
@@ -203,16 +195,15 @@ def _leaf_test(solve: Any, mode: str) -> Any:
         (lower, verdict, way), (row_a, second, _, trial, work) = best, query.rows
         only_verdict = query.for_cells.tolerance == math.inf
         for cell_b in range(in_b.first, in_b.first + in_b.size):
-            far = local.point, local.point, local.point
             if is_tree:
                 p, q, r = corners(b, cell_b)
                 far = carried(local.relative, p), carried(local.relative, q), carried(local.relative, r)
             for cell_a in range(in_a.first, in_a.first + in_a.size):
-                if is_local:
+                if is_tree:
                     own, gap = corners(a, cell_a), (cutoff + local.loss) / pose[LEAST]
                     if clears(way, own, far, gap):
                         continue
-                    middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0) if is_tree else local.point
+                    middle = times(add(add(far[0], far[1]), far[2]), 1.0 / 3.0)
                     heading = times(toward(sub(own[0], middle), sub(own[1], middle), sub(own[2], middle)), -1.0)
                     if clears(heading, own, far, gap):
                         continue
@@ -226,9 +217,9 @@ def _leaf_test(solve: Any, mode: str) -> Any:
                     continue
                 if only_verdict or trial[UPPER] < record[UPPER]:
                     assign(record, 1.0, trial, RECORD)
-                    found[CELL_A], found[_PLACE] = a.order[cell_a], cell_a
+                    found[CELL_A] = a.order[cell_a]
                     found[CELL_B] = b.order[cell_b] if is_tree else -1
-                    if is_local:
+                    if is_tree:
                         way, normal = (0.0, 0.0, 0.0), times(load(trial, NORMAL), 1.0 / pose[LEAST])
                         for k in range(3):
                             way = along(way, normal[k], load(pose, LINEAR + 3 * k))
@@ -247,18 +238,9 @@ def _leaf_test(solve: Any, mode: str) -> Any:
     return solve_cells
 
 
-@jit
-def _guess(tree: Cells, cell: int, point: Vec) -> float:
-    """About how far a point is from a cell."""
-    p, q, r = corners(tree, cell)
-    p, q, r = sub(p, point), sub(q, point), sub(r, point)
-    way = toward(p, q, r)
-    return min(min(dot(way, p), dot(way, q)), dot(way, r)) / math.sqrt(dot(way, way))
-
-
 def searching(solve: Any, mode: str) -> Any:
-    """The search of a tree against a "point" with a radius, any "convex" row that `solve` takes, or a "tree"."""
-    is_point, is_tree = mode == "point", mode == "tree"
+    """The search of a tree against any "convex" row that `solve` takes, or a "tree"."""
+    is_tree = mode == "tree"
     tests = _node_test(solve, mode), _leaf_test(solve, mode)
     traverse = traversal(
         *tests, "pair" if is_tree else "one", nearest_first=True, splits_a=_splits_a, is_spent=_is_spent
@@ -283,46 +265,31 @@ def searching(solve: Any, mode: str) -> Any:
         """
         row_a, second, box = stack(CELL_ROW), stack(CELL_ROW) if is_tree else other, stack(64)
         relative, held = stack(RELATIVE), as_integers(stack(1))
-        has_last = is_point and found[STEPS] > 0 and found[CELL_A] >= 0
         found[CELL_A] = found[CELL_B] = held[0] = -1
         found[STEPS] += 1
         start_row(pose, 3.0, 0.0, row_a)
         start_row(pose, 1.0, 3.0, box)
         box[layout.SIZE] *= 4.0
-        point, share, loss = (0.0, 0.0, 0.0), 0.0, 0.0
+        share, loss = 0.0, 0.0
         slack = 2.0 * SLOP * box[layout.SIZE]
         if is_tree:
             relate(pose, other, relative)
             start_row(other, 3.0, 0.0, second)
             share = 1.0 / dot(load(relative, ROWS), load(relative, ROWS))
             loss, slack = relative[ERROR], 2.0 * relative[ERROR]
-        elif is_point:
-            point, error = local_point(pose, load(other, HEADER), load(other, FIRST_VERTEX), other[layout.SIZE])
-            loss, slack = error + other[RADIUS], 2.0 * error
         if not (2.0**-450 < pose[LEAST] < 2.0**450 and slack < pose[LEAST] * 2.0**100):
             return FAILED
-        spare = _CLEAR * slack
         # Ties are pruned too, at the price of this slack. A verdict has no ties to fear.
         slack = min(slack, 0.125 * goal.tolerance * max(pose[DIAMETER], second[layout.DIAMETER]))
         only_verdict = goal.tolerance == math.inf
         tolerance, precision = (math.inf, 0.0) if only_verdict else (ANY_WIDTH, goal.precision)
         for_cells = Goal(tolerance, goal.margin_below, goal.margin_above, False, precision, 0)
         for_boxes = unsigned(for_cells if only_verdict else _ROUGHLY)
-        local = _Other(point, relative, stack(NODE), held, share, loss)
+        local = _Other(relative, stack(NODE), held, share, loss)
         rows = _Rows(row_a, second, box, stack(RECORD), work)
         query = _Query(a, pose, b, other, local, dim, for_cells, for_boxes, slack, rows, record, found, budget)
-        # The last point's cell gives a first cutoff and nothing more: if it won ties, a batch would differ from its
-        # pairs alone. A search that does not end well within that cutoff is made again without it.
-        first = goal.margin_above if only_verdict else math.inf
-        if has_last and not only_verdict:
-            guess = _guess(a, found[_PLACE], point) * pose[LEAST] * (1.0 + 2.0**-10) - other[RADIUS]
-            first = max(guess, 0.0) + 2.0 * spare if guess < math.inf else math.inf
-        while True:
-            record[UPPER] = math.inf
-            cutoff, best = traverse(a.links, b.links, query, first, _Best(math.inf, APART, (0.0, 0.0, 0.0)))
-            if only_verdict or first == math.inf or record[UPPER] + spare < first:
-                break
-            first = math.inf
+        first, record[UPPER] = goal.margin_above if only_verdict else math.inf, math.inf
+        cutoff, best = traverse(a.links, b.links, query, first, _Best(math.inf, APART, (0.0, 0.0, 0.0)))
         if _is_spent(query) or best.verdict == FAILED:
             return FAILED
         if only_verdict:

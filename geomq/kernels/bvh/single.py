@@ -1,40 +1,20 @@
-"""One search. A point has a kernel of its own, and anything else a batch's, with little Python around it."""
+"""One search, by a batch's kernel, with little Python around it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.kernels.bvh.batch import KERNELS, search_room, solve_point
-from geomq.kernels.bvh.nearest import CELL_A, STEPS
-from geomq.kernels.bvh.obb_tree import TREE_TYPE, Hierarchy, cells_of
+from geomq.kernels.bvh.batch import KERNELS, search_room
+from geomq.kernels.bvh.obb_tree import Hierarchy
 from geomq.kernels.goal import Goal
-from geomq.kernels.single import goal_of, opened
-from geomq.programs.descriptions.layout import DISTANCE, FIRST_VERTEX, RECORD
-from geomq.runtime.jit import BOOL, FLOAT, INT, kernel, reads
-from geomq.runtime.packed_floats import GIVEN, as_bytes
-from geomq.runtime.pointers import advance, as_integers, pointer, stack
+from geomq.programs.descriptions.layout import DISTANCE, RECORD
 
 _AXES, _CHOSEN = np.array([[1, 0, 0]], dtype=np.int64), np.zeros(1, dtype=np.int64)
 _VERDICTS, _CELLS = np.dtype(np.int8), np.dtype(np.int32)
-_POINT_ROOM = search_room(FIRST_VERTEX + 3)
 # A search fails after so many steps, which take a tenth of a second at worst. That of a batch can be interrupted.
 _STEPS = 2**15
 _BUDGET = np.array([_STEPS], dtype=np.int64)
-
-
-@kernel(TREE_TYPE, reads(), INT, GIVEN, FLOAT, FLOAT, BOOL, nogil=False)
-def search_point(
-    tree: Any, pose: Array, rule: int, given: bytes, tolerance: float, margin: float, signed: bool
-) -> tuple[float, bytes, int, int, int]:
-    """As `search_single`, for a point or a ball that travels as in `geomq.kernels.single`."""
-    (point, _, dim, verdict), record, budget = opened(given, given), stack(_POINT_ROOM), as_integers(stack(1))
-    cells, found, goal = cells_of(tree), as_integers(advance(record, RECORD)), goal_of(tolerance, margin, signed, 0)
-    found[CELL_A], found[STEPS], budget[0] = -1, 0, _STEPS
-    if dim:
-        verdict = solve_point(cells, pointer(pose), rule, cells, point, 0, dim, goal, record, budget)
-    return record[DISTANCE], as_bytes(record, RECORD), verdict, found[CELL_A], -1
 
 
 def search_single(

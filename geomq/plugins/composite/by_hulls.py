@@ -15,6 +15,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.distance_programs import Question
 from geomq.errors import InvalidValueError
 from geomq.kernels.goal import ANY_WIDTH
+from geomq.plugins.composite.balls import search_ball, search_balls
 from geomq.plugins.composite.convex_proof import proven_hull
 from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
@@ -95,13 +96,9 @@ def _placed(hull: Any, pose: Array | None) -> tuple[Any, Any]:
 
 def _faces_at(mesh: Complex, numbers: Array, points: Array, workers: int | None) -> Array:
     """The face that each point is on, under the poses of these numbers; or −1."""
-    from geomq.kernels.bvh.batch import Placed, search_batch
-
     cells = cell_set(mesh)
-    placed = Placed(cells.tree, cells.poses.reshape(-1, cells.poses.shape[-1])[numbers], 0)
-    _, verdicts, found = search_batch(
-        placed, Point(np.nan_to_num(points)).description, 3, Question(ANY_WIDTH).goal(), 1, workers
-    )
+    placed = cells._replace(poses=cells.poses.reshape(-1, cells.poses.shape[-1])[numbers], rule=0)
+    _, verdicts, found = search_balls(placed, Point(np.nan_to_num(points)), Question(ANY_WIDTH).goal(), 1, workers)
     return np.where((verdicts == FAILED) | ~np.isfinite(points).all(axis=1), -1, found[:, 0])
 
 
@@ -134,6 +131,6 @@ def search_two_hulls(a: Complex, b: Any, tolerance: float, margin: float, is_bar
 def _face_at(mesh: Complex, point: tuple[float, ...]) -> int:
     if not all(map(math.isfinite, point)):
         return -1
-    cells, row = cell_set(mesh), Point(point).compiled_row
-    _, _, verdict, face, _ = single.search_point(cells.tree.arrays, cells.poses, 0, row, ANY_WIDTH, 0.0, False)
-    return -1 if verdict == FAILED else face
+    found = search_ball(cell_set(mesh), 0, Point(point).compiled_row, ANY_WIDTH, 0.0, False)
+    _, _, _, face, _ = found or (0.0, b"", FAILED, -1, -1)
+    return face

@@ -5,6 +5,7 @@ through the convex pipeline, nearest first.
 """
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -14,10 +15,12 @@ from geomq.arithmetic.rational import Array, float_above
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
+from geomq.plugins.composite.balls import holds_centres, search_balls
 from geomq.plugins.composite.by_hulls import search_hulls
 from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
 from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.parts import search_parts
+from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
 from geomq.primitives.meshes import Complex, cell_set
@@ -50,27 +53,25 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
 def _search_trees(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
     from geomq.kernels.bvh.batch import search_batch
 
-    sides = _as_searched(pairs.a), _as_searched(pairs.b)
-    records, verdicts, cells = search_batch(*sides, pairs.dim, question.goal(), kept, options.workers)
+    asked = question.goal(), kept, options.workers
+    if is_ball(pairs.b):
+        encloses = functools.partial(holds_centres, pairs, workers=options.workers)
+        records, verdicts, cells = search_balls(cell_set(pairs.a), pairs.b, *asked, encloses)
+    else:
+        records, verdicts, cells = search_batch(_as_searched(pairs.a), _as_searched(pairs.b), pairs.dim, *asked)
     table, only_verdict = Table(records, verdicts, {"face": cells}), question.tolerance == math.inf
     open_ = (
         verdicts >= (UNDECIDED if only_verdict else FAILED) if options.compiled else np.ones(len(verdicts), dtype=bool)
     )
     # A support function's cells are solved in floats too, so only they can tell whether rationals were needed.
     falls_back = options.compiled and (isinstance(pairs.b, Complex) or not pairs.b.assumptions)
-    if question.signed:  # a point that may be on the surface may be just inside it too
-        open_ |= verdicts == UNDECIDED
-    elif options.compiled and not kept and open_.any():
+    if options.compiled and not kept and open_.any():
         table.fallbacks.update(np.flatnonzero(open_ & falls_back).tolist())
         _settle(pairs, np.flatnonzero(open_), table, dataclasses.replace(options, value_only=True), question.margin)
         return table
     options = dataclasses.replace(options, value_only=False)
     for flat in np.flatnonzero(open_).tolist():
-        first, second = pairs.at(flat)
-        if question.signed and verdicts[flat] == UNDECIDED and options.compiled:
-            records[flat, LOWER : LOWER + 1] = -records[flat, UPPER : UPPER + 1]
-            continue
-        table.put(flat, _one(first, second, cells[flat], options, question), 0)
+        table.put(flat, _one(*pairs.at(flat), cells[flat], options, question), 0)
         table.fallbacks.update([flat] if falls_back else ())
     return table
 
@@ -113,8 +114,11 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
         while len(found := found[verdicts[some[found[:, 0]]] != MEET]):
             take(some, a, b, found[:step])
             found, step = found[step:], min(4 * step, CELLS)
-    if getattr(pairs.a, "solid", False) or getattr(pairs.b, "solid", False):
-        for flat in flats[verdicts[flats] == APART].tolist():
+    apart = flats[verdicts[flats] == APART]
+    if is_ball(pairs.b) and cell_set(pairs.a).rule and len(apart):
+        verdicts[apart[holds_centres(pairs, apart, options.workers)]] = MEET
+    elif getattr(pairs.a, "solid", False) or getattr(pairs.b, "solid", False):
+        for flat in apart.tolist():
             verdicts[flat] = APART if enclosed_point(*pairs.at(flat)) is None else MEET
     table.unfinished.update(flat for flat in limited if verdicts[flat] == GUESSED)
 

@@ -6,12 +6,15 @@ normal. In a crease it is a mean of several. All of it happens in the tree's coo
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, floats, rationals
+from geomq.arithmetic.rational import Array, floats, fractions, rationals
 from geomq.kernels.goal import ANY_WIDTH, Goal
+from geomq.plugins.composite.balls import search_balls
 from geomq.plugins.convex.proximity import solve_distance
+from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.blocks import Simplex
 from geomq.programs.descriptions.description import Description
@@ -56,13 +59,12 @@ class _Search:
     """The best direction so far at each point, and the slope of the signed distance along it."""
 
     def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None, inside: Inside) -> None:
-        from geomq.kernels.bvh.batch import Placed
         from geomq.kernels.bvh.obb_tree import place
 
         self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
         self.inside = inside
         unmoved = place(np.array([0, 0, 0, 1, *tree.measures[4:]]), np.eye(shape.dim + 1), shape.dim)
-        self.placed = Placed(tree, unmoved, cell_set(shape).rule)
+        self.placed = cell_set(shape)._replace(pose=np.eye(shape.dim + 1), poses=unmoved, chain=None)
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
         self.steps = (_STEP * np.ptp(corners, axis=1).max(axis=1)).clip(_SHORTEST, _LONGEST)
@@ -80,7 +82,7 @@ class _Search:
         """Try directions made from all the cells that meet at some points."""
         from geomq.kernels.bvh.batch import box_poses, candidates
 
-        tree, pose, _ = self.placed
+        tree, pose = self.placed.tree, self.placed.poses
         places, poses = self.points[rows], np.broadcast_to(pose, (len(rows), len(pose)))
         found = candidates(tree, poses, None, box_poses(places, places), _NEAR)[0]
         owners, corners = rows[found[:, 0]], self._corners(found[:, 1])
@@ -108,17 +110,23 @@ class _Search:
         self.best[rows[picks]], self.slopes[rows[picks]] = directions[picks], slopes[picks]
 
     def _slopes(self, points: Array, directions: Array, steps: Array) -> Array:
-        from geomq.kernels.bvh.batch import search_batch
-
-        probes = Description(origin=points + steps[:, None] * directions)
-        records, verdicts, _ = search_batch(self.placed, probes, self.shape.dim, _GOAL, 1, self.workers)
+        probes = points + steps[:, None] * directions
+        records, verdicts, _ = search_balls(
+            self.placed, Point(probes), _GOAL, 1, self.workers, lambda rows: self._holds(probes[rows])
+        )
         gaps = np.where(verdicts == FAILED, 0.0, records[:, DISTANCE])
         if self.inside is not None:
             own = cell_set(self.shape)
-            places = own.anchor + own.unit * (points + steps[:, None] * directions)
+            places = own.anchor + own.unit * probes
             rows = np.flatnonzero(gaps > 2.0**-48 * (1 + np.abs(places).max(axis=1) / own.unit))  # off the cells
             gaps[rows[self.inside(places[rows])]] *= -1
         return gaps / steps
+
+    def _holds(self, probes: Array) -> Array:
+        own = cell_set(self.shape)
+        # Far from the origin, floats lose a step.
+        numbers: Any = fractions if np.abs(own.anchor).max() > 2**8 * own.unit else np.asarray
+        return own.inside(numbers(own.anchor) + numbers(probes * own.unit))
 
     def _corners(self, cells: Array) -> Array:
         return cell_set(self.shape).tree.vertices[cell_set(self.shape).cells[cells], : self.shape.dim]

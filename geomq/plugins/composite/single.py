@@ -16,6 +16,7 @@ from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.balls import search_ball
 from geomq.plugins.composite.by_hulls import search_two_hulls
 from geomq.plugins.composite.points import is_ball, rounded_positions
 from geomq.plugins.composite.table import Pairs
@@ -98,8 +99,7 @@ def _search(
     if given is not None and len(given) == _POINT_BYTES:
         if not (type(other) is Point or is_ball(other)):  # a batch may search another way for the hull of one point
             return None
-        found = single.search_point(own.tree.arrays, own.poses, own.rule, given, tolerance, margin, signed)
-        return None if found[_VERDICT] == FAILED else found
+        return search_ball(own, own.rule, given, tolerance, margin, signed)
     if signed or not isinstance(other, Complex | ConvexShape):
         return None
     if found := search_two_hulls(mesh, other, tolerance, margin, is_bare):

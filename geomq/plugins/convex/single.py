@@ -32,7 +32,6 @@ solve_with_plane = on_first_use(globals(), "geomq.kernels.single", "solve_with_p
 impact_single = on_first_use(globals(), "geomq.kernels.single_impact", "impact_single")
 impact_on_plane = on_first_use(globals(), "geomq.kernels.single_impact", "impact_on_plane")
 signed_single = on_first_use(globals(), "geomq.kernels.epa.single", "signed_single")
-search_point = on_first_use(globals(), "geomq.kernels.bvh.single", "search_point")
 holds_single = on_first_use(globals(), "geomq.kernels.containment", "holds_single")
 
 

@@ -1,0 +1,91 @@
+"""The distance from the origin to a triangle or a segment, in closed form. Cells may come in lanes.
+
+Corners are within a length of two. However thin the cell, the distance is then right to within some dozens of
+roundings, which docs/proofs.md counts.
+"""
+
+import math
+
+from geomq.arithmetic.vectors import Vec, along, cross, dot, sub, times
+from geomq.runtime.jit import jit
+from geomq.runtime.lanes import fused, select
+
+FACE = 3
+# The square of how far within each edge the origin must seem to lie, and what keeps that test clear of underflow.
+_WITHIN, _FAINT = 2.0**-98, 2.0**-700
+
+
+@jit
+def _minor(p: float, q: float, r: float, s: float) -> float:
+    """p·q − r·s by Kahan's method, within two roundings of itself."""
+    product = r * s
+    return fused(p, q, -product) - fused(r, s, -product)
+
+
+@jit
+def _share(start: Vec, edge: Vec) -> float:
+    """How far along an edge its nearest point is. Of an edge with no length, that is the start."""
+    share = -dot(start, edge) / dot(edge, edge)
+    return min(select(share > 0.0, share, 0.0), 1.0)
+
+
+@jit
+def segment_square(start: Vec, end: Vec) -> float:
+    """The square of the distance."""
+    edge = sub(end, start)
+    nearest = along(start, _share(start, edge), edge)
+    return dot(nearest, nearest)
+
+
+@jit
+def _is_within(start: Vec, end: Vec, normal: Vec, margin: float) -> bool:
+    edge = sub(end, start)
+    area = dot(normal, cross(start, edge))
+    return area * abs(area) > margin * dot(edge, edge) + _FAINT
+
+
+@jit
+def _normal(a: Vec, b: Vec, c: Vec) -> Vec:
+    (x, y, z), (u, v, w) = sub(b, a), sub(c, b)
+    return _minor(y, w, z, v), _minor(z, u, x, w), _minor(x, v, y, u)
+
+
+@jit
+def triangle_square(a: Vec, b: Vec, c: Vec) -> tuple[float, float]:
+    """The square of the distance, and where it is reached: on the edge from corner 0, 1 or 2 on, or on the `FACE`."""
+    first, second, third = segment_square(a, b), segment_square(b, c), segment_square(c, a)
+    around = min(min(first, second), third)
+    edge, normal = select(first == around, 0.0, select(second == around, 1.0, 2.0)), _normal(a, b, c)
+    height, square = dot(normal, b), dot(normal, normal)
+    margin = _WITHIN * square
+    is_over = _is_within(a, b, normal, margin) & _is_within(b, c, normal, margin) & _is_within(c, a, normal, margin)
+    return select(is_over, (height * (height / square), FACE), (around, edge))
+
+
+@jit
+def _divided(vector: Vec) -> tuple[Vec, float]:
+    """Its direction and its length. Both are exact along an axis."""
+    length = math.sqrt(dot(vector, vector))
+    return (vector[0] / length, vector[1] / length, vector[2] / length), length
+
+
+@jit
+def nearest_on_face(a: Vec, b: Vec, c: Vec) -> tuple[Vec, Vec, float]:
+    """The nearest point of a triangle's plane, its direction and its distance."""
+    way = _divided(_normal(a, b, c))[0]
+    height = dot(way, b)
+    return times(way, height), times(way, math.copysign(1.0, height)), abs(height)
+
+
+@jit
+def nearest_on_edge(start: Vec, end: Vec) -> tuple[Vec, Vec, float]:
+    """The same for a segment."""
+    edge = sub(end, start)
+    reach, square = -dot(start, edge), dot(edge, edge)
+    nearest = start if reach <= 0.0 else end
+    if 0.0 < reach < square:
+        nearest = along(start, reach / square, edge)
+        # Close to the edge, what rounding leaves along it would turn the direction.
+        nearest = along(nearest, -dot(nearest, edge) / square, edge)
+    way, length = _divided(nearest)
+    return nearest, way, length
