@@ -31,3 +31,9 @@ def scene(vertices: Any, faces: Any) -> Any:
     made = open3d.t.geometry.RaycastingScene(nthreads=1)
     made.add_triangles(tensor(vertices), tensor(faces, np.uint32))
     return made
+
+
+def rays(origins: Any, directions: Any) -> Any:
+    joined = np.empty((len(origins), 6), dtype=np.float32)
+    joined[:, :3], joined[:, 3:] = origins, directions
+    return tensor(joined)
