@@ -81,14 +81,21 @@ def cliffs(source: Any, rng: np.random.Generator) -> Iterator[tuple[str, float]]
     aims, count = np.resize(seams(source), (20_000, 3)), 20_000
     origins, directions, points = origins[:count], directions[:count], rng.uniform(*source.bounds, (count, 3))
     grid = np.resize(np.stack(np.meshgrid(*np.linspace(*source.bounds, 27).T), axis=-1), (count, 3))
-    samples = np.einsum("nk,nkd->nd", rng.dirichlet([1] * 3, count), source.triangles[rng.choice(len(source.faces), count)])
+    samples = np.einsum(
+        "nk,nkd->nd", rng.dirichlet([1] * 3, count), source.triangles[rng.choice(len(source.faces), count)]
+    )
     rays = {
         "": (origins, directions),
         "rays aimed at vertices and edges": (origins, aims - origins),
         "rays down through vertices and edges": (aims + [0, 0, source.scale], [0, 0, -1]),
         "rays that start on the surface": (samples, directions),
     }
-    places = {"": points, "points on the surface": samples, "points at vertices and edges": aims, "points on a grid": grid}
+    places = {
+        "": points,
+        "points on the surface": samples,
+        "points at vertices and edges": aims,
+        "points on a grid": grid,
+    }
     for inputs, run in (
         (rays, lambda given: gq.cast_rays(mesh, *given, workers=1)),
         (places, lambda given: gq.contains(mesh, gq.Point(given), workers=1)),

@@ -16,6 +16,7 @@ from geomq.kernels.bvh.area_tree import AHEAD, UPPER, Grouping, Source, corner_o
 from geomq.kernels.bvh.obb_tree import LEAF_CELLS
 from geomq.kernels.bvh.wide_tree import (
     ANCHOR,
+    AXIS,
     BLUR,
     CHILDREN,
     CORNER,
@@ -32,7 +33,7 @@ from geomq.runtime.jit import BOOL, FLOAT, jit, kernel, reads, writes
 from geomq.runtime.lanes import binade, room
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.prefetch import prefetch
-from geomq.runtime.singles import WIDTH, as_short_integers, in_singles, load_vector, store_vector
+from geomq.runtime.singles import WIDTH, as_short_integers, in_singles, lane, load_vector, store_vector
 
 # A binary node's plan is its box, with an integer in a spare lane: a leaf's number, or an inner node's choices. Those
 # are three bits for each number of slots: how many of them its first child takes, or 0 if it stays whole.
@@ -73,6 +74,7 @@ def build_wide(
     _fill_leaves(points, cells, links, order, measures, weight, leaves, faces, plans)
     nodes = aligned(_collapse(links, plans, plans[:0]), WIDE_NODE, np.float32)
     _collapse(links, plans, nodes)
+    measures[AXIS] = _clearest_axis(nodes)
     weights = faces >= 0
     if counted is not None:
         weights &= counted[faces]
@@ -246,3 +248,24 @@ def _collapse(links: Array, plans: Array, nodes: Array) -> int:
         for slot in range(count, WIDTH):
             as_short_integers(target)[CHILDREN + slot] = -1
     return used
+
+
+@kernel(reads("float32", 2))
+def _clearest_axis(nodes: Array) -> int:
+    """From a random point, a ray meets boxes in proportion to their area across it, and to its own length."""
+    across_x = across_y = across_z = none = in_singles(0.0)
+    for number in range(len(nodes)):
+        node = advance(pointer(nodes), WIDE_NODE * number)
+        x = max(none, load_vector(node, HIGHS) - load_vector(node, LOWS))
+        y = max(none, load_vector(node, HIGHS + WIDTH) - load_vector(node, LOWS + WIDTH))
+        z = max(none, load_vector(node, HIGHS + 2 * WIDTH) - load_vector(node, LOWS + 2 * WIDTH))
+        across_x, across_y, across_z = across_x + y * z, across_y + z * x, across_z + x * y
+    best, least = 0, math.inf
+    for axis in range(3):
+        area, low, high = 0.0, math.inf, -math.inf
+        for slot in range(WIDTH):
+            area += lane(across_x if axis == 0 else across_y if axis == 1 else across_z, slot)
+            low, high = min(low, nodes[0, LOWS + WIDTH * axis + slot]), max(high, nodes[0, HIGHS + WIDTH * axis + slot])
+        if area * (high - low) < least:
+            best, least = axis, area * (high - low)
+    return best

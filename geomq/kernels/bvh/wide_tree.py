@@ -19,8 +19,8 @@ WIDE_NODE, LOWS, HIGHS, CHILDREN = 64, 0, 24, 48
 # A leaf has corner k's coordinate i of its cell j at CORNER·k + 4i + j.
 CORNER = 12
 # The measures. The scale is a power of two. The blur is the most by which a leaf's number differs from a vertex's that
-# is a fraction. No end of a box is larger in size than the reach.
-ANCHOR, SCALE, BLUR, REACH, MEASURES = 0, 3, 4, 5, 6
+# is a fraction. No end of a box is larger in size than the reach. Rays along the axis meet the fewest boxes.
+ANCHOR, SCALE, BLUR, REACH, AXIS, MEASURES = 0, 3, 4, 5, 6, 7
 
 
 class WideTree(NamedTuple):
@@ -48,6 +48,7 @@ class WideCells(NamedTuple):
     scale: float
     blur: float
     reach: float
+    axis: int
 
 
 @jit
@@ -65,6 +66,7 @@ def wide_cells_of(arrays: Any) -> WideCells:
         sizes[SCALE],
         sizes[BLUR],
         sizes[REACH],
+        int(sizes[AXIS]),
     )
 
 
@@ -82,6 +84,7 @@ def wide_at(table: Pointer) -> WideCells:
         sizes[SCALE],
         sizes[BLUR],
         sizes[REACH],
+        int(sizes[AXIS]),
     )
 
 

@@ -71,7 +71,7 @@ def side_by(rule: int, total: int) -> int:
 @jit
 def locate_here(tree: WideCells, rule: int, dim: int, point: Vec, error: float) -> int:
     """`locate`, compiled into its caller."""
-    axis = dim - 1
+    axis = min(tree.axis, dim - 1)
     origin, sense = ordered(point, axis, dim), math.copysign(1.0, point[axis] - tree.anchor[axis])
     slopes, blur = (0.0, 0.0, sense), 3.0 * (error + tree.blur) + TINY
     for _ in range(2):  # a ray along an axis meets the fewest boxes, but on a grid it runs into edges

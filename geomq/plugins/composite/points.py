@@ -35,4 +35,4 @@ def rounded_positions(points: Any) -> Array:
         rows = packed(points.description).rows
         if np.isfinite(rows[..., SIZE]).all():
             return rows[..., HEADER : HEADER + dim] + rows[..., FIRST_VERTEX : FIRST_VERTEX + dim]
-    return floats(points.description.origin)
+    return floats(points.position if type(points) is Point else points.description.origin)

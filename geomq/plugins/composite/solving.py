@@ -15,7 +15,7 @@ from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
 from geomq.plugins.composite.part_containment import holds_parts
-from geomq.plugins.composite.points import rounded_positions
+from geomq.plugins.composite.point_containment import holds_points
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.single import solve_single
 from geomq.plugins.composite.strays import is_clear, stray_point
@@ -45,6 +45,8 @@ def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS,
 @guarded
 def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str, Any]) -> Any:
     _check_composites(a, b)
+    if kind == "containment" and isinstance(inner_shape(b), Point):
+        return holds_points(a, b, options)
     if kind == "containment":
         return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
     if kind == "impact":
@@ -74,12 +76,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     a, b, dim = pairs.a, pairs.b, pairs.dim
     doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
     todo = np.arange(pairs.size)
-    if isinstance(inner_shape(b), Point):
-        result = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
-        outside = ~np.ravel(result.intersects)
-        points[outside] = np.broadcast_to(rounded_positions(b), (*pairs.batch_shape, dim)).reshape(-1, dim)[outside]
-        doubts, todo, pairs.assumptions = Doubt.of(result), todo[:0], result.assumptions
-    elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
+    if has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
             np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
