@@ -81,13 +81,11 @@ def cliffs(source: Any, rng: np.random.Generator) -> Iterator[tuple[str, float]]
     aims, count = np.resize(seams(source), (20_000, 3)), 20_000
     origins, directions, points = origins[:count], directions[:count], rng.uniform(*source.bounds, (count, 3))
     grid = np.resize(np.stack(np.meshgrid(*np.linspace(*source.bounds, 27).T), axis=-1), (count, 3))
-    samples = np.einsum(
-        "nk,nkd->nd", rng.dirichlet([1] * 3, count), source.triangles[rng.choice(len(source.faces), count)]
-    )
+    samples = np.einsum("nk,nkd->nd", rng.dirichlet([1] * 3, count), rng.choice(source.triangles, count))
     rays = {
         "": (origins, directions),
         "rays aimed at vertices and edges": (origins, aims - origins),
-        "rays down through vertices and edges": (aims + [0, 0, source.scale], [0, 0, -1]),
+        "rays down through vertices and edges": (np.add(aims, [0, 0, source.scale]), [0, 0, -1]),
         "rays that start on the surface": (samples, directions),
     }
     places = {

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from geomq.arithmetic import long_integers as long
+from geomq.arithmetic.limbs import short_loops
 from geomq.arithmetic.long_integers import COUNT, NOTHING, WORDS, Long, Span, joined, span_of, vector_span
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec
@@ -17,7 +18,7 @@ from geomq.runtime.jit import jit, kernel, reads
 from geomq.runtime.pointers import Pointer, advance
 
 # The vectors of the workspace. Each step of a pose adds four: its rows and its shift.
-_ORIGIN, _DIRECTION, _CORNERS, _ACROSS, _SIDES, _HEIGHTS, _SPARE, _VECTORS = 0, 1, 2, 5, 8, 11, 14, 18
+_ORIGIN, _DIRECTION, _CORNERS, _ACROSS, _SIDES, _HEIGHTS, _SPEED, _SPARE, _VECTORS = 0, 1, 2, 5, 8, 11, 14, 15, 19
 # A time is a numerator and a positive denominator, one after the other, and takes at most this many words.
 TIME = 2 * WORDS
 # The bits of a coordinate and of a direction together, for which the product of two times' terms has room.
@@ -100,9 +101,15 @@ def following(time: Pointer) -> Pointer:
 
 @jit(inline=False)
 def _write_time(time: Pointer, top: Long, bottom: Long) -> None:
-    factor = -2 if long.sign(bottom) < 0 else 0
-    long.combine(time, top, factor, top)
-    long.combine(denominator(time), bottom, factor, bottom)
+    short_loops()
+    if long.sign(bottom) < 0:
+        long.combine(time, top, -2, top)
+        long.combine(denominator(time), bottom, -2, bottom)
+        return
+    for word in range(1 + 3 * top[COUNT]):
+        time[word] = top[word]
+    for word in range(1 + 3 * bottom[COUNT]):
+        denominator(time)[word] = bottom[word]
 
 
 @jit(inline=False)
@@ -173,44 +180,64 @@ def meet(ray: ExactRay, tree: WideCells, leaf: int, j: int, first: Pointer) -> i
 
 
 @jit(inline=False)
+def _coordinate(out: Long, a: Long, axis: int) -> int:
+    """out = a[axis], as a scalar, and its sign."""
+    short_loops()
+    count = a[COUNT]
+    while count and not a[3 * count - 2 + axis]:
+        count -= 1
+    out[COUNT] = count
+    for k in range(count):
+        out[3 * k + 1], out[3 * k + 2], out[3 * k + 3] = a[3 * k + 1 + axis], 0, 0
+    return long.sign(out)
+
+
+@jit(inline=False)
 def _meet_in_plane(ray: ExactRay, first: Pointer) -> int:
     """The stretch runs between the points where the line meets a corner or passes between two."""
-    work, direction = ray.work, _slot(ray.work, _DIRECTION)
-    top, bottom, spare = _slot(work, _SPARE), _slot(work, _SPARE + 1), _slot(work, _SPARE + 2)
+    work, least, most = ray.work, 0, 0
+    top, bottom, spare, speed = (
+        _slot(work, _SPARE),
+        _slot(work, _SPARE + 1),
+        _slot(work, _SPARE + 2),
+        _slot(work, _SPEED),
+    )
     for axis in range(3):  # the corners' offsets from the line are parallel, and any coordinate tells their ratios
-        long.convert(spare, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)), 0)
-        is_seen = False
+        least, most = 1, -1
         for k in range(3):
-            is_seen |= long.dot(_slot(work, _SIDES + k), _slot(work, _ACROSS + k), spare) != 0
-        if is_seen:
+            sign = _coordinate(_slot(work, _SIDES + k), _slot(work, _ACROSS + k), axis)
+            least, most = min(least, sign), max(most, sign)
+        if least or most:
             break
+    if least > 0 or most < 0:
+        return NOWHERE
+    axis = 0
+    while not _coordinate(speed, _slot(work, _DIRECTION), axis):
+        axis += 1
     for k in range(3):
-        long.dot(_slot(work, _HEIGHTS + k), _slot(work, _CORNERS + k), direction)
-    # The corners and their offsets are spent, and their room holds three times: the least, the greatest, a new one.
-    least, most, new = _slot(work, _CORNERS), _slot(work, _CORNERS + 2), _slot(work, _CORNERS + 4)
+        _coordinate(_slot(work, _HEIGHTS + k), _slot(work, _CORNERS + k), axis)
+    # The corners and their offsets are spent, and their room holds three times.
+    begins = ends = new = _slot(work, _CORNERS)
     outcome = NOWHERE
     for k in range(3):
         side, height = _slot(work, _SIDES + k), _slot(work, _HEIGHTS + k)
         next_side, next_height = _slot(work, _SIDES + (k + 1) % 3), _slot(work, _HEIGHTS + (k + 1) % 3)
-        if side[COUNT] and long.sign(side) != -long.sign(next_side):
-            continue
-        long.dot(spare, direction, direction)
-        if side[COUNT]:
+        if not side[COUNT]:
+            _write_time(new, height, speed)
+        elif long.sign(side) == -long.sign(next_side):
             long.combine(top, next_side, -1, side)
-            long.dot(bottom, top, spare)
+            long.dot(bottom, top, speed)
             long.dot(top, next_side, height)
             long.dot(spare, side, next_height)
             long.combine(top, top, -1, spare)
             _write_time(new, top, bottom)
         else:
-            _write_time(new, height, spare)
-        if outcome == NOWHERE or compare(ray, new, least) < 0:
-            _write_time(least, new, denominator(new))
-        if outcome == NOWHERE or compare(ray, new, most) > 0:
-            _write_time(most, new, denominator(new))
-        outcome = max(outcome, BETWEEN_CORNERS if side[COUNT] else THROUGH_CORNER)
-    if outcome == NOWHERE:
-        return NOWHERE
-    _write_time(first, least, denominator(least))
-    _write_time(following(first), most, denominator(most))
+            continue
+        if outcome != NOWHERE and compare(ray, new, begins) < 0:
+            begins = new
+        elif outcome != NOWHERE and compare(ray, new, ends) > 0:
+            ends = new
+        outcome, new = max(outcome, BETWEEN_CORNERS if side[COUNT] else THROUGH_CORNER), advance(new, TIME)
+    _write_time(first, begins, denominator(begins))
+    _write_time(following(first), ends, denominator(ends))
     return outcome

@@ -38,7 +38,7 @@ from geomq.kernels.rays.local_ray import POSES_TYPE, TINY, Line, invert, local_l
 from geomq.kernels.rays.traversal import STOP, traversal
 from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, address_of, advance, pointer
-from geomq.runtime.singles import as_records, lowest_bit
+from geomq.runtime.singles import as_records, lane, lowest_bit
 
 # In place of a number of contacts.
 _NO_ROOM, _OUT_OF_RANGE = -1, -2
@@ -98,14 +98,18 @@ def _add(query: _Query, leaf: int, j: int, face: int, filled: _Filled) -> _Fille
     if how == NOWHERE:
         return filled
     begins = ends = _Time(first, rounded(exact, first))
-    if how >= BETWEEN_CORNERS:
-        ends = _Time(following(first), rounded(exact, following(first)))
-    if math.isnan(begins.estimate + ends.estimate):
+    if math.isnan(begins.estimate):
         return _Filled(_OUT_OF_RANGE, 0)
-    near, far = query.ray.near, query.ray.far
-    if compare_with(exact, ends.exact, ends.estimate, near) < 0 or compare_with(exact, first, begins.estimate, far) > 0:
+    if compare_with(exact, first, begins.estimate, query.ray.far) > 0:
         return filled
-    if compare_with(exact, first, begins.estimate, near) <= 0:
+    is_early = compare_with(exact, first, begins.estimate, query.ray.near) <= 0
+    if how >= BETWEEN_CORNERS and (is_early or query.asked == ALL):
+        ends = _Time(following(first), rounded(exact, following(first)))
+        if math.isnan(ends.estimate):
+            return _Filled(_OUT_OF_RANGE, 0)
+    if is_early:
+        if compare_with(exact, ends.exact, ends.estimate, query.ray.near) < 0:
+            return filled
         begins = _Time(first, -math.inf)
     if query.asked != ALL:
         order = _order(exact, begins, contacts[0].begins) if count else -1
@@ -124,18 +128,20 @@ def _add(query: _Query, leaf: int, j: int, face: int, filled: _Filled) -> _Fille
 @jit
 def _test_leaf(query: _Query, leaf: int, cutoff: float, filled: _Filled) -> tuple[float, _Filled]:
     speed = query.line.speed
-    mask = crossings(query.tree, query.line, query.dim, leaf, query.ray.near * speed, cutoff).possible
+    met = crossings(query.tree, query.line, query.dim, leaf, query.ray.near * speed, cutoff)
+    mask = met.possible
     while mask:
         j, mask = lowest_bit(mask), mask & (mask - 1)
         face = int64(query.tree.faces[4 * leaf + j])
-        if face >= 0:
-            filled = _add(query, leaf, j, face, filled)
+        if face < 0 or lane(met.low, j) > cutoff:
+            continue
+        filled = _add(query, leaf, j, face, filled)
         if filled.contacts < 0 or (filled.contacts and query.asked == ANY):
             return STOP, filled
-    if filled.contacts and query.asked < ANY:
-        depth = max(query.contacts[0].begins.estimate, query.ray.near) * speed
-        depth += 2.0**-48 * abs(depth) + TINY
-        cutoff = depth if depth < cutoff else cutoff
+        if filled.contacts and query.asked < ANY:
+            depth = max(query.contacts[0].begins.estimate, query.ray.near) * speed
+            depth += 2.0**-48 * abs(depth) + TINY
+            cutoff = depth if depth < cutoff else cutoff
     return cutoff, filled
 
 
