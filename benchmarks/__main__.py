@@ -22,6 +22,7 @@ SUITES = [
     "curved",
     "meshes",
     "trees",
+    "polygons",
     "scenes",
     "programs",
     "point_sets",

@@ -144,6 +144,15 @@ REMOVALS = [
     ),
     *_in("plugins/composite/part_depths.py", ("step out of a union", "-= 2 * steps", "-= 0 * steps", "thinnest_of")),
     *_in("plugins/composite/touching.py", ("step apart", "0.0, -trials[-1][meets]", "0.0, 0.0", "thinnest_of")),
+    *_in(
+        "kernels/planar/predicates.py", ("a point's side", "_FILTER = 2.0**-51", "_FILTER = 0.0", "beside_a_long_edge")
+    ),
+    *_in(
+        "kernels/planar/pairs.py",
+        ("outlines' distance", "_ERROR = 32.0 * UNIT", "_ERROR = 0.0", "outlines_against_fractions"),
+        ("outlines' contact", "blur * blur if blur else -1.0", "-1.0", "proves_no_contact"),
+    ),
+    *_in("kernels/planar/forest.py", ("posed outlines", "max(most, in_x + in_y)", "most", "posed_outlines")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
@@ -160,6 +169,7 @@ TESTS = (
     "kernels/test_wide_tree.py",
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
+    "plugins/composite/test_arrays.py",
     "plugins/composite/test_convex_meshes.py",
     "plugins/composite/test_posed_composites.py",
     "plugins/composite/test_signed.py",

@@ -52,11 +52,16 @@ def adapt(obj: Any, name: str) -> Shape:
 
 def _batch(obj: Any, name: str) -> Shape:
     items = nested(obj, name)
-    many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
-    if many and (batch := call_back(many, items)):
+    if batch := _at_once(items):
         return batch
     shapes = [adapt(item, f"{name}[{', '.join(map(str, at))}]" if at else name) for at, item in np.ndenumerate(items)]
     return ShapeArray(np.fromiter(shapes, dtype=object, count=len(shapes)).reshape(items.shape))
+
+
+def _at_once(items: Any) -> Shape | None:
+    """The batch that the first item's adapter makes of a whole array, if it can."""
+    many = getattr(find_adapter(type(items.flat[0])), "convert_many", None)
+    return call_back(many, items) if many and not isinstance(items.flat[0], Shape) else None
 
 
 def _holds_shapes(obj: Any) -> bool:
@@ -110,7 +115,7 @@ def is_adaptable(obj: Any) -> bool:
     return has_adapter(obj) or _holds_shapes(obj)
 
 
-adapt_parts_with(adapt)
+adapt_parts_with(adapt, _at_once)
 
 
 @guarded

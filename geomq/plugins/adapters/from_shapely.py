@@ -4,12 +4,27 @@ from typing import Any
 
 import numpy as np
 
+from geomq.core.dispatch import find_adapter
 from geomq.core.hooks import Adapter, hookimpl
 from geomq.errors import InvalidValueError
+from geomq.plugins.adapters.shapely_arrays import POINT, outline_array
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Mesh, PointCloud, Polygon, Polyline
 from geomq.primitives.shape import Shape
+
+# In the order of shapely's numbers for them.
+_CLASSES = (
+    "Point",
+    "LineString",
+    "LinearRing",
+    "Polygon",
+    "MultiPoint",
+    "MultiLineString",
+    "MultiPolygon",
+    "GeometryCollection",
+)
+_ENDS = np.arange(2)
 
 
 def _convert(geometry: Any) -> Shape:
@@ -18,6 +33,10 @@ def _convert(geometry: Any) -> Shape:
     kind = geometry.geom_type
     if geometry.is_empty:
         raise InvalidValueError(f"the shapely {kind} is empty")
+    if kind == "LineString" or (kind == "Polygon" and not shapely.get_num_interior_rings(geometry)):
+        points = shapely.get_coordinates(geometry, include_z=geometry.has_z)
+        if kind == "LineString" or points.shape[1] == 2:
+            return (Polygon if kind == "Polygon" else Polyline)(points, np.arange(len(points) - 1)[:, None] + _ENDS)
     # An empty part takes nothing from the union.
     numbered = {i: part for i, part in enumerate(getattr(geometry, "geoms", [geometry])) if not part.is_empty}
     parts = list(numbered.values())
@@ -31,7 +50,7 @@ def _convert(geometry: Any) -> Shape:
     points, owners = shapely.get_coordinates(lines, include_z=has_z, return_index=True)
     if kind.endswith("Point"):
         return Point(points[0]) if kind == "Point" else PointCloud(points)
-    edges = np.flatnonzero(np.diff(owners) == 0)[:, None] + [0, 1]
+    edges = np.flatnonzero(np.diff(owners) == 0)[:, None] + _ENDS
     if not kind.endswith("Polygon"):
         return Polyline(points, edges)
     return _surface(points, owners, edges) if has_z else Polygon(points, edges)
@@ -64,11 +83,20 @@ def _surface(points: Any, owners: Any, edges: Any) -> Shape:
 
 
 def _convert_many(geometries: Any) -> Shape | None:
-    """An array of points is one fast batch. Any other is left to be converted one by one."""
+    """An array of points is a batch of `Point`, and any other flat one has outlines. The rest go one by one."""
     import shapely
 
-    if not shapely.is_geometry(geometries).all() or (shapely.get_type_id(geometries) != 0).any():
+    try:
+        kinds = shapely.get_type_id(geometries)
+    except TypeError:  # some are no geometries
         return None
+    present = np.flatnonzero(np.bincount(kinds.ravel() + 1)) - 1
+    if present[0] < 0:  # some are missing
+        return None
+    if present[-1] != POINT:
+        adapters = (find_adapter(getattr(shapely, _CLASSES[kind])) for kind in present.tolist())
+        are_ours = all(adapter and adapter.convert is _convert for adapter in adapters)
+        return outline_array(geometries, kinds, _convert) if are_ours else None
     has_z = shapely.has_z(geometries)
     if has_z.any() != has_z.all() or shapely.is_empty(geometries).any():
         return None

@@ -1,7 +1,6 @@
 """Distance, intersection and signed distance for composite shapes."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +12,7 @@ from geomq.arithmetic.rational import Array, rational
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.arrays import array_table
 from geomq.plugins.composite.cells import search, show_directions
 from geomq.plugins.composite.parts import show_part_directions
 from geomq.plugins.composite.signed import signed_table
@@ -21,8 +21,8 @@ from geomq.plugins.convex.results import DistanceResult, IntersectionResult
 from geomq.primitives.composite import chain_of, is_general
 from geomq.primitives.compound import Compound, flat_groups, groups_of
 from geomq.primitives.meshes import Complex, has_cells
-from geomq.primitives.posed import exactly_at, inner_shape
-from geomq.primitives.shape import ConvexShape, Shape, element_of
+from geomq.primitives.posed import inner_shape
+from geomq.primitives.shape import ConvexShape, Shape
 from geomq.primitives.shape_array import ShapeArray
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
 
@@ -34,8 +34,9 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
     """A query of kind "distance", "intersection" or "penetration"."""
     pairs, margin = Pairs(a, b), as_scalar(parameters.get("margin", 0.0), "margin")
     cls = IntersectionResult if kind == "intersection" else DistanceResult
-    is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
-    if (kind == "penetration" or margin < 0) and not is_mixed:
+    if isinstance(a, ShapeArray) or isinstance(b, ShapeArray):
+        table = array_table(pairs, kind, options, parameters)
+    elif kind == "penetration" or margin < 0:
         table = signed_table(pairs, kind, options, margin)
     elif (first := _searched(pairs, kind == "distance" or options.value_only)) is None:
         table = _by_parts(pairs, kind, options, parameters)
@@ -51,13 +52,11 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
 
 
 def _searched(pairs: Pairs, takes_nearest: bool) -> Shape | None:
-    """The side whose tree is searched. None if a compound or a mixed batch is to be taken apart.
+    """The side whose tree is searched. None if a compound is to be taken apart.
 
     A search names the nearest part, where a compound's intersection names the one whose verdict is the most decisive.
     """
     a, b = pairs.a, pairs.b
-    if isinstance(a, ShapeArray) or isinstance(b, ShapeArray):
-        return None
     if isinstance(compound := a if isinstance(a, Compound) else b, Compound):
         is_searched = takes_nearest and _is_worth_a_tree(compound, pairs.size)
         return compound if is_searched and _is_measurable(a) and _is_measurable(b) else None
@@ -89,22 +88,11 @@ def _has_faces(shape: Shape) -> bool:
     return has_cells(shape) or (isinstance(shape, Compound) and any(map(has_cells, _leaves(shape))))
 
 
-def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int | None, Array]]:
-    """Split a compound or a mixed batch. Gives two shapes, the flattened pairs that they answer for, the side that is a
-    compound's, and its parts' numbers, which run along the last axis of their batch."""
-    everything, side = np.arange(pairs.size), int(not isinstance(pairs.a, ShapeArray | Compound))
+def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int, Array]]:
+    """Split a compound. Gives two shapes, the flattened pairs that they answer for, the side that is the compound's,
+    and its parts' numbers, which run along the last axis of their batch."""
+    everything, side = np.arange(pairs.size), int(not isinstance(pairs.a, Compound))
     shapes: list[Any] = [pairs.a, pairs.b]
-    side = 1 if isinstance(pairs.b, ShapeArray) and not isinstance(pairs.a, ShapeArray) else side
-    if isinstance(shapes[side], ShapeArray):
-        array, chain = chain_of(shapes[side])
-        numbers, poses = np.atleast_1d(pairs.numbers(array, everything)), chain._replace(batch=pairs.batch_shape)
-        order = np.argsort(numbers, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if pairs.size else ():
-            flat = rows if len(rows) > 1 else rows[0]
-            own = [element_of(shapes[1 - side], pairs.index(flat))] * 2
-            own[side] = functools.reduce(exactly_at, poses.taken(flat).steps, array.shapes.flat[numbers[rows[0]]])
-            yield own[0], own[1], rows, None, np.zeros(1, dtype=int)
-        return
     start, other = 0, shapes[1 - side]
     for group, is_several in flat_groups(shapes[side]):
         count = group.batch_shape[-1] if is_several else 1
@@ -119,8 +107,7 @@ def _by_parts(pairs: Pairs, kind: str, options: Options, parameters: dict[str, A
     for a, b, rows, side, parts in _part_queries(pairs):
         found = Table.of(ask(kind, a, b, whole, **parameters))
         count = len(found.verdicts) // len(parts)
-        if side is not None:
-            found.column("part")[:, side] = np.tile(parts, count)
+        found.column("part")[:, side] = np.tile(parts, count)
         starts = np.broadcast_to(np.arange(count) * len(parts), len(rows))
         # Only a few parts of a large batch decide each row: the nearest, the least bounded, and the most decisive.
         verdicts = found.verdicts.reshape(count, len(parts))

@@ -11,6 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
+from geomq.plugins.composite.arrays import solve_two_outlines
 from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
@@ -38,7 +39,8 @@ _DEFAULTS = Options()
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
     a, b = resolved(a), resolved(b)
-    result = solve_single(kind, a, b, options, parameters)
+    result = solve_two_outlines(kind, a, b, options, parameters) if a.dim == 2 else None
+    result = result or solve_single(kind, a, b, options, parameters)
     return _solve(kind, a, b, options, parameters) if result is None else result
 
 

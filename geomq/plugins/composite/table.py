@@ -208,6 +208,5 @@ class Table:
         name = max(self.solvers, key=lambda name: (len(name), name), default=solver or "wolfe")
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *self.assumptions}))
         records = frozen(self.records).reshape(*batch, self.records.shape[1])
-        return pair_result(
-            cls, pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets)
-        ).extended(**fields)
+        result = pair_result(cls, pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets))
+        return result.extended(**fields) if fields else result

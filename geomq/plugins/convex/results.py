@@ -104,7 +104,7 @@ class _PairResult:
     @guarded
     def _settled(self) -> Array:
         verdicts = self._full_evidence().verdicts
-        if len(left := np.flatnonzero(verdicts == UNDECIDED)):
+        if len(left := (verdicts == UNDECIDED).nonzero()[0]):
             self._program_decides(left, verdicts)
         return verdicts
 
