@@ -30,7 +30,7 @@ _ALL_BINS = _KEYS * _BINS
 # A split by size leaves both children as wide as before, which costs more further down than the heuristic sees.
 _SIZE, _SIZE_HANDICAP = 3, 1.4
 # Of many cells, about so many are binned, unless one's size is more than this share of the spread of their centres.
-_SAMPLE, _LARGE = 2048, 0.125
+_SAMPLE, _LARGE = 1024, 0.125
 # Cells whose centres differ by less than this share of their size, or of the frame, get a frame of their own.
 _CROWDED, _TINY = 2.0**-14, 2.0**-30
 # How many cells ahead vertices are asked for.
@@ -146,7 +146,7 @@ def _leaves(count: int) -> float:
 
 @jit
 def _cheapest_split(
-    items: Pointer, count: int, stride: int, least: Singles, steps: Singles, weight: float, bins: _Bins
+    items: Pointer, count: int, stride: int, by_size: bool, least: Singles, steps: Singles, weight: float, bins: _Bins
 ) -> tuple[int, int]:
     """The key to split by, or −1 if none parts the cells, and the first bin of the second child.
 
@@ -156,13 +156,18 @@ def _cheapest_split(
     first = second = third = fourth = 0
     for run in range(count):
         k = run * stride + ((run * 40503 & 0xFFFF) * stride >> 16)  # scattered, so as not to keep step with a grid
-        places = min(max(in_singles(0.0), (_keys(items, k) - least) * steps), _BINS - 1.0)
-        a, b, c, d = int64(lane(places, 0)), int64(lane(places, 1)), int64(lane(places, 2)), int64(lane(places, 3))
-        first, second, third, fourth = first | 1 << a, second | 1 << b, third | 1 << c, fourth | 1 << d
-        _add(bins, a, _BINS + b, 2 * _BINS + c, 3 * _BINS + d, load_vector(items, WIDTH * k))
+        box, places = load_vector(items, WIDTH * k), (_keys(items, k) - least) * steps
+        a, b, c = int64(lane(places, 0)), int64(lane(places, 1)), int64(lane(places, 2))
+        first, second, third = first | 1 << a, second | 1 << b, third | 1 << c
+        _add(bins, a, box)
+        _add(bins, _BINS + b, box)
+        _add(bins, 2 * _BINS + c, box)
+        if by_size:
+            fourth |= 1 << int64(lane(places, _SIZE))
+            _add(bins, _SIZE * _BINS + int64(lane(places, _SIZE)), box)
     filled[0], filled[1], filled[2], filled[3] = first, second, third, fourth
     empty, best, chosen = in_singles(math.inf), float32(math.inf), -1
-    for key in range(_KEYS):
+    for key in range(_SIZE + by_size):
         mask, box, held, used = filled[key], empty, 0, 0
         while mask:
             at = _BINS * key + lowest_bit(mask)
@@ -181,12 +186,9 @@ def _cheapest_split(
 
 
 @jit
-def _add(bins: _Bins, a: int, b: int, c: int, d: int, box: Singles) -> None:
-    """All are read before any is written. One at a time, LLVM would use masked stores, which are slow."""
-    boxes, counts = bins
-    joined = min(box, boxes[a]), min(box, boxes[b]), min(box, boxes[c]), min(box, boxes[d])
-    counts[a], counts[b], counts[c], counts[d] = counts[a] + 1, counts[b] + 1, counts[c] + 1, counts[d] + 1
-    boxes[a], boxes[b], boxes[c], boxes[d] = joined
+def _add(bins: _Bins, at: int, box: Singles) -> None:
+    # Adding zero keeps LLVM from making this a masked store, which is slow.
+    bins.boxes[at], bins.counts[at] = min(box, bins.boxes[at]) + 0.0, bins.counts[at] + 1
 
 
 @jit
@@ -210,10 +212,12 @@ def _split(source: Source, order: Pointer, count: int, items: Pointer, weight: f
         _reframe(source, order, count, items)
         least, most = _key_range(items, count)
     steps = (_BINS - 0.5) / (most - least + 2.0**-60)
-    stride = max(count // _SAMPLE, 1) if lane(most, _SIZE) < _LARGE * _largest(most - least) else 1
+    size, spread = lane(most, _SIZE), _largest(most - least)
+    stride = max(count // _SAMPLE, 1) if size < _LARGE * spread else 1
+    by_size = size > 0.5 * spread and size > 2.0 * lane(least, _SIZE)  # otherwise it is no use
     key = limit = -1
     while key < 0 < stride:  # a sample may miss the few cells that lie apart
-        key, limit = _cheapest_split(items, count // stride, stride, least, steps, weight, bins)
+        key, limit = _cheapest_split(items, count // stride, stride, by_size, least, steps, weight, bins)
         stride = int64(stride > 1)
     return 0 if key < 0 else _partition(items, order, count, key, lane(least, key), lane(steps, key), float32(limit))
 
