@@ -18,19 +18,19 @@ from benchmarks import open3d_peer
 from benchmarks.measure import Row, in_new_process, peak_bytes, race, seconds, versus
 
 _ROUNDS = 15
-# Each takes a shape or a scene, and some points. A ray's direction is its origin, negated.
+# Each takes a shape and one point or many, or Open3D's scene and one point. A ray's direction is its origin, negated.
 _JOBS: dict[str, tuple[Callable[[Any, Any], object], Callable[[Any, Any], object]]] = {
     "a ray": (
         lambda mesh, points: gq.cast_rays(mesh, points, -points, workers=1).time,
-        lambda scene, points: scene.cast_rays(open3d_peer.tensor(np.hstack([points, -points])), nthreads=1),
+        lambda scene, points: scene.cast_rays(open3d_peer.tensor(np.hstack([points, -points])[None]), nthreads=1),
     ),
     "an inside test": (
         lambda mesh, points: gq.contains(mesh, gq.Point(points), workers=1),
-        lambda scene, points: scene.compute_occupancy(open3d_peer.tensor(points), nthreads=1),
+        lambda scene, points: scene.compute_occupancy(open3d_peer.tensor(points[None]), nthreads=1),
     ),
     "a point's distance": (
         lambda mesh, points: gq.distance(mesh, gq.Point(points), workers=1),
-        lambda scene, points: scene.compute_distance(open3d_peer.tensor(points), nthreads=1),
+        lambda scene, points: scene.compute_distance(open3d_peer.tensor(points[None]), nthreads=1),
     ),
 }
 
@@ -38,7 +38,7 @@ _JOBS: dict[str, tuple[Callable[[Any, Any], object], Callable[[Any, Any], object
 def first_answers(source: Any, job: str) -> list[float]:
     """The time from arrays, from a Trimesh, and Open3D's."""
     vertices, faces, (ours, theirs) = np.array(source.vertices), np.array(source.faces), _JOBS[job]
-    points = source.bounds.mean(axis=0, keepdims=True) + 0.1 * source.extents
+    points = source.bounds.mean(axis=0) + 0.1 * source.extents
     # A Trimesh is converted only once, so each round needs its own.
     fresh = iter([trimesh.Trimesh(vertices, faces, process=False) for _ in range(_ROUNDS + 1)])
     return race(

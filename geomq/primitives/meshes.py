@@ -20,6 +20,8 @@ from geomq.primitives.part_set import read_indices
 from geomq.primitives.shape import Shape, read_assumptions
 from geomq.programs.descriptions.blocks import take
 
+_IDENTITIES = {dim: frozen(np.eye(dim + 1)) for dim in (2, 3)}
+
 
 @functools.cache
 def _kernels(name: str) -> Any:
@@ -86,12 +88,13 @@ class Complex(Composite):
             raise InvalidValueError(f"the {type(self).__name__} is empty: it has no {name}")
         if numbers.ndim != 2 or numbers.shape[1] != self._corners_per_cell:
             raise InvalidValueError(f"{name} must have shape (m, {self._corners_per_cell}), not {numbers.shape}")
-        refuse((numbers < 0) | (numbers >= count), name, f"is out of range: there are {count} vertices")
+        if numbers.item(numbers.argmin()) < 0 or numbers.item(numbers.argmax()) >= count:
+            refuse((numbers < 0) | (numbers >= count), name, f"is out of range: there are {count} vertices")
         return frozen(numbers.astype(np.int32, order="C"))
 
     def _place(self, cells: CellSet, pose: Array | None) -> bool:
         """Returns whether the pose is plainly one that keeps angles."""
-        matrices, own = np.eye(self.dim + 1) if pose is None else pose, vars(self)
+        matrices, own = _IDENTITIES[self.dim] if pose is None else pose, vars(self)
         poses, is_similar = _kernels("obb_tree").place_similar(cells.derived.measures, matrices, self.dim)
         own.pop("vertices", None)
         placed = CellSet(cells.vertices, cells.cells, cells.rule, cells.derived, cells.facts, pose, frozen(poses))

@@ -1,5 +1,6 @@
 """Arrays that start on a cache line, so that no vector in them straddles two."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -9,5 +10,6 @@ _LINE = 64
 
 def aligned(count: int, width: int, kind: type) -> Any:
     """Like `np.empty((count, width), kind)`."""
-    block = np.empty(count * width * np.dtype(kind).itemsize + _LINE, np.uint8)
-    return np.ndarray((count, width), kind, block, -block.ctypes.data % _LINE)
+    block = np.empty(count * width + _LINE, kind)
+    # `block.ctypes.data` takes several times as long.
+    return np.ndarray((count, width), kind, block, -ctypes.addressof(ctypes.c_char.from_buffer(block)) % _LINE)

@@ -41,6 +41,8 @@ def test_rays_points_and_bounds_fit_no_oriented_tree(monkeypatch):
     monkeypatch.setattr(cell_index, "build_hierarchy", None)
     mesh, points = ring(), gq.Point([[2, 0.1, 0], [2, 0, 9]])
     assert height(mesh) == pytest.approx(8.5) and gq.contains(mesh, points).tolist() == [True, False]
+    assert gq.distance(mesh, points) == pytest.approx([0, 8.5]) and gq.signed_distance(mesh.at(POSES), points[0]).all()
+    assert gq.distance(mesh, points[1]) == pytest.approx(8.5)
     moved = mesh.transformed(POSES)
     bounds = bounds_of(moved)
     monkeypatch.undo()

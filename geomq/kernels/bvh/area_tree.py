@@ -73,7 +73,7 @@ def group_cells(points: Array, cells: Array, frame: Array, weight: float) -> Gro
     """The tree of cells on (n, 3) points. `frame` has an anchor, and a scale that brings them within about 1 of it."""
     count = len(cells)
     order, links = np.empty(count, np.int32), np.empty((2 * count, 2), np.int32)
-    used = _group(points, cells, frame, weight, aligned(count + 1, WIDTH, np.float32), order, links)
+    used = _group.unchecked(points, cells, frame, weight, aligned(count + 1, WIDTH, np.float32), order, links)
     links.resize((used, 2), refcheck=False)
     return Grouping(links, order)
 
@@ -211,7 +211,7 @@ def _split(source: Source, order: Pointer, count: int, items: Pointer, weight: f
     if _largest(most - least) < max(_CROWDED * _largest(abs(least)), _TINY):
         _reframe(source, order, count, items)
         least, most = _key_range(items, count)
-    steps = (_BINS - 0.5) / (most - least + 2.0**-60)
+    steps = (_BINS - 0.5) / (most - least + 2.0**-60)  # so no key is beyond the last bin
     size, spread = lane(most, _SIZE), _largest(most - least)
     stride = max(count // _SAMPLE, 1) if size < _LARGE * spread else 1
     by_size = size > 0.5 * spread and size > 2.0 * lane(least, _SIZE)  # otherwise it is no use

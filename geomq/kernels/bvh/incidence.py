@@ -19,14 +19,14 @@ _NO_EDGES = np.empty((0, 3), dtype=np.int32)
 def first_equal_rows(rows: Array) -> Array:
     """For each row of numbers that floats hold, the number of the first that equals it."""
     firsts, bits = np.empty(len(rows), dtype=np.int32), (2 * len(rows)).bit_length()
-    _match(np.ascontiguousarray(rows, dtype=np.float64), bits, np.zeros(1 << bits, dtype=np.int32), firsts)
+    _match.unchecked(np.ascontiguousarray(rows, dtype=np.float64), bits, np.zeros(1 << bits, dtype=np.int32), firsts)
     return firsts
 
 
 def renamed(cells: Array, names: Array) -> Array:
     """`names[cells]`, which may be the cells themselves."""
     result = np.empty(cells.shape, dtype=np.int32)
-    return result if _rename(cells, names, result) else cells
+    return result if _rename.unchecked(cells, names, result) else cells
 
 
 def balance_edges(triangles: Array, count: int, edges: Array = _NO_EDGES) -> tuple[int, int, bool]:
@@ -36,7 +36,7 @@ def balance_edges(triangles: Array, count: int, edges: Array = _NO_EDGES) -> tup
     `edges` gets the start, end and excess of the first, if it has room.
     """
     ends, tallies = np.zeros(count + 1, dtype=np.uint32), np.zeros((count, 2), dtype=np.int32)
-    return _balance(triangles, ends, np.empty(triangles.size, dtype=np.int32), tallies, edges)
+    return _balance.unchecked(triangles, ends, np.empty(triangles.size, dtype=np.int32), tallies, edges)
 
 
 def least_connected(cells: Array, count: int) -> Array:

@@ -35,7 +35,7 @@ _START, _STOP = 0, 1
 def tree_measures(vertices: Array, points: Array, cells: Array) -> Array:
     """The anchor, the unit and the chord. `points` are the vertices as (n, 3) floats."""
     measures = np.zeros(MEASURES)
-    _measure(points, cells, True, measures)
+    _measure.unchecked(points, cells, True, measures)
     if vertices.dtype == object:
         anchor, measures = measures[:UNIT], np.zeros(MEASURES)
         _measure(_shifted(vertices, anchor), cells, False, measures)

@@ -57,28 +57,22 @@ class _Slots(NamedTuple):
 
 
 def wide_measures(points: Array, cells: Array, is_rounded: bool) -> Array:
-    """All but the reach, for (n, 3) points that are the vertices, or the nearest floats if it `is_rounded`."""
+    """All but the reach and the axis, for (n, 3) points: the vertices, or the nearest floats if it `is_rounded`."""
     measures = np.zeros(MEASURES)
-    _choose_frame(points, cells, is_rounded, measures)
+    _choose_frame.unchecked(points, cells, is_rounded, measures)
     return measures
 
 
-def build_wide(
-    points: Array, cells: Array, counted: Array | None, grouping: Grouping, measures: Array, weight: float
-) -> WideTree:
-    """The tree of cells on such points. `counted` has each cell's weight, if any is not one."""
+def build_wide(points: Array, cells: Array, grouping: Grouping, measures: Array, weight: float) -> WideTree:
+    """The tree of the grouped cells, on such points. It completes the measures."""
     links, order = grouping
-    count, measures = (len(links) + 1) // 2, measures.copy()
-    leaves, faces = aligned(count, CORNER * cells.shape[1], np.float64), np.empty((count, LEAF_CELLS), np.int32)
-    plans = aligned(len(links), WIDTH, np.float32)
-    _fill_leaves(points, cells, links, order, measures, weight, leaves, faces, plans)
-    nodes = aligned(_collapse(links, plans, plans[:0]), WIDE_NODE, np.float32)
-    _collapse(links, plans, nodes)
-    measures[AXIS] = _clearest_axis(nodes)
-    weights = faces >= 0
-    if counted is not None:
-        weights &= counted[faces]
-    return WideTree(nodes, leaves, faces, weights.view(np.int8), measures)
+    count = (len(links) + 1) // 2
+    leaves, plans = aligned(count, CORNER * cells.shape[1], np.float64), aligned(len(links), WIDTH, np.float32)
+    faces, weights = np.empty((count, LEAF_CELLS), np.int32), np.empty((count, LEAF_CELLS), np.int8)
+    count = _fill_leaves.unchecked(points, cells, links, order, weight, measures, leaves, faces, weights, plans)
+    nodes = aligned(count, WIDE_NODE, np.float32)
+    _fill_nodes.unchecked(links, plans, nodes, measures)
+    return WideTree(nodes, leaves, faces, weights, measures)
 
 
 @kernel(reads(ndim=2), reads("int32", 2), BOOL, writes())
@@ -165,21 +159,22 @@ def _fill_leaf(source: Source, order: Pointer, link: Link, leaf: Pointer, faces:
 
 
 @kernel(
-    *(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads("int32"), writes(), FLOAT),
-    *(writes(ndim=2), writes("int32", 2), writes("float32", 2)),
+    *(reads(ndim=2), reads("int32", 2), reads("int32", 2), reads("int32"), FLOAT),
+    *(writes(), writes(ndim=2), writes("int32", 2), writes("int8", 2), writes("float32", 2)),
 )
 def _fill_leaves(
     points: Array,
     cells: Array,
     links: Array,
     order: Array,
-    measures: Array,
     weight: float,
+    measures: Array,
     leaves: Array,
     faces: Array,
+    weights: Array,
     plans: Array,
-) -> None:
-    """Also plans every node and measures the reach. Taken from the last, siblings find their drafts on a stack."""
+) -> int:
+    """Also plans every node, and counts the wide ones. Taken from the last, siblings find their drafts on a stack."""
     source, number = Source(pointer(points), pointer(cells), cells.shape[1]), len(leaves)
     drafts, pair, waiting = room(float32(0), _DRAFTS), room(float32(0), _PAIR), 0
     for second in range(len(links) - 1, -1, -2):
@@ -200,8 +195,9 @@ def _fill_leaves(
         if second != ROOT:
             _join(pair, advance(pair, _DRAFT), float32(weight), advance(drafts, _DRAFT * waiting))
             waiting += 1
-    for i in range(3):
-        measures[REACH] = max(measures[REACH], max(abs(plans[ROOT, i]), abs(plans[ROOT, UPPER + i])))
+    for k in range(faces.size):
+        pointer(weights)[k] = pointer(faces)[k] >= 0
+    return _collapse(pointer(links), pointer(plans), room(float32(0), WIDE_NODE), 0)
 
 
 @jit
@@ -223,24 +219,24 @@ def _choose_children(links: Pointer, plans: Pointer, node: int, children: Pointe
     return count
 
 
-@kernel(reads("int32", 2), reads("float32", 2), writes("float32", 2))
-def _collapse(links: Array, plans: Array, nodes: Array) -> int:
-    """Counts the wide nodes, and fills them if there is room for any."""
-    pending, children, spare = room(_Slots(0, 0), _WAITING), room(int64(0), WIDTH), room(float32(0), WIDE_NODE)
+@jit
+def _collapse(links: Pointer, plans: Pointer, nodes: Pointer, step: int) -> int:
+    """Write the wide nodes, so many words apart, and count them."""
+    pending, children = room(_Slots(0, 0), _WAITING), room(int64(0), WIDTH)
     pending[0] = _Slots(ROOT, 0)
     used = waiting = 1
     while waiting:
         waiting -= 1
         node, number = pending[waiting]
-        count = _choose_children(pointer(links), pointer(plans), node, children)
-        target = advance(pointer(nodes), WIDE_NODE * number) if len(nodes) else spare
+        count = _choose_children(links, plans, node, children)
+        target = advance(nodes, step * number)
         for at in range(0, WIDE_NODE, WIDTH):
             store_vector(target, at, in_singles(math.inf if at < HIGHS else -math.inf if at < CHILDREN else 0.0))
         for slot in range(count):
-            plan = advance(pointer(plans), WIDTH * children[slot])
+            plan = advance(plans, WIDTH * children[slot])
             for i in range(3):
                 target[LOWS + WIDTH * i + slot], target[HIGHS + WIDTH * i + slot] = plan[i], -plan[UPPER + i]
-            if link_of(pointer(links), children[slot]).size:
+            if link_of(links, children[slot]).size:
                 as_short_integers(target)[CHILDREN + slot] = ~as_short_integers(plan)[_NOTE]
             else:
                 as_short_integers(target)[CHILDREN + slot], pending[waiting] = used, _Slots(children[slot], used)
@@ -250,7 +246,7 @@ def _collapse(links: Array, plans: Array, nodes: Array) -> int:
     return used
 
 
-@kernel(reads("float32", 2))
+@jit
 def _clearest_axis(nodes: Array) -> int:
     """From a random point, a ray meets boxes in proportion to their area across it, and to its own length."""
     across_x = across_y = across_z = none = in_singles(0.0)
@@ -269,3 +265,11 @@ def _clearest_axis(nodes: Array) -> int:
         if area * (high - low) < least:
             best, least = axis, area * (high - low)
     return best
+
+
+@kernel(reads("int32", 2), reads("float32", 2), writes("float32", 2), writes())
+def _fill_nodes(links: Array, plans: Array, nodes: Array, measures: Array) -> None:
+    _collapse(pointer(links), pointer(plans), pointer(nodes), WIDE_NODE)
+    measures[AXIS] = _clearest_axis(nodes)
+    for i in range(3):
+        measures[REACH] = max(measures[REACH], max(abs(plans[ROOT, i]), abs(plans[ROOT, UPPER + i])))
