@@ -22,6 +22,7 @@ SUITES = [
     "curved",
     "meshes",
     "trees",
+    "solids",
     "polygons",
     "scenes",
     "programs",

@@ -11,15 +11,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, unwrapped
+from geomq.arithmetic.rational import floats
 from geomq.core.queries import query
 from geomq.core.queries import signed_distance as outward_distance
 from geomq.errors import InvalidValueError
 from geomq.plugins.adapters.from_trimesh import mesh as as_mesh
 from geomq.plugins.composite.convexity import convex_hull
 from geomq.plugins.composite.listing import near_cells, pieces
+from geomq.plugins.composite.normals import unit
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Mesh, surface_of
+from geomq.primitives.meshes import Mesh, is_open_solid, surface_of, with_an_inside
 from geomq.primitives.posed import as_inner
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
@@ -223,8 +225,23 @@ def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
 
 @guarded
 def signed_distance(mesh: Any, points: Any) -> Any:
-    """For (m, 3) points: the distances to the surface, positive inside and negative outside."""
-    return 0.0 - outward_distance(_mesh(mesh), _points(points))
+    """For (m, 3) points: the distances to the surface, positive inside and negative outside.
+
+    An open mesh has the inside of its winding number. If trimesh would have given some point the other sign, by the
+    side of its nearest face, there is a warning.
+    """
+    if not is_open_solid(solid := with_an_inside(_mesh(mesh))):
+        return 0.0 - outward_distance(solid, _points(points))
+    result = query(solid, _points(points), "penetration")
+    p, q, r = floats(solid.vertices[solid.faces[result.face_a]]).swapaxes(0, 1) / 2
+    slopes = (unit(np.cross(unit(q - p), unit(r - p))) * result.normal).sum(axis=1)
+    if count := np.count_nonzero((slopes < -1 + 2.0**-20) & (result.distance != 0)):
+        warnings.warn(
+            f"the mesh is open, and by its winding number {count} of the {len(slopes)} points have the other sign than "
+            "by the side of their nearest face, which is trimesh's rule",
+            stacklevel=3,
+        )
+    return 0.0 - result.distance
 
 
 def _mesh(mesh: Any) -> Mesh:

@@ -153,6 +153,16 @@ REMOVALS = [
         ("outlines' contact", "blur * blur if blur else -1.0", "-1.0", "proves_no_contact"),
     ),
     *_in("kernels/planar/forest.py", ("posed outlines", "max(most, in_x + in_y)", "most", "posed_outlines")),
+    *_in(
+        "kernels/winding/angles.py",
+        ("solid angle", "wide * share * 2.5", "wide * 0.0", "near_the_rim"),
+    ),
+    *_in(
+        "kernels/winding/expansions.py",
+        ("far field", "* (3.0 - ratio * 2.0) *", "* 0.0 *", "bounds_hold_it and soup"),
+        ("flat node", "perimeter * lift * 1.25", "perimeter * 0.0", "bounds_hold_it and soup"),
+    ),
+    *_in("kernels/winding/caps.py", ("reach of an inside", ".sum() / 12)", ".sum() * 0)", "bounds_hold_it and sheets")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
@@ -172,6 +182,7 @@ TESTS = (
     "plugins/composite/test_arrays.py",
     "plugins/composite/test_convex_meshes.py",
     "plugins/composite/test_posed_composites.py",
+    "plugins/composite/test_open_meshes.py",
     "plugins/composite/test_signed.py",
     "primitives/test_posed_shapes.py",
     "world/test_scene_rounding.py",

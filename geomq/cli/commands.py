@@ -46,6 +46,9 @@ def command() -> None:
 )
 @click.option("--margin", metavar="LENGTH", help="For intersection: shapes this near count as touching.")
 @click.option("--velocity", metavar="X,Y,Z", help="For impact: how far B moves in unit time.")
+@click.option(
+    "--solid/--surface", default=None, help="Whether mesh files have an inside. By default, those that are closed."
+)
 @click.option("--tolerance", type=float, default=1e-9, show_default=True, help="The relative width of the bounds.")
 @_geometry_options
 def query(**options: Any) -> int:

@@ -6,22 +6,29 @@ from pathlib import Path
 from typing import Any
 
 import geomq as gq
+from geomq.files.meshes import FORMATS
 
 _TABLE = re.compile(r"\.(csv|tsv|txt|xyz|npy)(\.gz)?$", re.IGNORECASE)
+_MESH = re.compile(rf"\.({'|'.join(FORMATS)})(\.gz)?$", re.IGNORECASE)
 
 
 def read(arguments: list[str], options: dict[str, Any]) -> list[Any]:
-    """What each argument holds. The options for tables are taken out of `options`, and serve those that are tables."""
+    """What each argument holds. The options for tables and meshes are taken out of `options`, and serve those."""
     table = {name: value for name in ("columns", "decimal") if (value := options.pop(name)) is not None}
     if table and not any(map(_TABLE.search, arguments)):
         raise gq.InvalidValueError(f"--{next(iter(table))} is for tables of points, and no argument is one")
     if "columns" in table:
         parts = map(str.strip, table["columns"].split(","))
         table["columns"] = [int(part) if part.isdecimal() and len(part) < 9 else part for part in parts]
-    return [_one(argument, table if _TABLE.search(argument) else {}) for argument in arguments]
+    mesh = {} if (solid := options.pop("solid", None)) is None else {"solid": solid}
+    if mesh and not any(map(_MESH.search, arguments)):
+        raise gq.InvalidValueError(
+            f"--{'solid' if solid else 'surface'} is for files of meshes, and no argument is one"
+        )
+    return [_one(text, table if _TABLE.search(text) else mesh if _MESH.search(text) else {}) for text in arguments]
 
 
-def _one(argument: str, table: dict[str, Any]) -> Any:
+def _one(argument: str, keywords: dict[str, Any]) -> Any:
     if argument.lstrip().startswith("{") and not Path(argument[:60]).exists():
         try:
             fields = json.loads(argument)
@@ -29,7 +36,7 @@ def _one(argument: str, table: dict[str, Any]) -> Any:
             raise gq.InvalidValueError(f"{argument[:60]!r} is not JSON: {error}") from None
         return gq.shape_from_dict(fields)
     try:
-        item = gq.load(argument, **table)
+        item = gq.load(argument, **keywords)
     except gq.InvalidValueError as error:
         # Its advice names Python's keywords.
         raise gq.InvalidValueError(re.sub(r" (columns|decimal)=(')?", _as_option, str(error))) from None

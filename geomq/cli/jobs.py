@@ -35,7 +35,10 @@ def query(
         raise click.UsageError("--kind impact needs --velocity, such as 0,0,-1")
     shapes = [gq.PointCloud(item) if isinstance(item, np.ndarray) else item for item in inputs.read([a, b], options)]
     result = gq.query(shapes[0], shapes[1], kind, **options)
-    return _finish(report.fields(result), as_json, plot, *shapes, result)
+    fields = report.fields(result)
+    if fields.get("assumptions"):  # their advice names Python's keyword
+        fields["assumptions"] = [note.replace("; solid=True ", "; --solid ") for note in fields["assumptions"]]
+    return _finish(fields, as_json, plot, *shapes, result)
 
 
 def enclose(function: Callable[..., Any], file: str, plot: str | None, as_json: bool, **options: Any) -> int:

@@ -15,7 +15,7 @@ _PARTS = {
     "complementarity": ("geomq.solvers.pgs",),
     "contact": ("geomq.solvers.contact",),
     "points": ("geomq.solvers.clarkson", "geomq.kernels.extreme_points", "geomq.programs.scan"),
-    "meshes": ("geomq.kernels.bvh", "geomq.kernels.planar", "geomq.kernels.scene"),
+    "meshes": ("geomq.kernels.bvh", "geomq.kernels.planar", "geomq.kernels.winding", "geomq.kernels.scene"),
     "convex": ("geomq.",),
 }
 

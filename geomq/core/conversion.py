@@ -11,6 +11,7 @@ import numpy as np
 from geomq.arithmetic.arrays import is_dask
 from geomq.core.dispatch import find_adapter, find_shape
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
+from geomq.primitives.mesh_notes import is_about_an_inside
 from geomq.primitives.pointset import PointSet
 from geomq.primitives.posed import Posed
 from geomq.primitives.shape import Shape, corners_of, from_arguments
@@ -101,7 +102,7 @@ def adapt_points(obj: Any, name: str) -> PointSet:
     if isinstance(shape, Posed) and shape.pose.ndim == 2 and not isinstance(shape.shape, Posed):
         return adapt_points(shape.shape, name).at(shape.pose)
     points = PointSet(corners_of(shape), name)
-    points.assumptions = shape.assumptions
+    points.assumptions = tuple(note for note in shape.assumptions if not is_about_an_inside(note))
     return points
 
 

@@ -4,7 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from geomq.errors import GeomqError, InvalidValueError, MissingFileError, PluginError
+import numpy as np
+
+from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, MissingFileError, PluginError
 from geomq.files import features, meshes
 from geomq.files.columns import checked_columns
 from geomq.files.faults import Fault
@@ -22,12 +24,14 @@ _KNOWN = ("json", "geojson", "wkt", *meshes.FORMATS, *_TABLES, "npy", *_PROGRAMS
 
 
 @guarded
-def load(path: FilePath, *, columns: Sequence[str | int] | None = None, decimal: str | None = None) -> Any:
+def load(
+    path: FilePath, *, columns: Sequence[str | int] | None = None, decimal: str | None = None, solid: bool | None = None
+) -> Any:
     """What a file holds, going by its extension. Any of them may be gzipped.
 
     JSON, GeoJSON, WKT and meshes give a shape. CSV, TSV, TXT, XYZ and NPY give an (n, d) array of points.
     MPS and QPS give a program. For points, `columns` chooses the coordinates by name or 0-based index, and
-    `decimal` is "." or "," where the numbers leave that open.
+    `decimal` is "." or "," where the numbers leave that open. For meshes, `solid` is as in `Mesh`.
     """
     name = path_name(path)
     kind = os.path.basename(name).lower().removesuffix(".gz").rpartition(".")[2]
@@ -40,13 +44,17 @@ def load(path: FilePath, *, columns: Sequence[str | int] | None = None, decimal:
         raise InvalidValueError(f"decimal is for text files of points, which {name} is not")
     if decimal not in (None, ".", ","):
         raise InvalidValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    if solid is not None and not isinstance(solid, bool | np.bool_):
+        raise InvalidTypeError(f"solid must be True, False or None, not {solid!r}")
+    if solid is not None and kind not in meshes.FORMATS:
+        raise InvalidValueError(f"solid is for files of meshes, which {name} is not")
     chosen = checked_columns(columns)
     if kind in _PROGRAMS:
         return read_mps(name)
     content = read_bytes(name) if kind in (*meshes.FORMATS, "npy") else read_text(name)
     try:
         if isinstance(content, bytes):
-            return read_npy(content, chosen) if kind == "npy" else meshes.read_mesh(content, kind, name)
+            return read_npy(content, chosen) if kind == "npy" else meshes.read_mesh(content, kind, name, solid)
         if kind in _TABLES:
             return read_points(content, chosen, decimal, spatial=kind == "xyz")
         if kind == "wkt":

@@ -15,8 +15,9 @@ from geomq.files.faults import Fault, quoted
 from geomq.files.json_text import parse_json
 from geomq.files.mesh_text import plain_obj, plain_off, plain_ply, plain_stl
 from geomq.files.text import decode_text, read_bytes
-from geomq.primitives.meshes import Mesh
-from geomq.primitives.shape import Shape
+from geomq.primitives.compound import Compound
+from geomq.primitives.meshes import Mesh, with_solid
+from geomq.primitives.shape import Shape, arguments_of, from_arguments
 
 FORMATS = ("stl", "obj", "ply", "off", "glb", "gltf", "3mf", "dae")
 
@@ -27,7 +28,7 @@ _STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes
 _COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 
 
-def read_mesh(data: bytes, kind: str, name: str) -> Shape:
+def read_mesh(data: bytes, kind: str, name: str, solid: bool | None = None) -> Shape:
     import trimesh
 
     buffers: dict[str, bytes] = {}
@@ -49,7 +50,7 @@ def read_mesh(data: bytes, kind: str, name: str) -> Shape:
             scene = trimesh.load(
                 io.BytesIO(data), kind, buffers, force="scene", process=False, skip_materials=True, fix_texture=False
             )
-            return _shape(scene)
+            return _shape(scene) if solid is None else _as_asked(_shape(scene), solid)
     except (GeomqError, Fault, MemoryError):
         raise
     except Exception as error:  # trimesh has no error class of its own
@@ -105,6 +106,14 @@ def _buffers(document: Any, name: str) -> dict[str, bytes]:
             raise Fault(f"the buffer {quoted(uri)} is missing from the file's folder")
         buffers[uri] = buffers[relative] = read_bytes(path)
     return buffers
+
+
+def _as_asked(shape: Shape, solid: bool) -> Shape:
+    """The same, with each mesh a solid or a surface. A file that also has paths or points gives a compound."""
+    if isinstance(shape, Compound):
+        given = arguments_of(shape)
+        return from_arguments(Compound, given | {"parts": [_as_asked(part, solid) for part in given["parts"]]})
+    return with_solid(shape, solid) if isinstance(shape, Mesh) else shape
 
 
 def _shape(scene: Any) -> Shape:

@@ -13,6 +13,8 @@ from geomq.programs.descriptions.description import Description
 
 # What each pose of a chain adds to the size, and the entries below which their product could lose digits to underflow.
 _GROWTH, _LEAST_ENTRY = 8.0, 2.0**-900
+# Beside the rules of crossings: that of an open mesh, whose inside is told by the generalized winding number.
+GENERALIZED = 3
 
 
 class CellSet(NamedTuple):
@@ -59,6 +61,15 @@ class CellSet(NamedTuple):
         The boundary edges are those where that is odd. Of equal vertices, the first stands for all.
         """
         return self.derived.unbalanced
+
+    @property
+    def opening(self) -> Any:
+        """The `Opening` of an open mesh, for its winding number."""
+        if "opening" not in self.facts:
+            from geomq.kernels.winding.caps import Opening
+
+            self.facts.setdefault("opening", Opening(self.vertices, self.cells, self.derived))
+        return self.facts["opening"]
 
     @property
     def anchor(self) -> Array:
@@ -125,9 +136,20 @@ class CellSet(NamedTuple):
 
         if not self.rule:
             return False
-        if self.pose is not None:
-            point = rationals(Motion(self.exact_pose, self.dim, exact=True).back(fractions(point))).tolist()
-        return is_inside(self.vertices, self.counted, self.rule, point)
+        if self.rule == GENERALIZED:
+            return bool(self.wound_side(point))
+        return is_inside(self.vertices, self.counted, self.rule, self._back(point))
+
+    def wound_side(self, point: list[Rational]) -> int:
+        """The side of such a point by one open mesh's winding number. It may be a tie, and is zero outside."""
+        from geomq.kernels.winding.batch import wind_exactly
+
+        return wind_exactly(self.opening, self._back(point))
+
+    def _back(self, point: list[Rational]) -> list[Rational]:
+        if self.pose is None:
+            return point
+        return rationals(Motion(self.exact_pose, self.dim, exact=True).back(fractions(point))).tolist()
 
     def inside(self, points: Array) -> Array:
         """The same for many points, (k, d), in the cells' own frame."""
@@ -137,7 +159,12 @@ class CellSet(NamedTuple):
         if not (self.rule and len(points)):
             return np.zeros(len(points), dtype=bool)
         unmoved = Target(self.wide, self.facts, np.empty((1, 0, 0)), None, points.dtype == object)
-        sides = locate_batch(unmoved, self.rule, in_floats(points), len(points), None)[0]
+        if self.rule == GENERALIZED:
+            from geomq.kernels.winding.batch import wind_batch
+
+            sides = wind_batch(unmoved, self.opening, in_floats(points), len(points), None)
+        else:
+            sides = locate_batch(unmoved, self.rule, in_floats(points), len(points), None)[0]
         inside, own = sides != OUTSIDE, self._replace(pose=None, chain=None)
         for row in np.flatnonzero(sides == UNKNOWN).tolist():
             inside[row] = own.encloses(rationals(points[row]).tolist())

@@ -11,10 +11,10 @@ from geomq.arithmetic.arrays import as_numbers, frozen, refuse, unwrapped
 from geomq.arithmetic.rational import Array, floats
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.primitives import export
-from geomq.primitives.cell_set import CellSet
+from geomq.primitives.cell_set import GENERALIZED, CellSet
 from geomq.primitives.composite import Composite, array_key, is_general, part_set, parts_alone
 from geomq.primitives.hulls import Point, Segment, Triangle
-from geomq.primitives.mesh_notes import boundary_edges, surface_note
+from geomq.primitives.mesh_notes import boundary_edges, surface_note, winding_note
 from geomq.primitives.motion import Motion, is_plain_matrix
 from geomq.primitives.part_set import read_indices
 from geomq.primitives.shape import Shape, read_assumptions
@@ -221,8 +221,28 @@ def surface_of(shape: Any) -> Any:
     return parts_alone(shape)
 
 
+def is_open_solid(shape: Any) -> bool:
+    """Whether a shape is a mesh whose inside is told by the generalized winding number."""
+    return isinstance(shape, Mesh) and shape._set.rule == GENERALIZED
+
+
+def with_solid(mesh: "Mesh", solid: bool | None) -> "Mesh":
+    """The mesh that the constructor gives for another `solid`. It shares this one's trees."""
+    twin = copy.copy(mesh)
+    rule = twin._choose_rule(mesh._set.derived, solid)
+    vars(twin).update(solid=bool(rule), _set=mesh._set._replace(rule=rule))
+    return twin
+
+
+def with_an_inside(mesh: "Mesh") -> "Mesh":
+    """A solid in the place of a mesh that is a surface only because it is open. Any other stays."""
+    return with_solid(mesh, True) if mesh._is_guessed else mesh
+
+
 class Mesh(Complex):
     """A triangle mesh. `solid=None` means solid if it is closed once equal vertices are merged; False, its surface.
+
+    With `solid=True`, an open one holds the points where its generalized winding number has |w| ≥ ½.
 
     >>> import geomq as gq
     >>> corner = Mesh([[0, 0, 0], [3, 0, 0], [0, 3, 0], [0, 0, 3]], [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
@@ -248,18 +268,32 @@ class Mesh(Complex):
         return super()._arguments() | {"solid": None if self._is_guessed else self.solid}
 
     def _choose_rule(self, derived: Any, solid: bool | None) -> int:
-        rule, given = super()._choose_rule(derived, solid), self.assumptions
-        is_guessed = solid is None and not rule
-        note = surface_note(derived.closure.boundary) if is_guessed else ""
+        given = tuple(text for text in self.assumptions if text != self._note)
+        rule, note = 0 if solid is not None and not solid else derived.closure.rule, ""
+        if solid is None and not rule:
+            note = surface_note(derived.closure.boundary)
+        elif solid and not rule:
+            boundary = derived.closure.boundary
+            rule, note = GENERALIZED, winding_note(boundary, len(derived.unbalanced) - boundary)
         assumptions = tuple(sorted({*given, note})) if note else given
-        vars(self).update(_is_guessed=is_guessed, _note=note, assumptions=assumptions)
+        vars(self).update(_is_guessed=solid is None and not rule, _note=note, assumptions=assumptions)
         return rule
 
+    def _bounds(self) -> tuple[Array, Array]:
+        lower, upper = super()._bounds()
+        if self._set.rule != GENERALIZED:
+            return lower, upper
+        with np.errstate(all="ignore"):  # where sheets lie on each other, the inside reaches beyond them
+            stretch = self._set.poses[..., _kernels("obb_tree").MOST, None]
+            halo = np.nan_to_num(self._set.opening.halo * stretch, nan=np.inf)
+            return np.nextafter(lower - halo, -np.inf), np.nextafter(upper + halo, np.inf)
+
     def __repr__(self) -> str:
-        if not self._is_guessed:
-            return super().__repr__()
-        why = boundary_edges(self._set.boundary_count)
-        return f"{super().__repr__()[:-1]}, taken as a surface: {why}; solid=True gives it an inside>"
+        text = super().__repr__()
+        if self._is_guessed:
+            why = boundary_edges(self._set.boundary_count)
+            return f"{text[:-1]}, taken as a surface: {why}; solid=True gives it an inside>"
+        return f"{text[:-1]} by its winding number>" if self._set.rule == GENERALIZED else text
 
     def _as_trimesh(self) -> Any:
         return export.trimesh_mesh(self.vertices, self.faces)

@@ -17,7 +17,7 @@ from geomq.primitives.box import Box
 from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, Mesh, cell_set
+from geomq.primitives.meshes import Complex, Mesh, cell_set, is_open_solid
 from geomq.primitives.posed import Posed, resolved
 from geomq.primitives.round import Sphere
 from geomq.primitives.shape import ConvexShape, Shape, bounds_of
@@ -139,7 +139,7 @@ def _bounded_row(shape: Any) -> Array | None:
 def _row(shape: Any) -> tuple[int, Array]:
     if (row := _bounded_row(shape)) is not None:
         return CONVEX, row
-    if isinstance(resolved(shape), Complex):
+    if isinstance(resolved(shape), Complex) and not is_open_solid(resolved(shape)):
         cells = cell_set(resolved(shape))
         return TREE, np.frombuffer(cells.poses.tobytes() + np.int64(cells.rule).tobytes() + cells.tree.arrays.tobytes())
     if isinstance(shape, ConvexShape) and shape.dim <= 3 and packed(shape.description).is_hyperplane:
@@ -150,7 +150,7 @@ def _row(shape: Any) -> tuple[int, Array]:
 
 
 def _source(shape: Any) -> _Source | None:
-    if not can_follow(shape):
+    if not can_follow(shape) or is_open_solid(_own(shape)):
         return None
     source = _tree_source(shape) if isinstance(_own(shape), Complex) else _convex_source(shape)
     return source if source and source.magnitude <= source.shift else None

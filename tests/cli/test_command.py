@@ -185,3 +185,18 @@ def test_a_posed_shape_is_read_from_its_file(run):
     assert run(f"query posed.json '{SPHERE}' --json")["distance"] == 2
     assert run("ball posed.json --json")["center"] == [1.5, 0.5]
     assert run("extreme posed.json --json --plot posed.png")["count"] == 3
+
+
+def test_an_open_mesh_says_that_it_is_a_surface_and_can_be_a_solid(run, tmp_path):
+    ring = (tmp_path / "examples" / "ring.obj").read_text()
+    count = ring.count("\nv ") + ring.startswith("v ")
+    (tmp_path / "decal.obj").write_text(f"{ring}\nv 5 0 0\nv 6 0 0\nv 5 1 0\nf {count + 1} {count + 2} {count + 3}\n")
+    asked = """'{"type": "Point", "position": [1, 0, 0]}' --kind containment"""
+    assert re.search(r"contains +no.*a surface.*3 boundary edges; --solid", run(f"query decal.obj {asked}"), re.DOTALL)
+    solid = run(f"query decal.obj {asked} --solid --json")
+    assert solid["contains"] and "winding number" in solid["assumptions"][0]
+    surface = run(f"query examples/ring.obj {asked} --surface --json")
+    assert not surface["contains"] and not surface["assumptions"] and not run("ball decal.obj --json")["assumptions"]
+    assert "--solid is for files of meshes" in run(f"query square.wkt {asked} --solid", 2)
+    with pytest.raises(gq.InvalidValueError, match="solid is for files of meshes"):
+        gq.load("square.wkt", solid=True)

@@ -98,7 +98,13 @@ def component_starts(cells: Array, count: int) -> Array:
 
 
 def is_inside(vertices: Array, cells: Array, rule: int, point: list[Rational]) -> bool:
-    """Whether a point that is not on the surface is inside it, exactly.
+    """Whether a point that is not on the surface is inside it, exactly."""
+    total = crossing_sum(vertices, cells, point)
+    return bool(total & 1 if rule == PARITY else total)
+
+
+def crossing_sum(vertices: Array, cells: Array, point: list[Rational]) -> int:
+    """The crossings of a ray from such a point. Those of triangles have signs.
 
     The ray runs along the last axis, from the point moved by (ε, ε²) along the others, so it meets no edge.
     """
@@ -119,7 +125,7 @@ def is_inside(vertices: Array, cells: Array, rule: int, point: list[Rational]) -
             and (sign := signs.pop()) * sum(area * p[2] for area, p in zip(areas, cell, strict=True)) > 0
         ):
             total += sign
-    return bool(total & 1 if rule == PARITY else total)
+    return total
 
 
 def _sign(*terms: Rational) -> int:

@@ -158,13 +158,22 @@ def locate_batch(target: Target, rule: int, points: Array, count: int, workers: 
     def roughly(start: int, stop: int) -> None:
         unknown.append(locate_in_floats(tree, target.poses, rule, points, start, stop, target.inverses(), sides))
 
-    def exactly(start: int, stop: int) -> None:
-        room = target.inverses(), target.work(), np.empty(2 * TIME, dtype=np.int64)
-        locate_exactly(tree, span, target.poses, rule, points, chosen[start:stop], *room, sides)
-
     _over(roughly, count, target, False, workers)
     if not any(unknown):
         return sides, _NO_NUMBERS
-    chosen, span = np.flatnonzero(sides == UNKNOWN), target.span
-    _over(exactly, len(chosen), target, True, workers)
+    chosen = np.flatnonzero(sides == UNKNOWN)
+    locate_chosen(target, rule, points, chosen, sides, np.empty((0, 4)), workers)
     return sides, chosen
+
+
+def locate_chosen(
+    target: Target, rule: int, points: Array, chosen: Array, sides: Array, counts: Array, workers: int | None
+) -> None:
+    """The exact stage alone: see `locate_exactly`."""
+    shared = tuple(target.tree), target.span, target.poses, rule, points
+
+    def exactly(start: int, stop: int) -> None:
+        room = target.inverses(), target.work(), np.empty(2 * TIME, dtype=np.int64)
+        locate_exactly(*shared, chosen[start:stop], *room, sides, counts[start:stop])
+
+    _over(exactly, len(chosen), target, True, workers)

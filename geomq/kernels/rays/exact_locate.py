@@ -69,6 +69,7 @@ _traverse = traversal(_count_leaf, True)
     writes(),
     *[writes("int64")] * 2,
     writes("int8"),
+    writes(ndim=2),
 )
 def locate_exactly(
     arrays: Any,
@@ -81,11 +82,15 @@ def locate_exactly(
     work: Array,
     times: Array,
     sides: Array,
+    counts: Array,
 ) -> None:
-    """Fill the sides of the chosen points. One stays UNKNOWN if its numbers are fractions, or span too many binades."""
+    """Fill the sides of the chosen points. One stays UNKNOWN if its numbers are fractions, or span too many binades.
+
+    Unless it is empty, `counts` gets each one's direction and signed crossings.
+    """
     tree, dim = wide_cells_of(arrays), points.shape[1]
     poses, held = poses_of(placing, dim), -1
-    for k in chosen:
+    for at, k in enumerate(chosen):
         if poses.steps and shape_of(poses, k) != held:
             held = shape_of(poses, k)
             invert(poses, held, pointer(inverses))
@@ -100,5 +105,8 @@ def locate_exactly(
             cutoff, count = _traverse(tree, line, query, 0.0, far, _Count(0, True))
             if cutoff == STOP or rule > PARITY or rule == SURFACE or count.is_clean:
                 side = ON_SURFACE if cutoff == STOP else UNKNOWN if rule > PARITY else side_by(rule, count.total)
+                if len(counts):
+                    counts[at, 0], counts[at, 1], counts[at, 2] = direction
+                    counts[at, 3] = count.total
                 break
         sides[k] = side

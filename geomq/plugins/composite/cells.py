@@ -22,8 +22,9 @@ from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.plugins.composite.winding import search_open
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
-from geomq.primitives.meshes import Complex, cell_set
+from geomq.primitives.meshes import Complex, cell_set, is_open_solid
 from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, UNDECIDED, UPPER
 
 _ROUGHLY = Options(tolerance=1e-3)
@@ -38,6 +39,8 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     """
     if not isinstance(pairs.a, Complex):
         return search_parts(pairs, options, question)
+    if is_open_solid(pairs.a) or is_open_solid(pairs.b):
+        return search_open(pairs, options, question, kept, search)
     table = None
     if options.compiled and not question.signed:
         table = None if kept or question.margin else locate_points(pairs, options.workers)

@@ -18,7 +18,7 @@ from geomq.plugins.composite.convex_proof import proven_hull
 from geomq.plugins.composite.walls import Walls, walls_of
 from geomq.primitives.composite import Composite, chain_of, is_general, is_solid, part_set, unposed
 from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, Mesh, cell_set
+from geomq.primitives.meshes import Complex, Mesh, cell_set, is_open_solid
 from geomq.primitives.posed import exactly_at
 from geomq.primitives.poses import are_rigid
 from geomq.primitives.shape import Shape, adopt
@@ -113,6 +113,8 @@ def _corners(shape: Complex) -> _Corners | None:
 
 def _decide(shape: Complex) -> _Corners | None:
     """A pose keeps convexity, so only the stored vertices are looked at."""
+    if is_open_solid(shape):  # its hull would put a lid on it
+        return None
     used, cells = np.unique(cell_set(shape).cells, return_inverse=True)
     if proven_hull(cell_set(shape)):
         return _Corners(used, True)

@@ -71,9 +71,12 @@ def enclosed_point(a: Any, b: Any) -> list[Any] | None:
 
 def _witnesses(outer: Any, inner: Any) -> Iterator[list[Any]]:
     """A point of each connected piece of `inner`, if `outer` has an inside for it to be in."""
-    if not getattr(outer, "solid", False):
-        return
-    if isinstance(inner, Complex):
-        yield from rationals(cell_set(inner).exact_points(cell_set(inner).tree.parts[1:])).tolist()
+    return piece_points(inner) if getattr(outer, "solid", False) else iter(())
+
+
+def piece_points(shape: Any) -> Iterator[list[Any]]:
+    """An exact point of each connected piece of one shape of cells, or of a convex one."""
+    if isinstance(shape, Complex):
+        yield from rationals(cell_set(shape).exact_points(cell_set(shape).derived.parts)).tolist()
     else:
-        yield FactoredProgram(inner.description.explicit, Description(origin=[0] * inner.dim)).offset
+        yield FactoredProgram(shape.description.explicit, Description(origin=[0] * shape.dim)).offset

@@ -1,6 +1,7 @@
 """Signed distance and negative margins: of any composite from a point, sphere or half-space, and of convex shapes."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,11 @@ from geomq.plugins.composite.walls import are_simplex_walls
 from geomq.primitives.composite import is_general, is_solid
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, has_cells, surface_of
+from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid, surface_of
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import element_of
 from geomq.primitives.unbounded import HalfSpace
-from geomq.programs.descriptions.layout import APART, DISTANCE, LOWER, MEET, POINTS, UNDECIDED, UPPER
+from geomq.programs.descriptions.layout import APART, DISTANCE, GUESSED, LOWER, MEET, POINTS, UNDECIDED, UPPER
 
 
 def signed_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
@@ -121,7 +122,8 @@ def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Ta
     if kept == 1:
         return table
     records, radii = table.records, np.broadcast_to(radii, pairs.batch_shape).ravel()
-    is_inside = (table.verdicts == MEET) & (records[:, LOWER] < 0)
+    is_tie = table.verdicts == GUESSED  # an open mesh's winding number is ½
+    is_inside = ((table.verdicts == MEET) | is_tie) & (records[:, LOWER] < 0)
     point_a, point_b, normals = table.vectors
     normals[is_inside] = 0.0 - normals[is_inside]  # the way out is towards the surface
     if not options.value_only:
@@ -141,6 +143,9 @@ def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Ta
         for flat in np.flatnonzero(table.verdicts == UNDECIDED).tolist():
             reach = rational(radii[flat]) + rational(margin)
             table.verdicts[flat] = MEET if _is_within(*pairs.at(flat), reach, options) else APART
+    if is_tie.any():  # it matters unless the verdict would be the same outside
+        outside = -records[:, LOWER] - 2 * floats(radii)
+        table.verdicts[is_tie & (table.verdicts == MEET) & ~(outside * (1 + 2.0**-40) < margin)] = GUESSED
     return table
 
 
@@ -150,6 +155,8 @@ def _fill_normals(pairs: Pairs, table: Table, options: Options) -> None:
     if len(rows := np.flatnonzero(records[:, DISTANCE] == 0)):
         points = np.broadcast_to(element_of(pairs.b, pairs.index(rows)).description.origin, (len(rows), pairs.dim))
         find: Any = surface_normals if isinstance(mesh, Complex) else part_normals
+        if is_open_solid(mesh):
+            find, mesh = functools.partial(surface_normals, inside=cell_set(mesh).inside), surface_of(mesh)
         normals = find(mesh, pairs.numbers(mesh, rows), points, table.column("face")[rows, 0], options.workers)
         table.vectors[2][rows, : pairs.dim] = normals
 

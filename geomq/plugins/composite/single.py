@@ -24,7 +24,7 @@ from geomq.plugins.convex import single
 from geomq.plugins.convex.containment import ContainmentResult, single_containment
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set
+from geomq.primitives.meshes import Complex, cell_set, is_open_solid
 from geomq.primitives.plane_rows import plane_row
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import ConvexShape
@@ -66,7 +66,7 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
     if not (options.compiled and isinstance(mesh, Complex)) or a.batch_shape or b.batch_shape or a.dim != b.dim:
         return None
     cls: Any = DistanceResult
-    if kind == "impact" or not is_standard():
+    if kind == "impact" or not is_standard() or is_open_solid(a) or is_open_solid(b):
         return None
     if kind == "distance":
         found = _search(mesh, other, options.tolerance, 0.0, is_bare=options.value_only)

@@ -22,11 +22,12 @@ from geomq.plugins.composite.single import solve_single
 from geomq.plugins.composite.strays import is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.touching import located
+from geomq.plugins.composite.winding import points_outside
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
+from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid, surface_of
 from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
 from geomq.primitives.shape_array import ShapeArray
@@ -93,8 +94,17 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
             point = point if (stray := stray_point(outer, inner)) is None else stray
         points[flat] = np.nan if point is None else point
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *_listed_assumptions(outer, inner)}))
+    if is_open_solid(a) and isinstance(b, Complex | ConvexShape) and not isinstance(inner_shape(b), Point):
+        _look_through_holes(pairs, doubts, points, options)
     doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
     return containment_result(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
+
+
+def _look_through_holes(pairs: Pairs, doubts: Array, points: Array, options: Options) -> None:
+    """A shape may leave an open solid without crossing a face."""
+    if len(rows := np.flatnonzero(np.isnan(points[:, 0]))):
+        points[rows], is_tie = points_outside(Pairs(*pairs.at(rows)), options.workers)
+        doubts[rows] = np.maximum(doubts[rows], Doubt.WITHIN_TOLERANCE * is_tie) * np.isnan(points[rows, 0])
 
 
 def _listed_assumptions(a: Any, b: Any) -> Iterator[str]:

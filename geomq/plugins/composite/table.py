@@ -167,6 +167,9 @@ class Table:
     def mark_inside(self, rows: Array, points: Array, signed: bool) -> None:
         """Some pairs whose surfaces are apart meet after all, at these exact points."""
         self.verdicts[rows], records, dim = MEET, self.records, points.shape[1]
+        if records.shape[1] == 1:
+            records[rows] = -records[rows] if signed else 0.0
+            return
         if signed:
             records[rows, :POINTS] = -records[rows][:, [DISTANCE, UPPER, LOWER]]
             return

@@ -281,7 +281,6 @@ def test_meshes_and_their_results_round_trip():
         ((np.eye(3), []), "empty"),
         (([], []), "empty"),
         ((np.eye(3)[:, :2], [[0, 1, 2]]), r"vertices must have shape \(n, 3\)"),
-        ((np.eye(3), [[0, 1, 2]], True), "must be closed"),
     ],
 )
 def test_bad_meshes_are_named(arguments, message):

@@ -1,0 +1,1 @@
+"""The generalized winding number of an open mesh, with bounds, and the inside that it gives."""

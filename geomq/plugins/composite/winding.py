@@ -1,0 +1,184 @@
+"""Queries of open meshes that are solids. They are asked of the faces, and one pass of the winding number follows.
+
+Such a solid has no wall across a hole. So a shape that meets no face is judged by some of its points.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array, floats, fractions, rationals
+from geomq.core.distance_programs import Question
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.plugins.composite.listing import piece_points
+from geomq.plugins.composite.locating import flat_queries, target_of
+from geomq.plugins.composite.points import centres_of, is_ball
+from geomq.plugins.composite.table import Pairs, Table
+from geomq.plugins.convex.corners import corners
+from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import Complex, cell_set, is_open_solid, surface_of
+from geomq.programs.descriptions import layout
+from geomq.programs.descriptions.description import packed
+from geomq.programs.descriptions.layout import (
+    APART,
+    FAILED,
+    FIRST_VERTEX,
+    GUESSED,
+    HEADER,
+    LOWER,
+    MEET,
+    UNDECIDED,
+    UPPER,
+)
+
+# For the sides OUTSIDE, INSIDE, UNKNOWN, ON_SURFACE and TIE.
+_VERDICTS = np.array([APART, MEET, FAILED, MEET, GUESSED], dtype=np.int8)
+# Points that are tested at once.
+_POINTS = 2**18
+# More than rounding moves a point of a row by, as a share of the row's size and of the point's coordinates.
+_OF_SIZE, _OF_PLACE = 2.0**-44, 2.0**-52
+
+
+def search_open(pairs: Pairs, options: Options, question: Question, kept: int, search: Callable[..., Table]) -> Table:
+    """The table that `search` gives, where one side at least is an open solid."""
+    a, b = pairs.a, pairs.b
+    if type(b) is Point and options.compiled and not (kept or question.margin):
+        return Table(np.empty((pairs.size, 0)), _point_verdicts(pairs, options.workers))
+    table = search(Pairs(*(surface_of(x) if is_open_solid(x) else x for x in (a, b))), options, question, kept)
+    if question.signed and kept > 1:  # a point that may be on a face may be just inside too
+        rows = np.flatnonzero(table.verdicts == UNDECIDED)
+        table.records[rows, LOWER] = 0.0 - table.records[rows, UPPER]
+    for outer, inner in ((a, b), (b, a)):
+        if is_open_solid(outer) and len(rows := np.flatnonzero(table.verdicts == APART)):
+            whole = Pairs(outer, inner)
+            own = whole if len(rows) == pairs.size else Pairs(*whole.at(rows))
+            verdicts, points = _held_points(own, options, wants_points=kept > 1 and not question.signed)
+            held = np.flatnonzero(verdicts != APART)
+            if table.brackets and len(held) and not question.signed:
+                points = np.array([_exactly(own.at(k)[1], points[k]) for k in held.tolist()])
+            else:
+                points = points[held]
+            table.mark_inside(rows[held], points, question.signed)
+            table.verdicts[rows[held]] = verdicts[held]
+    return table
+
+
+def points_outside(pairs: Pairs, workers: int | None) -> tuple[Array, Array]:
+    """For each pair, a point of b that sticks out of the open solid a through a hole, or NaN; and whether one may."""
+    found, is_tie = np.full((pairs.size, 3), np.nan), np.zeros(pairs.size, dtype=bool)
+    for rows, points, verdicts in _sampled(pairs, workers, with_radius=True):
+        is_out = verdicts == APART
+        firsts = points[np.arange(len(rows)), is_out.argmax(axis=1)]
+        found[rows], is_tie[rows] = np.where(is_out.any(axis=1)[:, None], firsts, np.nan), (verdicts == GUESSED).any(1)
+    return found, is_tie
+
+
+def _point_verdicts(pairs: Pairs, workers: int | None) -> Array:
+    """Of an open solid and plain points, anywhere."""
+    from geomq.kernels.rays.batch import in_floats
+    from geomq.kernels.winding.batch import wind_batch
+
+    if not pairs.size:
+        return np.empty(0, dtype=np.int8)
+    cells, (shapes, points) = cell_set(pairs.a), flat_queries(pairs, pairs.a, pairs.b.position)
+    sides = wind_batch(target_of(cells, shapes, points), cells.opening, in_floats(points), pairs.size, workers)
+    verdicts = _VERDICTS.take(sides)
+    if len(rows := np.flatnonzero(verdicts == FAILED)):
+        mesh, some = pairs.at(rows)
+        touches = ask("intersection", surface_of(mesh), some, Options(workers=workers, value_only=True)).intersects
+        for row, is_on in zip(rows.tolist(), np.ravel(touches), strict=True):
+            verdicts[row] = MEET if is_on else _exact_verdict(*pairs.at(row))
+    return verdicts
+
+
+def _exact_verdict(mesh: Complex, shape: Any) -> int:
+    """Of one exact point of each piece of a shape that meets no face."""
+    verdicts = {_VERDICTS[cell_set(mesh).wound_side(point)] for point in piece_points(shape)}
+    return MEET if MEET in verdicts else GUESSED if GUESSED in verdicts else APART
+
+
+def _held_points(pairs: Pairs, options: Options, wants_points: bool) -> tuple[Array, Array]:
+    """For shapes b that meet no face of the open solid a: whether a point of each is inside, and that point."""
+    if is_ball(pairs.b) and type(centres := centres_of(pairs.b)) is Point:
+        places = np.broadcast_to(centres.position, (*pairs.batch_shape, 3)).reshape(-1, 3)
+        return _point_verdicts(Pairs(pairs.a, centres), options.workers), places
+    found, places = np.full(pairs.size, APART, dtype=np.int8), np.zeros((pairs.size, 3))
+    for rows, points, verdicts in _sampled(pairs, options.workers, with_radius=False):
+        ranks = np.select([verdicts == MEET, verdicts == GUESSED, verdicts == FAILED], [3, 2, 1])
+        # A convex shape is in one piece, so any point that is decided speaks for one that is not.
+        if not isinstance(pairs.b, Complex):
+            ranks[(ranks == 1) & (verdicts == APART).any(axis=1, keepdims=True)] = -1
+        best = np.arange(len(rows)), ranks.argmax(axis=1)
+        found[rows], places[rows] = verdicts[best], points[best]
+    for row in np.flatnonzero(found == FAILED).tolist():
+        mesh, shape = pairs.at(row)
+        found[row] = _exact_verdict(mesh, shape)
+        if wants_points and found[row] != APART:
+            places[row] = floats(next(point for point in piece_points(shape) if cell_set(mesh).encloses(point)))
+    return found, places
+
+
+def _exactly(shape: Any, point: Array) -> Array:
+    """An exact point of one shape, for a rounded one."""
+    ends = ask("distance", shape, Point(fractions(point)), Options(exact=True)).exact_points
+    return rationals(point if ends is None else ends[0])
+
+
+def _sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[tuple[Array, Array, Array]]:
+    """For some pairs at a time: their places, k points of each b, and the (n, k) verdicts of a on those."""
+    from geomq.kernels.winding.batch import wind_batch
+
+    cells, start, step = cell_set(pairs.a), 0, 1 if isinstance(pairs.b, Complex) else _POINTS // 64
+    while len(rows := np.arange(start, min(start + step, pairs.size))):
+        shape = pairs.at(rows)[1]
+        with np.errstate(all="ignore"):
+            points, sizes = _vertices(shape) if isinstance(shape, Complex) else _corners(shape, with_radius)
+            points = np.broadcast_to(points, (len(rows), *points.shape[-2:]))
+            blurs = _OF_SIZE * np.asarray(sizes)[..., None] + _OF_PLACE * np.abs(points).max(axis=-1) + 2.0**-1000
+        count = points.shape[1]
+        shapes = np.atleast_1d(pairs.numbers(pairs.a, rows)).repeat(count) if pairs.a.batch_shape else None
+        flat = np.ascontiguousarray(np.nan_to_num(points)).reshape(-1, 3)
+        if count:
+            sides = wind_batch(target_of(cells, shapes), cells.opening, flat, len(flat), workers, blurs.ravel())
+            yield rows, points, _VERDICTS.take(sides).reshape(len(rows), count)
+        start, step = start + step, max(_POINTS // max(count, 1), 1)
+
+
+def _vertices(shape: Complex) -> tuple[Array, Array]:
+    """Of a flat batch: a vertex of each piece, those that are furthest along the axes and diagonals, and the sizes."""
+    from geomq.kernels.bvh.obb_tree import ANCHOR, LINEAR, SHIFT, SIZE
+
+    cells = cell_set(shape)
+    if "outermost" not in cells.facts:
+        used = np.flatnonzero(np.bincount(cells.cells.ravel()))
+        own, ways = cells.tree.vertices[used], itertools.product((-1.0, 0.0, 1.0), repeat=3)
+        cells.facts["outermost"] = np.union1d(cells.derived.parts, used[[(own @ way).argmax() for way in ways]])
+    local, poses = cells.tree.vertices[cells.facts["outermost"]], cells.poses[..., None, :]
+    turned = sum(local[:, j, None] * poses[..., LINEAR + j : LINEAR + 9 : 3] for j in range(3))
+    return poses[..., ANCHOR : ANCHOR + 3] + (poses[..., SHIFT : SHIFT + 3] + turned), cells.poses[..., SIZE]
+
+
+def _corners(shape: Any, with_radius: bool) -> tuple[Array, Array]:
+    """Of a flat batch of convex shapes: a box's centre and corners or a hull's first vertices, and the sizes."""
+    description = shape.description.explicit
+    rows = packed(description).rows
+    header = rows.reshape(-1, rows.shape[-1])[0]
+    if header[layout.UNBOUNDED] < 0:  # a plane, which has all the faces on one side
+        return np.empty((0, 3)), rows[..., layout.SIZE]
+    if header[layout.LISTED] or header[layout.VERTICES] > layout.MOST_IN_PLACE:
+        ends = packed(next(corners(description, layout.MOST_IN_PLACE))).rows
+        points = ends[..., HEADER:FIRST_VERTEX] + ends[..., FIRST_VERTEX : FIRST_VERTEX + 3]
+        return points, ends[..., layout.SIZE].max(axis=-1)
+    count, edges = int(header[layout.VERTICES]), min(int(header[layout.GENERATORS]), 3)
+    vectors = rows[..., FIRST_VERTEX : FIRST_VERTEX + 3 * (count + edges)].reshape(*rows.shape[:-1], -1, 3)
+    offsets, first = [vectors[..., :count, :]], vectors[..., :1, :]
+    for signs in itertools.product((1, -1), repeat=edges) if edges else ():
+        offsets.append(sum((sign * vectors[..., count + j, None, :] for j, sign in enumerate(signs)), first))
+    radii = rows[..., layout.RADIUS, None, None]
+    for way in (*np.eye(3), *-np.eye(3)) if with_radius and radii.any() else ():
+        offsets.append(vectors[..., :count, :] + radii * way)
+    points = rows[..., None, HEADER:FIRST_VERTEX] + np.concatenate(offsets, axis=-2)
+    return points, rows[..., layout.SIZE] + rows[..., layout.RADIUS]
