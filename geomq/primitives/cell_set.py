@@ -162,7 +162,7 @@ class CellSet(NamedTuple):
         if self.rule == GENERALIZED:
             from geomq.kernels.winding.batch import wind_batch
 
-            sides = wind_batch(unmoved, self.opening, in_floats(points), len(points), None)
+            sides = wind_batch(unmoved, self.opening, points, len(points), None)
         else:
             sides = locate_batch(unmoved, self.rule, in_floats(points), len(points), None)[0]
         inside, own = sides != OUTSIDE, self._replace(pose=None, chain=None)

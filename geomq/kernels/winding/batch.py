@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
 from geomq.kernels.bvh.topology import crossing_sum
-from geomq.kernels.rays.batch import Target, locate_chosen
+from geomq.kernels.rays.batch import Target, in_floats, locate_chosen
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, WINDING
 from geomq.kernels.winding.caps import Opening, packed_rim
 from geomq.kernels.winding.sides import TIE, WIDEST_TIE, wind_points
@@ -28,6 +28,7 @@ def wind_batch(
     values: Array = _NO_ROWS,
 ) -> Array:
     """The side of each point, which may be a TIE, ON_SURFACE or UNKNOWN. `blurs` and `values` are the kernel's."""
+    points = in_floats(points)
     sides, shared = np.empty(count, dtype=np.int8), (tuple(target.tree), opening.arrays, target.poses, points, blurs)
     chunk = min(max(_MOST_ROWS // len(opening.arrays[0]), 1), _CHUNK)
 

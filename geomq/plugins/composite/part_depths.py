@@ -42,21 +42,20 @@ class _Sinking(Descent):
 
 
 def deepen(pairs: Pairs, table: Table, options: Options, is_signed: bool) -> None:
-    """Turn a table of distances into one of signed distances. One that `is_signed` lacks only the parts' insides."""
-    radii = np.broadcast_to(floats(radii_of(pairs.b)) if is_ball(pairs.b) else 0.0, pairs.batch_shape).ravel()
+    """Give a table of distances from balls their signs. One that `is_signed` lacks only the parts' insides."""
+    radii = np.broadcast_to(floats(radii_of(pairs.b)), pairs.batch_shape).ravel()
     if not len(rows := np.flatnonzero(table.records[:, LOWER] <= 0)):
         return
     own = Pairs(*pairs.at(rows))
-    found = _deepest(own, dataclasses.replace(options, tolerance=options.tolerance / 2))
+    found = deepest(own, dataclasses.replace(options, tolerance=options.tolerance / 2))
     picks = np.arange(len(rows))
     if is_signed:  # its normals know which side of a wall is the outer one
         picks = np.flatnonzero(found.records[:, UPPER] < table.records[rows, LOWER])
     lower = np.minimum(found.records[:, LOWER], table.records[rows, LOWER] if is_signed else np.inf)
     table.put(rows[picks], found, picks)
     table.records[rows, LOWER] = lower
-    table.assumptions.update(own.assumptions)
     # A part may fill all of space.
-    if is_ball(pairs.b) and len(rows := rows[(lower <= above(-radii[rows])) & (lower > -np.inf)]):
+    if len(rows := rows[(lower <= above(-radii[rows])) & (lower > -np.inf)]):
         _find_way_out(Pairs(*pairs.at(rows)), table, rows, radii[rows], options)
 
 
@@ -94,7 +93,7 @@ def _near_parts(pairs: Pairs, descent: Descent) -> Iterator[tuple[Array, Array, 
             yield some.queries, some.indices[:, 0], a, b
 
 
-def _deepest(pairs: Pairs, options: Options) -> Table:
+def deepest(pairs: Pairs, options: Options) -> Table:
     """The least signed distance of any part. Of equals, it names the first."""
     table, descent = Table.empty(pairs.size, pairs.dim), _descent(pairs, options)
     column, lower = "part" if isinstance(pairs.a, Compound) else "face", np.full(pairs.size, np.inf)
@@ -106,12 +105,12 @@ def _deepest(pairs: Pairs, options: Options) -> Table:
         found.column(column)[:, 0] = parts
         picks = _deeper(table, found, queries, column)
         table.put(queries[picks], found, picks)
-        table.assumptions |= found.assumptions - {INNER_FACE}  # that is looked into for the whole
+        table.assumptions |= found.assumptions
         np.minimum.at(lower, queries, found.records[:, LOWER])
         meets[queries[found.verdicts == MEET]] = True
         if isinstance(descent, _Sinking):
             descent.cutoffs[queries] = above(table.records[queries, UPPER])
-    table.assumptions.discard(INNER_FACE)
+    table.assumptions = {*table.assumptions, *pairs.assumptions} - {INNER_FACE}  # that is looked into for the whole
     table.records[:, LOWER] = lower
     table.verdicts[:] = np.where(lower > 0, APART, np.where(meets, MEET, UNDECIDED))
     table.verdicts[table.records[:, UPPER] == np.inf] = FAILED

@@ -13,7 +13,7 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding, outer_hull
 from geomq.plugins.composite.normals import surface_normals
-from geomq.plugins.composite.part_depths import deepen, parts_within
+from geomq.plugins.composite.part_depths import deepen, deepest, parts_within
 from geomq.plugins.composite.part_normals import part_normals
 from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
@@ -60,9 +60,11 @@ def _depths(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     if isinstance(a, Complex):  # it reaches as far into a half-space as its hull does
         table = _of_hulls(pairs, outer_hull(a), b, kind, options, margin)
     else:
-        is_field = is_ball(b) and is_general(a)
-        table = _field(a, b, "penetration", whole, 0.0) if is_field else Table.of(ask("distance", a, b, whole))
-        deepen(pairs, table, whole, is_field)
+        if not is_ball(b):
+            table = deepest(pairs, whole)
+        else:
+            table = _field(a, b, "penetration", whole, 0.0) if is_general(a) else Table.of(ask("distance", a, b, whole))
+            deepen(pairs, table, whole, is_general(a))
         if kind == "intersection":
             _decide(pairs, table, whole, margin)
     if kind == "intersection" and not options.value_only:

@@ -20,13 +20,16 @@ from geomq.plugins.composite.balls import search_ball
 from geomq.plugins.composite.by_hulls import search_two_hulls
 from geomq.plugins.composite.points import is_ball, rounded_positions
 from geomq.plugins.composite.table import Pairs
+from geomq.plugins.composite.winding import centre_verdict
 from geomq.plugins.convex import single
 from geomq.plugins.convex.containment import ContainmentResult, single_containment
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
+from geomq.primitives.cell_set import GENERALIZED
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, is_open_solid
 from geomq.primitives.plane_rows import plane_row
 from geomq.primitives.posed import inner_shape
+from geomq.primitives.round import Sphere
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.descriptions.layout import (
     APART,
@@ -66,7 +69,7 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
     if not (options.compiled and isinstance(mesh, Complex)) or a.batch_shape or b.batch_shape or a.dim != b.dim:
         return None
     cls: Any = DistanceResult
-    if kind == "impact" or not is_standard() or is_open_solid(a) or is_open_solid(b):
+    if kind == "impact" or not is_standard() or is_open_solid(other):
         return None
     if kind == "distance":
         found = _search(mesh, other, options.tolerance, 0.0, is_bare=options.value_only)
@@ -96,6 +99,10 @@ def _search(
 ) -> _Found | None:
     """Only a point's distance can be signed. A search that `is_bare` need not find points or faces."""
     own, given = cell_set(mesh), other.compiled_row if isinstance(other, ConvexShape) else None
+    if own.rule == GENERALIZED:
+        return (
+            _search_open(mesh, other, tolerance, margin, signed) if given and type(other) in (Point, Sphere) else None
+        )
     if given is not None and len(given) == _POINT_BYTES:
         if not (type(other) is Point or is_ball(other)):  # a batch may search another way for the hull of one point
             return None
@@ -116,6 +123,20 @@ def _search(
         return None
     found = _kernels().search_single(mode, own.tree, own.poses, own.rule, tree, row, rule, mesh.dim, tolerance, margin)
     return None if found[_VERDICT] == FAILED else found
+
+
+def _search_open(mesh: Complex, ball: Any, tolerance: float, margin: float, signed: bool) -> _Found | None:
+    """An open solid's faces are searched, and then its winding number is asked."""
+    row, cells = ball.compiled_row, cell_set(mesh)
+    if (found := search_ball(cells, 0, row, tolerance, margin, signed)) is None or found[_VERDICT] != APART:
+        return found if found and found[_VERDICT] == MEET else None
+    centre = ball.position if type(ball) is Point else ball.center
+    if (verdict := centre_verdict(cells, centre)) != MEET:
+        return found if verdict == APART else None
+    if not signed:
+        return 0.0, _RECORD.pack(0, 0, 0, *centre, *centre, 0, 0, 0), MEET, -1, -1
+    distance, lower, upper, *vectors = _RECORD.unpack(found[1])
+    return -distance, _RECORD.pack(-distance, -upper, -lower, *vectors), MEET, found[3], -1
 
 
 def _signed(mesh: Complex, point: Any, options: Options) -> _Found | None:

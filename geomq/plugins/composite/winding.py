@@ -18,6 +18,7 @@ from geomq.plugins.composite.locating import flat_queries, target_of
 from geomq.plugins.composite.points import centres_of, is_ball
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.corners import corners
+from geomq.primitives.cell_set import CellSet
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, is_open_solid, surface_of
 from geomq.programs.descriptions import layout
@@ -76,16 +77,25 @@ def points_outside(pairs: Pairs, workers: int | None) -> tuple[Array, Array]:
     return found, is_tie
 
 
-def _point_verdicts(pairs: Pairs, workers: int | None) -> Array:
-    """Of an open solid and plain points, anywhere."""
-    from geomq.kernels.rays.batch import in_floats
+def centre_verdict(cells: CellSet, centre: Array) -> int:
+    """Of one open solid and one point. It is FAILED where only rationals can tell."""
+    return _compiled_verdicts(cells, None, centre[None], 1, 1).item()
+
+
+def _compiled_verdicts(
+    cells: CellSet, shapes: Array | None, points: Any, count: int, workers: int | None, *blurs: Array
+) -> Array:
     from geomq.kernels.winding.batch import wind_batch
 
+    return _VERDICTS.take(wind_batch(target_of(cells, shapes, points), cells.opening, points, count, workers, *blurs))
+
+
+def _point_verdicts(pairs: Pairs, workers: int | None) -> Array:
+    """Of an open solid and plain points, anywhere."""
     if not pairs.size:
         return np.empty(0, dtype=np.int8)
-    cells, (shapes, points) = cell_set(pairs.a), flat_queries(pairs, pairs.a, pairs.b.position)
-    sides = wind_batch(target_of(cells, shapes, points), cells.opening, in_floats(points), pairs.size, workers)
-    verdicts = _VERDICTS.take(sides)
+    shapes, points = flat_queries(pairs, pairs.a, pairs.b.position)
+    verdicts = _compiled_verdicts(cell_set(pairs.a), shapes, points, pairs.size, workers)
     if len(rows := np.flatnonzero(verdicts == FAILED)):
         mesh, some = pairs.at(rows)
         touches = ask("intersection", surface_of(mesh), some, Options(workers=workers, value_only=True)).intersects
@@ -129,8 +139,6 @@ def _exactly(shape: Any, point: Array) -> Array:
 
 def _sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[tuple[Array, Array, Array]]:
     """For some pairs at a time: their places, k points of each b, and the (n, k) verdicts of a on those."""
-    from geomq.kernels.winding.batch import wind_batch
-
     cells, start, step = cell_set(pairs.a), 0, 1 if isinstance(pairs.b, Complex) else _POINTS // 64
     while len(rows := np.arange(start, min(start + step, pairs.size))):
         shape = pairs.at(rows)[1]
@@ -142,8 +150,8 @@ def _sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[t
         shapes = np.atleast_1d(pairs.numbers(pairs.a, rows)).repeat(count) if pairs.a.batch_shape else None
         flat = np.ascontiguousarray(np.nan_to_num(points)).reshape(-1, 3)
         if count:
-            sides = wind_batch(target_of(cells, shapes), cells.opening, flat, len(flat), workers, blurs.ravel())
-            yield rows, points, _VERDICTS.take(sides).reshape(len(rows), count)
+            verdicts = _compiled_verdicts(cells, shapes, flat, len(flat), workers, blurs.ravel())
+            yield rows, points, verdicts.reshape(len(rows), count)
         start, step = start + step, max(_POINTS // max(count, 1), 1)
 
 

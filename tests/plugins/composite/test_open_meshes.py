@@ -14,6 +14,7 @@ from geomq.kernels.winding.batch import wind_batch
 from geomq.plugins.composite.locating import target_of
 from geomq.primitives.meshes import cell_set
 from geomq.trimesh import signed_distance
+from tests.checks import DISTANCE_FIELDS
 from tests.curved_reference import motion
 
 BOX, BALL = trimesh.creation.box((2, 2, 2)), trimesh.creation.icosphere(3)
@@ -242,3 +243,16 @@ def test_trimeshs_signed_distance_keeps_its_sign_or_warns():
     with pytest.warns(UserWarning, match="1 of the 2 points have the other sign") as caught:
         assert signed_distance(floor, points).tolist() == [-0.5, -2]
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("kind", ["distance", "penetration", "intersection"])
+@pytest.mark.parametrize("mesh", [BIN, BIN.at(TURN)], ids=["still", "posed"])
+def test_one_pair_has_the_bits_of_a_batch(kind, mesh):
+    centres = np.vstack([np.random.default_rng(6).uniform(-1.5, 1.5, (20, 3)), [[0, 0, 1], [1, 0, 0]]])
+    names = ["intersects", "certain", "face_a"]
+    names += ["point", "direction"] if kind == "intersection" else DISTANCE_FIELDS
+    for balls in gq.Point(centres), gq.Sphere(centres, 0.125):
+        batch = gq.query(mesh, balls, kind)
+        for k, single in enumerate(gq.query(mesh, ball, kind) for ball in balls):
+            assert all(np.array_equal(getattr(single, x), getattr(batch, x)[k], equal_nan=True) for x in names)
+    assert gq.signed_distance(mesh, gq.Point(np.empty((0, 3)))).shape == gq.contains(mesh, balls[:0]).shape == (0,)
