@@ -64,7 +64,7 @@ def torus(count: int, is_shuffled: bool) -> tuple[Any, Any]:
 
 
 def large_job(count: int, is_shuffled: bool) -> tuple[float, int]:
-    """The time and the memory."""
+    """The processor time and the memory."""
     points = np.random.default_rng(0).uniform(-1.5, 1.5, (1000, 3))
 
     def job(vertices: Any, faces: Any) -> object:
@@ -72,9 +72,9 @@ def large_job(count: int, is_shuffled: bool) -> tuple[float, int]:
         return mesh, [ours(mesh, points) for ours, _ in _JOBS.values()]
 
     job(*torus(1000, is_shuffled))
-    given, start = torus(count, is_shuffled), time.perf_counter()
+    given, start = torus(count, is_shuffled), time.process_time()
     job(*given)
-    return time.perf_counter() - start, peak_bytes(lambda: job(*given))
+    return time.process_time() - start, peak_bytes(lambda: job(*given))
 
 
 def growth(is_shuffled: bool) -> Iterator[Row]:

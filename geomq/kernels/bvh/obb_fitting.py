@@ -7,7 +7,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats, rationals
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, store, sub, times
 from geomq.kernels.bvh.aabb_tree import CELL_COUNT, FIRST, ROOT, link_of
-from geomq.kernels.bvh.area_tree import Grouping
+from geomq.kernels.bvh.area_tree import AHEAD, Grouping
 from geomq.kernels.bvh.obb_tree import (
     AXES,
     CENTRE,
@@ -25,11 +25,15 @@ from geomq.kernels.bvh.obb_tree import (
 from geomq.kernels.bvh.wide_tree import WideTree
 from geomq.runtime.addresses import address_table
 from geomq.runtime.jit import BOOL, jit, kernel, reads, writes
-from geomq.runtime.lanes import binade
-from geomq.runtime.pointers import advance, as_integers, pointer
+from geomq.runtime.lanes import binade, in_lanes
+from geomq.runtime.pointers import advance, as_integers, pointer, stack
+from geomq.runtime.prefetch import prefetch
+from geomq.runtime.singles import lane, load_vector
 
 # The columns of the span of cells under a node.
 _START, _STOP = 0, 1
+# A node's axes are chosen by at most so many of its cells.
+_SAMPLE = 64
 
 
 def tree_measures(vertices: Array, points: Array, cells: Array) -> Array:
@@ -141,6 +145,26 @@ def _area(sides: Vec) -> float:
     return sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
 
 
+@jit
+def _extents(tree: Cells, start: int, stop: int, u: Vec, v: Vec, w: Vec) -> tuple[Vec, Vec]:
+    """The least and the greatest heights of some cells along three axes, which take a lane each."""
+    axes = stack(12)
+    for i, row in enumerate(((u[0], v[0], w[0]), (u[1], v[1], w[1]), (u[2], v[2], w[2]))):
+        store(axes, 4 * i, row)
+        axes[4 * i + 3] = 0.0
+    first, second, third = load_vector(axes, 0), load_vector(axes, 4), load_vector(axes, 8)
+    low, high = in_lanes(math.inf), in_lanes(-math.inf)
+    for k in range(start, stop):
+        for i in range(3 if k + AHEAD < stop else 0):
+            prefetch(advance(tree.vertices, 3 * tree.cells[3 * (k + AHEAD) + i]))
+        p, q, r = corners(tree, k)
+        a = p[0] * first + p[1] * second + p[2] * third
+        b = q[0] * first + q[1] * second + q[2] * third
+        c = r[0] * first + r[1] * second + r[2] * third
+        low, high = min(low, min(min(a, b), c)), max(high, max(max(a, b), c))
+    return (lane(low, 0), lane(low, 1), lane(low, 2)), (lane(high, 0), lane(high, 1), lane(high, 2))
+
+
 @kernel(reads(ndim=2), reads("int32", 2), reads("int32", 2), writes(ndim=2), writes("int32", 2), writes(ndim=2))
 def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Array, nodes: Array) -> None:
     """Fit each node's box: one axis along the cells' mean normal, and the others along their spread across it.
@@ -154,7 +178,7 @@ def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Arr
         first, count = link_of(pointer(links), node)
         start, stop = (first, first + count) if count else (spans[first, _START], spans[first + 1, _STOP])
         spans[node, _START], spans[node, _STOP] = start, stop
-        step, normal, base = 1 + (stop - start) // 256, (0.0, 0.0, 0.0), corners(tree, start)[0]
+        step, normal, base = 1 + (stop - start) // _SAMPLE, (0.0, 0.0, 0.0), corners(tree, start)[0]
         for k in range(start, stop, step):
             p, q, r = corners(tree, k)
             area = cross(sub(q, p), sub(r, p))
@@ -170,10 +194,7 @@ def _fit(vertices: Array, cells: Array, links: Array, aligned: Array, spans: Arr
         angle = 0.5 * math.atan2(2.0 * (uv - su * sv / n), uu - su * su / n - vv + sv * sv / n)
         u = along(times(u, math.cos(angle)), math.sin(angle), v)
         v = cross(normal, u)
-        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
-        for k in range(start, stop):
-            for point in corners(tree, k):
-                low, high = _widened(low, high, (dot(point, u), dot(point, v), dot(point, normal)))
+        low, high = _extents(tree, start, stop, u, v, normal)
         least = most = base
         for k in range(start, stop if count else start):
             for point in corners(tree, k):
