@@ -75,6 +75,19 @@ class Outlines:
         """Where each outline begins among the points, and then the total."""
         return self.paths[self.parts[self.outlines]]
 
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Where each face starts and ends, and how many faces each outline has."""
+        lengths = np.diff(self.paths)
+        counts = np.maximum(lengths - 1, 1)
+        faces = starts_of(counts)
+        starts = np.repeat(self.paths[:-1] - faces[:-1], counts) + np.arange(faces[-1])
+        ends = starts + np.repeat(lengths > 1, counts)
+        return (
+            self.points.take(starts, axis=0),
+            self.points.take(ends, axis=0),
+            np.diff(faces[self.parts[self.outlines]]),
+        )
+
     def taken(self, numbers: Array) -> "Outlines":
         """The outlines that have these numbers."""
         in_parts, outlines = _members(self.outlines, numbers)

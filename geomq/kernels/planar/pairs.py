@@ -5,6 +5,8 @@ from typing import Any
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import clear
+from geomq.kernels.bvh.aabb_tree import ROOT, link_of
+from geomq.kernels.bvh.cell_distance import nearest_on_edge
 from geomq.kernels.certificate import GOAL_TYPE, UNIT
 from geomq.kernels.goal import Goal
 from geomq.kernels.planar.forest import FOREST_TYPE, RADIUS, SLOP, Tree, point_at, tree_of
@@ -154,6 +156,19 @@ def _show_gap(a: Tree, b: Tree, gap: float, is_signed: bool, record: Pointer, fo
 
 
 @jit
+def _is_point(tree: Tree) -> bool:
+    return link_of(tree.links, ROOT).size == 1
+
+
+@jit
+def _from_point(a: Tree, b: Tree, found: Pointer) -> float:
+    """The distance of a lone point from the nearest face, in the very roundings that it gets against one shape."""
+    s, t, p, q = _ends(a, b, found)
+    s, t, p = (s, t, p) if _is_point(b) else (p, q, s)
+    return nearest_on_edge((s[0] - p[0], s[1] - p[1], 0.0), (t[0] - p[0], t[1] - p[1], 0.0))[2]
+
+
+@jit
 def _least_diameter(tree: Tree) -> float:
     box = tree.boxes
     return max(box[2] - box[0], box[3] - box[1]) + 2.0 * (tree.measures[RADIUS] - tree.measures[SLOP])
@@ -174,12 +189,13 @@ def _answer(a: Tree, b: Tree, goal: Goal, is_shown: bool, record: Pointer, found
         if contact == NOTHING:
             return _decide(a, b, goal, slop, size, found)
         return MEET if contact == FIRM or slop * _UP <= radii + goal.margin_below else UNDECIDED
-    gap, error = 0.0, 0.0 if contact == FIRM and not goal.signed else slop + _ERROR * (radii + slop)
+    gap, estimate, error = 0.0, 0.0, 0.0 if contact == FIRM and not goal.signed else slop + _ERROR * (radii + slop)
     if contact == NOTHING or (is_inside and goal.signed):
         gap = math.sqrt(run_search(Search(a, b, NEAREST, 0.0, _INEXACT, found), math.inf))
         if found[STEPS] < 0:
             return FAILED
         gap, error = -gap if is_inside else gap, error + _ERROR * (gap + size)
+        estimate = math.copysign(_from_point(a, b, found), gap) if _is_point(a) or _is_point(b) else gap
         if is_shown:
             _show_gap(a, b, gap, goal.signed, record, found)
     elif goal.signed and is_shown:  # on the boundary, the normal comes from the faces around
@@ -187,7 +203,8 @@ def _answer(a: Tree, b: Tree, goal: Goal, is_shown: bool, record: Pointer, found
     lower, upper = gap - error - radii, gap + error - radii
     if not goal.signed:
         lower, upper = max(lower, 0.0), max(upper, 0.0)
-    record[DISTANCE], record[LOWER], record[UPPER] = gap - radii if lower > 0.0 or upper < 0.0 else 0.0, lower, upper
+    record[DISTANCE] = min(max(estimate - radii, lower), upper) if lower > 0.0 or upper < 0.0 else 0.0
+    record[LOWER], record[UPPER] = lower, upper
     diameter = max(max(_least_diameter(a), _least_diameter(b)), 0.0)
     if upper - lower > _DOWN * goal.tolerance * (max(max(lower, -upper), 0.0) + diameter):
         return FAILED

@@ -11,7 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
-from geomq.plugins.composite.arrays import solve_two_outlines
+from geomq.plugins.composite.by_outlines import solve_two_outlines
 from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact

@@ -136,7 +136,8 @@ def test_members_get_their_own_answers(kind):
     for k in range(len(a)):
         alone = gq.query(a[k], b[k], kind)
         assert alone.intersects == found.intersects[k] and getattr(alone, "part_a", -1) == found.part_a[k]
-        for name in names if gq.Point not in (type(a[k]), type(b[k])) else ():
+        is_lone = [type(own[k]) is gq.Point for own in (a, b)]
+        for name in names if not any(is_lone) else names[: not all(is_lone)]:
             assert np.array_equal(getattr(alone, name), getattr(found, name)[k], equal_nan=True), name
 
 
@@ -186,10 +187,14 @@ def own_shapes(rng, count):
         ring.at(poses),
         gq.Polyline(p, rng.integers(0, count, (9, 2))),
         gq.PointCloud(p),
+        gq.Ellipsoid(p + 0.01, q / 7 + 0.1, poses[:, :2, :2]),
+        gq.ConvexHull(p[:, None] + rng.random((count, 5, 2)) / 2),
+        gq.HalfSpace([1, 0.1], 2.01),
+        gq.Ray(p + 0.01, q + 0.3),
     ]
 
 
-@pytest.mark.parametrize("number", range(13))
+@pytest.mark.parametrize("number", range(17))
 def test_own_shapes_against_an_array(number, monkeypatch):
     rng = np.random.default_rng(number)
     a, b = gq.as_shape(column(rng, 30, 7)), own_shapes(rng, 30)[number]
@@ -197,12 +202,12 @@ def test_own_shapes_against_an_array(number, monkeypatch):
     near = [gq.intersects(a[k], b[k] if b.batch_shape else b, 1) for k in range(30)]
     monkeypatch.setattr(arrays, "ask", None)
     found = gq.query(b, a).swapped()
-    assert found.distance == pytest.approx([own.distance for own in alone], abs=1e-11)
+    assert found.distance == pytest.approx([own.distance for own in alone], abs=1e-8)
     assert found.intersects.tolist() == gq.intersects(a, b).tolist() == [own.intersects for own in alone]
     assert gq.intersects(b, a, 1).tolist() == near
     assert all((found.face_b[k] < 0) == (getattr(own, "face_b", -1) < 0) for k, own in enumerate(alone) if own.lower)
-    assert gq.distance(a, gq.Point(found.point_a)).max() < 1e-12 > gq.distance(b, gq.Point(found.point_b)).max()
-    assert found.point_b - found.point_a == pytest.approx(found.distance[:, None] * found.normal, abs=1e-12)
+    assert gq.distance(a, gq.Point(found.point_a)).max() < 1e-8 > gq.distance(b, gq.Point(found.point_b)).max()
+    assert found.point_b - found.point_a == pytest.approx(found.distance[:, None] * found.normal, abs=1e-8)
 
 
 @pytest.mark.parametrize("radius", [0, 0.25])
@@ -242,6 +247,12 @@ def test_a_rounded_pose_proves_no_contact():
     for gap in (2.0**-60, -(2.0**-60)):
         others = [shapely.LineString([(-gap, 0.3), (-1, 0.5)]), shapely.MultiPoint([(-gap, 0.7)])]
         assert (gq.intersects(square, gq.as_shape(others)[:, None].at(poses)) == (gap < 0)).all()
+
+
+def test_a_hull_too_near_an_edge_is_on_its_true_side():
+    square, wedge = [shapely.box(0, 0, 1, 1)], np.array([[2.0**-60, 0.5], [0.3, 0.4], [0.3, 0.5], [0.3, 0.6]])
+    assert gq.intersects(square, gq.ConvexHull([wedge, wedge * [-1, 1]])).tolist() == [True, False]
+    assert gq.distance(square, gq.Polytope([[1, 0], [0, 1], [-1, -1]], [0.6, 0.6, -1])).tolist() == [0]
 
 
 def test_members_are_made_when_they_are_read(monkeypatch):

@@ -1,0 +1,83 @@
+"""An array of outlines against convex shapes that have none, such as ellipses and half-planes.
+
+All the edges of all the pairs go through the convex pipeline as one batch of segments. A convex shape that meets none
+of a pair's edges is wholly inside or outside, which one point of it tells. An unbounded one is outside.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from geomq.arithmetic.rational import Array
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.plugins.composite.outlining import Outlined
+from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.hulls import Point, Segment
+from geomq.primitives.outlines import starts_of
+from geomq.primitives.posed import inner_shape
+from geomq.primitives.shape import bounds_of, element_of
+from geomq.primitives.unbounded import HalfSpace, Line, Plane, Ray
+from geomq.programs.descriptions.layout import APART, FAILED, LOWER, MEET, POINT_B, UPPER
+
+# An outline with more points is quicker by a tree of its own.
+_MOST_POINTS = 256
+_POINTS_PER_CALL = 2**16
+# Far more than a witness is off its shape, as a share of the pair's largest coordinates.
+_OFF = 2.0**-40
+
+
+def edge_table(pairs: Pairs, own: Outlined, kind: str, options: Options, margin: Any) -> Table:
+    """The table of an array, whose outlines these are, against convex shapes. The rows that it leaves have failed."""
+    table, outlines = Table.empty(pairs.size, 2), own.outlines
+    numbers = np.broadcast_to(own.numbers, pairs.batch_shape).ravel()
+    counts = np.diff(outlines.bounds)[numbers]
+    rows = np.flatnonzero((counts > 0) & (counts <= _MOST_POINTS) & (outlines.measures[numbers, 0] == 0))
+    calls, sizes = np.cumsum(counts[rows]) // _POINTS_PER_CALL, np.zeros(pairs.size)
+    for some in np.split(rows, np.flatnonzero(np.diff(calls)) + 1) if len(rows) else ():
+        starts, ends, edge_counts = outlines.taken(numbers[some]).edges()
+        others = element_of(pairs.b, pairs.index(np.repeat(some, edge_counts)))
+        found, firsts = _measured(Segment(starts, ends), others, kind, options, margin), starts_of(edge_counts)[:-1]
+        found.column("face")[:, 0] = np.arange(len(starts)) - np.repeat(firsts, edge_counts)
+        # Only a few edges decide a pair: the nearest, the least bounded, and the most decisive.
+        for cost in (found.records[:, UPPER], found.records[:, LOWER], found.verdicts != MEET, -found.verdicts):
+            table.join(some, found, _least(cost, firsts, edge_counts), kind == "intersection")
+        sizes[some] = np.maximum.reduceat(np.maximum(np.abs(starts), np.abs(ends)).sum(axis=1), firsts)
+    rows = rows[table.verdicts[rows] != MEET]
+    if type(inner_shape(pairs.b)) in (HalfSpace, Line, Plane, Ray):
+        table.verdicts[rows[table.records[rows, LOWER] == 0]] = FAILED  # no direction is known
+    else:
+        corners = np.abs(bounds_of(pairs.b)).max(axis=0).sum(axis=-1)
+        _look_inside(pairs, table, rows, sizes + np.broadcast_to(corners, pairs.batch_shape).ravel(), options)
+    if options.value_only:
+        table.records = table.records[:, : int(kind == "distance")]
+    return table
+
+
+def _measured(edges: Segment, others: Any, kind: str, options: Options, margin: Any) -> Table:
+    found = Table.of(ask("distance", edges, others, dataclasses.replace(options, value_only=False)))
+    if kind == "intersection":
+        decided = ask(kind, edges, others, dataclasses.replace(options, value_only=True), margin=margin)
+        found.verdicts = Table.of(decided).verdicts
+    return found
+
+
+def _least(costs: Array, firsts: Array, counts: Array) -> Array:
+    """The first place of the least cost in each run."""
+    places = np.flatnonzero(costs == np.repeat(np.minimum.reduceat(costs, firsts), counts))
+    return places[np.searchsorted(places, firsts)]
+
+
+def _look_inside(pairs: Pairs, table: Table, rows: Array, sizes: Array, options: Options) -> None:
+    """A witness stands for its convex shape if the edges are further from that than the witness can be."""
+    records = table.records[rows]
+    points = records[:, POINT_B : POINT_B + 2]
+    is_clear = (table.verdicts[rows] == APART) & (records[:, LOWER] > _OFF * sizes[rows])
+    table.verdicts[rows[~is_clear]] = FAILED
+    rows, points = rows[is_clear], points[is_clear]
+    members = element_of(pairs.a, pairs.index(rows))
+    is_inside = ask(
+        "intersection", members, Point(points), Options(workers=options.workers, value_only=True)
+    ).intersects
+    table.mark_inside(rows[is_inside], points[is_inside], False)
