@@ -13,7 +13,9 @@ from geomq.core.options import TOLERANCE, Options, read_options
 from geomq.core.registry import REGISTRY
 from geomq.core.steps import answer
 from geomq.errors import InvalidTypeError, UnsupportedQueryError
+from geomq.primitives.composite import Composite
 from geomq.primitives.deferred import Deferred
+from geomq.primitives.posed import resolved
 from geomq.programs.answer import Status
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import stored
@@ -247,17 +249,30 @@ class _ChunkQuery:
     options: Options
     parameters: dict[str, Any]
 
-    def __call__(self, a: Any, b: Any) -> Any:
-        return (_settled if self.options.value_only else _run)(self.kind, a, b, self.options, self.parameters)
+    def __call__(self, a: Any, b: Any, **chunks: Any) -> Any:
+        result = (_settled if self.options.value_only else _run)(
+            self.kind, a, b, self.options, self.parameters | chunks
+        )
+        if not self.options.value_only and any(isinstance(resolved(shape), Composite) for shape in (a, b)):
+            getattr(result, "certain", None)  # while a verdict is open, the result's pickle would carry the shapes
+        return result
+
+
+def _deferred(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
+    shapes = {name: x if isinstance(x, Deferred) else adapt(x, name) for name, x in (("a", a), ("b", b))}
+    options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
+    # A velocity is the one keyword that each pair has its own of.
+    has_velocity = kind == "impact" and parameters.get("velocity") is not None
+    arrays = {"velocity": (parameters["velocity"], 1)} if has_velocity else {}
+    rest = {name: value for name, value in parameters.items() if name not in arrays}
+    return defer(_ChunkQuery(kind, options, rest), shapes, arrays)
 
 
 def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
     route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
     if route is None:
         if isinstance(a, Deferred) or isinstance(b, Deferred):
-            a, b = (x if isinstance(x, Deferred) else adapt(x, name) for x, name in ((a, "a"), (b, "b")))
-            options = dataclasses.replace(options, workers=options.workers or 1)  # Dask has the threads
-            return defer(_ChunkQuery(kind, options, parameters), a, b)
+            return _deferred(kind, a, b, options, parameters)
         route, a, b = routed(kind, a, b)
     if parameters:
         _check_parameters(route, parameters)

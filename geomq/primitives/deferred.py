@@ -1,5 +1,6 @@
 """A batch of shapes whose numbers are Dask arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from geomq.programs.descriptions.placed import own_index
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import VERSION, State, restore, stored
 
+_REMEDY = "call compute_chunk_sizes() on the Dask array first"
+
 
 @stored("deferred shape", code=True)
 @guarded
@@ -23,14 +26,16 @@ class Deferred:
         self.arrays = {}
         for name, axes in self.axes.items():
             value = as_rotation(arguments[name])
-            array = value if is_dask(value) else _lazy(as_numbers(value, name))
-            if array.ndim < axes or np.isnan(sum(array.shape)):
-                raise InvalidValueError(f"{name} needs at least {axes} axes of known length, not shape {array.shape}")
-            self.arrays[name] = array.rechunk(dict.fromkeys(range(array.ndim - axes, array.ndim), -1))
-        self.batch_shape = broadcast_batches({n: a.shape[: a.ndim - self.axes[n]] for n, a in self.arrays.items()})
+            self.arrays[name] = chunked(value if is_dask(value) else as_numbers(value, name), name, axes)
+        self.batch_shape = lazy_batch({n: a.shape[: a.ndim - self.axes[n]] for n, a in self.arrays.items()})
 
     def __len__(self) -> int:
+        if math.isnan(self.batch_shape[0]):
+            raise InvalidValueError(f"this batch has chunks of unknown size, and so no length; {_REMEDY}")
         return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return self.batch_shape[:1] != (0,)
 
     def __getitem__(self, index: Any) -> "Deferred":
         return self._taken(self.batch_shape, index)
@@ -66,13 +71,11 @@ class DeferredPosed(Deferred):
 
     def __init__(self, shape: Any, pose: Any) -> None:
         pose = pose if is_dask(pose) else as_numbers(as_rotation(pose), "pose", copy=False)
-        if pose.ndim < 2 or np.isnan(sum(pose.shape)):
-            raise InvalidValueError(f"pose needs at least 2 axes of known length, not shape {pose.shape}")
+        self.pose = chunked(pose if is_dask(pose) else np.array(pose), "pose", 2)
         dim = getattr(shape, "dim", pose.shape[-1] - 1)
         read_poses(np.empty((0, *pose.shape[-2:])) if is_dask(pose) else pose, dim)
         self.shape, self._label = shape, "Posed"
-        self.pose = (pose if is_dask(pose) else _lazy(np.array(pose))).rechunk({pose.ndim - 2: -1, pose.ndim - 1: -1})
-        self.batch_shape = broadcast_batches({"the shape": shape.batch_shape, "pose": pose.shape[:-2]})
+        self.batch_shape = lazy_batch({"the shape": shape.batch_shape, "pose": pose.shape[:-2]})
 
     def _taken(self, batch: tuple[int, ...], index: Any) -> "Deferred":
         shape = self.shape
@@ -98,10 +101,31 @@ def _taken(array: Any, axes: int, batch: tuple[int, ...], index: Any) -> Any:
     import dask.array as da
 
     index = index if isinstance(index, tuple) else (index,)
-    return da.broadcast_to(array, batch + array.shape[array.ndim - axes :])[(*index, *(slice(None),) * axes)]
+    if not np.isnan(sum(batch)):
+        array = da.broadcast_to(array, batch + array.shape[array.ndim - axes :])
+    elif array.ndim == axes:
+        return array
+    elif not np.array_equal(array.shape[: array.ndim - axes], batch, equal_nan=True):
+        raise InvalidValueError(f"this batch has chunks of unknown size, and cannot be indexed; {_REMEDY}")
+    return array[(*index, *(slice(None),) * axes)]
 
 
-def _lazy(array: Any) -> Any:
+def chunked(array: Any, name: str, axes: int) -> Any:
+    """An array in Dask, with its last axes whole in every chunk. Only the others may have an unknown length."""
     import dask.array as da
 
-    return da.from_array(array, chunks=-1 if array.dtype == object else "auto")  # Dask cannot size fractions
+    if array.ndim < axes or np.isnan(sum(array.shape[array.ndim - axes :])):
+        raise InvalidValueError(f"{name} needs at least {axes} axes of known length, not shape {array.shape}")
+    if not is_dask(array):
+        array = da.from_array(array, chunks=-1 if array.dtype == object else "auto")  # Dask cannot size fractions
+    return array.rechunk(dict.fromkeys(range(array.ndim - axes, array.ndim), -1))
+
+
+def lazy_batch(batches: dict[str, tuple[Any, ...]]) -> tuple[Any, ...]:
+    """As `broadcast_batches`. An unknown length, which is NaN, goes only with another such and with 1."""
+    known = broadcast_batches({name: tuple(1 if math.isnan(n) else n for n in own) for name, own in batches.items()})
+    unknown = {axis - len(own) for own in batches.values() for axis, n in enumerate(own) if math.isnan(n)}
+    if any(known[axis] != 1 for axis in unknown):
+        listed = ", ".join(f"{name} has batch shape {shape}" for name, shape in batches.items())
+        raise InvalidValueError(f"a known length cannot be matched with chunks of unknown size: {listed}; {_REMEDY}")
+    return tuple(math.nan if axis - len(known) in unknown else n for axis, n in enumerate(known))

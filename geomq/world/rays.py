@@ -10,7 +10,9 @@ from geomq.plugins.rays.casting import cast
 from geomq.plugins.rays.reading import in_given_times, read_hits, read_rays, with_float_limits
 from geomq.plugins.rays.records import ANY
 from geomq.plugins.rays.results import ray_result
+from geomq.primitives.deferred import Deferred
 from geomq.runtime.guard import guarded
+from geomq.world.lazy_rays import cast_lazily, is_lazy
 
 
 @guarded
@@ -28,6 +30,7 @@ def cast_rays(
 
     A hit is a connected piece of the ray on the boundary, and is reported once, at its least t. A ray from inside a
     solid hits its wall. The shape's batch, `origins` and `directions`, (..., d), `near` and `far` all broadcast.
+    If any is in Dask, so are the answers.
 
     | `hits` | Result |
     |---|---|
@@ -35,8 +38,11 @@ def cast_rays(
     | "any" | Whether each ray hits |
     | "all" | A `RayResult` with every hit in order, and its `ray` |
     """
-    hits, workers, shape = read_hits(hits), read_workers(workers), adapt(shape, "shape")
-    rays, batch = read_rays((origins, directions, near, far), shape.dim, shape.batch_shape)
+    hits, workers, given = read_hits(hits), read_workers(workers), (origins, directions, near, far)
+    shape = shape if isinstance(shape, Deferred) else adapt(shape, "shape")
+    if is_lazy(shape, given):
+        return cast_lazily(cast_rays, shape, given, hits, workers)
+    rays, batch = read_rays(given, shape.dim, shape.batch_shape)
     maps = None
     if object in (rays.near.dtype, rays.far.dtype):
         rays, maps = with_float_limits(rays)

@@ -39,6 +39,8 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     """
     if not isinstance(pairs.a, Complex):
         return search_parts(pairs, options, question)
+    if not pairs.size:  # which needs no tree
+        return Table(np.empty((0, kept)), np.empty(0, dtype=np.int8), {"face": np.empty((0, 2), dtype=np.int32)})
     if is_open_solid(pairs.a) or is_open_solid(pairs.b):
         return search_open(pairs, options, question, kept, search)
     table = None
