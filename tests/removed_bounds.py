@@ -140,6 +140,15 @@ REMOVALS = [
         ("a mesh under two poses", "np.nan_to_num(low)", "0.0", "with_a_pose_of_its_own"),
     ),
     *_in(
+        "kernels/bvh/part_bounds.py",
+        ("a compound's skew", "share, shift = 2.0 * _skew(frame) + _SLOP", "share, shift = _SLOP", "hides_no_part"),
+        ("two compounds' skew", "2.0 * (_skew(frame_a) + _skew(frame_b)) + _SLOP", "_SLOP", "hides_no_part"),
+    ),
+    *_in(
+        "plugins/composite/outer_faces.py",
+        ("exact corners", "(total - first == second) & (total - second == first)", "True", "crack_of_one_rounding"),
+    ),
+    *_in(
         "primitives/part_set.py", ("a part's radius", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "keep_their_radii")
     ),
     *_in("plugins/composite/part_depths.py", ("step out of a union", "-= 2 * steps", "-= 0 * steps", "thinnest_of")),

@@ -1,5 +1,6 @@
 """Shapes that are made of other shapes."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterable, Iterator
@@ -8,14 +9,19 @@ from typing import Any, Self
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError
 from geomq.primitives import export
 from geomq.primitives.composite import Composite, chain_of
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import PartSet, read_indices
 from geomq.primitives.posed import exactly_at
-from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, bounds_of, read_assumptions
-from geomq.primitives.shape_array import array_of, as_part, one_dimension
+from geomq.primitives.shape import Shape, as_shapely, as_trimesh, assumed, read_assumptions
+from geomq.primitives.shape_array import ShapeArray, array_of, as_part, one_dimension
+from geomq.primitives.stock import Stock, flat_batch, take_stock
+from geomq.runtime.storing import State
+
+# More groups than this are moved and pickled kind by kind.
+_MANY = 64
 
 
 class Compound(Composite):
@@ -29,23 +35,46 @@ class Compound(Composite):
     """
 
     _is_built_in = True
-    _groups: tuple[Shape, ...]
+    _batches: tuple[tuple[int, ...], ...]  # the batch shape of each group
     _own_assumptions: tuple[str, ...] = ()
 
     def __init__(self, parts: Iterable[Any], *, assumptions: Any = ()) -> None:
         if not isinstance(parts, Iterable):
             raise InvalidTypeError(f"parts must be a list of shapes, not a {type(parts).__name__}")
-        given = [parts] if isinstance(parts, Shape) else parts
-        shapes = [as_part(part, f"parts[{i}]") for i, part in enumerate(given)]
-        groups = tuple(shape for shape in shapes if 0 not in shape.batch_shape)
+        given = enumerate([parts] if isinstance(parts, Shape) else parts)
+        shapes = [part if isinstance(part, Shape) else as_part(part, f"parts[{i}]") for i, part in given]
+        groups = tuple([shape for shape in shapes if 0 not in shape.batch_shape])
         if not groups:
             raise InvalidValueError("parts is empty, but a compound needs at least one")
-        vars(self).update(_groups=groups, batch_shape=(), dim=one_dimension(groups, "parts"))
-        vars(self)["_own_assumptions"] = read_assumptions(assumptions)
+        vars(self).update(_groups=groups, _batches=tuple([group.batch_shape for group in groups]), batch_shape=())
+        vars(self).update(dim=one_dimension(groups, "parts"), _own_assumptions=read_assumptions(assumptions))
+
+    @classmethod
+    def _of(cls, stock: Stock, batches: tuple[tuple[int, ...], ...], assumptions: tuple[str, ...]) -> Self:
+        """A compound whose groups, single or flat and each of one kind, are made only if they are asked for."""
+        compound = object.__new__(cls)
+        vars(compound).update(_stock=stock, _batches=batches, batch_shape=(), dim=stock.batches[0].dim)
+        vars(compound).update(_own_assumptions=assumptions, _is_stocked=True)
+        return compound
+
+    @functools.cached_property
+    def _groups(self) -> tuple[Shape, ...]:
+        return tuple(map(stock_of(self).run, self._starts.tolist(), map(sum, self._batches)))
+
+    @functools.cached_property
+    def _stock(self) -> Stock:
+        return take_stock(self._groups)
+
+    @functools.cached_property
+    def _is_stocked(self) -> bool:
+        """Whether it has many groups, and its stock can give them back."""
+        if type(self) is not Compound or len(self._batches) <= _MANY or max(map(len, self._batches)) > 1:
+            return False
+        return not any(issubclass(kind, ShapeArray) for kind in set(map(type, self._groups)))
 
     @functools.cached_property
     def assumptions(self) -> tuple[str, ...]:
-        return tuple(sorted({*self._own_assumptions, *assumed(self._groups)}))
+        return tuple(sorted({*self._own_assumptions, *assumed(stock_of(self).batches)}))
 
     @property
     def parts(self) -> tuple[Shape, ...]:
@@ -54,8 +83,7 @@ class Compound(Composite):
 
     def part_bounds(self) -> tuple[Array, Array]:
         """The lower and the upper corners, each (n, d), of a box around each part. An unbounded part's is infinite."""
-        lower, upper = zip(*map(bounds_of, self._groups), strict=True)
-        return _joined(lower, self.dim), _joined(upper, self.dim)
+        return stock_of(self).bounds()
 
     def part(self, indices: Any) -> Any:
         """The parts at some indices: a batch of their class if they were given in one, and otherwise a `ShapeArray`."""
@@ -72,10 +100,10 @@ class Compound(Composite):
     @functools.cached_property
     def _starts(self) -> Array:
         """The index of each group's first part, and then the number of parts."""
-        return np.cumsum([0, *(math.prod(group.batch_shape) for group in self._groups)])
+        return np.cumsum([0, *map(math.prod, self._batches)])
 
     def _part_set(self) -> PartSet:
-        return super()._part_set()._replace(breaks=chain_of(self)[0]._starts)
+        return super()._part_set()._replace(stock=stock_of(self))
 
     def _imaged(self, pose: Array, batch: tuple[int, ...]) -> Self:
         return self._stepped(pose, batch)
@@ -85,6 +113,10 @@ class Compound(Composite):
             return super()._moved(motion)
         if motion.batch_shape:
             return array_of([self], (), self.dim)._moved(motion)
+        if self._is_stocked:
+            with contextlib.suppress(GeomqError):  # a mesh follows more matrices alone, and an error names one part
+                moved = Stock([batch.transformed(motion.matrix) for batch in self._stock.batches], self._stock.kinds)
+                return Compound._of(moved, self._batches, self._own_assumptions)
         return Compound([group.transformed(motion.matrix) for group in self._groups], assumptions=self._own_assumptions)
 
     def __getitem__(self, index: Any) -> Any:
@@ -92,6 +124,18 @@ class Compound(Composite):
 
     def _arguments(self) -> dict[str, Any]:
         return {"parts": list(groups_of(self))} | ({"assumptions": list(own)} if (own := self._own_assumptions) else {})
+
+    def _to_state(self) -> State:
+        if self._steps or not self._is_stocked:
+            return self._arguments()
+        state = {"batches": list(self._stock.batches), "kinds": self._stock.kinds, "groups": self._batches}
+        return state | {"assumptions": list(self._own_assumptions)}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Shape:
+        if "parts" in state:
+            return super()._from_state(state)
+        return cls._of(Stock(state["batches"], state["kinds"]), state["groups"], tuple(state["assumptions"]))
 
     def _identity(self) -> tuple[Any, ...]:
         return super()._identity() if self._steps else (type(self), self._groups)
@@ -115,10 +159,6 @@ class Compound(Composite):
         return export.shapely_collection([as_shapely(part) for part in self.parts])
 
 
-def _joined(corners: Any, dim: int) -> Array:
-    return np.concatenate([own.reshape(-1, dim) for own in corners])
-
-
 def _element(group: Shape, flat: Any) -> Shape:
     return group[np.unravel_index(flat, group.batch_shape)] if group.batch_shape else group
 
@@ -134,6 +174,23 @@ def flat_groups(compound: Compound) -> Iterator[tuple[Shape, bool]]:
     steps = chain_of(compound)[1].steps
     widened = [step if step.ndim == 2 else step[..., None, :, :] for step in steps]
     for group in compound._groups:
-        axes = len(group.batch_shape)
-        flat = _element(group, np.arange(math.prod(group.batch_shape))) if axes > 1 else group
-        yield functools.reduce(exactly_at, widened if axes else steps, flat), axes > 0
+        is_several = bool(group.batch_shape)
+        yield functools.reduce(exactly_at, widened if is_several else steps, flat_batch(group)), is_several
+
+
+def stock_of(compound: Compound) -> Stock:
+    """A compound's parts before its poses, kind by kind."""
+    return chain_of(compound)[0]._stock
+
+
+def group_count(compound: Compound) -> int:
+    """How many single shapes and batches a compound was given."""
+    return len(compound._batches)
+
+
+def compound_of(stock: Stock) -> Compound:
+    """The compound that has these parts. Its groups are the runs of one kind."""
+    starts = np.flatnonzero(np.diff(stock.kinds, prepend=-1))
+    runs = zip(stock.kinds[starts].tolist(), np.diff(starts, append=len(stock.kinds)).tolist(), strict=True)
+    is_batch = [bool(batch.batch_shape) for batch in stock.batches]
+    return Compound._of(stock, tuple([(length,) if is_batch[kind] else () for kind, length in runs]), ())

@@ -12,7 +12,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.errors import GeomqError, InvalidTypeError, InvalidValueError, PluginError
 from geomq.primitives.chain import Chain
 from geomq.primitives.motion import Motion
-from geomq.primitives.part_tree import PartTree, build_part_tree, moved_boxes
+from geomq.primitives.part_tree import PartTree, build_part_tree, grouped, moved_boxes
 from geomq.primitives.posed import Posed, exactly_at
 from geomq.primitives.poses import are_rigid
 from geomq.primitives.shape import ConvexShape, Field, Shape, type_name
@@ -56,7 +56,7 @@ class PartSet(NamedTuple):
     bounds_a_solid: bool  # even where its inside is left out
     facts: dict[str, Any]  # what has been found out about the parts, which all poses share
     is_trusted: bool  # whether it is built in, so that what it returns needs no check
-    breaks: Any = ()  # the indices at which parts of another type begin
+    stock: Any = None  # a compound's, whose parts are of any kinds
 
     @property
     def tree(self) -> PartTree:
@@ -84,7 +84,7 @@ class PartSet(NamedTuple):
     @property
     def moves_exactly(self) -> bool:
         """Whether the parts are hulls of points, which follow any matrix exactly. A compound's are of any kinds."""
-        return not len(self.breaks) and self.corners > 0
+        return self.stock is None and self.corners > 0
 
     @property
     def chain(self) -> Chain:
@@ -130,22 +130,23 @@ class PartSet(NamedTuple):
 
     def unmoved(self, indices: Array) -> Iterator[tuple[Array, Any]]:
         """The same, in the shape's own frame. No part is made twice."""
-        kinds = np.searchsorted(self.breaks, indices, side="right")
-        for places in _grouped(kinds):
-            distinct, inverse = np.unique(indices[places], return_inverse=True)
-            parts = self._parts(distinct)
-            if isinstance(parts, list):
-                yield from zip((places[some] for some in _grouped(inverse)), parts, strict=True)
-            elif len(distinct) == len(places):
-                yield places[np.argsort(inverse)], parts
-            else:
-                yield places, parts[inverse]
+        if self.stock is not None or not len(indices):
+            yield from self.stock.taken(indices) if len(indices) else ()
+            return
+        distinct, inverse = np.unique(indices, return_inverse=True)
+        parts = self._parts(distinct)
+        if isinstance(parts, list):
+            yield from zip(grouped(inverse), parts, strict=True)
+        elif len(distinct) == len(indices):
+            yield np.argsort(inverse), parts
+        else:
+            yield np.arange(len(indices)), parts[inverse]
 
     def encloses(self, points: Array, poses: Array) -> Array:
         """Which exact points in the world, none of them on a part, are inside the solid under the poses at `poses`."""
         if self.chain.steps:
             local = np.empty(points.shape, dtype=object)
-            for some in _grouped(poses):
+            for some in grouped(poses):
                 back = Motion(self.chain.taken(poses[some[0]]).exact(), self.shape.dim, exact=True).back
                 local[some] = back(points[some])
             points = local
@@ -248,12 +249,6 @@ def read_indices(indices: Any, count: int) -> Array:
     if (beyond := (array < 0) | (array >= count)).any():
         raise InvalidValueError(f"the index {array[beyond][0]} is out of range: there are {count} parts")
     return array.astype(np.intp)
-
-
-def _grouped(labels: Array) -> list[Array]:
-    """The places of each distinct label, in the labels' order."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
 
 
 def _outwards(corners: Array, end: float) -> Array:

@@ -74,6 +74,12 @@ def runs(starts: Array, lengths: Array) -> tuple[Array, Array]:
     return owners, np.arange(len(owners)) + (starts - np.cumsum(lengths) + lengths)[owners]
 
 
+def grouped(labels: Array) -> list[Array]:
+    """The places of each distinct label, in the labels' order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
 def moved_boxes(boxes: Array, matrices: Array, looseness: float) -> Array:
     """Boxes that hold the images of (..., 2d) boxes under homogeneous matrices, and a share of their size more.
 

@@ -4,17 +4,19 @@ Such a shape holds its numbers as Python's floats, and its row. Its arrays and i
 read. Whatever is unusual or wrong takes the general way, which gives the same bits and has all the messages.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
+from geomq.primitives import plain_numbers as plain
 from geomq.primitives.fields import Field
 from geomq.primitives.plain_numbers import UnusualError, dimension
-from geomq.primitives.shape import ConvexShape, Shape, set_compiled_row
+from geomq.primitives.shape import ConvexShape, Shape, arguments_of, fields_of, set_compiled_row
 from geomq.primitives.small_motion import frame_of
 from geomq.programs.descriptions.allowances import LARGEST_PLAIN
 from geomq.programs.descriptions.blocks import Block, of_fields
@@ -154,3 +156,50 @@ class SmallShape(ConvexShape):
         if not self._row:
             return super()._described_late()
         return assembled(*self._terms(), self.dim, self._is_bounded, self._row, self._listing)
+
+
+class Layout(NamedTuple):
+    """What shapes have in common if one batch can hold them, each with the bits that it has alone."""
+
+    cls: type
+    dim: int
+    points: int  # a hull's
+    fractions: tuple[str, ...]  # the fields that hold some
+
+
+_layout: Any = functools.lru_cache(maxsize=4096)(Layout)
+
+
+def layout_of(shape: Any) -> Layout | None:
+    """That of a built-in convex shape or batch. Any other has none."""
+    if not (isinstance(shape, SmallShape) and shape._readers):
+        return None
+    if numbers := shape._numbers:
+        return _layout(type(shape), shape.dim, len(numbers) // (8 * shape.dim) if type(numbers) is bytes else 0, ())
+    arrays = arguments_of(shape)
+    points = next(iter(arrays.values())).shape[-2] if shape._readers[0] is plain.points else 0
+    return _layout(type(shape), shape.dim, points, tuple([name for name, x in arrays.items() if x.dtype.hasobject]))
+
+
+def joined(shapes: list[Any]) -> Shape:
+    """The flat batch of shapes and batches that have one layout."""
+    cls, dim, fields, start = type(shapes[0]), shapes[0].dim, {}, 0
+    if all(numbers := [shape._numbers for shape in shapes]):  # no array need be made for each
+        if type(numbers[0]) is bytes:
+            return cls(np.frombuffer(b"".join(numbers)).reshape(len(shapes), -1, dim))
+        table = np.array(numbers)
+        for name, field in fields_of(cls).items():
+            axes = len(field.axes)
+            fields[name] = table[:, start : start + 3**axes].reshape(-1, *[3] * axes)[:, *[slice(dim)] * axes]
+            start += 3**axes
+        return cls(**fields)
+    for name, field in fields_of(cls).items():
+        arrays = [getattr(shape, name) for shape in shapes]
+        one = arrays[0].shape[arrays[0].ndim - len(field.axes) :]
+        fields[name] = np.concatenate(
+            [
+                np.broadcast_to(array, batch + one).reshape(-1, *one) if (batch := shape.batch_shape) else array[None]
+                for shape, array in zip(shapes, arrays, strict=True)
+            ]
+        )
+    return cls(**fields)

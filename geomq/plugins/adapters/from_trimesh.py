@@ -13,6 +13,7 @@ import numpy as np
 from geomq.core.conversion import as_shape
 from geomq.core.hooks import Adapter, hookimpl
 from geomq.errors import InvalidTypeError, InvalidValueError
+from geomq.plugins.adapters.from_trimesh_voxels import voxels
 from geomq.primitives.box import Box
 from geomq.primitives.compound import Compound
 from geomq.primitives.curved import Cylinder, Ellipsoid
@@ -158,6 +159,10 @@ def _extrusion(source: Any) -> Mesh:
     return Mesh(vertices, faces[:, ::-1] if np.linalg.slogdet(matrix[:3, :3])[0] < 0 else faces)
 
 
+def _voxels(source: Any, pose: Any = _IDENTITY) -> Shape:
+    return voxels(source, pose @ _affine(source.transform))
+
+
 _PRIMITIVES: dict[str, Callable[..., Shape]] = {
     "Box": _box,
     "Sphere": _sphere,
@@ -193,8 +198,10 @@ def _in_space(shape: Shape) -> Shape:
 
 
 def _placed(geometry: Any, shape: Shape, pose: Any) -> Shape:
-    from trimesh import primitives
+    from trimesh import primitives, voxel
 
+    if isinstance(geometry, voxel.VoxelGrid):
+        return _voxels(geometry, pose)
     for name, convert in _PRIMITIVES.items():
         if isinstance(geometry, getattr(primitives, name)):
             return convert(geometry, pose)
@@ -243,6 +250,7 @@ def geomq_adapters() -> list[Adapter]:
         Adapter("trimesh.base.Trimesh", mesh),
         Adapter("trimesh.points.PointCloud", lambda source: PointCloud(np.asarray(source.vertices))),
         Adapter("trimesh.scene.scene.Scene", _scene, members=_members),
+        Adapter("trimesh.voxel.base.VoxelGrid", _voxels),
         Adapter("trimesh.primitives.Extrusion", _extrusion),
         *(Adapter(f"trimesh.primitives.{name}", convert) for name, convert in _PRIMITIVES.items()),
     ]

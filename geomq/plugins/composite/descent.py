@@ -19,6 +19,7 @@ from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import solve_impact
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.primitives.composite import part_set
+from geomq.primitives.compound import Compound
 from geomq.primitives.meshes import Complex
 from geomq.primitives.part_set import Described
 from geomq.primitives.part_tree import HUGE, runs
@@ -135,6 +136,8 @@ E = TypeVar("E", Leaves, _Entries)
 class Descent:
     """A search by lower bounds on the distance. Whatever is not below its query's entry in `cutoffs` is left out."""
 
+    measures: tuple[type, ...] = Complex, Compound  # what `closely` takes besides convex shapes
+
     def __init__(self, pairs: Pairs, a: Side, b: Side, workers: int | None = None) -> None:
         self.a, self.b, self.dim, self.options = a, b, pairs.dim, Options(workers=workers)
         self.cutoffs = np.full(pairs.size, np.inf)
@@ -212,7 +215,7 @@ class Descent:
             is_turned = any(side.parts and bool(side.parts.chain.steps) for side in (self.a, self.b))
             return is_turned & (size_a < HUGE) & (size_b < HUGE)
         shape = self.b.shape
-        is_quick = isinstance(shape, Complex) or (isinstance(shape, ConvexShape) and not shape.assumptions)
+        is_quick = isinstance(shape, self.measures) or (isinstance(shape, ConvexShape) and not shape.assumptions)
         return is_quick & (size_a < HUGE) & (size_b > size_a)
 
     def between(self, first: Array, second: Array, queries: Array) -> Array:
@@ -228,13 +231,15 @@ class Descent:
 
     def closely(self, first: Any, second: Any, queries: Array) -> Array:
         """Proven lower bounds for shapes."""
-        if isinstance(second, Complex):
+        if isinstance(second, self.measures):
             return ask("distance", first, second, self.options).lower
         return solve_distance(first, second, self.options).lower
 
 
 class Sweep(Descent):
     """The same search, by lower bounds on the time at which b, moving by one velocity for each query, arrives."""
+
+    measures = ()
 
     def __init__(self, pairs: Pairs, a: Side, b: Side, workers: int | None, velocities: Array) -> None:
         super().__init__(pairs, a, b, workers)

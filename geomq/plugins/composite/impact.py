@@ -11,6 +11,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.compound_impact import on_compound
 from geomq.plugins.composite.listing import CELLS, in_groups, listed
 from geomq.plugins.composite.part_impact import on_parts
 from geomq.plugins.composite.point_impact import cast_points
@@ -18,7 +19,7 @@ from geomq.plugins.composite.seams import FIELDS, SAME_TIME, Seams, impact_field
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import ImpactResult, blank_impacts, impact_result, read_velocity, solve_impact
 from geomq.primitives.composite import is_general, is_solid
-from geomq.primitives.compound import Compound, groups_of
+from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells
 from geomq.primitives.shape_array import ShapeArray
@@ -114,7 +115,8 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     batch = pairs.batch_shape
     velocities = np.broadcast_to(velocity, (*batch, dim)).reshape(-1, dim)
     if isinstance(a, Compound | ShapeArray) or isinstance(b, Compound | ShapeArray):
-        found = _impact_by_parts(pairs, velocities, options)
+        is_mixed = isinstance(a, ShapeArray) or isinstance(b, ShapeArray)
+        found = (_one_by_one if is_mixed else on_compound)(pairs, velocities, options)
         return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
     search, how = (on_parts, options) if is_general(a) or is_general(b) else (_on_cells, asked)
     if has_cells(a):
@@ -139,29 +141,11 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
     return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 
-def _impact_by_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
+def _one_by_one(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     best = blank_impacts(pairs.size, pairs.dim)
     for flat in range(pairs.size):
-        a, b = pairs.at(flat)
-        sides = [(a, b)]
-        if isinstance(a, Compound):
-            sides = [(group, b) for group in groups_of(a)]
-        elif isinstance(b, Compound):
-            sides = [(a, group) for group in groups_of(b)]
-        results = [ask("impact", first, second, options, velocity=velocities[flat]) for first, second in sides]
-        found = {name: _joined(results, name) for name in (*FIELDS, "face_a", "face_b")}
-        # Of parts that are hit at once, the one whose gap closes slowest was nearest just before, and has the normal.
-        first = np.lexsort((~found["certain"], found["time"]))[0]
-        tied = np.flatnonzero(found["time"] / SAME_TIME <= found["time"][first])
-        with np.errstate(all="ignore"):
-            pick = tied[np.argmax(found["normal"][tied] @ floats(velocities[flat]))]
+        result = ask("impact", *pairs.at(flat), options, velocity=velocities[flat])
         for name in FIELDS:
-            best[name][flat] = found[name][pick if name in ("point", "normal") else first]
-        best["face"][flat] = found["face_a"][pick], found["face_b"][pick]
+            best[name][flat] = impact_field(result, name)
+        best["face"][flat] = result.face_a, result.face_b
     return best
-
-
-def _joined(results: list[Any], name: str) -> Array:
-    """One field of several batches, flattened and end to end."""
-    fields = ((np.asarray(impact_field(result, name)), np.ndim(result.time)) for result in results)
-    return np.concatenate([values.reshape(-1, *values.shape[axes:]) for values, axes in fields])

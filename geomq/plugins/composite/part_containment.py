@@ -20,7 +20,7 @@ from geomq.programs.descriptions.blocks import Interval
 from geomq.programs.descriptions.description import Description
 
 
-class _NotInside(Descent):
+class NotInside(Descent):
     """Leaves out the nodes of the first side whose boxes are proven to be inside the second."""
 
     def is_loose(self, size_a: Array, size_b: Array) -> Any:
@@ -33,7 +33,7 @@ class _NotInside(Descent):
         rows = np.flatnonzero((bounds == 0) & (np.abs(first).max(axis=0) < HUGE))
         if len(rows) and (is_solid(outer) or (isinstance(outer, ConvexShape) and not outer.assumptions)):
             boxes = Described(Description([Interval(first[:dim, rows].T, first[dim:, rows].T)]))
-            bounds[rows[self._holds(outer, boxes)]] = np.inf
+            bounds[rows[self._holds(self.b.whole(queries[rows]), boxes)]] = np.inf
         return bounds
 
     def _holds(self, outer: Any, boxes: Described) -> Array:
@@ -48,7 +48,7 @@ class _NotInside(Descent):
 def holds_parts(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     """For two single shapes: the doubt that is left, and a point of a part of b outside a if there is one."""
     pairs, doubt = Pairs(b, a), Doubt.NONE
-    descent = _NotInside(pairs, Side(pairs, b, True), Side(pairs, a, False), options.workers)
+    descent = NotInside(pairs, Side(pairs, b, True), Side(pairs, a, False), options.workers)
     for leaves in descent.leaves():
         for _, parts, _ in descent.batches(leaves):
             found = ask("containment", a, parts, options)

@@ -27,12 +27,12 @@ _TIE = 2.0**-40
 
 
 def search_parts(pairs: Pairs, options: Options, question: Question) -> Table:
-    """The table of a general composite or a compound against any shape. A signed question is for points."""
+    """The table of a general composite against any shape. A signed question is for points."""
     descent, only_verdict = _descent(pairs, options), question.tolerance == math.inf
     if only_verdict:
-        table = _decided(descent, dataclasses.replace(options, value_only=True), question.margin)
+        table = decided(descent, dataclasses.replace(options, value_only=True), question.margin)
     else:
-        table = _measured(descent, dataclasses.replace(options, value_only=False, tolerance=question.tolerance))
+        table = measured(descent, dataclasses.replace(options, value_only=False, tolerance=question.tolerance))
     if question.signed:  # a point that may be on the surface may be just inside it too
         on_surface = table.verdicts == UNDECIDED
         table.records[on_surface, LOWER] = -table.records[on_surface, UPPER]
@@ -52,16 +52,17 @@ def show_part_directions(pairs: Pairs, table: Table, options: Options, margin: A
 
 
 def _descent(pairs: Pairs, options: Options) -> Descent:
-    """A mesh stays whole, since its own search is the quicker. So does whatever a compound meets."""
+    """A mesh stays whole, since its own search is the quicker."""
     opens_b = is_general(pairs.a) and is_general(pairs.b)
     return Descent(pairs, Side(pairs, pairs.a, True), Side(pairs, pairs.b, opens_b), options.workers)
 
 
 def _column(descent: Descent) -> str:
-    return "part" if isinstance(descent.a.shape, Compound) else "face"
+    return "part" if isinstance(descent.a.shape, Compound) or isinstance(descent.b.shape, Compound) else "face"
 
 
-def _measured(descent: Descent, options: Options) -> Table:
+def measured(descent: Descent, options: Options) -> Table:
+    """The table of the nearest parts."""
     table, column = Table.empty(len(descent.cutoffs), descent.dim), _column(descent)
     # A compound names the first of its nearest parts, so it must see them all.
     sees_ties = column == "part"
@@ -69,9 +70,10 @@ def _measured(descent: Descent, options: Options) -> Table:
     for leaves in descent.leaves():
         if not len((leaves := _worth_solving(descent, leaves, options, lowers_cutoffs=True)).queries):
             continue
-        found, queries, parts = _solved(descent, leaves, "distance", options), leaves.queries, leaves.indices[:, 0]
+        found, queries = solved(descent, leaves, "distance", options), leaves.queries
         for picks in _notable(found, leaves):
-            is_earlier = parts[picks] < table.column(column)[queries[picks], 0]
+            (own, other), (first, second) = found.column(column)[picks].T, table.column(column)[queries[picks]].T
+            is_earlier = (own < first) | ((own == first) & (other < second))
             table.join(queries[picks], found, picks, False, wins_ties=is_earlier)
         rows = np.unique(queries)
         uppers, verdicts = table.records[rows, UPPER], table.verdicts[rows]
@@ -91,33 +93,35 @@ def _measured(descent: Descent, options: Options) -> Table:
 
 def _notable(found: Table, leaves: Leaves) -> list[Array]:
     """The rows that decide their queries' answers, in sets that have one row at most for each query."""
-    queries, parts, records = leaves.queries, leaves.indices[:, 0], found.records
+    queries, parts, records = leaves.queries, leaves.indices.T, found.records
     if found.brackets:  # only rationals can rank these
-        order = np.lexsort((parts, queries))
+        order = np.lexsort((*parts[::-1], queries))
         ranks = np.arange(len(order)) - np.searchsorted(queries[order], queries[order])
         return [order[ranks == rank] for rank in range(ranks.max() + 1)]
-    nearest = least_of_each(queries, records[:, UPPER], parts)
-    lowest = least_of_each(queries, found.verdicts != MEET, found.verdicts == APART, records[:, LOWER], parts)
+    nearest = least_of_each(queries, records[:, UPPER], *parts)
+    lowest = least_of_each(queries, found.verdicts != MEET, found.verdicts == APART, records[:, LOWER], *parts)
     return [nearest, lowest[lowest != nearest]]
 
 
-def _decided(descent: Descent, options: Options, margin: Any) -> Table:
-    size = len(descent.cutoffs)
+def decided(descent: Descent, options: Options, margin: Any) -> Table:
+    """The verdicts on a margin, and the parts that have them where they are not apart."""
+    size, column = len(descent.cutoffs), _column(descent)
     table = Table(np.empty((size, 0)), np.full(size, APART, dtype=np.int8))
     descent.cutoffs[:] = above(float_above(margin))
     for leaves in descent.leaves():
         if not len((leaves := _worth_solving(descent, leaves, options, lowers_cutoffs=False)).queries):
             continue
-        found, queries = _solved(descent, leaves, "intersection", options, margin=margin), leaves.queries
-        table.verdicts[queries[found.verdicts == GUESSED]] = GUESSED
-        table.verdicts[queries[found.verdicts == MEET]] = MEET
+        found, queries = solved(descent, leaves, "intersection", options, margin=margin), leaves.queries
+        for verdict in (GUESSED, MEET):
+            table.verdicts[rows := queries[found.verdicts == verdict]] = verdict
+            table.column(column)[rows] = found.column(column)[found.verdicts == verdict]
         descent.cutoffs[queries[found.verdicts == MEET]] = 0.0
         table.fallbacks.update(queries[list(found.fallbacks)].tolist())
         table.unfinished.update(queries[list(found.unfinished)].tolist())
         table.solvers |= found.solvers
     if size and not table.solvers and options.solver is not None:  # a name that is wrong must not pass
         any_leaf = Leaves(np.zeros(1, dtype=np.intp), np.zeros((1, 2), dtype=np.intp), np.zeros(1))
-        table.solvers = _solved(descent, any_leaf, "intersection", options, margin=margin).solvers
+        table.solvers = solved(descent, any_leaf, "intersection", options, margin=margin).solvers
     table.unfinished = {row for row in table.unfinished if table.verdicts[row] == GUESSED}
     return table
 
@@ -126,13 +130,13 @@ def _worth_solving(descent: Descent, leaves: Leaves, options: Options, lowers_cu
     """Floats spare a slow backend most parts."""
     if options.compiled or descent.a.pairs.assumptions:
         return leaves
-    records = _solved(descent, leaves, "distance", descent.options).records
+    records = solved(descent, leaves, "distance", descent.options).records
     if lowers_cutoffs:
         np.minimum.at(descent.cutoffs, leaves.queries, above(records[:, UPPER]))
     return descent.below(leaves._replace(bounds=records[:, LOWER]))
 
 
-def _solved(descent: Descent, leaves: Leaves, kind: str, options: Options, **parameters: Any) -> Table:
+def solved(descent: Descent, leaves: Leaves, kind: str, options: Options, **parameters: Any) -> Table:
     """The table with a row for each leaf."""
     table = Table.empty(len(leaves.queries), descent.dim)
     if options.value_only:

@@ -1,7 +1,6 @@
 """Distance, intersection and signed distance for composite shapes."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,20 +13,18 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.arrays import array_table
 from geomq.plugins.composite.cells import search, show_directions
+from geomq.plugins.composite.compound_index import has_faces
+from geomq.plugins.composite.compounds import compound_table
 from geomq.plugins.composite.parts import show_part_directions
 from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
-from geomq.primitives.composite import chain_of, is_general
-from geomq.primitives.compound import Compound, flat_groups, groups_of
-from geomq.primitives.meshes import Complex, has_cells
-from geomq.primitives.posed import inner_shape
-from geomq.primitives.shape import ConvexShape, Shape
+from geomq.primitives.composite import is_general
+from geomq.primitives.compound import Compound, flat_groups
+from geomq.primitives.meshes import Complex
+from geomq.primitives.shape import Shape
 from geomq.primitives.shape_array import ShapeArray
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER
-
-# Convex pairs that take several times as long as a call does.
-_PAIRS_PER_CALL = 2**14
 
 
 def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameters: Any) -> Any:
@@ -38,54 +35,16 @@ def solve_proximity(kind: str, a: Shape, b: Shape, options: Options, **parameter
         table = array_table(pairs, kind, options, parameters)
     elif kind == "penetration" or margin < 0:
         table = signed_table(pairs, kind, options, margin)
-    elif (first := _searched(pairs, kind == "distance" or options.value_only)) is None:
-        table = _by_parts(pairs, kind, options, parameters)
+    elif isinstance(a, Compound) or isinstance(b, Compound):
+        table = compound_table(pairs, kind, options, margin) or _by_parts(pairs, kind, options, parameters)
     else:
+        first = a if is_general(a) or (isinstance(a, Complex) and not is_general(b)) else b
         own = pairs if first is a else Pairs(b, a)
         table, pairs.assumptions = _by_search(own, kind, options, margin), own.assumptions
         if own is not pairs:
             table.flip()
-    names = ["face"] * (_has_faces(a) or _has_faces(b)) + ["part"] * (
-        isinstance(a, Compound) or isinstance(b, Compound)
-    )
+    names = ["face"] * (has_faces(a) or has_faces(b)) + ["part"] * (isinstance(a, Compound) or isinstance(b, Compound))
     return table.result(cls, pairs, options.exact, options.solver, *names)
-
-
-def _searched(pairs: Pairs, takes_nearest: bool) -> Shape | None:
-    """The side whose tree is searched. None if a compound is to be taken apart.
-
-    A search names the nearest part, where a compound's intersection names the one whose verdict is the most decisive.
-    """
-    a, b = pairs.a, pairs.b
-    if isinstance(compound := a if isinstance(a, Compound) else b, Compound):
-        is_searched = takes_nearest and _is_worth_a_tree(compound, pairs.size)
-        return compound if is_searched and _is_measurable(a) and _is_measurable(b) else None
-    return a if is_general(a) or (isinstance(a, Complex) and not is_general(b)) else b
-
-
-def _is_worth_a_tree(compound: Compound, queries: int) -> bool:
-    """Each group costs a call, which a search makes several times, but only for the groups that are near."""
-    groups = groups_of(chain_of(compound)[0])
-    parts = sum(math.prod(group.batch_shape) for group in groups)
-    return len(groups) > 32 * (queries + 1) or (parts > 256 and parts * queries > _PAIRS_PER_CALL * len(groups))
-
-
-def _leaves(shape: Shape) -> list[Shape]:
-    """What a shape is made of, once compounds and mixed batches are taken apart, and poses are left out."""
-    shape = chain_of(inner_shape(shape))[0]
-    if not isinstance(shape, Compound | ShapeArray):
-        return [shape]
-    members = groups_of(shape) if isinstance(shape, Compound) else shape.shapes.flat
-    return [leaf for member in members for leaf in _leaves(member)]
-
-
-def _is_measurable(shape: Shape) -> bool:
-    """A search asks for distances, which another's shape need not have."""
-    return all(isinstance(leaf, ConvexShape) or has_cells(leaf) for leaf in _leaves(shape))
-
-
-def _has_faces(shape: Shape) -> bool:
-    return has_cells(shape) or (isinstance(shape, Compound) and any(map(has_cells, _leaves(shape))))
 
 
 def _part_queries(pairs: Pairs) -> Iterator[tuple[Any, Any, Array, int, Array]]:

@@ -12,6 +12,8 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
 from geomq.plugins.composite.by_outlines import solve_two_outlines
+from geomq.plugins.composite.compound_containment import near_groups, settle_compounds
+from geomq.plugins.composite.compounds import solve_one
 from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
@@ -25,7 +27,7 @@ from geomq.plugins.composite.touching import located
 from geomq.plugins.composite.winding import points_outside
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.composite import is_general, is_solid, part_set
-from geomq.primitives.compound import Compound, groups_of
+from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid, surface_of
 from geomq.primitives.posed import inner_shape, resolved
@@ -40,8 +42,11 @@ _DEFAULTS = Options()
 def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS, **parameters: Any) -> Any:
     """A query of any built-in kind, where a or b is a mesh, polygon, compound or mixed batch."""
     a, b = resolved(a), resolved(b)
-    result = solve_two_outlines(kind, a, b, options, parameters) if a.dim == 2 else None
-    result = result or solve_single(kind, a, b, options, parameters)
+    if isinstance(a, Compound) or isinstance(b, Compound):
+        result = solve_one(kind, a, b, options, parameters)
+    else:
+        result = solve_two_outlines(kind, a, b, options, parameters) if a.dim == 2 else None
+        result = result or solve_single(kind, a, b, options, parameters)
     return _solve(kind, a, b, options, parameters) if result is None else result
 
 
@@ -79,7 +84,9 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     a, b, dim = pairs.a, pairs.b, pairs.dim
     doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
     todo = np.arange(pairs.size)
-    if has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
+    if (isinstance(a, Compound) or isinstance(b, Compound)) and not any(isinstance(s, ShapeArray) for s in (a, b)):
+        todo = settle_compounds(pairs, doubts, points, options)
+    elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         # What meets the solid but not its surface is inside, if it is in one piece.
         meets, touches = (
             np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
@@ -117,13 +124,13 @@ def _listed_assumptions(a: Any, b: Any) -> Iterator[str]:
 
 def _holds(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
     if isinstance(b, Compound):
-        results = [ask("containment", a, group, options) for group in groups_of(b)]
+        results = [ask("containment", a, b, options)]
     elif is_general(b) and not isinstance(a, Compound):
         return _holds_general(a, b, options)
     elif has_cells(a):
         return held(a, b, options) or _one_part_holds(a, b, options)
     elif isinstance(a, Compound):
-        results = [ask("containment", group, b, options) for group in groups_of(a)]
+        results = [ask("containment", group, b, options) for group in near_groups(a, b)]
         if len(doubts := np.concatenate([Doubt.of(result)[np.ravel(result.contains)] for result in results])):
             return Doubt(doubts.min()), None
         points = np.concatenate([result.point.reshape(-1, a.dim) for result in results])

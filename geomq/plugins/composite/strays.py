@@ -13,7 +13,7 @@ from geomq.primitives.shape import Shape, bounds_of
 _OPTIONS = Options()
 # A gap below this share of a point's coordinates may be lost in rounding them. Beyond its inverse times a shape's own
 # coordinates, floats are too coarse to show that the point is on its partner.
-_BARELY = 2.0**-24
+BARELY = 2.0**-24
 # The box in which points are sought is this many times as large as a.
 _AROUND = 8
 
@@ -23,14 +23,14 @@ def is_clear(a: Shape, point: Array) -> bool:
     if not np.isfinite(point).all():
         return False
     size, own = np.abs(point).max(), np.abs(bounds_of(a)).max()
-    return bool(_BARELY * size <= own and ask("distance", a, Point(point), _OPTIONS).lower > _BARELY * size)
+    return bool(BARELY * size <= own and ask("distance", a, Point(point), _OPTIONS).lower > BARELY * size)
 
 
 def stray_point(a: Shape, b: Shape) -> Array | None:
     """A point that proves b not to lie in a, if b's nearest points to those of a coarse grid hold one."""
     (low, high), bounds = bounds_of(a), bounds_of(b)
     with np.errstate(all="ignore"):
-        reach = _AROUND * ((high - low).max() + _BARELY * np.abs([low, high]).max())
+        reach = _AROUND * ((high - low).max() + BARELY * np.abs([low, high]).max())
         low, high = np.clip(bounds, low - reach, high + reach)
     low = np.where(np.isfinite(low), low, np.minimum(high, 0) - _AROUND)
     high = np.where(np.isfinite(high), high, np.maximum(low, 0) + _AROUND)

@@ -11,6 +11,7 @@ import shapely
 import trimesh
 
 import geomq as gq
+from geomq.primitives.stock import Stock
 from geomq.testing import check_shape
 from tests.curved_reference import BOUNDED, motion, random_shape
 from tests.general_composites import Beads, Listed, Voxels, Wrapped
@@ -182,11 +183,11 @@ def test_a_large_compound_is_searched_and_names_the_first_of_its_nearest_parts(m
     parts = [*gq.Box(grid, [0.5] * 3), gq.Sphere(grid + 20, 0.5), voxels(ELL), gq.HalfSpace([0, 0, 1], -9)]
     compound, points = gq.Compound(parts), [[3, 2, 2], [1.5, 0.5, 0.5], [21, 22, 22], [0, 0, -8], [0.25, 0.25, 0.25]]
     asks = [(gq.Point(point), kind) for point in points for kind in ("distance", "intersection")]
-    asked, part = [], gq.Compound.part
-    monkeypatch.setattr(gq.Compound, "part", lambda self, indices: asked.extend(indices) or part(self, indices))
+    asked, taken = [], Stock.taken
+    monkeypatch.setattr(Stock, "taken", lambda self, indices: asked.extend(indices) or taken(self, indices))
     searched = [gq.query(point, compound, kind, exact=exact) for point, kind in asks]
     assert 0 < len(asked) < 12 * len(asks)
-    monkeypatch.setattr("geomq.plugins.composite.proximity._is_worth_a_tree", lambda *_: False)
+    monkeypatch.setattr("geomq.plugins.composite.proximity.compound_table", lambda *_: None)
     for found, (point, kind) in zip(searched, asks, strict=True):
         wanted = gq.query(point, compound, kind, exact=exact)
         names = ("intersects", "face_b", "part_a", *(("distance", "part_b") if kind == "distance" else ()))
