@@ -15,7 +15,13 @@ _PARTS = {
     "complementarity": ("geomq.solvers.pgs",),
     "contact": ("geomq.solvers.contact",),
     "points": ("geomq.solvers.clarkson", "geomq.kernels.extreme_points", "geomq.programs.scan"),
-    "meshes": ("geomq.kernels.bvh", "geomq.kernels.planar", "geomq.kernels.winding", "geomq.kernels.scene"),
+    "meshes": (
+        "geomq.kernels.bvh",
+        "geomq.kernels.planar",
+        "geomq.kernels.winding",
+        "geomq.kernels.scene",
+        "geomq.kernels.solids",
+    ),
     "convex": ("geomq.",),
 }
 

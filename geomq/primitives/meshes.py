@@ -211,6 +211,15 @@ def cell_set(shape: Complex) -> CellSet:
     return shape._set
 
 
+def posed_like(shape: Complex, other: Complex) -> Complex:
+    """A shape with no pose under that of another, which is one matrix or one stack of them."""
+    if other.pose is None:
+        return shape
+    image = copy.copy(shape)
+    image._place(shape._set, other.pose)
+    return image
+
+
 def has_cells(shape: Any) -> bool:
     """Whether a shape is made of cells or is a general composite: whether results number its parts as faces."""
     return isinstance(shape, Complex) or is_general(shape)

@@ -36,7 +36,7 @@ def run_unguarded(count):
         frame = np.column_stack([np.eye(3), rng.choice(pool, 3)]).ravel()[: rng.choice([0, 12])]
         for name in MODES:
             with mode(name):
-                _listed.unchecked(a, first, frame, b, first, frame[:0], math.inf, margin, room, record, verdict)
+                _listed.unchecked(a, first, frame, b, first, frame[:0], math.inf, margin, False, room, record, verdict)
             settled += verdict[0] != FAILED
     return settled
 

@@ -9,7 +9,14 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.kernels.bvh.area_tree import Grouping, group_cells, squareness
 from geomq.kernels.bvh.obb_fitting import build_hierarchy, fit_crown, local_vertices, tree_measures
 from geomq.kernels.bvh.obb_tree import Hierarchy
-from geomq.kernels.bvh.topology import Closure, closure, component_starts, merged_cells, unbalanced_edges
+from geomq.kernels.bvh.topology import (
+    Closure,
+    closure,
+    component_starts,
+    have_meeting_boxes,
+    merged_cells,
+    unbalanced_edges,
+)
 from geomq.kernels.bvh.wide_building import build_wide, wide_measures
 from geomq.kernels.bvh.wide_tree import WideTree
 from geomq.runtime.once import Once
@@ -59,6 +66,11 @@ class CellIndex:
     def parts(self) -> Array:
         """A vertex of each connected component."""
         return self._run(component_starts, self._merged(), len(self._vertices))
+
+    @Once
+    def may_be_joined(self) -> bool:
+        """Whether bodies share an edge, or have boxes that meet. One body that passes through itself goes unnoticed."""
+        return self.closure.is_crowded or self._run(lambda: have_meeting_boxes(self._merged(), self._points))
 
     @Once
     def _grouped(self) -> tuple[Array, Grouping, Array]:

@@ -8,6 +8,9 @@ from geomq.arithmetic.rational import Array, Rational, floats, rationals
 from geomq.kernels.bvh.incidence import balance_edges, first_equal_rows, least_connected, renamed
 from geomq.kernels.rays.locate import PARITY, SURFACE, WINDING
 
+# Components whose boxes are compared pair by pair.
+_MOST_COMPARED = 512
+
 
 class Closure(NamedTuple):
     """How cells bound an inside."""
@@ -16,6 +19,7 @@ class Closure(NamedTuple):
     boundary: int  # the edges that lie in an odd number of triangles, or the ends that lie in an odd number of segments
     counted: Array | None = None  # which triangles count, if some are repeats that do not
     numbers: Array | None = None  # then, for each that does, the lowest number of one with its corners
+    is_crowded: bool = False  # whether more than two of those meet at an edge, or more than two segments at an end
 
 
 def merged(vertices: Array) -> Array:
@@ -36,25 +40,26 @@ def closure(cells: Array, count: int) -> Closure:
     if cells.shape[1] == 1:
         return Closure(SURFACE, 0)
     if cells.shape[1] == 2:
-        ends = np.count_nonzero(np.bincount(cells.ravel()) & 1)
-        return Closure(SURFACE if ends else PARITY, int(ends))
-    given, is_crowded = _closure_of_all(cells, count)
+        degrees = np.bincount(cells.ravel())
+        ends = np.count_nonzero(degrees & 1)
+        return Closure(SURFACE if ends else PARITY, int(ends), is_crowded=bool(degrees.max() > 2))
+    given = _closure_of_all(cells, count)
     # If the triangles close up without a repeat, then with it, each of its edges lies in three or more.
-    if not is_crowded:
+    if not given.is_crowded:
         return given
     ranked = np.sort(cells, axis=1)
     firsts = first_equal_rows(ranked)
     if (counted := firsts == np.arange(len(cells))).all():
         return given
-    once = _closure_of_all(cells[counted], count)[0]
+    once = _closure_of_all(cells[counted], count)
     if once.rule == PARITY and (alike := _wound_alike(cells, firsts, count)) is not None:
-        return Closure(WINDING, 0, alike, firsts[alike])
-    return Closure(once.rule, 0, counted, firsts[counted]) if once.rule else given
+        return Closure(WINDING, 0, alike, firsts[alike], once.is_crowded)
+    return Closure(once.rule, 0, counted, firsts[counted], once.is_crowded) if once.rule else given
 
 
-def _closure_of_all(triangles: Array, count: int) -> tuple[Closure, bool]:
+def _closure_of_all(triangles: Array, count: int) -> Closure:
     unbalanced, odd, is_crowded = balance_edges(triangles, count)
-    return Closure(SURFACE if odd else PARITY if unbalanced else WINDING, odd), is_crowded
+    return Closure(SURFACE if odd else PARITY if unbalanced else WINDING, odd, is_crowded=is_crowded)
 
 
 def _wound_alike(triangles: Array, firsts: Array, count: int) -> Array | None:
@@ -80,7 +85,7 @@ def _wound_alike(triangles: Array, firsts: Array, count: int) -> Array | None:
     is_shown[patches[sides[is_one_sided]]] = True
     counted = np.zeros(total, dtype=bool)
     counted[givers[sides ^ (is_shown[patches[sides ^ 1]] & ~is_one_sided)]] = True
-    return counted if _closure_of_all(triangles[counted], count)[0].rule == WINDING else None
+    return counted if _closure_of_all(triangles[counted], count).rule == WINDING else None
 
 
 def unbalanced_edges(triangles: Array, count: int) -> Array:
@@ -95,6 +100,21 @@ def component_starts(cells: Array, count: int) -> Array:
     is_start = np.zeros(count, dtype=bool)
     is_start[least_connected(cells, count)[cells[:, 0]]] = True
     return np.flatnonzero(is_start).astype(np.int32)
+
+
+def have_meeting_boxes(cells: Array, points: Array) -> bool:
+    """Whether the boxes of two connected components of merged cells may meet."""
+    roots = least_connected(cells, len(points))[cells[:, 0]]
+    if roots.min() == roots.max():
+        return False
+    order = np.argsort(roots, kind="stable")
+    starts = np.flatnonzero(np.diff(roots[order], prepend=-1))
+    if len(starts) > _MOST_COMPARED:
+        return True
+    corners = points[cells[order].ravel()]
+    low, high = (end.reduceat(corners, starts * cells.shape[1]) for end in (np.minimum, np.maximum))
+    reaches = (low[:, None] <= high).all(axis=2)
+    return bool(np.count_nonzero(reaches & reaches.T) > len(starts))
 
 
 def is_inside(vertices: Array, cells: Array, rule: int, point: list[Rational]) -> bool:

@@ -12,7 +12,7 @@ from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import DISTANCE, FRAME, RADIUS, RECORD
 from geomq.programs.descriptions.unrounded import NO_FRAMES, Apart, apart, unrounded
 from geomq.programs.distance import DistanceProgram
-from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
+from geomq.runtime.jit import BOOL, FLOAT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 from geomq.runtime.threads import run_chunks
 
@@ -25,15 +25,24 @@ _SIDE = reads(ndim=2), reads("int64"), reads()
 
 
 def solve_listed(
-    program: DistanceProgram, flats: Array, tolerance: float, margin: float, kept: int, workers: int | None
+    program: DistanceProgram,
+    flats: Array,
+    tolerance: float,
+    margin: float,
+    kept: int,
+    workers: int | None,
+    is_strict: bool = False,
 ) -> tuple[Array, Array]:
-    """The records, cut to `kept` numbers, and the verdicts of these pairs of two plain descriptions."""
+    """The records, cut to `kept` numbers, and the verdicts of these pairs of two plain descriptions.
+
+    If the test `is_strict`, round sets that only touch are apart.
+    """
     records, verdicts = np.empty((len(flats), kept)), np.empty(len(flats), dtype=np.int8)
     batch, sides = program.batch_shape, [apart(side) for side in (program.a, program.b)]
 
     def solve(i: int, j: int) -> None:
-        a, b = ((*_gathered(own, batch, flats[i:j]), _frames(frames, batch, flats[i:j])) for own, frames in sides)
-        _listed(*a, *b, tolerance, margin, _room(a[0], b[0]), records[i:j], verdicts[i:j])
+        a, b = (listed_side(side, batch, flats[i:j]) for side in sides)
+        _listed(*a, *b, tolerance, margin, is_strict, _room(a[0], b[0]), records[i:j], verdicts[i:j])
 
     lengths = sum(packed(own).rows.shape[-1] for own, _ in sides)
     run_chunks(solve, len(flats), max(1, _CHUNK_FLOATS // lengths), workers)
@@ -45,8 +54,13 @@ def solve_single(a: Apart, b: Apart, margin: float, wants_record: bool) -> tuple
     records, verdicts = np.zeros((1, RECORD)) if wants_record else _NO_RECORD, np.empty(1, np.int8)
     first, second, frame_a, frame_b = _kept(a[0]), _kept(b[0]), a[1], b[1]
     room = _NO_ROOM if frame_a is frame_b is NO_FRAMES else _room(first, second)
-    _listed.unchecked(first, _ONLY, frame_a, second, _ONLY, frame_b, math.inf, margin, room, records, verdicts)
+    _listed.unchecked(first, _ONLY, frame_a, second, _ONLY, frame_b, math.inf, margin, False, room, records, verdicts)
     return records.item(DISTANCE) if wants_record else math.nan, records.tobytes(), verdicts.item()
+
+
+def listed_side(side: Apart, batch: tuple[int, ...], flats: Array) -> tuple[Array, Array, Array]:
+    """The unrounded rows that some pairs of a batch use, which one each pair does, and their frames."""
+    return *_gathered(side[0], batch, flats), _frames(side[1], batch, flats)
 
 
 def _room(first: Array, second: Array) -> Array:
@@ -88,7 +102,7 @@ def _is_same(first: Pointer, second: Pointer) -> bool:
     return is_same
 
 
-@kernel(*_SIDE, *_SIDE, FLOAT, FLOAT, writes(), writes(ndim=2), writes("int8"))
+@kernel(*_SIDE, *_SIDE, FLOAT, FLOAT, BOOL, writes(), writes(ndim=2), writes("int8"))
 def _listed(
     a: Array,
     of_a: Array,
@@ -98,11 +112,12 @@ def _listed(
     frames_b: Array,
     tolerance: float,
     margin: float,
+    is_strict: bool,
     room: Array,
     records: Array,
     verdicts: Array,
 ) -> None:
-    record, goal, kept = stack(RECORD), Goal(tolerance, margin, margin, False, 0.0, 0), records.shape[1]
+    record, goal, kept = stack(RECORD), Goal(tolerance, margin, margin, is_strict, 0.0, 0), records.shape[1]
     for k in range(len(verdicts)):
         first, second = advance(pointer(a), of_a[k] * a.shape[1]), advance(pointer(b), of_b[k] * b.shape[1])
         frame_a = advance(pointer(frames_a), FRAME * k * (len(frames_a) > FRAME))

@@ -40,7 +40,7 @@ BODY = 1 + EDGES + 3
 # The long vectors that the routines here use as scratch.
 SCRATCH = 4
 # After an unrounded generator's direction, the bounds on its factor. After an unbounded direction, 1 for a line.
-_FROM, _TO, _IS_LINE = 3, 4, 3
+FROM, TO, _IS_LINE = 3, 4, 3
 
 
 class Body(NamedTuple):
@@ -65,14 +65,15 @@ def turn_of(base: Long) -> Long:
 
 
 @jit
-def _generator(row: Pointer, index: int) -> Pointer:
+def generator_of(row: Pointer, index: int) -> Pointer:
+    """Where an unrounded generator starts."""
     return advance(numbers(row), TERMS + 3 * int(row[VERTICES]) + GENERATOR * index)
 
 
 @jit
 def _direction(row: Pointer, index: int) -> tuple[Vec, bool]:
     """An unbounded direction in the set's own frame, and whether it is a line's."""
-    return load(_generator(row, int(row[GENERATORS])), 3 * index), unbounded_part(row, 3)[4 * index + _IS_LINE] != 0.0
+    return load(generator_of(row, int(row[GENERATORS])), 3 * index), unbounded_part(row, 3)[4 * index + _IS_LINE] != 0.0
 
 
 @jit(inline=False)
@@ -111,8 +112,8 @@ def set_span(row: Pointer) -> Span:
             columns = joined(columns, vector_span(load(own, MATRIX + 3 * j)))
         span = _product_span(span, columns)
     for j in range(int(row[GENERATORS])):
-        generator = _generator(row, j)
-        bounds = joined(span_of(generator[_FROM]), span_of(generator[_TO]))
+        generator = generator_of(row, j)
+        bounds = joined(span_of(generator[FROM]), span_of(generator[TO]))
         span = joined(span, _product_span(bounds, vector_span(load(generator, 0))))
     return joined(posed_span(row, joined(span, vector_span(load(own, ORIGIN)))), span_of(row[RADIUS]))
 
@@ -138,13 +139,13 @@ def clipped_body(row: Pointer, base: Long, unit: int, reach: int, cut: int, idle
     own_unit, count, start = unit - turn_unit(row), int(row[GENERATORS]), slot(work, 2)
     convert(base, load(numbers(row), ORIGIN), own_unit)
     for j in range(count):
-        generator, edge = _generator(row, j), slot(base, 1 + j)
-        _multiple(edge, generator[_TO], load(generator, 0), own_unit, work)
-        if generator[_FROM] == -generator[_TO]:
+        generator, edge = generator_of(row, j), slot(base, 1 + j)
+        _multiple(edge, generator[TO], load(generator, 0), own_unit, work)
+        if generator[FROM] == -generator[TO]:
             combine(base, base, -1, edge)
             combine(edge, edge, 1, edge)
         else:
-            _multiple(start, generator[_FROM], load(generator, 0), own_unit, work)
+            _multiple(start, generator[FROM], load(generator, 0), own_unit, work)
             combine(base, base, 1, start)
             combine(edge, edge, -1, start)
     for j in range(cut):
@@ -168,7 +169,8 @@ def bounded_body(row: Pointer, base: Long, unit: int, work: Long) -> Body:
 
 
 @jit(inline=False)
-def _vertex(out: Long, body: Body, index: int, work: Long) -> None:
+def vertex_of(out: Long, body: Body, index: int, work: Long) -> None:
+    """Write a vertex, as it is added to the base point."""
     own = numbers(body.row)
     point = load(own, TERMS + 3 * index)
     if own[MAPPED]:
@@ -206,7 +208,7 @@ def _priced(out: Long, body: Body, heading: Vec, doubt: float, way: int, v: Long
     is_first = True
     for k in range(count):
         if (is_first or way) and not dot(load(first, 3 * k), heading) < highest - doubt:
-            _vertex(out if is_first else rival, body, k, work)
+            vertex_of(out if is_first else rival, body, k, work)
             if not is_first:
                 combine(work, rival, -1, out)
                 if way * integers.dot(slot(work, 1), work, v) > 0:

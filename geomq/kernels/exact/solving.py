@@ -18,7 +18,7 @@ from geomq.arithmetic.long_integers import (
 )
 from geomq.arithmetic.vectors import load, one_norm, store
 from geomq.kernels.certificate import in_range
-from geomq.kernels.exact.integer_wolfe import BODY_A, BODY_B, ROOM, V, descend, weigh
+from geomq.kernels.exact.integer_wolfe import BODY_A, BODY_B, HEIGHT, ROOM, SPARE, V, descend, weigh
 from geomq.kernels.exact.planes import above_plane, plane_span
 from geomq.kernels.exact.poses import convert_turn, turn_unit
 from geomq.kernels.exact.record import verdict_of, write_record
@@ -26,7 +26,7 @@ from geomq.kernels.exact.sets import EDGES, WIDEST, clipped_body, direction, dir
 from geomq.kernels.gjk.descent import HISTORY, NOISE, descend_flat
 from geomq.kernels.gjk.newton import DIRECTION
 from geomq.kernels.goal import Goal
-from geomq.programs.descriptions.layout import FAILED, GENERATORS, HEADER, RADIUS, SIZE, UNBOUNDED
+from geomq.programs.descriptions.layout import APART, FAILED, GENERATORS, HEADER, MEET, RADIUS, SIZE, UNBOUNDED
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import binade
 from geomq.runtime.pointers import Pointer, as_integers, stack
@@ -37,7 +37,10 @@ _GROWTH = 6
 
 @jit(inline=False)
 def solve_exactly(a: Pointer, b: Pointer, goal: Goal, wants_record: bool, record: Pointer) -> int:
-    """APART or MEET, for two rows of `unrounded` or posed copies. FAILED if the pair is beyond this stage."""
+    """APART or MEET, for two rows of `unrounded` or posed copies. FAILED if the pair is beyond this stage.
+
+    If the goal is signed, sets whose radii only just close the gap between their cores count as apart.
+    """
     margin, work = goal.margin_below, as_integers(stack(ROOM))
     is_flipped = b[UNBOUNDED] < 0.0
     if is_flipped:
@@ -60,6 +63,8 @@ def solve_exactly(a: Pointer, b: Pointer, goal: Goal, wants_record: bool, record
     if not is_solved:
         return FAILED
     verdict = verdict_of(a, b, margin, unit, work)
+    if goal.signed and verdict == MEET and slot(work, HEIGHT)[COUNT] and not slot(work, SPARE)[COUNT]:
+        return APART
     if verdict != FAILED and wants_record and not write_record(a, b, goal, unit, top, is_flipped, work, record):
         return FAILED
     return verdict

@@ -21,6 +21,7 @@ from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, li
 from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.points import is_ball
+from geomq.plugins.composite.small_sets import meeting_sets
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.composite.winding import search_open
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
@@ -46,6 +47,7 @@ def search(pairs: Pairs, options: Options, question: Question, kept: int) -> Tab
     table = None
     if options.compiled and not question.signed:
         table = None if kept or question.margin else locate_points(pairs, options.workers)
+        table = table or (None if kept else meeting_sets(pairs, options, question))
         table = table or search_hulls(pairs, question, kept, options.workers)
     if table is None or len(rows := np.flatnonzero(table.verdicts == FAILED)) == pairs.size:
         return _search_trees(pairs, options, question, kept)

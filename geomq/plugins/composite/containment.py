@@ -3,29 +3,34 @@
 import dataclasses
 import enum
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import ONE, Array, Rational, dot, floats, fractions, integers, rational, rationals
+from geomq.arithmetic.rational import ONE, Array, Rational, floats, fractions, rational, rationals
 from geomq.core.distance_programs import Question, nearest
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.kernels.solids.states import BARE, CUT, HIDDEN, UNSEEN
+from geomq.plugins.composite.boundary import bare_in_rationals, bare_rings, cells_of_rings, face_states
+from geomq.plugins.composite.cutting import Steps, beside, cut, middle
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.listing import near_cells, pieces
+from geomq.plugins.composite.small_sets import held_sets
+from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.walls import edges_from_first, exact_corners, flat_cells, walls_of
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
+from geomq.primitives.chain import exact_images
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, surface_of
+from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
+from geomq.primitives.part_set import Described
 from geomq.primitives.shape import bounds_of
 from geomq.programs.descriptions.blocks import Simplex
 from geomq.programs.descriptions.description import Description
-from geomq.programs.descriptions.layout import MEET
+from geomq.programs.descriptions.layout import APART, MEET
 from geomq.programs.factored import Exact, FactoredProgram, combine
-from geomq.programs.schur import Span
 
 _ROUGHLY = Options(tolerance=1e-3, value_only=True)
 # Cells of a solid beside which a point of its inside is looked for.
@@ -69,7 +74,7 @@ def held(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None] | None:
     if isinstance(b, Complex):
         return Doubt.NONE, _cells_outside(a, walls, b, options)
     if (cells := flat_cells(b.description.explicit)) is not None:
-        return Doubt.NONE, _outside(a, [p for cell in cells for p in _probes(walls, cell)], options)
+        return Doubt.NONE, _outside(a, [middle(part) for cell in cells for part in cut(walls, cell)], options)
     return _solid_outside(a, walls, b, options)
 
 
@@ -105,11 +110,7 @@ def _samples(b: Any, every: bool = False) -> list[Exact]:
         points = exact_corners(description)
     else:
         return [program.offset]
-    return [*points, _middle(points)]
-
-
-def _middle(points: list[Exact]) -> Exact:
-    return [sum(column) / len(points) for column in zip(*points, strict=True)]
+    return [*points, middle(points)]
 
 
 def _outside(a: Any, points: list[Exact], options: Options) -> Array | None:
@@ -125,29 +126,62 @@ def _outside(a: Any, points: list[Exact], options: Options) -> Array | None:
     return outside[ask("distance", a, Point(outside), _ROUGHLY).distance.argmax()]
 
 
-def _solid_outside(a: Any, walls: Complex, b: Any, options: Options) -> tuple[Doubt, Array | None]:
-    """A convex b with an interior, one point of which is in a, is inside unless a cell of a enters that interior."""
-    cells = near_cells(walls, b, 0.0)[0]
+def _solid_outside(
+    a: Any, walls: Complex, b: Any, options: Options, is_bare: bool = False
+) -> tuple[Doubt, Array | None]:
+    """A convex b with an interior, one point of which is in a, is inside unless a's boundary enters that interior.
+
+    Unless the walls are known to be all on the boundary, those that show no point outside are cut down to it.
+    """
+    cells, doubt, is_curved = near_cells(walls, b, 0.0)[0], Doubt.NONE, b.description.is_curved
     depths = solve_penetration(*pieces(walls, b, cells), options)
-    doubt = Doubt.NONE
     order = np.argsort(depths.upper)
-    for k in order[depths.lower[order] < 0].tolist():
+    order = order[depths.lower[order] < 0]
+    for k, state in zip(order.tolist(), _states(a, walls, cells[order, 0], options), strict=True):
+        if state >= HIDDEN:
+            continue
         cell = pieces(walls, b, cells[k : k + 1])[0][0]
-        depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not b.description.is_curved))
-        if depth.lower < 0 <= depth.upper and b.description.is_curved:
-            doubt = max(doubt, Doubt.UNFINISHED if unfinished(depth) else Doubt.WITHIN_TOLERANCE)
-        elif depth.lower < 0:
-            # Beside a point of the cell that is inside b, one side is outside a.
+        depth = solve_penetration(cell, b, dataclasses.replace(options, exact=not is_curved))
+        if not depth.lower < 0:
+            continue
+        is_near = is_curved and depth.upper >= 0
+        if not is_near:
             base = solve_intersection(cell, b, options).point
             tries = _around(base, depth)
-            in_a, in_b = (ask("intersection", shape, tries, options).intersects for shape in (a, b))
-            beyond = in_b & ~in_a
-            if beyond.any():
+            quickly = Options(workers=options.workers, value_only=True)  # as exact as any other way
+            in_a, in_b = (ask("intersection", shape, tries, quickly).intersects for shape in (a, b))
+            if (beyond := in_b & ~in_a).any():
                 return Doubt.NONE, tries.position[beyond.argmax()]
-            if (point := _just_beside(a, walls, cells[k, 0], b, options)) is not None:
-                return Doubt.NONE, point
-            doubt = Doubt.UNFINISHED  # the cell may have a's inside on both sides
+        if not (is_bare or state == BARE):
+            if rings := _bare_rings(a, walls, int(cells[k, 0]), state, b, options):
+                own, point = _solid_outside(a, cells_of_rings(rings, a.dim)[0], b, options, True)
+                if point is not None:
+                    return Doubt.NONE, point
+                doubt = max(doubt, own)
+        elif is_near:
+            doubt = max(doubt, Doubt.UNFINISHED if unfinished(depth) else Doubt.WITHIN_TOLERANCE)
+        elif (point := _just_beside(a, walls, cells[k, 0], b, options)) is not None:
+            return Doubt.NONE, point
+        elif is_curved:
+            doubt = Doubt.UNFINISHED  # it may be a disc, which lies along another wall
+        else:
+            return Doubt.NONE, base
     return doubt, None
+
+
+def _states(a: Any, walls: Complex, faces: Array, options: Options) -> Array:
+    """How some walls lie to a's boundary. That is not known of any but a's own cells."""
+    return face_states(a if walls is a and options.compiled else None, faces, options.workers)
+
+
+def _bare_rings(a: Any, walls: Complex, face: int, state: int, b: Any, options: Options) -> list[list[Exact]]:
+    """A wall's pieces on a's boundary, in the world: at least those that b may meet."""
+    if state != CUT or (rings := bare_rings(walls, np.array([face]))) is None:
+        box = bounds_of(b) if has_cells(b) else b.description.bounds()
+        return bare_in_rationals(a, walls, face, np.array(box), options)
+    if cell_set(walls).pose is None:
+        return rings[0]
+    return [exact_images(fractions(ring), cell_set(walls).exact_pose).tolist() for ring in rings[0]]
 
 
 def _just_beside(a: Any, walls: Complex, number: int, b: Any, options: Options) -> Array | None:
@@ -172,7 +206,7 @@ def _just_beside(a: Any, walls: Complex, number: int, b: Any, options: Options) 
     )
     reach = max((abs(x) for edge in edges_from_first(cell) for x in edge), default=0)
     for step in (share / 2**8, share / 2**32, share / 2**128):
-        start = _between(base, _middle(cell), step * size / (size + reach or ONE))
+        start = _between(base, middle(cell), step * size / (size + reach or ONE))
         tries += [combine(start, [(step**2 * size, axis)]) for axis in axes]
         tries += [_between(base, point, step) for point in samples[: 2 * a.dim + 2]]  # for a disc, which has no inside
     in_b = ask("intersection", b, Point(fractions(tries)), dataclasses.replace(options, value_only=True))
@@ -196,9 +230,18 @@ def _cells_outside(a: Any, walls: Complex, b: Complex, options: Options) -> Arra
     """b's vertices are in a. Its cells that meet a's surface may still leave it, and its inside may hold a cavity."""
     touching = near_cells(walls, b, 0.0)[0]
     touching = touching[solve_intersection(*pieces(walls, b, touching), options).intersects]
-    for number in np.unique(touching[:, 1]).tolist():
+    numbers = np.unique(touching[:, 1])
+    if len(numbers) and (
+        found := held_sets(Pairs(a, Described(cell_set(b).described(cell_set(b).cells[numbers]))), options)
+    ):
+        verdicts, points = found
+        if (verdicts == APART).any():
+            return points[(verdicts == APART).argmax()]
+        numbers = numbers[verdicts != MEET]
+    for number in numbers.tolist():
         cell = rationals(cell_set(b).exact_points(cell_set(b).cells[number])).tolist()
-        if (point := _outside(a, _probes(walls, cell, touching[touching[:, 1] == number, 0]), options)) is not None:
+        parts = cut(walls, cell, touching[touching[:, 1] == number, 0])
+        if (point := _outside(a, list(map(middle, parts)), options)) is not None:
             return point
     return _cavity(a, walls, b, b, options) if b.solid else None
 
@@ -217,85 +260,30 @@ def _cavity(a: Any, walls: Complex, b: Any, shell: Any, options: Options) -> Arr
     own = cell_set(walls).exact_points(numbers)
     other = own if shell is None else cell_set(shell).exact_points(np.arange(len(cell_set(shell).vertices)))
     quickly = dataclasses.replace(options, value_only=True)
-    if is_solid(a):
-        cells = cells.reshape(len(near), cell_set(walls).cells.shape[1])
-        rims = own[cells[ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)]]
-    else:
-        rims = other[cell_set(shell).cells[:_WALLS_TRIED]]
-    # The longer step gives a point that is still outside a once it is rounded. The shorter one misses no cavity.
-    for least in (None, _least_step(rationals(np.vstack([own, other])))) if len(rims) else ():
-        probes = [point for wall in rationals(rims).tolist() for point in _beside(wall, least)]
-        points = floats(probes) if least is None else fractions(probes)
-        points = points[~ask("intersection", a, Point(points), quickly).intersects]
-        if (beyond := ask("intersection", b, Point(points), quickly).intersects).any():
-            return floats(points[beyond.argmax()])
-    return None
 
+    def shown_by(rims: list[list[Exact]]) -> Array | None:
+        # The longer step gives a point that is still outside a once it is rounded. The shorter one misses no cavity.
+        for steps in (None, Steps(rationals(np.vstack([own, other])).tolist())) if rims else ():
+            probes = [point for rim in rims for point in beside(rim, steps and steps.short_from(middle(rim)))]
+            points = floats(probes) if steps is None else fractions(probes)
+            points = points[~ask("intersection", a, Point(points), quickly).intersects]
+            if (beyond := ask("intersection", b, Point(points), quickly).intersects).any():
+                return floats(points[beyond.argmax()])
+        return None
 
-def _least_step(vertices: Array) -> Rational:
-    """A step along an axis, from the middle of a cell on these vertices, that is too short to reach any other cell.
-
-    In units where all vertices and middles are whole and within w of each other, the way to a cell is a whole number
-    divided by an entry of its normal or of an edge, and that is at most 2w².
-    """
-    scale = 6 * integers(dict(enumerate(vertices.ravel())))[1]
-    return ONE / (4 * scale * (1 + scale * (vertices.max(axis=0) - vertices.min(axis=0)).max()) ** 2)
-
-
-def _beside(cell: list[Exact], step: Rational | None) -> Iterator[Exact]:
-    """A point on each side of a cell's middle, along the axis that is steepest to it."""
-    edges, axes = edges_from_first(cell), rationals(np.eye(len(cell[0]))).tolist()
-    span, step = Span(edges), step or max(abs(x) for edge in edges for x in edge) / 2**20
-    steepest = max(axes, key=lambda axis: dot(axis, span.reject(axis)))
-    for side in (1, -1):
-        yield combine(_middle(cell), [(side * step, steepest)])
-
-
-def _probes(a: Complex, cell: list[Exact], touching: Array | None = None) -> list[Exact]:
-    """A point in each piece that a's cells cut a point, segment or triangle into. No piece crosses a's surface."""
-    from geomq.primitives.hulls import ConvexHull
-
-    if touching is None:
-        hull = ConvexHull(fractions(cell))
-        near = near_cells(a, hull, 0.0)[0]
-        touching = near[solve_intersection(*pieces(a, hull, near)).intersects, 0]
-    parts = [cell]
-    for number in touching.tolist():
-        planes, sides = _walls(rationals(cell_set(a).exact_points(cell_set(a).cells[number])).tolist())
-        for plane in planes:
-            parts = [half for part in parts for half in _split(part, *plane)]
-        for plane in sides:  # only a piece in the cell's own plane can run over its rim
-            flush = [all(dot(n, p) == level for n, level in planes for p in part) for part in parts]
-            parts = [
-                half
-                for part, flat in zip(parts, flush, strict=True)
-                for half in (_split(part, *plane) if flat else [part])
-            ]
-    return [_middle(part) for part in parts]
-
-
-def _walls(cell: list[Exact]) -> tuple[list[Any], list[Any]]:
-    """The hyperplanes that hold a cell, and those that end it within them."""
-
-    axes, span = rationals(np.eye(len(cell[0]))).tolist(), Span(edges_from_first(cell))
-    normals: list[Exact] = []
-    for axis in axes:
-        if any(normal := Span(normals).reject(span.reject(axis))):
-            normals.append(normal)
-    sides = []
-    for rim in itertools.combinations(cell, span.rank) if span.rank else ():
-        inward = (Span(edges_from_first(list(rim))).reject(combine(p, [(-ONE, rim[0])])) for p in cell)
-        sides += [(normal, dot(normal, rim[0])) for normal in itertools.islice(filter(any, inward), 1)]
-    return [(normal, dot(normal, cell[0])) for normal in normals], sides
-
-
-def _split(ring: list[Exact], normal: Exact, level: Any) -> list[list[Exact]]:
-    heights = [dot(normal, point) - level for point in ring]
-    if min(heights) >= 0 or max(heights) <= 0:
-        return [ring]
-    halves: list[list[Exact]] = [[], []]
-    for p, h, q, k in zip(ring, heights, ring[1:] + ring[:1], heights[1:] + heights[:1], strict=True):
-        crossing = [combine(p, [(h / (h - k), q), (-h / (h - k), p)])] if h * k < 0 else []
-        halves[0] += [p] * bool(h <= 0) + crossing
-        halves[1] += [p] * bool(h >= 0) + crossing
-    return halves
+    if not is_solid(a):
+        return shown_by(rationals(other[cell_set(shell).cells[:_WALLS_TRIED]]).tolist())
+    if not len(near):
+        return None
+    met = ask("intersection", b, Described(cell_set(walls).described(cell_set(walls).cells[near])), quickly).intersects
+    near, cells = near[met], cells.reshape(len(met), -1)[met]
+    states = _states(a, walls, near, options)
+    is_whole = ask("intersection", b, Point(own), quickly).intersects[cells].all(axis=1)
+    if (point := shown_by(rationals(own[cells[is_whole & (states < HIDDEN)]]).tolist())) is not None:
+        return point
+    # Between bodies that overlap, only a piece of a cell may face the cavity.
+    rest = np.flatnonzero((states == CUT) | (states == UNSEEN))
+    if not (rims := [ring for k in rest for ring in _bare_rings(a, walls, int(near[k]), states[k], b, options)]):
+        return None
+    is_in_b = ask("intersection", b, Point(fractions(list(map(middle, rims)))), quickly).intersects
+    return shown_by(list(itertools.compress(rims, is_in_b)))

@@ -68,7 +68,7 @@ class _Search:
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
         self.steps = (_STEP * np.ptp(corners, axis=1).max(axis=1)).clip(_SHORTEST, _LONGEST)
-        self.best = _across(corners)
+        self.best = across(corners)
         self.slopes = self._slopes(self.points, self.best, self.steps)
 
     def normals(self) -> Array:
@@ -88,7 +88,7 @@ class _Search:
         owners, corners = rows[found[:, 0]], self._corners(found[:, 1])
         meet = solve_distance(Description([Simplex(corners)]), Description(origin=self.points[owners])).lower <= _NEAR
         owners, corners = owners[meet], corners[meet]
-        normals, middles = _across(corners), corners.mean(axis=1)
+        normals, middles = across(corners), corners.mean(axis=1)
         inwards = unit(middles - self.points[owners])
         ahead, behind = (self._slopes(middles, side * normals, self.steps[owners]) for side in (1, -1))
         normals[behind > ahead + _TIE] *= -1
@@ -138,7 +138,7 @@ def unit(vectors: Array) -> Array:
     return vectors / np.where(lengths, lengths, 1)
 
 
-def _across(corners: Array) -> Array:
+def across(corners: Array) -> Array:
     """A unit normal of each cell: a triangle's by the right-hand rule, and in the plane to the right of an edge."""
     edges = unit(np.roll(corners, -1, axis=1) - corners)
     if corners.shape[2] == 2:

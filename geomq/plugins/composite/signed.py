@@ -10,8 +10,8 @@ from geomq.arithmetic.rational import ZERO, Array, floats, rational
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding, outer_hull
+from geomq.plugins.composite.inner_faces import search_depths, squared_depth
 from geomq.plugins.composite.normals import surface_normals
 from geomq.plugins.composite.part_depths import deepen, deepest, parts_within
 from geomq.plugins.composite.part_normals import part_normals
@@ -119,7 +119,7 @@ def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Ta
     """The signed distance of the centres, less the radii."""
     pairs, radii = Pairs(mesh, centres_of(ball)), radii_of(ball)
     kept = 1 if options.value_only and kind == "penetration" and not radii.any() else POINTS + 9
-    table = search(pairs, options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept)
+    table = search_depths(pairs, options, Question(options.tolerance / 2, signed=True, exact=options.exact), kept)
     table.assumptions.update(pairs.assumptions)
     if kept == 1:
         return table
@@ -181,5 +181,5 @@ def _is_within(mesh: Any, centre: Any, reach: Any, options: Options) -> bool:
     """Whether a point's signed distance is at most `reach`, exactly."""
     if reach >= 0:
         return bool(ask("intersection", mesh, centre, options, margin=reach).intersects)
-    square = ask("distance", surface_of(mesh), centre, Options(exact=True)).squared_distance
+    square = squared_depth(mesh, centre)
     return bool(square >= reach**2 and ask("intersection", mesh, centre, options).intersects)

@@ -16,14 +16,17 @@ from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.kernels.solids.states import BARE
 from geomq.plugins.composite.balls import search_ball
+from geomq.plugins.composite.boundary import known_boundary
 from geomq.plugins.composite.by_hulls import search_two_hulls
+from geomq.plugins.composite.inner_faces import has_joined_bodies, inner_face_notes
 from geomq.plugins.composite.points import is_ball, rounded_positions
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.winding import centre_verdict
 from geomq.plugins.convex import single
 from geomq.plugins.convex.containment import ContainmentResult, single_containment
-from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult, assuming_later, searched_result
 from geomq.primitives.cell_set import GENERALIZED
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, is_open_solid
@@ -83,9 +86,17 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
     if found is None:
         return None
     distance, record, verdict, face_a, face_b = found
+    find = None
+    if kind == "penetration" and verdict != APART and mesh.solid:
+        if has_joined_bodies(mesh):
+            if known_boundary(cell_set(mesh)).states[face_a] != BARE:
+                return None
+        elif not options.value_only:
+            find = functools.partial(inner_face_notes, mesh, other, True, face_a)
     if is_flipped:
         record, face_a, face_b = _turned(record, True), face_b, face_a
-    return searched_result(cls, Pairs, a, b, (distance, record, verdict), {"face_a": face_a, "face_b": face_b})
+    result = searched_result(cls, Pairs, a, b, (distance, record, verdict), {"face_a": face_a, "face_b": face_b})
+    return result if find is None else assuming_later(result, find)
 
 
 @functools.cache

@@ -21,7 +21,8 @@ from geomq.plugins.composite.part_containment import holds_parts
 from geomq.plugins.composite.point_containment import holds_points
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.single import solve_single
-from geomq.plugins.composite.strays import is_clear, stray_point
+from geomq.plugins.composite.small_sets import held_sets, is_well_inside, some_pairs
+from geomq.plugins.composite.strays import clearer_point, is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.touching import located
 from geomq.plugins.composite.winding import points_outside
@@ -29,10 +30,11 @@ from geomq.plugins.convex.containment import ContainmentResult, containment_resu
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid, surface_of
+from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid
 from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
 from geomq.primitives.shape_array import ShapeArray
+from geomq.programs.descriptions.layout import FAILED
 from geomq.runtime.guard import guarded, needs_no_guard
 
 _DEFAULTS = Options()
@@ -56,7 +58,7 @@ def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str
     if kind == "containment" and isinstance(inner_shape(b), Point):
         return holds_points(a, b, options)
     if kind == "containment":
-        return _containment(Pairs(a, b), dataclasses.replace(options, value_only=False))
+        return _containment(Pairs(a, b), options)
     if kind == "impact":
         return composite_impact(a, b, options, parameters.get("velocity"))
     try:
@@ -83,22 +85,21 @@ def _check_composites(a: Shape, b: Shape) -> None:
 def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     a, b, dim = pairs.a, pairs.b, pairs.dim
     doubts, points = np.full(pairs.size, Doubt.NONE), np.full((pairs.size, dim), np.nan)
-    todo = np.arange(pairs.size)
+    todo, held_first = np.arange(pairs.size), held_sets(pairs, options)
+    options = dataclasses.replace(options, value_only=False)
+    if held_first:
+        todo, points = np.flatnonzero(held_first[0] == FAILED), held_first[1]
     if (isinstance(a, Compound) or isinstance(b, Compound)) and not any(isinstance(s, ShapeArray) for s in (a, b)):
         todo = settle_compounds(pairs, doubts, points, options)
-    elif has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
-        # What meets the solid but not its surface is inside, if it is in one piece.
-        meets, touches = (
-            np.ravel(ask("intersection", s, b, dataclasses.replace(options, value_only=True)).intersects)
-            for s in (a, surface_of(a))
-        )
-        todo = todo[~(meets & ~touches) | (isinstance(b, Complex) and cell_set(b).tree.parts[0] > 1)]
+    elif len(todo) and has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
+        is_inside = is_well_inside(pairs if len(todo) == pairs.size else some_pairs(pairs, todo), options)
+        todo = todo[~is_inside | (isinstance(b, Complex) and cell_set(b).tree.parts[0] > 1)]
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)
         doubts[flat], point = _holds(outer, inner, options)
         is_pieced = (has_cells(outer) or isinstance(outer, Compound)) and not isinstance(inner, Compound)
         if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
-            point = point if (stray := stray_point(outer, inner)) is None else stray
+            point = clearer_point(outer, inner, point)
         points[flat] = np.nan if point is None else point
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *_listed_assumptions(outer, inner)}))
     if is_open_solid(a) and isinstance(b, Complex | ConvexShape) and not isinstance(inner_shape(b), Point):

@@ -1,5 +1,6 @@
 """Looks for a point of one shape that is plainly outside another, and stays so when it is rounded to floats."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.plugins.composite.table import Pairs
 from geomq.primitives.hulls import Point
 from geomq.primitives.shape import Shape, bounds_of
 
@@ -16,6 +18,8 @@ _OPTIONS = Options()
 BARELY = 2.0**-24
 # The box in which points are sought is this many times as large as a.
 _AROUND = 8
+# Steps off a boundary: as shares of b, then in roundings of the coordinate that changes most, then of the largest.
+_LADDER = np.array([2.0**-3, 2.0**-11, 2.0**-24, 2.0**-38]), np.array([0, 1, 2, 3, 4]), np.array([1, 4, 32])
 
 
 def is_clear(a: Shape, point: Array) -> bool:
@@ -41,6 +45,43 @@ def stray_point(a: Shape, b: Shape) -> Array | None:
         if gaps.any() and (is_proof := gaps > ask("distance", b, tries, _OPTIONS).upper).any():
             return points[np.where(is_proof, gaps, -1).argmax()]
     return None
+
+
+def clearer_point(a: Shape, b: Shape, point: Array | None) -> Array | None:
+    """A stray point if there is one. Otherwise a rounded point of b outside a, moved so that it is outside still."""
+    if (stray := stray_point(a, b)) is not None:
+        return stray
+    if point is None or not np.isfinite(point).all() or not ask("intersection", a, Point(point), _OPTIONS).intersects:
+        return point
+    return shown_outside(Pairs(a, b), point[None], np.eye(a.dim)[None], _OPTIONS)[0][0]
+
+
+def shown_outside(pairs: Pairs, bases: Array, ways: Array, options: Options) -> tuple[Array, Array]:
+    """For a flat batch: points outside a, near some rough points of its boundary in b, and which of them are in b.
+
+    Each is sought along its `ways`, (n, k, d), and against them. It stays as it is if floats have none.
+    """
+    points, is_in_b, rows = bases.copy(), np.zeros(len(bases), dtype=bool), np.arange(len(bases))
+    quickly, ways = dataclasses.replace(options, value_only=True), np.concatenate([ways, -ways], axis=1)
+    with np.errstate(all="ignore"):
+        low, high = (np.broadcast_to(end, bases.shape) for end in bounds_of(pairs.b))
+        sizes, along = (high - low).max(axis=1), np.abs(ways[:, 0] * bases).max(axis=1)
+        finest = np.spacing(np.maximum(along, 2.0**-60 * sizes)), np.spacing(np.abs(bases).max(axis=1) + sizes)
+    for rung, (units, counts) in enumerate(zip((sizes, *finest), _LADDER, strict=True)):
+        if not len(rows):
+            break
+        a, b = (shape[:, None] if shape.batch_shape else shape for shape in pairs.at(rows))
+        with np.errstate(all="ignore"):
+            steps = (units[rows, None] * counts)[:, :, None, None] * ways[rows, None]
+            tries = np.nan_to_num(bases[rows, None] + steps.reshape(len(rows), -1, pairs.dim))
+        is_outside = ~ask("intersection", a, Point(tries), quickly).intersects
+        met = ask("intersection", b, Point(tries), quickly)
+        # Within a few roundings of b, a point stands for one of b.
+        scores = is_outside * ((met.intersects & met.certain) * 2 + (rung > 0))
+        best, is_found = scores.argmax(axis=1), scores.any(axis=1)
+        points[rows[is_found]], is_in_b[rows] = tries[is_found, best[is_found]], scores.max(axis=1) > 1
+        rows = rows[~is_found]
+    return points, is_in_b
 
 
 def _grids(dim: int) -> list[Array]:

@@ -1,6 +1,7 @@
 """The answers to a batch of pairs while they are being put together, one row a pair."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.evidence import Evidence
-from geomq.plugins.convex.results import contents, pair_result
+from geomq.plugins.convex.results import assuming_later, contents, pair_result
 from geomq.primitives.composite import as_posed
 from geomq.primitives.posed import resolved
 from geomq.primitives.shape import Shape, assumed, element_of
@@ -88,6 +89,7 @@ class Table:
     brackets: dict[int, Any] = field(default_factory=dict)
     solvers: set[str] = field(default_factory=set)
     assumptions: set[str] = field(default_factory=set)
+    late_assumptions: Callable[[], tuple[str, ...]] | None = None  # finds more, once a result's are read
 
     @classmethod
     def empty(cls, size: int, dim: int) -> "Table":
@@ -212,4 +214,4 @@ class Table:
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *self.assumptions}))
         records = frozen(self.records).reshape(*batch, self.records.shape[1])
         result = pair_result(cls, pairs, records, Evidence(self.verdicts, name, fallbacks, unfinished, brackets))
-        return result.extended(**fields) if fields else result
+        return assuming_later(result.extended(**fields) if fields else result, self.late_assumptions)

@@ -36,7 +36,7 @@ class Walls(NamedTuple):
         if is_kept or pose.ndim > 2:
             return self.cells.transformed(pose)
         stored = cell_set(self.cells)
-        return _complex(Motion(pose, self.cells.dim, exact=True).points(stored.vertices[stored.cells]))
+        return complex_of(Motion(pose, self.cells.dim, exact=True).points(stored.vertices[stored.cells]))
 
 
 def walls_of(shape: Any, indices: Array) -> Walls | None:
@@ -55,7 +55,7 @@ def walls_of(shape: Any, indices: Array) -> Walls | None:
             cells.append(_filled(fractions(own), dim))
             owners.append(np.full(len(own), index))
     joined = np.concatenate(cells)
-    return Walls(_complex(fractions(joined) if joined.dtype == object else joined), np.concatenate(owners))
+    return Walls(complex_of(fractions(joined) if joined.dtype == object else joined), np.concatenate(owners))
 
 
 def are_simplex_walls(shape: Any) -> bool:
@@ -92,7 +92,8 @@ def _filled(points: Array, count: int) -> Array:
     return points[..., np.minimum(np.arange(count), points.shape[-2] - 1), :]
 
 
-def _complex(corners: Array) -> Complex:
+def complex_of(corners: Array) -> Complex:
+    """The triangles in space or the segments in the plane that have these corners, with no inside."""
     dim = corners.shape[-1]
     vertices = as_numbers(corners.reshape(-1, dim), "corners")
     cells = np.arange(len(vertices)).reshape(-1, dim)

@@ -56,6 +56,7 @@ class _PairResult:
     _pairs: Any = None  # what makes the program of two shapes that are not both convex
     _flipped = False
     _assumed: tuple[str, ...] = ()
+    _find_assumed: Callable[[], tuple[str, ...]] | None = None
     _fields: dict[str, Any] = {}
     _shown: tuple[str, ...]
 
@@ -97,6 +98,8 @@ class _PairResult:
     @needs_no_guard
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds rest on, beyond the shapes' numbers: a user's support function, or chords for arcs."""
+        if (find := self._find_assumed) is not None:
+            self._assumed, self._find_assumed = (*self._assumed, *_found(find)), None
         if self._pairs is not None and not (self._a.assumptions or self._b.assumptions or self._assumed):
             return ()
         return tuple(sorted({*self._program.assumptions, *self._assumed}))
@@ -212,6 +215,11 @@ class _PairResult:
         result = pair_result(kind, *from_state(state))
         result._assumed, result._flipped, result._fields = state["assumptions"], state["swapped"], state["fields"]
         return result
+
+
+@guarded
+def _found(find: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:
+    return find()
 
 
 @guarded
@@ -369,6 +377,12 @@ def pair_result(kind: type[R], program: Any, records: Array, evidence: Evidence)
     """The result that has these records, with the batch's axes first."""
     result = kind()
     vars(result).update(_program=program, _record=records, _evidence=evidence)
+    return result
+
+
+def assuming_later(result: R, find: Callable[[], tuple[str, ...]] | None) -> R:
+    """A new result, which is given a way to find further assumptions when they are first read."""
+    result._find_assumed = find
     return result
 
 

@@ -209,7 +209,7 @@ def test_an_impact_on_a_seam_has_the_normal_of_the_surface(exact):
 def test_an_inner_face_is_no_proof_of_sticking_out():
     halves = gq.Mesh(np.vstack([CUBE.vertices, CUBE.vertices + np.eye(3)[0]]), np.vstack([CUBE.faces, CUBE.faces + 24]))
     across = gq.query(halves, gq.Box([1, 0.5, 0.5], [0.25] * 3), "containment")
-    assert (across.contains, across.certain, across.status) == (True, False, "limit")
+    assert (across.contains, across.certain, across.status) == (True, True, "optimal")
     barely = gq.query(ELL, gq.Sphere([1.5, 0.5, 0.5], Fraction(1, 2) + Fraction(1, 10**40)), "containment")
     assert (barely.contains, barely.certain) == (False, True)
 
