@@ -21,6 +21,7 @@ from geomq.plugins.composite.by_outlines import outline_table
 from geomq.plugins.composite.outlining import CELLS, Outlined, outlined
 from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.box import Box
 from geomq.primitives.composite import chain_of
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point, Segment
@@ -85,6 +86,8 @@ def _at_once(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table | 
         return None
     if (b := outlined(second)) is not None:
         table = outline_table(pairs, a, b, kind, options, margin)
+        if type(second) is Box and kind == "intersection" and options.value_only:
+            _settle_boxes(table, Pairs(first, second), a, options, margin)
     elif isinstance(second, ConvexShape) and not (is_signed or second.assumptions):
         table = edge_table(Pairs(first, second), a, kind, options, margin)
     else:
@@ -94,6 +97,14 @@ def _at_once(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table | 
     if is_flipped:
         table.flip()
     return table
+
+
+def _settle_boxes(table: Table, pairs: Pairs, own: Outlined, options: Options, margin: Any) -> None:
+    """Decide the pairs that touch within the rounding of a box's corners, as those of a grid do."""
+    if len(rows := np.flatnonzero(table.verdicts == UNDECIDED)):
+        own = own._replace(numbers=np.broadcast_to(own.numbers, pairs.batch_shape).flat[rows])
+        rest = Pairs(*pairs.at(rows), rows=rows.shape)
+        table.put(rows, edge_table(rest, own, "intersection", options, margin), np.arange(len(rows)))
 
 
 def _mind_members(table: Table, sides: list[Outlined], batch: tuple[int, ...]) -> None:

@@ -14,7 +14,9 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.outlining import Outlined
 from geomq.plugins.composite.table import Pairs, Table
-from geomq.primitives.hulls import Point, Segment
+from geomq.primitives.box import Box
+from geomq.primitives.curved import Ellipsoid
+from geomq.primitives.hulls import ConvexHull, Point, Segment
 from geomq.primitives.outlines import starts_of
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import bounds_of, element_of
@@ -69,11 +71,21 @@ def _least(costs: Array, firsts: Array, counts: Array) -> Array:
     return places[np.searchsorted(places, firsts)]
 
 
+def _own_points(shape: Any) -> Array | None:
+    """A point that is exactly in each shape, for the classes that store one."""
+    if type(shape) is ConvexHull:
+        return shape.points[..., 0, :]
+    return shape.center if type(shape) in (Box, Ellipsoid) else None
+
+
 def _look_inside(pairs: Pairs, table: Table, rows: Array, sizes: Array, options: Options) -> None:
     """A witness stands for its convex shape if the edges are further from that than the witness can be."""
-    records = table.records[rows]
-    points = records[:, POINT_B : POINT_B + 2]
-    is_clear = (table.verdicts[rows] == APART) & (records[:, LOWER] > _OFF * sizes[rows])
+    is_apart, lower = table.verdicts[rows] == APART, table.records[rows, LOWER]
+    if (own := _own_points(pairs.b)) is None:
+        points, is_clear = table.records[rows, POINT_B : POINT_B + 2], is_apart & (lower > _OFF * sizes[rows])
+    else:  # a whole result must show a direction too
+        points = np.broadcast_to(own, (*pairs.batch_shape, 2)).reshape(-1, 2)[rows]
+        is_clear = is_apart & ((lower > 0) | options.value_only)
     table.verdicts[rows[~is_clear]] = FAILED
     rows, points = rows[is_clear], points[is_clear]
     members = element_of(pairs.a, pairs.index(rows))

@@ -255,6 +255,23 @@ def test_a_hull_too_near_an_edge_is_on_its_true_side():
     assert gq.distance(square, gq.Polytope([[1, 0], [0, 1], [-1, -1]], [0.6, 0.6, -1])).tolist() == [0]
 
 
+def test_boxes_on_a_grid_of_tenths(monkeypatch):
+    x, y = np.mgrid[:5, :5].reshape(2, -1)
+    cells = gq.as_shape(shapely.box(x / 10, y / 10, (x + 1) / 10, (y + 1) / 10))
+    centres = np.column_stack([x, y]) / 10 + 0.05
+    spans = [[(Fraction(c) - Fraction(0.05), Fraction(c) + Fraction(0.05)) for c in own] for own in centres.tolist()]
+    wanted = [
+        [
+            all(low <= (k + 1) / 10 and k / 10 <= high for k, (low, high) in zip(cell, span, strict=True))
+            for span in spans
+        ]
+        for cell in zip(x.tolist(), y.tolist(), strict=True)
+    ]
+    monkeypatch.setattr(arrays, "ask", None)
+    assert gq.intersects(cells[:, None], gq.Box(centres, [0.05, 0.05])).tolist() == wanted
+    assert gq.intersects(gq.Box(centres[7], [0.05, 0.05]), cells).tolist() == [row[7] for row in wanted]
+
+
 def test_members_are_made_when_they_are_read(monkeypatch):
     made, build = [], gq.Polygon.__init__
     monkeypatch.setattr(gq.Polygon, "__init__", lambda *given, **named: made.append(build(*given, **named)))
