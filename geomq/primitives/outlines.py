@@ -70,6 +70,11 @@ class Outlines:
 
         return build_forest(self.points, (self.outlines, self.parts, self.paths), self.are_areas, self.measures)
 
+    @Once
+    def hollow(self) -> "Outlines":
+        """The same paths, with no insides."""
+        return replace(self, are_areas=np.zeros_like(self.are_areas))
+
     @property
     def bounds(self) -> Array:
         """Where each outline begins among the points, and then the total."""

@@ -60,8 +60,11 @@ def array_table(pairs: Pairs, kind: str, options: Options, parameters: dict[str,
     return table
 
 
-def _are_ours(kind: str, a: type, b: type) -> bool:
-    """Whether no other plugin claims a pair of members."""
+def takes_outlines(pairs: Pairs, kind: str, options: Options) -> bool:
+    """Whether outlines may answer for the members: nothing asks for another way, and no other plugin claims them."""
+    if pairs.dim != 2 or options.solver or options.exact or not pairs.size:
+        return False
+    a, b = type(pairs.a), type(pairs.b)
 
     def find() -> bool:
         firsts, seconds = (_MEMBERS if issubclass(cls, ShapeArray | Compound) else (cls,) for cls in (a, b))
@@ -76,16 +79,18 @@ def _are_ours(kind: str, a: type, b: type) -> bool:
 def _at_once(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table | None:
     """The table of the members that have outlines, if there are any. The other rows have failed or are undecided."""
     is_signed = kind == "penetration"
-    if pairs.dim != 2 or options.solver or options.exact or margin < 0 or not pairs.size:
-        return None
-    if (is_signed and not (is_ball(pairs.a) or is_ball(pairs.b))) or not _are_ours(kind, type(pairs.a), type(pairs.b)):
+    if (
+        margin < 0
+        or (is_signed and not (is_ball(pairs.a) or is_ball(pairs.b)))
+        or not takes_outlines(pairs, kind, options)
+    ):
         return None
     is_flipped = not isinstance(pairs.a, ShapeArray)
     first, second = (pairs.b, pairs.a) if is_flipped else (pairs.a, pairs.b)
     if (a := outlined(first)) is None:
         return None
     if (b := outlined(second)) is not None:
-        table = outline_table(pairs, a, b, kind, options, margin)
+        table = outline_table(pairs.batch_shape, a, b, kind, options, margin)
         if type(second) is Box and kind == "intersection" and options.value_only:
             _settle_boxes(table, Pairs(first, second), a, options, margin)
     elif isinstance(second, ConvexShape) and not (is_signed or second.assumptions):

@@ -27,9 +27,9 @@ _CHUNK = 2**13
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
-def outline_table(pairs: Pairs, a: Outlined, b: Outlined, kind: str, options: Options, margin: Any) -> Table:
-    """The table of these outlines, in the pairs' batch. The rows that it leaves have failed or are undecided."""
-    size, batch, goal = pairs.size, pairs.batch_shape, _goal(kind, options, margin)
+def outline_table(batch: tuple[int, ...], a: Outlined, b: Outlined, kind: str, options: Options, margin: Any) -> Table:
+    """The table of these outlines, whose numbers broadcast to a batch. Rows may have failed or be undecided."""
+    size, goal = math.prod(batch), _goal(kind, options, margin)
     kept = int(kind != "intersection") if options.value_only else RECORD
     records, verdicts = np.empty((size, kept)), np.empty(size, dtype=np.int8)
     faces = np.empty((size, 2 * (kept == RECORD)), dtype=np.int32)

@@ -11,6 +11,7 @@ from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
+from geomq.plugins.composite.array_containment import array_containment
 from geomq.plugins.composite.by_outlines import solve_two_outlines
 from geomq.plugins.composite.compound_containment import near_groups, settle_compounds
 from geomq.plugins.composite.compounds import solve_one
@@ -57,6 +58,9 @@ def _solve(kind: str, a: Shape, b: Shape, options: Options, parameters: dict[str
     _check_composites(a, b)
     if kind == "containment" and isinstance(inner_shape(b), Point):
         return holds_points(a, b, options)
+    if kind == "containment" and (isinstance(a, ShapeArray) or isinstance(b, ShapeArray)):
+        whole = dataclasses.replace(options, value_only=False)
+        return array_containment(Pairs(a, b), options, lambda pairs: _containment(pairs, whole))
     if kind == "containment":
         return _containment(Pairs(a, b), options)
     if kind == "impact":

@@ -249,6 +249,25 @@ def test_a_rounded_pose_proves_no_contact():
         assert (gq.intersects(square, gq.as_shape(others)[:, None].at(poses)) == (gap < 0)).all()
 
 
+def test_containment_against_shapely(monkeypatch):
+    rng = np.random.default_rng(7)
+    frames = shapely.difference(shapely.box(-1, -1, [7, 8, 9, 9], 9), shapely.box(3, 3, [3.5, 4, 5, 3.2], 4.5))
+    a = np.array([*frames, shapely.LineString([(0, 1), (8, 1)]), shapely.MultiPoint([(1, 1), (4, 4)])])[:, None]
+    b = column(rng, 30, 7)
+    b = np.array([*b[shapely.is_valid(b)], shapely.box(2, 2, 6, 6), frames[0], shapely.LineString([(1, 1), (2, 1)])])
+    found = gq.query(a, b, "containment")
+    assert np.array_equal(found.contains, shapely.covers(a, b)) and found.certain.all() and found.contains.sum() > 20
+    rows, columns = np.nonzero(~found.contains)
+    points = shapely.points(found.point[rows, columns])
+    assert not shapely.covers(a[rows, 0], points).any() and shapely.distance(b[columns], points).max() < 1e-12
+    monkeypatch.setattr("geomq.plugins.composite.solving._containment", None)
+    assert np.array_equal(gq.contains(gq.Box([3, 3], [3, 2]), b), shapely.covers(shapely.box(0, 1, 6, 5), b))
+    furthest = [np.hypot(*(shapely.get_coordinates(own) - 3).T).max() for own in b]
+    assert gq.contains(gq.Sphere([3, 3], 5), b).tolist() == [own <= 5 for own in furthest]
+    specks = shapely.buffer(shapely.points(np.mgrid[-2:10, -2:10].reshape(2, -1).T + 0.7), 0.1)
+    assert np.array_equal(gq.contains(a, specks), shapely.covers(a, specks))
+
+
 def test_a_hull_too_near_an_edge_is_on_its_true_side():
     square, wedge = [shapely.box(0, 0, 1, 1)], np.array([[2.0**-60, 0.5], [0.3, 0.4], [0.3, 0.5], [0.3, 0.6]])
     assert gq.intersects(square, gq.ConvexHull([wedge, wedge * [-1, 1]])).tolist() == [True, False]
