@@ -447,6 +447,8 @@ def since_the_release():
     chords = gq.Polyline(SQUARE, assumptions=["arcs are chords"])
     return {
         "distance solutions": seen,
+        "ray intersector": gq.trimesh.RayMeshIntersector(corner()),
+        "proximity query": gq.trimesh.ProximityQuery(corner()),
         "batch result": gq.BatchResult([gq.query(edge, point) for point in points], (2,)),
         "shape with assumptions": gq.Compound([chords], assumptions=["text is left out"]),
         "distance with assumptions": gq.query(chords, points).extended(assumptions=("it is cold",)),

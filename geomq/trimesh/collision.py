@@ -1,7 +1,4 @@
-"""Replacements for trimesh's collision and proximity calls, which need neither python-fcl nor rtree.
-
-The arguments, returns and signs are trimesh's. docs/meshes.md lists the deliberate differences.
-"""
+"""trimesh's collision calls."""
 
 import warnings
 from collections.abc import Hashable, Iterable
@@ -10,24 +7,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from geomq.arithmetic.arrays import as_numbers, unwrapped
-from geomq.arithmetic.rational import floats
+from geomq.arithmetic.arrays import unwrapped
 from geomq.core.queries import query
-from geomq.core.queries import signed_distance as outward_distance
 from geomq.errors import InvalidValueError
-from geomq.plugins.adapters.from_trimesh import mesh as as_mesh
 from geomq.plugins.composite.convexity import convex_hull
 from geomq.plugins.composite.listing import near_cells, pieces
-from geomq.plugins.composite.normals import unit
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
-from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Mesh, is_open_solid, surface_of, with_an_inside
-from geomq.primitives.posed import as_inner
+from geomq.primitives.meshes import Mesh
 from geomq.runtime.guard import guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
+from geomq.trimesh.reading import read_mesh
 from geomq.world.scene import Scene, has_collision, pairs_between
-
-__all__ = ["CollisionManager", "ContactData", "DistanceData", "closest_point", "scene_to_collision", "signed_distance"]
 
 _EXTERNAL = "__external"
 
@@ -103,7 +93,7 @@ class CollisionManager:
 
     def add_object(self, name: Hashable, mesh: Any, transform: Any = None) -> Mesh:
         """Add a mesh, or replace the one of that name."""
-        shape = _mesh(mesh)
+        shape = read_mesh(mesh)
         _moved(shape, transform)  # a bad transform must not cost the old mesh its place
         if name in self._scene:
             self._scene.remove(name)
@@ -123,7 +113,7 @@ class CollisionManager:
         self, mesh: Any, transform: Any = None, return_names: bool = False, return_data: bool = False
     ) -> Any:
         """Whether a mesh touches any of these; then, if asked, the set of their names and the list of contacts."""
-        other = {_EXTERNAL: _moved(_mesh(mesh), transform)}
+        other = {_EXTERNAL: _moved(read_mesh(mesh), transform)}
         names = self._scene.colliding(other[_EXTERNAL])
         return self._collisions([(name, _EXTERNAL) for name in names], other, set(names), return_names, return_data)
 
@@ -149,7 +139,7 @@ class CollisionManager:
         self, mesh: Any, transform: Any = None, return_name: bool = False, return_data: bool = False
     ) -> Any:
         """The least distance to a mesh, negative where convex ones overlap; then, if asked, the name and the data."""
-        data = self._least([(_EXTERNAL, _moved(_mesh(mesh), transform))])
+        data = self._least([(_EXTERNAL, _moved(read_mesh(mesh), transform))])
         return _distance(data, data and data._ordered_names[0], return_name, return_data)
 
     def min_distance_internal(
@@ -216,50 +206,11 @@ def scene_to_collision(scene: Any) -> tuple[CollisionManager, dict[Any, Mesh]]:
     return manager, meshes
 
 
-@guarded
-def closest_point(mesh: Any, points: Any) -> tuple[Any, Any, Any]:
-    """For (m, 3) points: the closest points of the surface, their distances, and their faces."""
-    result = query(surface_of(_mesh(mesh)), _points(points))
-    return np.array(result.point_a), np.array(result.distance), result.face_a.astype(np.int64)
-
-
-@guarded
-def signed_distance(mesh: Any, points: Any) -> Any:
-    """For (m, 3) points: the distances to the surface, positive inside and negative outside.
-
-    An open mesh has the inside of its winding number. If trimesh would have given some point the other sign, by the
-    side of its nearest face, there is a warning.
-    """
-    if not is_open_solid(solid := with_an_inside(_mesh(mesh))):
-        return 0.0 - outward_distance(solid, _points(points))
-    result = query(solid, _points(points), "penetration")
-    p, q, r = floats(solid.vertices[solid.faces[result.face_a]]).swapaxes(0, 1) / 2
-    slopes = (unit(np.cross(unit(q - p), unit(r - p))) * result.normal).sum(axis=1)
-    if count := np.count_nonzero((slopes < -1 + 2.0**-20) & (result.distance != 0)):
-        warnings.warn(
-            f"the mesh is open, and by its winding number {count} of the {len(slopes)} points have the other sign than "
-            "by the side of their nearest face, which is trimesh's rule",
-            stacklevel=3,
-        )
-    return 0.0 - result.distance
-
-
-def _mesh(mesh: Any) -> Mesh:
-    return own if isinstance(own := as_inner(mesh), Mesh) else as_mesh(mesh)
-
-
 def _moved(mesh: Mesh, transform: Any) -> Any:
     transform = unwrapped(transform, "transform")
     if transform is not None and np.shape(transform) != (4, 4):
         raise InvalidValueError(f"transform must have shape (4, 4), not {np.shape(transform)}")
     return mesh if transform is None else mesh.transformed(transform)
-
-
-def _points(points: Any) -> Point:
-    points = as_numbers(points, "points")
-    if points.ndim != 2 or points.shape[1] != 3:
-        raise InvalidValueError(f"points must have shape (m, 3), not {points.shape}")
-    return Point(points)
 
 
 def _are_convex(a: Mesh, b: Mesh) -> bool:
