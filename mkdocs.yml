@@ -63,6 +63,7 @@ nav:
       - coverage.md
       - meshes.md
       - solids.md
+      - rays.md
       - point-sets.md
       - solvers.md
       - contact.md

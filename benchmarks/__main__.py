@@ -25,6 +25,7 @@ SUITES = [
     "solids",
     "polygons",
     "scenes",
+    "ray_scenes",
     "programs",
     "point_sets",
     "contact",

@@ -172,6 +172,32 @@ REMOVALS = [
         ("flat node", "perimeter * lift * 1.25", "perimeter * 0.0", "bounds_hold_it and soup"),
     ),
     *_in("kernels/winding/caps.py", ("reach of an inside", ".sum() / 12)", ".sum() * 0)", "bounds_hold_it and sheets")),
+    *_in(
+        "kernels/casting/tape.py",
+        ("tape product", "error = abs(fused(a, b, -value)) + (", "error = (", "starts_at_a_hit_or_grazes"),
+        ("tape sum", "error = abs((a - (value - part)) + (b - part))", "error = 0.0 * part", "sums_are_not_rounded"),
+        ("tape underflow", "select(may_underflow, TINY, 0.0)", "0.0", "scale_changes_nothing"),
+        ("tape fraction", "2.0**-52 if table[LONGS]", "0.0 if table[LONGS]", "fractions_are_not_rounded"),
+    ),
+    *_in(
+        "kernels/casting/roots.py",
+        ("root quotient", "_UNIT * abs(time) + TINY)", "0.0)", "quotient_is_not_rounded"),
+    ),
+    *_in("kernels/casting/clipping.py", ("square root", "+ 2 * _UNIT * root + TINY", "", "root_is_not_rounded")),
+    *_in("kernels/casting/hulls.py", ("hull side", "_ROUNDING = 2.0**-46", "_ROUNDING = 0.0", "only_to_a_rounding")),
+    *_in("kernels/casting/boxes.py", ("ray box", "_ROUNDING = 2.0**-48", "_ROUNDING = 0.0", "corners_from_far_away")),
+    *_in("kernels/casting/ties.py", ("tight side", "> 2 * slack", "> 0 * slack", "only_the_boundary_of_the_union")),
+    *_in(
+        "plugins/rays/candidates.py",
+        (
+            "ray under a pose",
+            "    return np.ascontiguousarray(origins)",
+            "    blurs *= 0\n    return origins",
+            "loses_no_part",
+        ),
+        ("radius under a pose", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "radius_does_not_shrink"),
+    ),
+    *_in("plugins/rays/members.py", ("tied hits", "TIE = 2.0**-30", "TIE = 0.0", "only_the_boundary_of_the_union")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
     *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
     *_in(
@@ -193,6 +219,8 @@ TESTS = (
     "plugins/composite/test_posed_composites.py",
     "plugins/composite/test_open_meshes.py",
     "plugins/composite/test_signed.py",
+    "plugins/rays/test_convex.py",
+    "plugins/rays/test_unions.py",
     "primitives/test_posed_shapes.py",
     "world/test_scene_rounding.py",
 )

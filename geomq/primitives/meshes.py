@@ -220,6 +220,13 @@ def posed_like(shape: Complex, other: Complex) -> Complex:
     return image
 
 
+def under_poses(shape: Complex, poses: Array) -> Complex:
+    """The same cells and trees, with a stack of poses that shapes of them have had, in place of the shape's own."""
+    placed = copy.copy(shape)
+    placed._place(shape._set, frozen(poses))
+    return placed
+
+
 def has_cells(shape: Any) -> bool:
     """Whether a shape is made of cells or is a general composite: whether results number its parts as faces."""
     return isinstance(shape, Complex) or is_general(shape)

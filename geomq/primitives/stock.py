@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.primitives.meshes import Complex
+from geomq.primitives.meshes import Complex, under_poses
 from geomq.primitives.part_tree import grouped
 from geomq.primitives.posed import Posed, exactly_at
-from geomq.primitives.shape import Shape, arguments_of, bounds_of, from_arguments
+from geomq.primitives.shape import Shape, arguments_of, bounds_of
 from geomq.primitives.shape_array import ShapeArray
 from geomq.primitives.small import joined, layout_of
 from geomq.programs.descriptions.layout import MOST_IN_PLACE
 
 # A batch of so many is a kind of its own, which spares it a copy.
 _LONG = 1024
-# Joining the poses of a mesh builds its tree again, which fewer do not repay.
-_INSTANCES = 16
 
 
 class Stock:
@@ -79,7 +77,7 @@ def take_stock(groups: Sequence[Shape]) -> Stock:
     kinds = np.empty(len(groups), dtype=np.int32)
     for numbers in alike.values():
         shapes = [groups[number] for number in numbers]
-        if len(shapes) < (_INSTANCES if isinstance(shapes[0], Complex) else 2):
+        if len(shapes) < 2:
             kinds[numbers] = len(batches) + np.arange(len(shapes))
             batches += map(flat_batch, shapes)
         else:
@@ -119,6 +117,6 @@ def _joined(shapes: list[Any]) -> Shape:
         return joined(shapes)
     poses = np.array([shape.pose for shape in shapes])
     if isinstance(first, Complex):
-        return from_arguments(type(first), arguments_of(first) | {"pose": poses})
+        return under_poses(first, poses)
     inner = [shape.shape for shape in shapes]
     return exactly_at(inner[0] if all(shape is inner[0] for shape in inner) else joined(inner), poses)

@@ -5,14 +5,17 @@ from typing import Any
 
 from geomq.arithmetic.arrays import frozen
 from geomq.core.conversion import adapt
+from geomq.core.dispatch import find_adapter
 from geomq.core.options import read_workers
 from geomq.plugins.rays.casting import cast
 from geomq.plugins.rays.reading import in_given_times, read_hits, read_rays, with_float_limits
 from geomq.plugins.rays.records import ANY
 from geomq.plugins.rays.results import ray_result
 from geomq.primitives.deferred import Deferred
+from geomq.primitives.shape import Shape
 from geomq.runtime.guard import guarded
 from geomq.world.lazy_rays import cast_lazily, is_lazy
+from geomq.world.scene import Scene, seen_by_rays
 
 
 @guarded
@@ -37,16 +40,27 @@ def cast_rays(
     | "first" | A `RayResult` with each ray's first hit |
     | "any" | Whether each ray hits |
     | "all" | A `RayResult` with every hit in order, and its `ray` |
+
+    >>> import geomq as gq
+    >>> gq.cast_rays(gq.Box([5, 0, 0], [1, 1, 1]), [0, 0, 0], [2, 0, 0])
+    RayResult(time=2.0, point=[4.0, 0.0, 0.0], normal=[-1.0, 0.0, 0.0], face=-1)
+    >>> gq.cast_rays(gq.Sphere([0, 0], 5), [[-9, 3], [-9, 5], [-9, 7]], [1, 0], hits="all").time.tolist()
+    [5.0, 13.0, 9.0]
     """
     hits, workers, given = read_hits(hits), read_workers(workers), (origins, directions, near, far)
-    shape = shape if isinstance(shape, Deferred) else adapt(shape, "shape")
+    if not isinstance(shape, Shape | Scene | Deferred):
+        shape = Scene(shape) if getattr(find_adapter(type(shape)), "members", None) else adapt(shape, "shape")
     if is_lazy(shape, given):
         return cast_lazily(cast_rays, shape, given, hits, workers)
-    rays, batch = read_rays(given, shape.dim, shape.batch_shape)
-    maps = None
+    view = seen_by_rays(shape) if isinstance(shape, Scene) else None
+    rays, batch = read_rays(given, shape.dim, shape.batch_shape) if view is None else read_rays(given, view.dim, ())
+    maps = members = None
     if object in (rays.near.dtype, rays.far.dtype):
         rays, maps = with_float_limits(rays)
-    found = cast(shape, rays, hits, workers)
+    found = cast(shape, rays, hits, workers) if view is None else view.cast(rays, hits, workers)
     if hits == ANY:
         return frozen(found.reshape(batch)) if batch else found.item()
-    return ray_result(found if maps is None else in_given_times(found, maps), batch, shape.assumptions)
+    if view is not None:
+        found, members = found
+    found = found if maps is None else in_given_times(found, maps)
+    return ray_result(found, batch, (view or shape).assumptions, members, view.names if view else ())

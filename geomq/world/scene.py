@@ -19,6 +19,7 @@ from geomq.world import scene_index
 from geomq.world.scene_index import Index, Standing, index_of, standing, standing_at
 from geomq.world.scene_moves import are_names, move_many
 from geomq.world.scene_pairs import NO_KEYS, gaps_to, meeting, nearest_first
+from geomq.world.scene_rays import View, view_of
 
 _ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 
@@ -221,6 +222,11 @@ class Scene(Mapping[Any, Shape]):
         for pair in state["ignored"]:
             scene.ignore(*pair)
         return scene
+
+
+def seen_by_rays(scene: Scene) -> View:
+    """The shapes where they stand, ready for rays."""
+    return view_of(scene._index, scene._names)
 
 
 def has_collision(a: Scene, b: Scene | None = None) -> bool:

@@ -94,6 +94,7 @@ class Index:
         self.states = np.zeros((1, STATE))  # with spare room at the end
         self.types: frozenset[type] = frozenset()
         self.pair_count = 0  # in the last query
+        self.view: Any = None  # what rays last saw
         self._made: list[tuple[float, Shape] | None] = []
         self._version = self._queries = 0
         self._layout: _Layout | None = None
@@ -109,6 +110,10 @@ class Index:
             matrix = state[MATRIX : MATRIX + (self.dim + 1) ** 2].reshape(self.dim + 1, -1)
             made = self._made[number] = state[MOVES], self.given[number].transformed(matrix)
         return made[1]
+
+    def stamp(self) -> tuple[int, float]:
+        """What differs after any change or move."""
+        return self._version, self.states[: len(self.given), MOVES].sum()
 
     def poses(self, numbers: Array) -> Array:
         """The last matrices that compiled code took for some shapes."""

@@ -477,6 +477,18 @@ def with_poses():
     }
 
 
+def with_rays():
+    if not hasattr(gq, "cast_rays"):
+        return {}
+    one = np.ones((1, 2))
+    return {
+        "ray hit": gq.cast_rays(gq.Sphere([3, 0], 1), [0, 0], [1, 0]),
+        "ray hits": gq.cast_rays(gq.Scene({"ball": gq.Sphere([3, 0], 1)}), [[0, 0], [0, 5]], [1, 0], hits="all"),
+        "rays for a caster": gq.Rays(one, one, np.zeros(1), np.ones(1), None, 1),
+        "hits of a caster": gq.Hits(np.ones(1), one, one),
+    }
+
+
 def in_dask():
     import dask.array as da
 
@@ -505,5 +517,5 @@ def prefixed(prefix, named):
 def objects():
     """Every case but the references and those in Dask, by name."""
     groups = pair_results, other_results, solutions, programs, given_to_a_backend, records, worlds
-    groups += (since_the_release, with_poses)
+    groups += (since_the_release, with_poses, with_rays)
     return prefixed("shape", shapes() | other_shapes()) | {k: v for group in groups for k, v in group().items()}

@@ -6,12 +6,16 @@ from geomq.core.hooks import Query, hookimpl
 from geomq.core.options import Options
 from geomq.plugins.rays.casting import KIND
 from geomq.plugins.rays.cells import cast_on_cells
+from geomq.plugins.rays.composites import cast_on_composite
 from geomq.plugins.rays.records import FIRST, Caster, Rays
+from geomq.plugins.rays.targets import cast_on_convex
+from geomq.primitives.composite import Composite
 from geomq.primitives.meshes import Complex
 from geomq.primitives.posed import resolved
+from geomq.primitives.shape import ConvexShape
 from geomq.runtime.guard import needs_no_guard
 
-_CASTERS: dict[type, Caster] = {Complex: cast_on_cells}
+_CASTERS: dict[type, Caster] = {ConvexShape: cast_on_convex, Complex: cast_on_cells, Composite: cast_on_composite}
 
 
 def _query(cls: type, caster: Caster) -> Query:

@@ -4,12 +4,12 @@ A caster is `cast(shape, rays, hits, workers)`, where `hits` is "first", "any" o
 returns `Hits`, or for "any" a bool for each ray. It writes to none of the rays' arrays, which may be the caller's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array
+from geomq.arithmetic.rational import Array, floats
 from geomq.runtime.storing import stored
 
 FIRST, ANY, ALL = "first", "any", "all"
@@ -54,10 +54,10 @@ class Hits(NamedTuple):
     time: Array
     point: Array
     normal: Array | Callable[[], Array]
-    face: Array | None = None
-    ray: Array | None = None
-    part: Array | None = None
-    certain: Array | None = None
+    face: Any = None
+    ray: Any = None
+    part: Any = None
+    certain: Any = None
 
 
 Caster: TypeAlias = Callable[[Any, Rays, str, int | None], Any]
@@ -65,7 +65,7 @@ Caster: TypeAlias = Callable[[Any, Rays, str, int | None], Any]
 
 def some_rays(rays: Rays, rows: Array, shapes: Array | None = None) -> Rays:
     """The rays at these rows, aimed at these places of a batch."""
-    origins, directions, near, far = (x if len(x) == 1 else x.take(rows, axis=0) for x in rays[:4])
+    origins, directions, near, far = (rows_of(own, rows) for own in rays[:4])
     return Rays(origins, directions, near, far, shapes, len(rows))
 
 
@@ -80,4 +80,68 @@ def misses(count: int, dim: int, hits: str) -> Any:
 
 def normals_of(found: Hits) -> Array:
     """The normals, made now if they were left for later."""
-    return found.normal() if callable(found.normal) else found.normal
+    return _made(found.normal)
+
+
+def _made(normal: Array | Callable[[], Array]) -> Array:
+    return normal() if callable(normal) else normal
+
+
+def rows_of(values: Array, rows: Any) -> Array:
+    """Some rows of an array in which one row may stand for all. None stands for all rows."""
+    return values if rows is None or len(values) == 1 else values.take(rows, axis=0)
+
+
+def points_at(rays: Rays, times: Array, rows: Array | None = None) -> Array:
+    """The points of all rays, or of those at some rows, at these times."""
+    from geomq.kernels.casting.spans import place_points
+
+    origins, directions = (floats(rows_of(own, rows)) for own in rays[:2])
+    points = np.empty((len(times), origins.shape[1]))
+    place_points(origins, directions, times, points)
+    return points
+
+
+def gathered(answers: Iterable[tuple[Array | None, Any]], count: int, dim: int, hits: str) -> Any:
+    """One answer from those for the rays at some rows. Under hits="all", a ray may be in several."""
+    answers = list(answers)
+    if not answers:
+        return misses(count, dim, hits)
+    if answers[0][0] is None:
+        return answers[0][1]
+    if hits == ANY:
+        found = misses(count, dim, hits)
+        for rows, own in answers:
+            found[rows] = own
+        return found
+    whole = stacked([own._replace(ray=rows if own.ray is None else rows[own.ray]) for rows, own in answers])  # type: ignore[index]
+    return taken(whole, np.lexsort((whole.time, whole.ray))) if hits == ALL else spread(whole, count)
+
+
+def stacked(answers: list[Hits]) -> Hits:
+    """Rows end to end."""
+
+    def column(name: str, blank: Any = -1) -> Any:
+        given = [getattr(own, name) for own in answers]
+        filled = (np.full(len(own.time), blank) if x is None else x for own, x in zip(answers, given, strict=True))
+        return None if all(x is None for x in given) else np.concatenate(list(filled))
+
+    normals = [own.normal for own in answers]
+    fields = {name: column(name) for name in ("time", "point", "face", "ray", "part")}
+    return Hits(normal=lambda: np.concatenate(list(map(_made, normals))), certain=column("certain", True), **fields)
+
+
+def taken(found: Hits, rows: Array) -> Hits:
+    """Some rows."""
+    normal, fields = found.normal, found._replace(normal=None)._asdict()  # type: ignore[arg-type]
+    fields = {name: x if x is None else x.take(rows, axis=0) for name, x in fields.items()}
+    fields["normal"] = (lambda: normal().take(rows, axis=0)) if callable(normal) else normal.take(rows, axis=0)
+    return Hits(**fields)
+
+
+def spread(found: Hits, count: int) -> Hits:
+    """A row for each ray, from at most one that names it."""
+    rows = np.full(count, -1)
+    rows[found.ray] = np.arange(len(found.time))
+    blank = misses(1, found.point.shape[1], FIRST)
+    return taken(stacked([found._replace(ray=None), blank]), rows)
