@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 import geomq as gq
 from benchmarks import coal_peer
-from benchmarks.measure import DATA, Row, outside, peak_bytes, race, seconds, versus
+from benchmarks.measure import DATA, Row, outside, peak_bytes, race, versus
 
 MESHES = ["mustard_bottle.obj", "demosthenes.obj", "tray_bottom.stl", "featuretype.ply"]
 
@@ -51,9 +51,6 @@ def run() -> Iterator[Row]:
     yield from (mesh_to_mesh(name, source, rng) for name, source in sources.items())
     torus = trimesh.creation.torus(1, 0.3, 1000, 500)
     vertices, faces = np.array(torus.vertices), np.array(torus.faces)
-    memory = peak_bytes(lambda: gq.Mesh(vertices, faces)) / len(faces)
-    time = race(lambda: gq.Mesh(vertices, faces), rounds=2, warm=False)[0]
-    yield Row("building a mesh of 10⁶ triangles", f"{seconds(time)}, at most {memory:.0f} bytes a triangle")
     mesh, points = gq.Mesh(vertices, faces), gq.Point(rng.uniform(-1.5, 1.5, (10**6, 3)))
     extra = peak_bytes(lambda: gq.distance(mesh, points)) - 8 * 10**6
     yield Row("10⁶ points to it: memory beyond the output", f"{extra / 1e6:.0f} MB")

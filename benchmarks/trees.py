@@ -1,9 +1,9 @@
 """Building a mesh
 
-From the arrays of vertices and faces, or from a `Trimesh`, to the first answer, on one thread. Open3D's RaycastingScene
-gets the same arrays, in single precision, and does not merge vertices or find out whether the mesh is closed. Each of
-the large meshes is a torus, built in a new process and asked for 1,000 rays, inside tests and distances. Memory is the
-most that was held at once, beyond the arrays given.
+From the arrays of vertices and faces, or from a `Trimesh`, to the answer for one ray or point, on one thread. Open3D's
+RaycastingScene gets the same arrays, in single precision, and does not merge vertices or find out whether the mesh is
+closed. Each of the large meshes is a torus, built in a new process and asked for 1,000 rays, inside tests and
+distances. Memory is the most that was held at once, beyond the arrays given.
 """
 
 import time
