@@ -1,13 +1,13 @@
 """Runs the ray kernels over batches: floats for all, and then long integers for what they left open."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.kernels.bvh.wide_tree import WideTree
-from geomq.kernels.rays.cast import ALL, ANY, CANDIDATES, OPEN, cast_in_floats
+from geomq.kernels.rays.cast import ALL, ANY, OPEN, cast_in_floats
 from geomq.kernels.rays.contacts import TIME, room_for, span_of_all
 from geomq.kernels.rays.exact_cast import LEAST_SPACE, cast_exactly
 from geomq.kernels.rays.exact_locate import locate_exactly
@@ -59,6 +59,10 @@ class Found(NamedTuple):
     ray: Array
 
 
+# run(start, stop, growth, found) gives where it stopped, and the rows that it filled.
+_Run: TypeAlias = Callable[[int, int, int, Found], tuple[int, int]]
+
+
 def in_floats(values: Array) -> Array:
     """Contiguous floats. A fraction beyond their range becomes the largest."""
     return np.ascontiguousarray(np.nan_to_num(floats(values)) if values.dtype == object else values)
@@ -74,8 +78,9 @@ def _over(task: Callable[[int, int], None], total: int, target: Target, is_exact
     run_chunks(task, total, chunk, workers, long=min(total, chunk) * len(target.tree.leaves) > most)
 
 
-def _listing(run: Callable[[int, int, int, Found], tuple[int, int]], dim: int, parts: dict[int, Found]) -> Any:
-    """The task of a kernel that stops where it has no room: `run(start, stop, growth, found) -> (stop, rows)`."""
+def _listed(run: _Run, total: int, target: Target, dim: int, is_exact: bool, workers: int | None) -> Found:
+    """All rows of a kernel that stops where it has no room, and is then given more."""
+    parts: dict[int, Found] = {}
 
     def task(start: int, stop: int) -> None:
         growth = 1
@@ -85,16 +90,17 @@ def _listing(run: Callable[[int, int, int, Found], tuple[int, int]], dim: int, p
             parts[start] = Found(*(column[:rows] for column in found))
             start, growth = end, 2 * growth
 
-    return task
+    _over(task, total, target, is_exact, workers)
+    return _joined([parts[start] for start in sorted(parts)])
 
 
-def joined(parts: list[Found]) -> Found:
+def _joined(parts: list[Found]) -> Found:
     return Found(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def replaced(found: Found, others: Found) -> Found:
     """A list of all hits, with other rows in place of the open ones."""
-    both = joined([found, others])
+    both = _joined([found, others])
     rows = np.flatnonzero(np.append(found.face != OPEN, np.ones(len(others.face), dtype=bool)))
     rows = rows[np.argsort(both.ray[rows], kind="stable")]
     return Found(*(column.take(rows, axis=0) for column in both))
@@ -102,8 +108,9 @@ def replaced(found: Found, others: Found) -> Found:
 
 def cast_batch(
     target: Target, rays: tuple[Array, ...], count: int, asked: int, workers: int | None, precision: float = PRECISION
-) -> tuple[Found, Array]:
-    """The hits of (origins, directions, near, far), and the rays that floats did not settle."""
+) -> tuple[Found, Array, Array]:
+    """The hits of (origins, directions, near, far), the rays that floats did not settle, and those of them whose first
+    hit is on a cell's rim."""
     dim, shared, opened = rays[0].shape[1], (tuple(target.tree), target.poses, rays, asked, precision), []
 
     def run(start: int, stop: int, growth: int, found: Found) -> tuple[int, int]:
@@ -113,42 +120,37 @@ def cast_batch(
         return stop, rows
 
     if asked == ALL:
-        parts: dict[int, Found] = {}
-        _over(_listing(run, dim, parts), count, target, False, workers)
-        found = joined([parts[start] for start in sorted(parts)])
+        found = _listed(run, count, target, dim, False, workers)
     else:
         found = _blank(count, dim, asked)
         _over(lambda start, stop: run(start, stop, 0, found), count, target, False, workers)
     if not any(opened):
-        return found, _NO_NUMBERS
+        return found, _NO_NUMBERS, _NO_NUMBERS
     if asked == ALL:
         chosen = found.ray[found.face == OPEN]
-        return replaced(found, list_exactly(target, rays, chosen, ALL, workers)), chosen
+        return replaced(found, list_exactly(target, rays, chosen, ALL, workers)), chosen, _NO_NUMBERS
     chosen = np.flatnonzero(found.face == OPEN)
-    run = _exact_run(target, rays, chosen, asked)
-    _over(lambda start, stop: run(start, stop, 1, found), len(chosen), target, True, workers)
-    return found, chosen
+    exactly, rims = _exact_run(target, rays, chosen, asked)
+    _over(lambda start, stop: exactly(start, stop, 1, found), len(chosen), target, True, workers)
+    return found, chosen, chosen[rims]
 
 
-def _exact_run(target: Target, rays: tuple[Array, ...], chosen: Array, asked: int) -> Any:
-    shared = tuple(target.tree), target.span, target.poses, rays, asked
+def _exact_run(target: Target, rays: tuple[Array, ...], chosen: Array, asked: int) -> tuple[_Run, Array]:
+    shared, rims = (tuple(target.tree), target.span, target.poses, rays, asked), np.empty(len(chosen), dtype=bool)
 
     def run(start: int, stop: int, growth: int, found: Found) -> tuple[int, int]:
         space = np.empty(2 * LEAST_SPACE * growth * (1 if asked < ALL else 4), dtype=np.int64)
-        done, rows = cast_exactly(*shared, chosen[start:stop], target.inverses(), target.work(), space, tuple(found))
+        room = target.inverses(), target.work(), space
+        done, rows = cast_exactly(*shared, chosen[start:stop], *room, tuple(found), rims[start:stop])
         return start + done, rows
 
-    return run
+    return run, rims
 
 
 def list_exactly(target: Target, rays: tuple[Array, ...], chosen: Array, asked: int, workers: int | None) -> Found:
     """ALL hits of the chosen rays, or the CANDIDATES: the cells that floats cannot rule out."""
-    assert asked in (ALL, CANDIDATES)
-    parts: dict[int, Found] = {}
-    _over(
-        _listing(_exact_run(target, rays, chosen, asked), rays[0].shape[1], parts), len(chosen), target, True, workers
-    )
-    return joined([parts[start] for start in sorted(parts)])
+    run = _exact_run(target, rays, chosen, asked)[0]
+    return _listed(run, len(chosen), target, rays[0].shape[1], True, workers)
 
 
 def locate_batch(target: Target, rule: int, points: Array, count: int, workers: int | None) -> tuple[Array, Array]:

@@ -24,6 +24,8 @@ from geomq.kernels.rays.cast import (
 from geomq.kernels.rays.contacts import (
     BETWEEN_CORNERS,
     NOWHERE,
+    ON_RIM,
+    THROUGH_CORNER,
     TIME,
     ExactRay,
     compare,
@@ -43,7 +45,7 @@ from geomq.runtime.singles import as_records, lane, lowest_bit
 # In place of a number of contacts.
 _NO_ROOM, _OUT_OF_RANGE = -1, -2
 # The words of a contact, and those that the times of two may take.
-_CONTACT, LEAST_SPACE = 5, 4 * TIME
+_CONTACT, LEAST_SPACE = 6, 4 * TIME
 
 
 class _Time(NamedTuple):
@@ -57,6 +59,7 @@ class _Contact(NamedTuple):
     begins: _Time
     ends: _Time
     face: int
+    how: int
 
 
 class _Query(NamedTuple):
@@ -92,7 +95,7 @@ def _add(query: _Query, leaf: int, j: int, face: int, filled: _Filled) -> _Fille
         return _Filled(_NO_ROOM, 0)
     first = advance(query.times, words)
     if query.asked == CANDIDATES:
-        contacts[count] = _Contact(_Time(first, 0.0), _Time(first, 0.0), face)
+        contacts[count] = _Contact(_Time(first, 0.0), _Time(first, 0.0), face, NOWHERE)
         return _Filled(count + 1, words)
     how = meet(exact, query.tree, leaf, j, first)
     if how == NOWHERE:
@@ -115,13 +118,13 @@ def _add(query: _Query, leaf: int, j: int, face: int, filled: _Filled) -> _Fille
         order = _order(exact, begins, contacts[0].begins) if count else -1
         if order > 0 or (order == 0 and face > contacts[0].face):
             return filled
-        contacts[0] = _Contact(begins, ends, face)
+        contacts[0] = _Contact(begins, ends, face, how)
         return _Filled(1, 2 * TIME - words)
     at = count
     while at and _order(exact, contacts[at - 1].begins, begins) > 0:
         contacts[at] = contacts[at - 1]
         at -= 1
-    contacts[at] = _Contact(begins, ends, face)
+    contacts[at] = _Contact(begins, ends, face, how)
     return _Filled(count + 1, (address_of(following(ends.exact)) - address_of(query.times)) // 8)
 
 
@@ -153,7 +156,7 @@ def _write_pieces(query: _Query, count: int, k: int, row: int, hits: Any) -> int
     """Write a hit for each run of contacts that overlap, and return the next row."""
     exact, contacts, ray, at = query.exact, query.contacts, query.ray, 0
     while at < count:
-        (begins, ends, face), at = contacts[at], at + 1
+        (begins, ends, face, _), at = contacts[at], at + 1
         while query.asked == ALL and at < count and _order(exact, contacts[at].begins, ends) <= 0:
             other, at = contacts[at], at + 1
             if other.face < face and _order(exact, other.begins, begins) == 0:
@@ -169,7 +172,8 @@ def _write_pieces(query: _Query, count: int, k: int, row: int, hits: Any) -> int
 
 
 @kernel(
-    WIDE_TYPE, group(INT, INT), POSES_TYPE, RAYS_TYPE, INT, reads("int64"), writes(), *[writes("int64")] * 2, HITS_TYPE
+    *(WIDE_TYPE, group(INT, INT), POSES_TYPE, RAYS_TYPE, INT, reads("int64")),
+    *(writes(), writes("int64"), writes("int64"), HITS_TYPE, writes("boolean")),
 )
 def cast_exactly(
     arrays: Any,
@@ -182,14 +186,16 @@ def cast_exactly(
     work: Array,
     space: Array,
     hits: Any,
+    rims: Array,
 ) -> tuple[int, int]:
     """Returns how many of the chosen rays it had room for, and the rows that it filled, as the float stage does.
 
-    A ray stays open if its numbers are fractions, or span too many binades.
+    A ray stays open if its numbers are fractions, or span too many binades. `rims` tells of each whether its first hit
+    is on a cell's rim.
     """
     tree, dim, room = wide_cells_of(arrays), rays[0].shape[1], len(space) // 2
     poses, times = poses_of(placing, dim), pointer(space)
-    contacts = as_records(advance(times, room), _Contact(_Time(times, 0.0), _Time(times, 0.0), 0))
+    contacts = as_records(advance(times, room), _Contact(_Time(times, 0.0), _Time(times, 0.0), 0, NOWHERE))
     held, row = -1, 0
     for done in range(len(chosen)):
         k = chosen[done]
@@ -206,6 +212,7 @@ def cast_exactly(
             row = k
         elif count == _NO_ROOM or row + max(count, 1) > len(hits[2]):
             return done, row
+        rims[done] = count > 0 and contacts[0].how >= (ON_RIM if dim == 3 else THROUGH_CORNER)
         if count > 0:
             row = _write_pieces(query, count, k, row, hits)
         elif count or asked < ALL:

@@ -133,11 +133,12 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
         ).ravel()
         if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
-            if type(pairs.b) is Point and isinstance(pairs.a, Complex) and asked.value_only:
-                return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
-            inside = ask("intersection", *pairs.at(rows), options)
-            found["point"][rows], found["certain"][rows] = inside.point, inside.certain
-            found["unfinished"][rows] = unfinished(inside)
+            if isinstance(pairs.a, Complex) and type(pairs.b) is Point:
+                found["point"][rows] = floats(np.broadcast_to(pairs.b.position, (*batch, dim)).reshape(-1, dim)[rows])
+            else:
+                inside = ask("intersection", *pairs.at(rows), options)
+                found["point"][rows], found["certain"][rows] = inside.point, inside.certain
+                found["unfinished"][rows] = unfinished(inside)
     return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 

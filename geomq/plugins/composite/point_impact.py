@@ -36,7 +36,8 @@ def cast_points(pairs: Pairs, velocities: Array, options: Options) -> tuple[dict
     if is_still.any():  # such a point meets only what it touches, as any ray of no length does
         directions = np.where(is_still[:, None], 1.0, directions)
     rays = in_floats(origins), directions, _NOW, np.where(is_still, 0.0, np.inf) if is_still.any() else _NEVER
-    found, unsettled = cast_batch(target, rays, size, EARLIEST, options.workers, min(PRECISION, options.tolerance / 4))
+    precision = min(PRECISION, options.tolerance / 4)
+    found, unsettled, rims = cast_batch(target, rays, size, EARLIEST, options.workers, precision)
     is_open = (found.face == OPEN) | (is_still & (velocities.dtype == object))
     fields = blank_impacts(size, pairs.dim) | {"time": found.time, "point": found.point}
     fields["fallback"][unsettled] = True
@@ -44,8 +45,8 @@ def cast_points(pairs: Pairs, velocities: Array, options: Options) -> tuple[dict
         faces = fields["face"][:, 0] = np.maximum(found.face, -1)
         fields["normal"] = facing_normals(shape, shapes, faces, directions)
         fields["normal"][found.time == 0] = 0.0
-        seams = unsettled[(found.time[unsettled] > 0) & (faces[unsettled] >= 0)]
-        is_open[seams] = ~_mend_seams(pairs, fields, seams, shapes, directions[seams], options) if len(seams) else False
+        if len(seams := rims[found.time[rims] > 0]):
+            is_open[seams] = ~_mend_seams(pairs, fields, seams, shapes, directions[seams], options)
     return fields, np.flatnonzero(is_open)
 
 

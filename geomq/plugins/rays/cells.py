@@ -21,7 +21,7 @@ def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) ->
     cells, asked = cell_set(shape), {FIRST: cast.FIRST, ANY: cast.ANY, ALL: cast.ALL}[hits]
     target = target_of(cells, rays.shapes, rays.origins, rays.directions)
     rounded = in_floats(rays.origins), in_floats(rays.directions), rays.near, rays.far
-    found, unsettled = cast_batch(target, rounded, rays.count, asked, workers)
+    found, unsettled, _ = cast_batch(target, rounded, rays.count, asked, workers)
     if len(unsettled) and len(rows := np.flatnonzero(found.face == cast.OPEN)):
         chosen = found.ray[rows] if hits == ALL else rows
         near = list_exactly(target, rounded, chosen, cast.CANDIDATES, workers)
