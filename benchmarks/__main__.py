@@ -21,6 +21,7 @@ SUITES = [
     "stages",
     "curved",
     "meshes",
+    "rays",
     "trees",
     "solids",
     "polygons",

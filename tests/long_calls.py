@@ -89,6 +89,11 @@ def mesh_points() -> Call:
     return lambda: gq.distance(mesh, points)
 
 
+def mesh_rays() -> Call:
+    mesh, rays = slivers(200000, 0), normal(2, 10**6, 3)
+    return lambda: gq.cast_rays(mesh, *rays, hits="all")
+
+
 def mesh_impact() -> Call:
     a, b = slivers(3000, 0), slivers(3001, 1)
     return lambda: gq.time_of_impact(a, b, [0, 0, -1])
@@ -160,6 +165,7 @@ CALLS: dict[str, Callable[[], Call]] = {
     "building a mesh of 4 million triangles": mesh_building,
     "one pair of meshes, two fans of 30,000 triangles, tip to tip": mesh_pair,
     "a million points against 200,000 crossing triangles": mesh_points,
+    "all hits of a million rays on the same": mesh_rays,
     "impact of meshes, 3,000 crossing triangles each": mesh_impact,
     "a scene with 12 million colliding pairs": crowded_scene,
     "`enclosing_ball`, 200,000 points in 150D": lambda: point_set(gq.enclosing_ball, 200000, 150),

@@ -199,7 +199,18 @@ REMOVALS = [
     ),
     *_in("plugins/rays/members.py", ("tied hits", "TIE = 2.0**-30", "TIE = 0.0", "only_the_boundary_of_the_union")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),
-    *_in("kernels/bvh/inside.py", ("ray crossing", "4.0 * error * (reach + error)", "0.0", "sides_of_a_sliver")),
+    *_in(
+        "kernels/rays/crossings.py",
+        ("a ray's areas", "(error * 2.0**62)", "0.0", "hits_on_a_lattice"),
+        ("a grazing ray's depth", "spread * 4.0", "0.0", "grazing_ray"),
+        ("a ray's depth", "slack = length * (line.drift + 2.0**-48) + line.blur", "slack = length * 0.0", "a_lattice"),
+    ),
+    *_in("kernels/rays/local_ray.py", ("a posed ray", "(residual + 2.0**-51) * out[_STRETCH]", "0.0", "a_lattice")),
+    *_in(
+        "kernels/rays/traversal.py",
+        ("a ray's origin in singles", "2.0**-21 * abs(origin)", "0.0", "corners_of_boxes"),
+        ("a ray's exit in singles", "min(f, limit)) * (1.0 + 2.0**-20)", "min(f, limit))", "corners_of_boxes"),
+    ),
     *_in(
         "solvers/bernstein/polytope.py",
         ("polynomial value", "2.0**-103 * size", "0.0", "keeps_a_planted_root"),
@@ -221,6 +232,7 @@ TESTS = (
     "plugins/composite/test_signed.py",
     "plugins/rays/test_convex.py",
     "plugins/rays/test_unions.py",
+    "plugins/rays/test_cells.py",
     "primitives/test_posed_shapes.py",
     "world/test_scene_rounding.py",
 )

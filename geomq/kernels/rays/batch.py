@@ -73,7 +73,7 @@ def _blank(rows: int, dim: int, asked: int) -> Found:
     return Found(np.empty(timed), np.empty((timed, dim)), np.empty(rows, np.int64), np.empty(owned, np.int64))
 
 
-def _over(task: Callable[[int, int], None], total: int, target: Target, is_exact: bool, workers: int | None) -> None:
+def _over(task: Callable[[int, int], object], total: int, target: Target, is_exact: bool, workers: int | None) -> None:
     chunk, most = (_EXACT_CHUNK, _EXACTLY_LONG) if is_exact else (_CHUNK, _LONG)
     run_chunks(task, total, chunk, workers, long=min(total, chunk) * len(target.tree.leaves) > most)
 

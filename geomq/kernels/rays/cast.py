@@ -1,6 +1,7 @@
 """Casts rays at cells in floats. A ray whose answer they do not prove is left open, for the exact stage."""
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 from numba import int64
@@ -19,6 +20,7 @@ from geomq.runtime.singles import as_records, lane, lowest_bit
 FIRST, EARLIEST, ANY, ALL, CANDIDATES = 0, 1, 2, 3, 4
 # In place of a face.
 MISS, OPEN = -1, -2
+_LARGEST = sys.float_info.max
 # Origins, directions, near and far. One row stands for all.
 RAYS_TYPE = group(reads(ndim=2), reads(ndim=2), reads(), reads())
 # Times, points, faces and, for all hits, their rays. Any hit needs only the faces.
@@ -65,6 +67,12 @@ def ray_of(rays: Any, k: int) -> Ray:
     origin = row_of(pointer(origins), min(k, len(origins) - 1), dim)
     direction = row_of(pointer(directions), min(k, len(directions) - 1), dim)
     return Ray(origin, direction, pointer(near)[min(k, len(near) - 1)], pointer(far)[min(k, len(far) - 1)])
+
+
+@jit
+def depths(ray: Ray, line: Line) -> tuple[float, float]:
+    """Near and far. An overflow must not shorten the ray."""
+    return min(ray.near * line.speed, _LARGEST), max(ray.far * line.speed, -_LARGEST)
 
 
 @jit
@@ -149,7 +157,7 @@ def cast_in_floats(
             invert(poses, held, pointer(inverses))
         ray = ray_of(rays, k)
         line = local_line(poses, pointer(inverses), ray.origin, ray.direction, tree.blur)
-        near, far = ray.near * line.speed, ray.far * line.speed
+        near, far = depths(ray, line)
         query = _Query(tree, line, dim, asked, near, far, listed, len(space) // 4)
         nothing = _Found(Hit(MISS, math.inf, math.inf, math.inf), math.inf, 0)
         first, rival, number = _traverse(tree, line, query, near, far, nothing)[1]

@@ -18,6 +18,7 @@ from geomq.kernels.rays.cast import (
     OPEN,
     RAYS_TYPE,
     Ray,
+    depths,
     ray_of,
     write_hit,
 )
@@ -131,7 +132,7 @@ def _add(query: _Query, leaf: int, j: int, face: int, filled: _Filled) -> _Fille
 @jit
 def _test_leaf(query: _Query, leaf: int, cutoff: float, filled: _Filled) -> tuple[float, _Filled]:
     speed = query.line.speed
-    met = crossings(query.tree, query.line, query.dim, leaf, query.ray.near * speed, cutoff)
+    met = crossings(query.tree, query.line, query.dim, leaf, depths(query.ray, query.line)[0], cutoff)
     mask = met.possible
     while mask:
         j, mask = lowest_bit(mask), mask & (mask - 1)
@@ -207,7 +208,8 @@ def cast_exactly(
         exact = exact_ray(Span(span[0], span[1]), poses, held, ray.origin, ray.direction, pointer(work))
         query = _Query(tree, line, dim, asked, ray, exact, contacts, times, room)
         if asked == CANDIDATES or (exact.fits and not tree.blur):
-            count = _traverse(tree, line, query, ray.near * line.speed, ray.far * line.speed, _Filled(0, 0))[1].contacts
+            near, far = depths(ray, line)
+            count = _traverse(tree, line, query, near, far, _Filled(0, 0))[1].contacts
         if asked < ALL:
             row = k
         elif count == _NO_ROOM or row + max(count, 1) > len(hits[2]):

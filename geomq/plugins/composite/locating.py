@@ -29,12 +29,12 @@ def target_of(cells: CellSet, shapes: Array | None, *queries: Array) -> Any:
     return Target(cells.wide, cells.facts, steps, shapes if len(steps) > 1 else None, is_rounded)
 
 
-def flat_queries(pairs: Pairs, shape: Complex, *vectors: Array) -> tuple[Array | None, ...]:
-    """Each pair's place in the shape's batch, if it is one, and its rows of some vectors. One row stands for all."""
+def flat_queries(pairs: Pairs, shape: Complex, points: Array) -> tuple[Array | None, Array]:
+    """Each pair's place in the shape's batch, if it is one, and its row of the points. One row stands for all."""
     shapes = np.atleast_1d(pairs.numbers(shape, np.arange(pairs.size))) if shape.batch_shape else None
-    whole = (*pairs.batch_shape, pairs.dim)
-    rows = (v if v.size == pairs.dim or v.shape == whole else np.broadcast_to(v, whole) for v in vectors)
-    return shapes, *(np.ascontiguousarray(row).reshape(-1, pairs.dim) for row in rows)
+    if points.size != pairs.dim and points.shape != (whole := (*pairs.batch_shape, pairs.dim)):
+        points = np.broadcast_to(points, whole)
+    return shapes, np.ascontiguousarray(points).reshape(-1, pairs.dim)
 
 
 def locate_points(pairs: Pairs, workers: int | None) -> Table | None:

@@ -16,7 +16,7 @@ from geomq.primitives.meshes import Complex, Mesh, cell_set
 def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) -> Any:
     """The caster of a shape of cells, which may hold a pose or a batch of them."""
     from geomq.kernels.rays import cast
-    from geomq.kernels.rays.batch import cast_batch, in_floats, list_exactly, replaced
+    from geomq.kernels.rays.batch import Found, cast_batch, in_floats, list_exactly, replaced
 
     cells, asked = cell_set(shape), {FIRST: cast.FIRST, ANY: cast.ANY, ALL: cast.ALL}[hits]
     target = target_of(cells, rays.shapes, rays.origins, rays.directions)
@@ -25,14 +25,14 @@ def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) ->
     if len(unsettled) and len(rows := np.flatnonzero(found.face == cast.OPEN)):
         chosen = found.ray[rows] if hits == ALL else rows
         near = list_exactly(target, rounded, chosen, cast.CANDIDATES, workers)
-        exact = found._make(cast_in_rationals(cells, rays, near.ray, near.face, hits == ALL))
+        exact = Found(*cast_in_rationals(cells, rays, near.ray, near.face, hits == ALL))
         if hits == ALL:
             found = replaced(found, exact)
         else:
             found.face[rows] = cast.MISS
-            for column, values in zip(found[: 3 if hits == FIRST else 0], exact, strict=False):
-                column[exact.ray] = values
             found.face[exact.ray] = exact.face
+            if hits == FIRST:
+                found.time[exact.ray], found.point[exact.ray] = exact.time, exact.point
     if hits == ANY:
         return found.face >= 0
     owners = found.ray if hits == ALL else slice(None)

@@ -42,9 +42,9 @@ def cast_in_rationals(cells: CellSet, rays: Rays, owners: Array, faces: Array, t
             if reached is None or begins > reached:
                 hits.append((begins, origin + begins * direction, face, k))
             reached = ends if reached is None else max(reached, ends)
-    times, points, found, numbers = zip(*hits, strict=True) if hits else [()] * 4
-    times, points = (np.nan_to_num(floats(np.array(values, dtype=object))) for values in (times, points))
-    return times, points.reshape(-1, cells.dim), np.array(found, dtype=np.int64), np.array(numbers, dtype=np.int64)
+    columns = [np.array([hit[i] for hit in hits], dtype=object) for i in range(4)]
+    when, where = (np.nan_to_num(floats(column)) for column in columns[:2])
+    return when, where.reshape(-1, cells.dim), *(column.astype(np.int64) for column in columns[2:])
 
 
 def _spatial(vector: _Vector) -> _Vector:

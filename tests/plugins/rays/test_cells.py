@@ -82,6 +82,30 @@ def test_fractions_and_floats_of_too_many_binades_are_exact(kind):
     check_rays(shape.transformed(scale), corners / 3, origins, directions, near, far)
 
 
+def test_a_grazing_ray_has_its_digits():
+    rng = np.random.default_rng(4)
+    corners = rng.normal(size=(3, 3))
+    aims, starts = rng.dirichlet([3] * 3, 60) @ corners, (rng.dirichlet([1] * 3, 60) * 9 - 8 / 3) @ corners
+    origins = starts + np.geomspace(1e-15, 1e-3, 60)[:, None] * rng.normal(size=3)
+    check_rays(gq.Mesh(corners, [[0, 1, 2]]), exact(corners[None]), origins, aims - origins, np.zeros(60), np.inf)
+
+
+def test_rays_that_touch_only_the_corners_of_boxes_hit():
+    """The points are alone in their boxes, which are a rounding of a single wide. Each ray ends at its point."""
+    rng = np.random.default_rng(5)
+    points = rng.integers(-(2**20), 2**20, (60, 3)) * 2.0 ** rng.integers(-12, 0, (60, 1))
+    directions = rng.integers(-(2**20), 2**20, (200, 60, 3)) * 2.0 ** rng.integers(-20, 0, (200, 60, 1))
+    found = gq.cast_rays(gq.PointCloud(np.repeat(points, 4, axis=0)), points - directions, directions, far=1)
+    assert (found.time == 1).all() and (found.face == 4 * np.arange(60)).all()
+
+
+def test_a_ray_whose_depths_overflow():
+    wall = np.array([[1.5e308, -1, -1], [1.5e308, 1, -1], [1.5e308, 0, 1]])
+    walls = gq.Mesh(np.concatenate([wall * [0, 1, 1], wall * [0, 1, 1], wall]), np.arange(9).reshape(3, 3))
+    assert gq.cast_rays(walls, [-1e308, 0, 0], [1e308, 0, 0], near=2).time == 2.5
+    assert gq.cast_rays(walls, [-1e308, 0, 0], [-1e308, 0, 0], near=-9, far=-2).time == -2.5
+
+
 def ring():
     return trimesh.creation.torus(2, 0.5, major_sections=24, minor_sections=12)
 
