@@ -17,6 +17,7 @@ _PARTS = {
     "points": ("geomq.solvers.clarkson", "geomq.kernels.extreme_points", "geomq.programs.scan"),
     "meshes": (
         "geomq.kernels.bvh",
+        "geomq.kernels.rays",
         "geomq.kernels.planar",
         "geomq.kernels.winding",
         "geomq.kernels.scene",
