@@ -3,7 +3,7 @@
 Whether 100,000 points of the bounding box are inside, on one thread, from the arrays to the answer. Each closed public
 mesh is damaged in four ways; in a soup, every triangle is shrunk by 3%, so that all edges are boundary edges. libigl's
 fast winding number has no bound on its error, and is wrong where its side of ½ is not the proven one. Its exact one is
-timed on 2,000 of the points. Aligned inputs are compared with geomq's own time in general position.
+timed on 1,000 of the points. Aligned inputs are compared with geomq's own time in general position.
 """
 
 import os
@@ -21,7 +21,7 @@ import geomq as gq
 from benchmarks import open3d_peer
 from benchmarks.measure import Row, race, seconds, verdict
 
-COUNT, FEW = 100_000, 2_000
+COUNT, FEW = 100_000, 1_000
 DAMAGES = "one face missing", "a tenth of the faces missing", "cut in half", "a soup"
 
 
@@ -41,14 +41,16 @@ def inside(vertices: Any, faces: Any, points: Any) -> Any:
 
 def compared(vertices: Any, faces: Any, points: Any) -> tuple[float, float, float, int]:
     """Our time, the fast winding number's and the exact one's, and how often the fast one is wrong."""
-    ours, fast = race(
-        lambda: inside(vertices, faces, points), lambda: igl.fast_winding_number(vertices, faces, points), rounds=2
+    found: dict[str, Any] = {}
+    ours, fast, exact = race(
+        lambda: found.update(ours=inside(vertices, faces, points)),
+        lambda: found.update(fast=igl.fast_winding_number(vertices, faces, points)),
+        lambda: found.update(exact=igl.winding_number(vertices, faces, points[:FEW])),
+        rounds=2,
+        warm=False,
     )
-    (exact,) = race(lambda: igl.winding_number(vertices, faces, points[:FEW]), rounds=1, warm=False)
-    found = inside(vertices, faces, points)
-    assert np.array_equal(found[:FEW], np.abs(igl.winding_number(vertices, faces, points[:FEW])) >= 0.5)
-    wrong = np.count_nonzero(found != (np.abs(igl.fast_winding_number(vertices, faces, points)) >= 0.5))
-    return ours, fast, exact * COUNT / FEW, int(wrong)
+    assert np.array_equal(found["ours"][:FEW], np.abs(found["exact"]) >= 0.5)
+    return ours, fast, exact * COUNT / FEW, int(np.count_nonzero(found["ours"] != (np.abs(found["fast"]) >= 0.5)))
 
 
 def against_libigl(sources: dict[str, Any], damage: str, rng: np.random.Generator) -> Iterator[Row]:

@@ -11,11 +11,12 @@ from geomq.arithmetic.rational import Array
 from geomq.core.conversion import adapt
 from geomq.core.dispatch import find_adapter
 from geomq.core.queries import query
-from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError
+from geomq.errors import InvalidTypeError, InvalidValueError, UnknownNameError, UnsupportedQueryError
 from geomq.primitives.shape import Shape
 from geomq.runtime.guard import call_back, guarded, needs_no_guard
 from geomq.runtime.storing import State, stored
 from geomq.world import scene_index
+from geomq.world.scene_contacts import with_names
 from geomq.world.scene_index import Index, Standing, index_of, standing, standing_at
 from geomq.world.scene_moves import are_names, move_many
 from geomq.world.scene_pairs import NO_KEYS, gaps_to, meeting, nearest_first
@@ -149,13 +150,19 @@ class Scene(Mapping[Any, Shape]):
     def colliding_pairs(self, margin: Any = 0) -> list[tuple[Any, Any]]:
         """The pairs that `intersects` with this margin, in the order that the shapes were added."""
         margin = 0.0 if type(margin) is int and margin == 0 else as_scalar(margin, "margin")
-        keys = meeting(self._index, None, margin, self._ignored_keys()) if len(self) > 1 else NO_KEYS
+        try:
+            keys = meeting(self._index, None, margin, self._ignored_keys()) if len(self) > 1 else NO_KEYS
+        except UnsupportedQueryError as error:
+            raise with_names(error, self._names, self._names) from None
         return _named_pairs(keys, self._names, self._names)
 
     def colliding(self, shape: Any, margin: Any = 0) -> list[Any]:
         """The names of the shapes that another `intersects` with this margin."""
         shape, margin = self._single(shape, "shape"), as_scalar(margin, "margin")
-        return [self._names[i] for i in meeting(self._index, index_of(shape), margin).tolist()] if self else []
+        try:
+            return [self._names[i] for i in meeting(self._index, index_of(shape), margin).tolist()] if self else []
+        except UnsupportedQueryError as error:
+            raise with_names(error, self._names) from None
 
     def nearest(self, shape: Any, *, skip: Iterable[Hashable] = ()) -> Nearest | None:
         """The shape that is nearest to another, or None if there is none but those to `skip`."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.core.queries import intersects
-from geomq.errors import InvalidValueError
+from geomq.errors import InvalidValueError, UnsupportedQueryError
 from geomq.kernels.scene.layout import IS_POSED
 from geomq.plugins.composite.by_hulls import deciding_hull
 from geomq.primitives.box import Box
@@ -47,8 +47,18 @@ def meets(a: Index, b: Index, firsts: Array, seconds: Array, margin: Any, may_st
         some = slice(start, start + _MOST)
         _ask_stacks(a, b, firsts[some], seconds[some], margin, found[some])
     for k in np.flatnonzero(found < 0).tolist():
-        found[k] = bool(intersects(a.shape(firsts.item(k)), b.shape(seconds.item(k)), margin))
+        try:
+            found[k] = bool(intersects(a.shape(firsts.item(k)), b.shape(seconds.item(k)), margin))
+        except UnsupportedQueryError as error:
+            vars(error)["numbers"] = firsts.item(k), seconds.item(k)
+            raise
     return found > 0
+
+
+def with_names(error: UnsupportedQueryError, *names: list[Any]) -> UnsupportedQueryError:
+    """A refusal that `meets` passed on, with the names of its shapes, from a list for each side that has some."""
+    pair = [repr(own[number]) for own, number in zip(names, vars(error).get("numbers", ()), strict=False)]
+    return UnsupportedQueryError(f"for {' and '.join(pair)} of the scene, {error}") if pair else error
 
 
 def _ask_stacks(a: Index, b: Index, firsts: Array, seconds: Array, margin: Any, found: Array) -> None:

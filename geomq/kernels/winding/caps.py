@@ -40,8 +40,8 @@ class Opening:
         return floats(self.vertices) / unit - anchor / unit
 
     @Once
-    def _cap(self) -> Array:
-        """The mesh is its own, unless one of far fewer triangles is to be had."""
+    def cap(self) -> Array:
+        """Triangles that have the rim of the mesh: its own, unless far fewer are to be had."""
         if 2 * len(self.edges) > max(len(self.faces), 2 * _SHORT_RIM):
             return self.faces
         return aside(lambda: _spanning(self._scaled, self.edges), long=len(self.edges) > _MANY)
@@ -52,7 +52,7 @@ class Opening:
 
         Out there the cap has the mesh's winding number, which at a distance d is at most its area over 4πd².
         """
-        corners = self._scaled[self._cap]
+        corners = self._scaled[self.cap]
         blur = 2.0**-50 * (np.abs(self.index.measures[:3]).max() / self.index.measures[3] + 1)
         sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1) + blur
         return math.sqrt((sides[:, 0] * sides[:, 1]).sum() / 12)
@@ -70,8 +70,8 @@ class Opening:
         return packed_rim(ends), tuple(tree), moments_of(tree), measures
 
     def _cap_tree(self) -> WideTree:
-        if self._cap is not self.faces and len(self._cap):
-            used, faces = np.unique(self._cap, return_inverse=True)
+        if self.cap is not self.faces and len(self.cap):
+            used, faces = np.unique(self.cap, return_inverse=True)
             index = CellIndex(self.vertices[used], faces.reshape(-1, 3).astype(np.int32))
             if index.closure.counted is None:  # each of its triangles counts
                 return index.wide

@@ -18,6 +18,7 @@ from geomq.plugins.composite.compounds import solve_one
 from geomq.plugins.composite.containment import Doubt, held, held_inside
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.impact import composite_impact
+from geomq.plugins.composite.open_containment import settle_open
 from geomq.plugins.composite.part_containment import holds_parts
 from geomq.plugins.composite.point_containment import holds_points
 from geomq.plugins.composite.proximity import solve_proximity
@@ -26,7 +27,6 @@ from geomq.plugins.composite.small_sets import held_sets, is_well_inside, some_p
 from geomq.plugins.composite.strays import clearer_point, is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.touching import located
-from geomq.plugins.composite.winding import points_outside
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound
@@ -95,28 +95,28 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
         todo, points = np.flatnonzero(held_first[0] == FAILED), held_first[1]
     if (isinstance(a, Compound) or isinstance(b, Compound)) and not any(isinstance(s, ShapeArray) for s in (a, b)):
         todo = settle_compounds(pairs, doubts, points, options)
+    elif is_open_solid(a):
+        todo = settle_open(pairs, doubts, points, options)
     elif len(todo) and has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
         is_inside = is_well_inside(pairs if len(todo) == pairs.size else some_pairs(pairs, todo), options)
         todo = todo[~is_inside | (isinstance(b, Complex) and cell_set(b).tree.parts[0] > 1)]
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)
-        doubts[flat], point = _holds(outer, inner, options)
+        is_member = is_open_solid(outer) and any(isinstance(side, ShapeArray) for side in (a, b))
+        doubt, point = _asked(outer, inner, options) if is_member else _holds(outer, inner, options)
+        doubts[flat] = max(doubt, doubts[flat]) if point is None and is_open_solid(a) else doubt
         is_pieced = (has_cells(outer) or isinstance(outer, Compound)) and not isinstance(inner, Compound)
         if is_pieced and (doubts[flat] if point is None else not is_clear(outer, point)):
             point = clearer_point(outer, inner, point)
         points[flat] = np.nan if point is None else point
         pairs.assumptions = tuple(sorted({*pairs.assumptions, *_listed_assumptions(outer, inner)}))
-    if is_open_solid(a) and isinstance(b, Complex | ConvexShape) and not isinstance(inner_shape(b), Point):
-        _look_through_holes(pairs, doubts, points, options)
     doubts, points = doubts.reshape(pairs.batch_shape), points.reshape(*pairs.batch_shape, dim)
     return containment_result(doubts == Doubt.NONE, points, pairs.assumptions, doubts == Doubt.UNFINISHED)
 
 
-def _look_through_holes(pairs: Pairs, doubts: Array, points: Array, options: Options) -> None:
-    """A shape may leave an open solid without crossing a face."""
-    if len(rows := np.flatnonzero(np.isnan(points[:, 0]))):
-        points[rows], is_tie = points_outside(Pairs(*pairs.at(rows)), options.workers)
-        doubts[rows] = np.maximum(doubts[rows], Doubt.WITHIN_TOLERANCE * is_tie) * np.isnan(points[rows, 0])
+def _asked(a: Any, b: Any, options: Options) -> tuple[Doubt, Array | None]:
+    result = ask("containment", a, b, options)
+    return Doubt(Doubt.of(result).item()), None if result.contains else result.point
 
 
 def _listed_assumptions(a: Any, b: Any) -> Iterator[str]:

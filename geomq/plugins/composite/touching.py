@@ -82,6 +82,11 @@ def _settle(pairs: Pairs, rows: Array, table: Table, options: Options, margin: A
         if len(left := np.flatnonzero(is_open)):
             ways[left] = _ways_apart(Pairs(*own.at(left)), points[left], lengths[left], quickly)
             is_open[left] = np.isnan(ways[left, 0])
+    if options.exact and not margin and len(left := np.flatnonzero(meets & ~is_open)):
+        # Floats see no normal across so small a gap.
+        lengths = step_lengths(own, quickly, np.zeros(own.size))[left]
+        seen = _ways_apart(Pairs(*own.at(left)), points[left], lengths, quickly)
+        ways[left] = np.where(np.isnan(seen), ways[left], seen)
     records, touching = table.records, rows[meets]
     if margin < 0:
         table.verdicts[rows] = APART

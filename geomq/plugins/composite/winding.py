@@ -67,16 +67,6 @@ def search_open(pairs: Pairs, options: Options, question: Question, kept: int, s
     return table
 
 
-def points_outside(pairs: Pairs, workers: int | None) -> tuple[Array, Array]:
-    """For each pair, a point of b that sticks out of the open solid a through a hole, or NaN; and whether one may."""
-    found, is_tie = np.full((pairs.size, 3), np.nan), np.zeros(pairs.size, dtype=bool)
-    for rows, points, verdicts in _sampled(pairs, workers, with_radius=True):
-        is_out = verdicts == APART
-        firsts = points[np.arange(len(rows)), is_out.argmax(axis=1)]
-        found[rows], is_tie[rows] = np.where(is_out.any(axis=1)[:, None], firsts, np.nan), (verdicts == GUESSED).any(1)
-    return found, is_tie
-
-
 def centre_verdict(cells: CellSet, centre: Array) -> int:
     """Of one open solid and one point. It is FAILED where only rationals can tell."""
     return _compiled_verdicts(cells, None, centre[None], 1, 1).item()
@@ -116,7 +106,7 @@ def _held_points(pairs: Pairs, options: Options, wants_points: bool) -> tuple[Ar
         places = np.broadcast_to(centres.position, (*pairs.batch_shape, 3)).reshape(-1, 3)
         return _point_verdicts(Pairs(pairs.a, centres), options.workers), places
     found, places = np.full(pairs.size, APART, dtype=np.int8), np.zeros((pairs.size, 3))
-    for rows, points, verdicts in _sampled(pairs, options.workers, with_radius=False):
+    for rows, points, verdicts in sampled(pairs, options.workers, with_radius=False):
         ranks = np.select([verdicts == MEET, verdicts == GUESSED, verdicts == FAILED], [3, 2, 1])
         # A convex shape is in one piece, so any point that is decided speaks for one that is not.
         if not isinstance(pairs.b, Complex):
@@ -137,7 +127,7 @@ def _exactly(shape: Any, point: Array) -> Array:
     return rationals(point if ends is None else ends[0])
 
 
-def _sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[tuple[Array, Array, Array]]:
+def sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[tuple[Array, Array, Array]]:
     """For some pairs at a time: their places, k points of each b, and the (n, k) verdicts of a on those."""
     cells, start, step = cell_set(pairs.a), 0, 1 if isinstance(pairs.b, Complex) else _POINTS // 64
     while len(rows := np.arange(start, min(start + step, pairs.size))):

@@ -16,6 +16,7 @@ from geomq.primitives.meshes import cell_set
 from geomq.trimesh import signed_distance
 from tests.checks import DISTANCE_FIELDS
 from tests.curved_reference import motion
+from tests.plugins.composite.test_meshes import ELL
 
 BOX, BALL = trimesh.creation.box((2, 2, 2)), trimesh.creation.icosphere(3)
 CORNERS, WALLS = np.array(BOX.vertices), np.array(BOX.faces[BOX.face_normals[:, 2] < 0.5])
@@ -193,10 +194,12 @@ def test_a_hole_has_no_lid():
     assert gq.signed_distance(BIN, gq.Sphere([0, 0, 0.5], 0.25)) == pytest.approx(-1.25)
     assert gq.cast_rays(BIN, [[0.1, 0.2, 5], [0, 0, 0]], [[0, 0, -1], [0, 0, 1]]).time.tolist() == [6, np.inf]
     ends = [[0, 0, 5], [0, 0, 0]]
-    for rod in gq.Segment(*ends), gq.Segment(*ends[::-1]), gq.Box([0, 0, 2], [0.5, 0.5, 2]), gq.Polyline(ends):
+    rods = gq.Segment(*ends), gq.Segment(*ends[::-1]), gq.Polyline(ends), gq.Ray([0, 0, 0], [0, 0, 1])
+    for rod in *rods, gq.Box([0, 0, 2], [0.5, 0.5, 2]):
         result = gq.query(BIN, rod, "containment")
         assert gq.intersects(BIN, rod) and not result.contains and result.point[2] > 1
-    assert not gq.contains(BIN, gq.Sphere([0, 0, 0.75], 0.5)) and gq.intersects(BIN, gq.Ray([0, 0, 0], [0, 0, 1]))
+        assert not (gq.contains([BIN], rod).any() or gq.contains(BIN, [rod]).any())
+    assert not gq.contains(BIN, gq.Sphere([0, 0, 0.75], 0.5))
     assert gq.contains(BIN, gq.Box([0.5, 0.5, -0.5], [0.5] * 3)) and not gq.contains(BIN, gq.Box([1, 0, 0], [0.5] * 3))
     assert not gq.intersects(BIN, gq.HalfSpace([0, 0, 1], -2))
     with pytest.raises(gq.UnsupportedQueryError, match="not convex"):
@@ -256,3 +259,15 @@ def test_one_pair_has_the_bits_of_a_batch(kind, mesh):
         for k, single in enumerate(gq.query(mesh, ball, kind) for ball in balls):
             assert all(np.array_equal(getattr(single, x), getattr(batch, x)[k], equal_nan=True) for x in names)
     assert gq.signed_distance(mesh, gq.Point(np.empty((0, 3)))).shape == gq.contains(mesh, balls[:0]).shape == (0,)
+
+
+def test_voxels_of_an_open_solid_are_those_of_the_closed_one():
+    ell = gq.Mesh(ELL.vertices, ELL.faces[1:], solid=True)
+    voxels = gq.Box(np.mgrid[-1:9, -1:9, -1:5].reshape(3, -1).T / 4 + 0.125, [0.125] * 3)
+    closed = gq.contains(ELL, voxels)
+    # One face is flat, so its hole bends the level of ½ nowhere.
+    assert np.array_equal(gq.contains(ell, voxels), closed) and closed.sum() == 192
+    assert np.array_equal(gq.intersects(ell, voxels), gq.intersects(ELL, voxels))
+    across = gq.query(ell, gq.Box([1, 1, 0.5], [0.25, 0.25, 0.125]).at(motion(3, 0)), "containment")
+    assert not across.contains and not gq.contains(ell, gq.Point(across.point))
+    assert not gq.contains(ell, gq.Segment([1.75, 0.5, 0.5], [0.5, 1.75, 0.5]))  # whose ends are inside

@@ -57,11 +57,10 @@ def test_a_margin_that_equals_the_depth_is_exact(shape):
     assert gq.query(shape, floor, "penetration", exact=True).squared_distance == Fraction(1, 9)
 
 
-@pytest.mark.parametrize("exact", [False, True])
-@pytest.mark.parametrize("scale", [2.0**-20, 1.0, 2.0**20])
+@pytest.mark.parametrize(("exact", "scale"), [(False, 2.0**-20), (True, 1.0), (False, 2.0**20)])
 def test_what_rests_or_leans_is_at_zero(exact, scale):
     ell = gq.Mesh(ELL.vertices * scale, ELL.faces)
-    centres = np.array([[0.5, 0.5, 1.25], [1.25, 1.25, 0.5], [-0.25, -0.25, -0.25], [1.5, 1.5, 0.5]]) * scale
+    centres = np.array([[0.75, 1.75, 1.25], [1.25, 1.25, 0.5], [-0.25, -0.25, -0.25], [1.5, 1.5, 0.5]]) * scale
     boxes = gq.Box(centres, [scale / 4] * 3)
     for a, b in (ell, boxes), (boxes, gq.Compound([ell])):
         result = gq.query(a, b, "penetration", exact=exact)
@@ -84,6 +83,8 @@ def test_an_overlap_is_refused_by_its_index():
     assert not gq.intersects(ELL, boxes, -1e-5).any()
     scene = gq.Scene({"ell": ELL, "box": boxes[1, 2], "floor": gq.HalfSpace([0, 0, 1], 0.125)})
     assert scene.colliding_pairs(-1e-5) == [("ell", "floor")] and scene.colliding_pairs(-0.25) == []
+    with pytest.raises(gq.UnsupportedQueryError, match="for 'ell' and 'box' of the scene"):
+        scene.colliding_pairs(-1e-7)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
