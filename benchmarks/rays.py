@@ -32,12 +32,12 @@ def camera_rays(source: Any) -> tuple[Any, Any]:
     return np.tile(origin, (len(x), 1)), ahead + x * right + y * up
 
 
-def rows_for(work: str, times: Times) -> Row:
+def rows_for(work: str, times: Times, peer: str = "Embree") -> Row:
     """The geometric mean over the meshes, and the worst of them."""
     ours, theirs = np.exp(np.log(list(times.values())).mean(axis=0))
     worst = max(times, key=lambda name: times[name][0] / times[name][1])
     ratio = f"{verdict(ours, theirs)}; at worst {verdict(*times[worst])}, on {worst}"
-    return Row(work, seconds(ours), f"Embree: {seconds(theirs)}", ratio)
+    return Row(work, seconds(ours), f"{peer}: {seconds(theirs)}", ratio)
 
 
 def against_embree(source: Any, rng: np.random.Generator) -> Iterator[tuple[str, Callable[[], Any], Callable[[], Any]]]:

@@ -118,6 +118,17 @@ REMOVALS = [
         ("tiny wide boxes", "2.0**-23, 2.0**-100", "2.0**-23, 0.0", "hold_their_cells"),
         ("wide boxes of fractions", "2.0 * scale * _blur(value)", "0.0", "floats_cannot_tell_apart"),
     ),
+    *_in("kernels/bvh/ball_view.py", ("a point's distance", "_ERROR = 64 *", "_ERROR = 0 *", "against_every_cell")),
+    *_in(
+        "kernels/bvh/cell_distance.py",
+        ("over a triangle", "= 2.0**-98, 2.0**-700", "= 0.0, 0.0", "beside_a_thin_triangle"),
+        ("a thin normal", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "beside_a_thin_triangle"),
+    ),
+    *_in(
+        "kernels/bvh/nearest_cell.py",
+        ("a box's excess", "_SINGLE_ERROR = 2.0**-20", "_SINGLE_ERROR = -(2.0**-20)", "tie_within_a_single"),
+        ("a point in singles", "2.0**-24 * one_norm(near)", "0.0 * one_norm(near)", "tie_within_a_single"),
+    ),
     *_in(
         "kernels/bvh/overlap.py",
         ("skew of two trees", "frame.gap + 2.0 * frame.skew", "frame.gap + 0.0 * frame.skew", "sheared_slab"),
@@ -226,6 +237,7 @@ TESTS = (
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
     "plugins/composite/test_arrays.py",
+    "plugins/composite/test_point_distances.py",
     "plugins/composite/test_convex_meshes.py",
     "plugins/composite/test_posed_composites.py",
     "plugins/composite/test_open_meshes.py",

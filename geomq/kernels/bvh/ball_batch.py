@@ -9,10 +9,11 @@ import numpy as np
 from geomq.arithmetic.arrays import broadcast_batches
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, add, clear, dot, load, store, sub, times
-from geomq.kernels.bvh.ball_distance import Found, Target, measure_ball
+from geomq.kernels.bvh.ball_distance import measure_ball
+from geomq.kernels.bvh.ball_view import MAP, Target, View, own_centre, view_of
 from geomq.kernels.bvh.inside import give_sign
 from geomq.kernels.bvh.morton_order import coherent_order
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideTree, wide_cells_of
+from geomq.kernels.bvh.wide_tree import WIDE_TYPE, wide_cells_of
 from geomq.kernels.certificate import GOAL_TYPE
 from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.goal import Goal
@@ -48,6 +49,8 @@ _SIDELESS = 7
 _ALL_INSIDE = -1
 # The balls in a chunk; the leaves after which a kernel returns, so that Ctrl-C is seen; and how far it reads ahead.
 _CHUNK, _STEPS, _AHEAD = 8192, 2**20, 8
+# A ray mostly meets a few of the leaves, but may meet all. So many of them count as a step.
+_LEAVES_A_STEP = 64
 # Fewer balls are not worth sorting.
 _MANY = 512
 
@@ -55,7 +58,7 @@ _MANY = 512
 class Searched(NamedTuple):
     """A shape of cells, under a batch of poses."""
 
-    tree: WideTree
+    tree: tuple[Array, ...]  # a `WideTree`
     measures: Array  # of the coordinates that the poses start from
     poses: Array
     is_posed: bool  # if not, the poses are those of the identity
@@ -91,7 +94,7 @@ def measure_balls(
     total, width = math.prod(batch), places.shape[-1]
     outputs = np.empty((total, kept)), np.empty(total, dtype=np.int8), np.empty((total, 2), dtype=np.int32)
     pairs = flattened(shape.poses, places, batch, radii[..., None])
-    shared = tuple(shape.tree), shape.measures, shape.is_posed, *pairs, width, dim, goal
+    shared = shape.tree, shape.measures, shape.is_posed, *pairs, width, dim, goal
 
     def run(rule: int, chosen: Array) -> None:
         def task(start: int, stop: int) -> None:
@@ -118,16 +121,17 @@ def _no_clear() -> _Clear:
 
 
 @jit
-def _side(target: Target, rule: int, dim: int, own: _Clear, found: Found, last: _Clear) -> int:
+def _side(target: Target, rule: int, dim: int, own: _Clear, view: View, last: _Clear) -> int:
     if rule == _ALL_INSIDE or rule > PARITY:  # a winding number changes away from the cells too
         return INSIDE if rule == _ALL_INSIDE else UNKNOWN
     between = times(add(sub(own.anchor, last.anchor), sub(own.shift, last.shift)), 1.0 / (own.radius + last.radius))
     if own.pose == last.pose and last.side != UNKNOWN and dot(between, between) < 1.0 - 2.0**-40:
         return last.side
-    return locate(target.tree, rule, dim, found.point, found.error)
+    point, error = own_centre(target.tree, view)
+    return locate(target.tree, rule, dim, point, error)
 
 
-@jit(inline=False)
+@jit
 def _solve(
     target: Target,
     rule: int,
@@ -140,11 +144,14 @@ def _solve(
     last: Pointer,
 ) -> tuple[int, int, int]:
     """Fill the record, and return the verdict, the nearest cell and the steps. `last` holds the latest clear ball."""
-    found = measure_ball(target, pose, ball, goal, wants_points, record)
+    view = view_of(target, pose, ball, stack(MAP))
+    if not view.is_sound:
+        return FAILED, -1, 0
+    found = measure_ball(target.tree, view, pose, ball, goal, wants_points, record)
     verdict, side = found.verdict, OUTSIDE
     if verdict == APART and rule:
         own = _Clear(address_of(pose), load(ball, HEADER), load(ball, FIRST_VERTEX), found.clearance, UNKNOWN)
-        side = _side(target, rule, dim, own, found, last[0])
+        side = _side(target, rule, dim, own, view, last[0])
         last[0] = _Clear(own.pose, own.anchor, own.shift, own.radius, side)
     if goal.signed:
         give_sign(verdict, side == INSIDE, record)
@@ -162,7 +169,8 @@ def _fill_row(centre: Pointer, dim: int, radius: float, row: Pointer) -> None:
     clear(row, _ROW)
     store(row, HEADER, (centre[0], centre[1], centre[2] if dim == 3 else 0.0))
     row[RADIUS] = radius
-    measure(row, 3, 1, 0, 0, False)
+    if radius:  # the header of a point has nothing else that is read
+        measure(row, 3, 1, 0, 0, False)
 
 
 @kernel(
@@ -187,9 +195,10 @@ def _search_chosen(
     cells: Array,
 ) -> int:
     """Returns how many of the chosen pairs it has answered."""
+    _, leaves, _, _, _ = tree
     target, row, spare = Target(wide_cells_of(tree), pointer(measures), is_posed), stack(_ROW), stack(RECORD)
     last, kept, steps, table = room(_no_clear(), 1), records.shape[1], 0, pointer(axes)
-    last[0] = _no_clear()
+    last[0], for_ray = _no_clear(), len(leaves) // _LEAVES_A_STEP if rule else 0
     for done in range(len(chosen)):
         if steps > _STEPS:
             return done
@@ -212,7 +221,7 @@ def _search_chosen(
         pointer(verdicts)[k], pointer(cells)[2 * k], pointer(cells)[2 * k + 1] = verdict, face, -1
         for i in range(kept if kept < RECORD else 0):
             pointer(records)[kept * k + i] = spare[i]
-        steps += taken
+        steps += taken + for_ray
     return len(chosen)
 
 

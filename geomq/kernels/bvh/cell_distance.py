@@ -5,6 +5,7 @@ roundings, which docs/proofs.md counts.
 """
 
 import math
+from typing import NamedTuple
 
 from geomq.arithmetic.vectors import Vec, along, cross, dot, sub, times
 from geomq.runtime.jit import jit
@@ -15,6 +16,14 @@ FACE = 3
 _WITHIN, _FAINT = 2.0**-98, 2.0**-700
 
 
+class Foot(NamedTuple):
+    """A cell's nearest point, and its direction and distance from the origin."""
+
+    point: Vec
+    way: Vec
+    length: float
+
+
 @jit
 def _minor(p: float, q: float, r: float, s: float) -> float:
     """p·q − r·s by Kahan's method, within two roundings of itself."""
@@ -23,25 +32,20 @@ def _minor(p: float, q: float, r: float, s: float) -> float:
 
 
 @jit
-def _share(start: Vec, edge: Vec) -> float:
-    """How far along an edge its nearest point is. Of an edge with no length, that is the start."""
-    share = -dot(start, edge) / dot(edge, edge)
-    return min(select(share > 0.0, share, 0.0), 1.0)
-
-
-@jit
 def segment_square(start: Vec, end: Vec) -> float:
     """The square of the distance."""
     edge = sub(end, start)
-    nearest = along(start, _share(start, edge), edge)
+    share = -dot(start, edge) / dot(edge, edge)
+    nearest = along(start, min(select(share > 0.0, share, 0.0), 1.0), edge)  # of an edge with no length, the start
     return dot(nearest, nearest)
 
 
 @jit
-def _is_within(start: Vec, end: Vec, normal: Vec, margin: float) -> bool:
+def _beside(start: Vec, end: Vec, normal: Vec, margin: float) -> tuple[float, bool]:
+    """The same for an edge of a triangle, and whether the line along the normal is proven to pass within it."""
     edge = sub(end, start)
     area = dot(normal, cross(start, edge))
-    return area * abs(area) > margin * dot(edge, edge) + _FAINT
+    return segment_square(start, end), area * abs(area) > margin * dot(edge, edge) + _FAINT
 
 
 @jit
@@ -53,13 +57,15 @@ def _normal(a: Vec, b: Vec, c: Vec) -> Vec:
 @jit
 def triangle_square(a: Vec, b: Vec, c: Vec) -> tuple[float, float]:
     """The square of the distance, and where it is reached: on the edge from corner 0, 1 or 2 on, or on the `FACE`."""
-    first, second, third = segment_square(a, b), segment_square(b, c), segment_square(c, a)
-    around = min(min(first, second), third)
-    edge, normal = select(first == around, 0.0, select(second == around, 1.0, 2.0)), _normal(a, b, c)
+    normal = _normal(a, b, c)
     height, square = dot(normal, b), dot(normal, normal)
-    margin = _WITHIN * square
-    is_over = _is_within(a, b, normal, margin) & _is_within(b, c, normal, margin) & _is_within(c, a, normal, margin)
-    return select(is_over, (height * (height / square), FACE), (around, edge))
+    above, margin = height * (height / square), _WITHIN * square
+    first, within_first = _beside(a, b, normal, margin)
+    second, within_second = _beside(b, c, normal, margin)
+    third, within_third = _beside(c, a, normal, margin)
+    around = min(min(first, second), third)
+    edge = select(first == around, 0.0, select(second == around, 1.0, 2.0))
+    return select(within_first & within_second & within_third, (above, FACE), (around, edge))
 
 
 @jit
@@ -70,16 +76,16 @@ def _divided(vector: Vec) -> tuple[Vec, float]:
 
 
 @jit
-def nearest_on_face(a: Vec, b: Vec, c: Vec) -> tuple[Vec, Vec, float]:
-    """The nearest point of a triangle's plane, its direction and its distance."""
+def nearest_on_face(a: Vec, b: Vec, c: Vec) -> Foot:
+    """That on a triangle's plane."""
     way = _divided(_normal(a, b, c))[0]
     height = dot(way, b)
-    return times(way, height), times(way, math.copysign(1.0, height)), abs(height)
+    return Foot(times(way, height), times(way, math.copysign(1.0, height)), abs(height))
 
 
 @jit
-def nearest_on_edge(start: Vec, end: Vec) -> tuple[Vec, Vec, float]:
-    """The same for a segment."""
+def nearest_on_edge(start: Vec, end: Vec) -> Foot:
+    """That on a segment."""
     edge = sub(end, start)
     reach, square = -dot(start, edge), dot(edge, edge)
     nearest = start if reach <= 0.0 else end
@@ -88,4 +94,4 @@ def nearest_on_edge(start: Vec, end: Vec) -> tuple[Vec, Vec, float]:
         # Close to the edge, what rounding leaves along it would turn the direction.
         nearest = along(nearest, -dot(nearest, edge) / square, edge)
     way, length = _divided(nearest)
-    return nearest, way, length
+    return Foot(nearest, way, length)

@@ -95,6 +95,18 @@ class CellIndex:
         return self._run(build_wide, self._points, cells, grouping, measures.copy(), self._squareness)
 
     @Once
+    def measured(self) -> tuple[tuple[Array, ...], Array, bool]:
+        """For distances: a wide tree's arrays, the anchor and unit of the poses in it, and whether it is rescaled.
+
+        Fractions get such a tree of their own, since far from the origin their nearest floats would not serve.
+        """
+        if self._is_exact:
+            return tuple(self.wide), self.measures, False
+        (cells, grouping, _), local = self._grouped, self._run(self._local)
+        wide = self._run(build_wide, local, cells, grouping, wide_measures(local, cells, False), self._squareness)
+        return tuple(wide), np.array([0.0, 0, 0, 1]), True
+
+    @Once
     def tree(self) -> Hierarchy:
         """The tree of oriented boxes, for other shapes."""
         return self._run(build_hierarchy, self._local(), *self._grouped[:2], self.parts, self.measures, self.wide)

@@ -1,39 +1,34 @@
-"""The search of a wide tree for the cell that is nearest to a point.
-
-Cells are measured in the world, from the point and in units of the scene, and boxes in the tree's coordinates.
-"""
+"""The searches of a wide tree for the cell that is nearest to a point, and for all that are near it."""
 
 import math
 from typing import NamedTuple
 
-from geomq.arithmetic.vectors import Vec, add, dot, load, one_norm, sub, times
+from numba import int64
+
+from geomq.arithmetic.vectors import Vec, dot, one_norm, sub
 from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.cell_distance import segment_square, triangle_square
+from geomq.kernels.bvh.ball_view import View, seen
+from geomq.kernels.bvh.cell_distance import (
+    FACE,
+    Foot,
+    nearest_on_edge,
+    nearest_on_face,
+    segment_square,
+    triangle_square,
+)
 from geomq.kernels.bvh.wide_tree import CORNER, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import LANES, in_lanes, room
+from geomq.runtime.lanes import LANES, in_lanes, room, some
 from geomq.runtime.pointers import Pointer, advance
 from geomq.runtime.ranks import LANE, last_rank, least_lane, next_rank, ranked
 from geomq.runtime.singles import WIDTH, bits, in_singles, lane, load_vector, lowest_bit
 
-# A map is the rows of a matrix, and a shift.
-MAP, MAP_SHIFT = 12, 9
 # What a box's excess may have gained in singles, as a share of it.
 _SINGLE_ERROR = 2.0**-20
+# A cell that is nearer than the best by no more than this, in units of the scene, may be passed over.
+_TIE = 16 * 2.0**-53
 # Beyond this, a point counts as nearer to the boxes than it is. No excess then comes near the largest cutoff.
 _FAR, _NO_CUTOFF = 2.0**90, 2.0**126
-
-
-class View(NamedTuple):
-    """A point, as the search sees it. A corner v lies at (v − origin)·scale from it, or at that under a map."""
-
-    origin: Vec
-    scale: float
-    is_mapped: bool
-    map: Pointer
-    local: Vec  # the point in the tree's coordinates
-    stretch: float  # at least the length there of a unit of the scene
-    loss: float  # more than twice the error of a cell's distance, plus that of `local`, in units of the scene
 
 
 class _Boxed(NamedTuple):
@@ -53,6 +48,7 @@ class Nearest(NamedTuple):
     place: int  # of that cell, among the lanes of all leaves
     feature: int  # as `triangle_square` gives it
     steps: int  # the leaves that were visited
+    foot: Foot
 
 
 class _Level(NamedTuple):
@@ -60,15 +56,11 @@ class _Level(NamedTuple):
     rank: int  # of the nearest child that is still to be visited
 
 
-@jit
-def seen(view: View, corner: Vec) -> Vec:
-    """Where a corner lies from the point. Corners may come in lanes."""
-    offset = times(sub(corner, view.origin), view.scale)
-    if not view.is_mapped:
-        return offset
-    rows = view.map
-    turned = dot(load(rows, 0), offset), dot(load(rows, 3), offset), dot(load(rows, 6), offset)
-    return add(turned, load(rows, MAP_SHIFT))
+class _Path(NamedTuple):
+    """The nodes from the root down, and the ranks of each one's children."""
+
+    levels: Pointer
+    ranks: Pointer
 
 
 @jit
@@ -112,39 +104,106 @@ def _cutoff(view: View, point: _Boxed, distance: float) -> int:
 
 
 @jit
-def _squares(tree: WideCells, view: View, number: int) -> tuple[float, float]:
-    """As `triangle_square`, for the cells of a leaf."""
+def _leaf_corners(tree: WideCells, view: View, number: int) -> tuple[Vec, Vec, Vec]:
+    """Those of a leaf's cells. A point or an edge repeats its last."""
     leaf = advance(tree.leaves, CORNER * tree.corners * number)
     a = _corners(view, leaf, 0)
     if tree.corners == 1:
-        return dot(a, a), in_lanes(0.0)
-    b = _corners(view, leaf, 1)
-    if tree.corners == 2:
-        return segment_square(a, b), in_lanes(0.0)
-    return triangle_square(a, b, _corners(view, leaf, 2))
+        return a, a, a
+    return a, _corners(view, leaf, 1), _corners(view, leaf, tree.corners - 1)
+
+
+@jit
+def _squares(a: Vec, b: Vec, c: Vec, corners: int) -> tuple[float, float]:
+    """As `triangle_square`, for cells of so many corners."""
+    if corners == 3:
+        return triangle_square(a, b, c)
+    return segment_square(a, b) if corners == 2 else dot(a, a), in_lanes(0.0)
+
+
+@jit
+def _own_corner(tree: WideCells, place: int, k: int) -> Vec:
+    corner = advance(tree.leaves, CORNER * (tree.corners * (place >> 2) + k) + (place & 3))
+    return corner[0], corner[LANES], corner[2 * LANES]
+
+
+@jit
+def ends_of(tree: WideCells, place: int, feature: int) -> tuple[Vec, Vec]:
+    """The corners of an edge, or the first two of a face, as the leaf has them."""
+    first = feature if feature < FACE else 0
+    return _own_corner(tree, place, first), _own_corner(tree, place, first + 1 if first + 1 < tree.corners else 0)
+
+
+@jit
+def _foot(tree: WideCells, view: View, place: int, feature: int) -> Foot:
+    start, end = ends_of(tree, place, feature)
+    a, b = seen(view, start), seen(view, end)
+    return nearest_on_face(a, b, seen(view, _own_corner(tree, place, 2))) if feature == FACE else nearest_on_edge(a, b)
+
+
+@jit
+def _enter(tree: WideCells, point: _Boxed, path: _Path, depth: int, number: int) -> None:
+    node = advance(tree.nodes, WIDE_NODE * number)
+    path.ranks[depth] = _box_ranks(node, point)
+    path.levels[depth] = _Level(node, next_rank(path.ranks[depth], 0))
+
+
+@jit
+def _next_leaf(tree: WideCells, point: _Boxed, path: _Path, depth: int, cutoff: int) -> tuple[int, int]:
+    """The next leaf within the cutoff, depth first and nearest first, and the depth. After the last, that is −1."""
+    while depth >= 0:
+        node, rank = path.levels[depth]
+        if rank > cutoff:
+            depth -= 1
+            continue
+        child, path.levels[depth] = child_of(node, rank & LANE), _Level(node, next_rank(path.ranks[depth], rank + 1))
+        if child < 0:
+            return ~int64(child), depth
+        depth += 1
+        _enter(tree, point, path, depth, child)
+    return 0, depth
 
 
 @jit
 def nearest_cell(tree: WideCells, view: View, within: float, enough: float) -> Nearest:
     """Cells beyond `within` may be missed, which may leave the distance infinite. One within `enough` will do."""
-    levels, ranks = room(_Level(tree.nodes, 0), DEPTH), room(in_singles(0.0), DEPTH)
-    point, best, distance, place, feature = _boxed(view.local, tree.reach), math.inf, math.inf, 0, 0.0
-    cutoff, child, depth, steps = _cutoff(view, point, within), 0, -1, 0
+    point, path = _boxed(view.local, tree.reach), _Path(room(_Level(tree.nodes, 0), DEPTH), room(in_singles(0), DEPTH))
+    best, distance, place, feature, foot = math.inf, math.inf, 0, 0, Foot((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0)
+    cutoff, depth, steps = _cutoff(view, point, within), 0, 0
+    _enter(tree, point, path, 0, 0)
     while True:
-        if child >= 0:
-            node, depth = advance(tree.nodes, WIDE_NODE * child), depth + 1
-            ranks[depth] = _box_ranks(node, point)
-            levels[depth] = _Level(node, next_rank(ranks[depth], 0))
-        else:
-            (squares, features), steps = _squares(tree, view, ~child), steps + 1
-            least = least_lane(squares)
-            if least < best:
-                at = lowest_bit(bits(squares == least))
-                best, distance, place, feature = least, math.sqrt(least), LANES * ~child + at, lane(features, at)
-                cutoff = min(cutoff, _cutoff(view, point, distance)) if distance > enough else -1
-        while levels[depth].rank > cutoff:
-            depth -= 1
-            if depth < 0:
-                return Nearest(distance, place, int(feature), steps)
-        node, rank = levels[depth]
-        child, levels[depth] = child_of(node, rank & LANE), _Level(node, next_rank(ranks[depth], rank + 1))
+        leaf, depth = _next_leaf(tree, point, path, depth, cutoff)
+        if depth < 0:
+            return Nearest(distance, place, feature, steps, foot if tree.corners > 1 else _foot(tree, view, place, 0))
+        (a, b, c), steps = _leaf_corners(tree, view, leaf), steps + 1
+        if tree.corners > 1 and best < math.inf:
+            # Most leaves that a box cannot rule out lie behind the plane through the nearest point so far.
+            heights = min(min(dot(foot.way, a), dot(foot.way, b)), dot(foot.way, c))
+            if not some(~(heights >= distance - _TIE)):
+                continue
+        squares, features = _squares(a, b, c, tree.corners)
+        least = least_lane(squares)
+        if least < best:
+            at = lowest_bit(bits(squares == least))
+            best, distance, place, feature = least, math.sqrt(least), LANES * leaf + at, int(lane(features, at))
+            cutoff = min(cutoff, _cutoff(view, point, distance)) if distance > enough else -1
+            foot = _foot(tree, view, place, feature) if tree.corners > 1 else foot
+
+
+@jit
+def list_cells(tree: WideCells, view: View, within: float, cells: Pointer, capacity: int) -> tuple[int, int]:
+    """Write the cells that are measured to be within a distance, as far as they fit. Returns their count, and steps."""
+    point, path = _boxed(view.local, tree.reach), _Path(room(_Level(tree.nodes, 0), DEPTH), room(in_singles(0), DEPTH))
+    cutoff, depth, count, steps = _cutoff(view, point, within), 0, 0, 0
+    _enter(tree, point, path, 0, 0)
+    while True:
+        leaf, depth = _next_leaf(tree, point, path, depth, cutoff)
+        if depth < 0:
+            return count, steps
+        (a, b, c), steps = _leaf_corners(tree, view, leaf), steps + 1
+        mask = bits(math.sqrt(_squares(a, b, c, tree.corners)[0]) <= within)
+        while mask:
+            face, mask = tree.faces[LANES * leaf + lowest_bit(mask)], mask & (mask - 1)
+            if count < capacity:
+                cells[count] = face
+            count += face >= 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.kernels.goal import Goal
-from geomq.plugins.composite.listing import enclosed_point
+from geomq.plugins.composite.listing import enclosed_point, proxy
 from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.points import centres_of
 from geomq.plugins.composite.table import Pairs
@@ -35,30 +35,44 @@ def search_balls(
 
     A solid needs `encloses`, which tells exactly in which of some flattened pairs it holds the centre.
     """
-    from geomq.kernels.bvh.ball_batch import Searched, measure_balls
+    from geomq.kernels.bvh.ball_batch import measure_balls
     from geomq.kernels.bvh.batch import Placed, search_batch
 
-    if _is_blurred(cells) or (numbers := _numbers(balls)) is None:
+    if (numbers := _numbers(balls)) is None:
         placed = Placed(cells.tree, cells.poses, cells.rule)
         return search_batch(placed, balls.description.explicit, cells.dim, goal, kept, workers)
-    shape = Searched(cells.wide, cells.derived.measures, cells.poses, cells.pose is not None, cells.rule)
-    return measure_balls(shape, *numbers, cells.dim, goal, kept, workers, encloses)
+    return measure_balls(_searched(cells), *numbers, cells.dim, goal, kept, workers, encloses)
+
+
+def cells_near(cells: CellSet, balls: Any, count: int, margin: float) -> Array:
+    """The (pair, cell, 0) that may come within a margin, for two flat batches of so many pairs."""
+    from geomq.kernels.bvh.batch import candidates
+    from geomq.kernels.bvh.near_cells import cells_near_balls
+
+    poses = np.broadcast_to(cells.poses, (count, cells.poses.shape[-1]))
+    if not own_blocks(balls.description):
+        rows = kernel_rows(balls.description)
+        rows = np.broadcast_to(rows, (count, rows.shape[-1]))
+        if found := cells_near_balls(_searched(cells)._replace(poses=poses), rows, margin):
+            return np.column_stack([*found, np.zeros_like(found[0])])
+    return candidates(cells.tree, poses, *proxy(balls, count), margin)[0]
+
+
+def _searched(cells: CellSet) -> Any:
+    from geomq.kernels.bvh.ball_batch import Searched
+
+    tree, measures, is_rescaled = cells.derived.measured
+    return Searched(tree, measures, cells.poses, is_rescaled or cells.pose is not None, cells.rule)
 
 
 def search_ball(
     cells: CellSet, rule: int, row: Any, tolerance: float, margin: float, signed: bool
 ) -> tuple[float, bytes, int, int, int] | None:
     """The distance, record, verdict and nearest cells of one ball's compiled row. None if that takes a batch's way."""
-    if _is_blurred(cells):
-        return None
-    own, is_posed = cells.derived, cells.pose is not None
-    found = search_point(tuple(own.wide), own.measures, cells.poses, is_posed, rule, row, tolerance, margin, signed)
+    tree, measures, is_rescaled = cells.derived.measured
+    is_posed = is_rescaled or cells.pose is not None
+    found = search_point(tree, measures, cells.poses, is_posed, rule, row, tolerance, margin, signed)
     return None if found[_VERDICT] == FAILED else found
-
-
-def _is_blurred(cells: CellSet) -> bool:
-    """Whether the vertices are fractions so far from the origin that their nearest floats do not serve."""
-    return cells.vertices.dtype == object and np.abs(cells.anchor).max() > 16 * cells.unit
 
 
 def _numbers(balls: Any) -> tuple[Array, Array] | None:

@@ -7,6 +7,7 @@ through the convex pipeline, nearest first.
 import dataclasses
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from geomq.arithmetic.rational import Array, float_above
 from geomq.core.distance_programs import Question
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
-from geomq.plugins.composite.balls import holds_centres, search_balls
+from geomq.plugins.composite.balls import cells_near, holds_centres, search_balls
 from geomq.plugins.composite.by_hulls import search_hulls
-from geomq.plugins.composite.listing import CELLS, enclosed_point, in_groups, listed, near_cells, pieces
+from geomq.plugins.composite.listing import CELLS, QUERIES, enclosed_point, in_groups, listed, near_cells, pieces
 from geomq.plugins.composite.locating import locate_points
 from geomq.plugins.composite.parts import search_parts
 from geomq.plugins.composite.points import is_ball
@@ -116,7 +117,7 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
     verdicts[flats] = APART
     for some in np.split(flats, range(CELLS, len(flats), CELLS)):
         take(some, *pairs.at(some), np.column_stack([np.arange(len(some)), np.maximum(table.fields["face"][some], 0)]))
-    for some, a, b, found, _ in in_groups(pairs, flats[verdicts[flats] != MEET], None, float_above(margin)):
+    for some, a, b, found in _untried(pairs, flats[verdicts[flats] != MEET], table, float_above(margin)):
         step = 64
         while len(found := found[verdicts[some[found[:, 0]]] != MEET]):
             take(some, a, b, found[:step])
@@ -128,6 +129,17 @@ def _settle(pairs: Pairs, flats: Array, table: Table, options: Options, margin: 
         for flat in apart.tolist():
             verdicts[flat] = APART if enclosed_point(*pairs.at(flat)) is None else MEET
     table.unfinished.update(flat for flat in limited if verdicts[flat] == GUESSED)
+
+
+def _untried(pairs: Pairs, flats: Array, table: Table, reach: float) -> Iterator[tuple[Any, ...]]:
+    """For some pairs at a time: their places, their two sides, and the other cells that may come within reach."""
+    if not is_ball(pairs.b):
+        yield from (group[:4] for group in in_groups(pairs, flats, None, reach))
+        return
+    for start in range(0, len(flats), QUERIES):
+        a, b = pairs.at(some := flats[start : start + QUERIES])
+        found = cells_near(cell_set(a), b, len(some), reach)
+        yield some, a, b, found[found[:, 1] != table.fields["face"][some[found[:, 0]], 0]]
 
 
 def _one(a: Complex, b: Any, hint: Array, options: Options, question: Question) -> Table:

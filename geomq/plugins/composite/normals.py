@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from geomq.arithmetic.ordered import folded
 from geomq.arithmetic.rational import Array, floats, fractions, rationals
 from geomq.kernels.goal import ANY_WIDTH, Goal
-from geomq.plugins.composite.balls import search_balls
+from geomq.plugins.composite.balls import cells_near, search_balls
 from geomq.plugins.convex.proximity import solve_distance
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set
@@ -61,9 +62,9 @@ class _Search:
     def __init__(self, shape: Complex, points: Array, cells: Array, workers: int | None, inside: Inside) -> None:
         from geomq.kernels.bvh.obb_tree import place
 
-        self.shape, self.workers, tree = shape, workers, cell_set(shape).tree
+        self.shape, self.workers, measures = shape, workers, cell_set(shape).derived.measures
         self.inside = inside
-        unmoved = place(np.array([0, 0, 0, 1, *tree.measures[4:]]), np.eye(shape.dim + 1), shape.dim)
+        unmoved = place(np.array([0, 0, 0, 1, *measures[4:]]), np.eye(shape.dim + 1), shape.dim)
         self.placed = cell_set(shape)._replace(pose=np.eye(shape.dim + 1), poses=unmoved, chain=None)
         corners = self._corners(cells)
         self.points = solve_distance(Description([Simplex(corners)]), Description(origin=points)).point_a
@@ -80,18 +81,14 @@ class _Search:
 
     def _look_around(self, rows: Array) -> None:
         """Try directions made from all the cells that meet at some points."""
-        from geomq.kernels.bvh.batch import box_poses, candidates
-
-        tree, pose = self.placed.tree, self.placed.poses
-        places, poses = self.points[rows], np.broadcast_to(pose, (len(rows), len(pose)))
-        found = candidates(tree, poses, None, box_poses(places, places), _NEAR)[0]
+        found = cells_near(self.placed, Point(self.points[rows]), len(rows), _NEAR)
         owners, corners = rows[found[:, 0]], self._corners(found[:, 1])
-        meet = solve_distance(Description([Simplex(corners)]), Description(origin=self.points[owners])).lower <= _NEAR
-        owners, corners = owners[meet], corners[meet]
-        normals, middles = across(corners), corners.mean(axis=1)
+        normals, middles = across(corners), folded(np.add, corners.swapaxes(1, 2)) / corners.shape[1]
         inwards = unit(middles - self.points[owners])
-        ahead, behind = (self._slopes(middles, side * normals, self.steps[owners]) for side in (1, -1))
-        normals[behind > ahead + _TIE] *= -1
+        ahead = self._slopes(middles, normals, self.steps[owners])
+        unsure = np.flatnonzero(ahead < 1 - _TIE)
+        behind = self._slopes(middles[unsure], -normals[unsure], self.steps[owners[unsure]])
+        normals[unsure[behind > ahead[unsure] + _TIE]] *= -1
         for terms in (normals * _angles(corners - self.points[owners, None])[:, None], -inwards):
             total = np.zeros_like(self.best)
             np.add.at(total, owners, terms)
@@ -129,12 +126,19 @@ class _Search:
         return own.inside(numbers(own.anchor) + numbers(probes * own.unit))
 
     def _corners(self, cells: Array) -> Array:
-        return cell_set(self.shape).tree.vertices[cell_set(self.shape).cells[cells], : self.shape.dim]
+        from geomq.kernels.bvh.obb_fitting import local_vertices
+
+        own = cell_set(self.shape)
+        numbers = own.cells.take(cells, axis=0)
+        corners = local_vertices(own.vertices.take(numbers.ravel(), axis=0), own.derived.measures)
+        return corners.reshape(*numbers.shape, 3)[..., : own.dim]
 
 
 def unit(vectors: Array) -> Array:
     """Vectors scaled to length one. Zero stays zero."""
-    lengths = np.hypot.reduce(vectors, axis=-1, keepdims=True)
+    largest = folded(np.maximum, np.abs(vectors))[..., None]
+    vectors = vectors / np.where(largest, largest, 1)
+    lengths = np.sqrt(folded(np.add, vectors * vectors))[..., None]
     return vectors / np.where(lengths, lengths, 1)
 
 
@@ -146,7 +150,7 @@ def across(corners: Array) -> Array:
     else:
         way = np.where(edges[:, 0].any(axis=1, keepdims=True), edges[:, 0], edges[:, -1])
         normals = np.cross(edges[:, -1], edges[:, 0])
-        is_line = np.abs(normals).max(axis=1) <= _NEAR
+        is_line = folded(np.maximum, np.abs(normals)) <= _NEAR
         normals[is_line] = np.cross(way[is_line], np.eye(3)[np.abs(way[is_line]).argmin(axis=1)])
     normals[~normals.any(axis=1), 0] = 1.0
     return unit(normals)
@@ -156,9 +160,9 @@ def _angles(spokes: Array) -> Array:
     """The angle that each triangle fills around a point of it, from which `spokes` run to its corners."""
     if spokes.shape[1] < 3:
         return np.ptp(spokes, axis=1).any(axis=1).astype(float)
-    ways = unit(np.where(np.abs(spokes).max(axis=2, keepdims=True) > _NEAR, spokes, 0.0))
+    ways = unit(np.where(folded(np.maximum, np.abs(spokes))[..., None] > _NEAR, spokes, 0.0))
     following = np.roll(ways, -1, axis=1)
-    sines = np.hypot.reduce(np.cross(ways, following), axis=2)
-    angles = np.arctan2(sines, (ways * following).sum(axis=2) + 0.0).clip(0, np.pi)
+    sines = np.sqrt(folded(np.add, np.cross(ways, following) ** 2))
+    angles = np.arctan2(sines, folded(np.add, ways * following) + 0.0).clip(0, np.pi)
     # On an edge, the straight angle between that edge's two spokes is not the triangle's.
-    return np.where(sines.max(axis=1) > _NEAR, angles.sum(axis=1).clip(0, np.pi), 0.0)
+    return np.where(folded(np.maximum, sines) > _NEAR, folded(np.add, angles).clip(0, np.pi), 0.0)

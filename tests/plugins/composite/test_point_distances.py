@@ -167,6 +167,25 @@ def test_a_grid_through_faces_edges_and_corners(is_posed):
     assert np.array_equal(gq.intersects(mesh, gq.Sphere(grid, 0.25)), expected <= 0.25)
 
 
+@pytest.mark.parametrize("digits", [None, "float32"])
+def test_spheres_within_a_rounding_of_touching(digits):
+    """Over a fan, so that more cells tie than the first list has room for."""
+    rng, turns = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 121)
+    rim = np.column_stack([np.cos(turns), np.sin(turns), rng.normal(size=121) * 1e-16])
+    cells = np.stack([np.zeros((120, 3)), rim[:-1], rim[1:]], axis=1)
+    shape, world = shape_of(cells), exactly(cells)
+    centres = np.column_stack([rng.normal(size=(10, 2)) * rng.choice([0, 1e-9, 0.3], (10, 1)), np.full(10, 0.3)])
+    if digits:
+        pose = posed_pairs.poses(rng, 1, 3, digits)[0]
+        shape, world = shape.at(pose), world @ exactly(pose[:3, :3]).T + exactly(pose[:3, 3])
+        centres = centres @ pose[:3, :3].T + pose[:3, 3]
+    squares = np.array([min(square_to(corners - centre) for corners in world) for centre in exactly(centres)])
+    radii = np.sqrt(squares.astype(float))
+    radii = radii + np.spacing(radii) * np.array([[-1], [0], [1]])
+    assert np.array_equal(gq.intersects(shape, gq.Sphere(centres, radii)), squares <= exactly(radii) ** 2)
+    assert np.array_equal(gq.query(shape, gq.Sphere(centres, radii)).intersects, squares <= exactly(radii) ** 2)
+
+
 def test_the_side_of_each_point_of_a_large_batch():
     """A point takes its side from the last one's where their clear balls overlap."""
     rng, mesh = np.random.default_rng(0), gq.Mesh(TORUS.vertices, TORUS.faces)
