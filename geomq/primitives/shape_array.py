@@ -120,8 +120,8 @@ def array_from(source: Source, numbers: Array) -> ShapeArray:
 
 
 def source_of(array: ShapeArray) -> tuple[Source, Array] | None:
-    """What `array_from` was given, for an array that it made."""
-    return array._source
+    """What `array_from` was given, for an array that it made and that has no pose."""
+    return None if array._steps else array._source
 
 
 def facts_of(array: ShapeArray) -> dict[Any, Any]:

@@ -23,8 +23,8 @@ def is_lazy(shape: Any, given: tuple[Any, ...]) -> bool:
 def cast_lazily(cast: Callable[..., Any], shape: Any, given: tuple[Any, ...], hits: str, workers: int | None) -> Any:
     """What `cast` gives, in Dask arrays. A scene is taken as it stands."""
     if isinstance(shape, Scene):
-        make, arguments, *_ = shape.__reduce__()
-        shape = make(*arguments)
+        reduced: Any = shape.__reduce__()
+        shape = reduced[0](*reduced[1])
     named = dict(zip(_AXES, given, strict=True))
     # One limit for all rays stays as it is, whatever kind of number that is.
     limits = {name: x for name, x in named.items() if not _AXES[name] and np.isscalar(x)}

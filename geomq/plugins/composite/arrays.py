@@ -17,7 +17,7 @@ from geomq.core.queries import ask
 from geomq.core.registry import REGISTRY
 from geomq.errors import GeomqError
 from geomq.plugins.composite.by_edges import edge_table
-from geomq.plugins.composite.by_outlines import outline_table
+from geomq.plugins.composite.by_outlines import in_one_call, outline_table
 from geomq.plugins.composite.outlining import CELLS, Outlined, outlined
 from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
@@ -27,10 +27,25 @@ from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point, Segment
 from geomq.primitives.posed import exactly_at
 from geomq.primitives.shape import ConvexShape, element_of
-from geomq.primitives.shape_array import ShapeArray
+from geomq.primitives.shape_array import ShapeArray, source_of
 from geomq.programs.descriptions.layout import FAILED, UNDECIDED
+from geomq.runtime.guard import guarded
 
 _MEMBERS = *CELLS, Point, Compound, Segment
+
+
+@guarded
+def two_arrays(kind: str, a: ShapeArray, b: ShapeArray, options: Options) -> Any:
+    """The short way to the values of two converted arrays, pair by pair. None if it does not settle them all.
+
+    Most pairs of a map are told apart by their boxes, and the general way would take longer than thousands of those.
+    """
+    first, second = source_of(a), source_of(b)
+    if not (first and second and a.batch_shape == b.batch_shape and kind in ("distance", "intersection")):
+        return None
+    if not takes_outlines(pairs := Pairs(a, b), kind, options):
+        return None
+    return in_one_call(pairs, first[0].outlines, first[1], second[0].outlines, second[1], kind, options)
 
 
 def array_table(pairs: Pairs, kind: str, options: Options, parameters: dict[str, Any]) -> Table:

@@ -15,8 +15,10 @@ from geomq.core.options import Options
 from geomq.kernels.goal import Goal
 from geomq.plugins.composite.outlining import CELLS, Outlined, of_cells
 from geomq.plugins.composite.table import Pairs, Table
-from geomq.plugins.convex.results import DistanceResult, IntersectionResult, searched_result
-from geomq.programs.descriptions.layout import DISTANCE, RECORD, UNDECIDED
+from geomq.plugins.convex.evidence import Evidence
+from geomq.plugins.convex.results import DistanceResult, IntersectionResult, pair_result, searched_result
+from geomq.primitives.outlines import Outlines
+from geomq.programs.descriptions.layout import DISTANCE, FAILED, RECORD, UNDECIDED
 from geomq.runtime.first_use import on_first_use
 from geomq.runtime.guard import guarded
 from geomq.runtime.threads import run_chunks, stop_if_abandoned
@@ -24,7 +26,7 @@ from geomq.runtime.threads import run_chunks, stop_if_abandoned
 answer_pairs = on_first_use(globals(), "geomq.kernels.planar.pairs", "answer_pairs")
 
 _CHUNK = 2**13
-_FIRST = np.zeros(1, dtype=np.int64)
+_FIRST, _NO_ROWS, _NO_FACES = np.zeros(1, dtype=np.int64), np.empty(0, dtype=np.intp), np.empty((0, 2), dtype=np.int32)
 
 
 def outline_table(batch: tuple[int, ...], a: Outlined, b: Outlined, kind: str, options: Options, margin: Any) -> Table:
@@ -45,6 +47,21 @@ def outline_table(batch: tuple[int, ...], a: Outlined, b: Outlined, kind: str, o
 
     run_chunks(task, size, _CHUNK, options.workers)
     return Table(records, verdicts, {"face": faces} if kept == RECORD else {})
+
+
+def in_one_call(pairs: Pairs, a: Outlines, in_a: Array, b: Outlines, in_b: Array, kind: str, options: Options) -> Any:
+    """The result that has only the values of some outlines' pairs, if they are few and one call settles them."""
+    if (size := pairs.size) > _CHUNK:
+        return None
+    is_measured, sides = kind == "distance", (a.forest, in_a.ravel(), b.forest, in_b.ravel())
+    records, verdicts = np.empty((size, int(is_measured))), np.empty(size, dtype=np.int8)
+    if answer_pairs(*sides, _goal(kind, options, 0.0), False, records, verdicts, _NO_FACES) < size:
+        return None
+    if FAILED in verdicts.tobytes():
+        return None
+    cls: Any = DistanceResult if is_measured else IntersectionResult
+    evidence = Evidence(verdicts, "wolfe", _NO_ROWS, _NO_ROWS, None)
+    return pair_result(cls, pairs, records.reshape(*pairs.batch_shape, int(is_measured)), evidence)
 
 
 def _goal(kind: str, options: Options, margin: Any) -> Goal:

@@ -12,6 +12,7 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
 from geomq.plugins.composite.array_containment import array_containment
+from geomq.plugins.composite.arrays import two_arrays
 from geomq.plugins.composite.by_outlines import solve_two_outlines
 from geomq.plugins.composite.compound_containment import near_groups, settle_compounds
 from geomq.plugins.composite.compounds import solve_one
@@ -47,6 +48,8 @@ def solve_composite(kind: str, a: Shape, b: Shape, options: Options = _DEFAULTS,
     a, b = resolved(a), resolved(b)
     if isinstance(a, Compound) or isinstance(b, Compound):
         result = solve_one(kind, a, b, options, parameters)
+    elif type(a) is type(b) is ShapeArray:
+        result = two_arrays(kind, a, b, options) if options.value_only and not parameters else None
     else:
         result = solve_two_outlines(kind, a, b, options, parameters) if a.dim == 2 else None
         result = result or solve_single(kind, a, b, options, parameters)
