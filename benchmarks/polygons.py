@@ -3,7 +3,7 @@
 2,000 pairs on one thread, against `shapely.distance` and `shapely.intersects` on the same two arrays. Small polygons
 have 4 to 12 vertices, and middling ones 30 to 100. The countries are Natural Earth's 177, in random pairs or in those
 that share a border, each as an object of its own. "With conversion" starts from the arrays of geometries.
-shapely tells most pairs that are apart by their stored boxes, in less time than it takes to hand over their coordinates.
+shapely tells most pairs apart by their stored boxes, in less time than it takes to hand over their coordinates.
 """
 
 import json
