@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import shapely
 import trimesh
 
 import geomq as gq
@@ -151,3 +152,19 @@ def test_unknown_sizes_go_only_with_what_fits_them():
         gq.cast_rays(mesh, lazy(POINTS), [1, 0])
     with pytest.raises(gq.InvalidValueError, match="is zero"):
         gq.cast_rays(mesh, lazy(POINTS), lazy(0 * WAYS)).time.compute(scheduler="sync")
+
+
+@pytest.mark.parametrize("hits", ["first", "all"])
+def test_a_scene_is_taken_as_it_stands(hits):
+    scene = gq.Scene({"ring": ring(), ("ball", 1): gq.Sphere([0, 0, 0], 1)})
+    found, wanted = (gq.cast_rays(scene, points, WAYS, hits=hits) for points in (lazy(POINTS), POINTS))
+    scene.move("ring", POSES[50])
+    for result in (found, pickle.loads(pickle.dumps(found))):
+        names, times = dask.compute(result.name, result.time, scheduler="sync")
+        assert names.tolist() == wanted.name.tolist() and np.array_equal(times, wanted.time)
+
+
+def test_lazy_points_meet_an_array_of_polygons():
+    plots = shapely.box(np.arange(5) - 2, 0, np.arange(5) - 1, 1)[:, None]
+    found, wanted = (gq.query(plots, gq.Point(points[:, :2])) for points in (lazy(POINTS, False), POINTS[KEPT]))
+    assert_same([found.distance, found.face_a], [wanted.distance, wanted.face_a], scheduler="sync")

@@ -56,6 +56,8 @@ def array_table(pairs: Pairs, kind: str, options: Options, parameters: dict[str,
         left = np.arange(pairs.size)
     else:
         left = (table.verdicts >= UNDECIDED if kind == "intersection" else table.verdicts == FAILED).nonzero()[0]
+    if not options.value_only and (_may_have_faces(pairs.a) or _may_have_faces(pairs.b)):
+        table.column("face")  # so that every slice, and every chunk of a lazy batch, has the same fields
     if not len(left):
         return table
     for marked in (table.fallbacks, table.unfinished):
@@ -73,6 +75,11 @@ def array_table(pairs: Pairs, kind: str, options: Options, parameters: dict[str,
         found = Table.of(ask(kind, own[0], own[1], options, **parameters))
         table.put(rows, found, np.broadcast_to(np.arange(len(found.verdicts)), len(rows)))
     return table
+
+
+def _may_have_faces(shape: Any) -> bool:
+    found = source_of(chain_of(shape)[0]) if isinstance(shape, ShapeArray) else None
+    return bool(found and found[0].has_faces.any())
 
 
 def takes_outlines(pairs: Pairs, kind: str, options: Options) -> bool:
