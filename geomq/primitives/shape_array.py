@@ -9,7 +9,7 @@ import numpy as np
 from geomq.arithmetic.arrays import frozen, unwrapped
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidValueError
-from geomq.primitives.composite import Composite
+from geomq.primitives.composite import Composite, chain_of
 from geomq.primitives.motion import Motion
 from geomq.primitives.outlines import Outlines
 from geomq.primitives.shape import Shape, assumed
@@ -121,7 +121,7 @@ def array_from(source: Source, numbers: Array) -> ShapeArray:
 
 def source_of(array: ShapeArray) -> tuple[Source, Array] | None:
     """What `array_from` was given, for an array that it made and that has no pose."""
-    return None if array._steps else array._source
+    return array._source if chain_of(array)[0] is array else None
 
 
 def facts_of(array: ShapeArray) -> dict[Any, Any]:
