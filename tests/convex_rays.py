@@ -73,7 +73,7 @@ def level_span(level, origin, direction):
     low, high = mpq(-64), mpq(64)
     for _ in range(110):
         middle, step = (low + high) / 2, (high - low) / 2**20
-        if at(middle) < 0:
+        if at(middle) <= 0:
             break
         low, high = (low, middle + step) if at(middle) <= at(middle + step) else (middle, high)
         low, high = (mpq(int(x * 2**140), 2**140) for x in (low, high))

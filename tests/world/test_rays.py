@@ -83,6 +83,12 @@ def test_a_result_is_its_own(hits):
                 result.time = 0
 
 
+def test_query_takes_no_unchecked_rays():
+    gq.cast_rays(BOX, [0, 0, 0], [1, 0, 0])
+    with pytest.raises(gq.InvalidTypeError, match="no shape"):
+        gq.query(BOX, gq.Rays(*np.ones((4, 1)), None, 1), "rays")
+
+
 def test_foreign_objects():
     assert gq.cast_rays(shapely.box(1, -1, 2, 1), [0, 0], [1, 0], hits="all").time.tolist() == [1, 2]
     assert gq.cast_rays([shapely.box(1, -1, 2, 1), shapely.Point(3, 0)], [0, 0], [1, 0]).time.tolist() == [1, 3]

@@ -28,6 +28,17 @@ def exact_points(rays: Rays, rows: Array, times: Array, *blocks: Any) -> Descrip
     return Description([Interval(times[:, None], times[:, None], directions[:, None]), *blocks], origin=origins)
 
 
+def blur_of(shape: Any, rays: Rays) -> Array:
+    """For each ray, far more than the time of a hit that is certain can be off by."""
+    lower, upper = shape.description.bounds()
+    sizes = (
+        (upper - lower)
+        .max(axis=-1)
+        .reshape(-1)[np.zeros(rays.count, dtype=int) if rays.shapes is None else rays.shapes]
+    )
+    return _DEPTH**0.5 * sizes / np.abs(floats(rays.directions)).max(axis=1)
+
+
 def advance(shape: Any, rays: Rays, slots: int, workers: int | None) -> tuple[Clipped, Array]:
     """As `tapes.clip`, and which spans are certain."""
     count, dim, options = rays.count, shape.dim, Options(workers=workers)

@@ -14,11 +14,13 @@ from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import Shape, type_name
 
 KIND = "rays"
+# Routes are kept by type. Under a subclass, `query` finds none for rays that nobody has checked.
+_CHECKED = type("Rays", (Rays,), {})
 
 
 def cast(shape: Shape, rays: Rays, hits: str, workers: int | None) -> Any:
     """The caster of every shape."""
-    run = find_query(KIND, type(shape), Rays).run
+    run = find_query(KIND, type(shape), _CHECKED).run
     if not rays.count:
         return misses(0, shape.dim, hits)
     name = type_name(inner_shape(shape))

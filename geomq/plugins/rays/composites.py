@@ -9,6 +9,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.errors import UnsupportedQueryError
 from geomq.kernels.casting.layout import BEFORE
 from geomq.plugins.rays.candidates import Pairs, Sight, fanned
+from geomq.plugins.rays.casting import has_own_caster
 from geomq.plugins.rays.forms import basis_step
 from geomq.plugins.rays.lines import SHIFT
 from geomq.plugins.rays.members import Aim, Found, after, aim_at, earliest, nearest_hits, placed
@@ -83,7 +84,7 @@ def _cast_on_array(shape: ShapeArray, rays: Rays, hits: str, workers: int | None
 def _aim_at_parts(parts: PartSet, steps: list[Step]) -> Aim:
     """Parts stay in their own frame, unless the matrix of `transformed` is one that formulas cannot undo."""
     is_apart, dim = parts.own_pose is None, parts.shape.dim
-    if parts.own_pose is not None and 0 < parts.corners <= _MOST_CORNERS:
+    if parts.own_pose is not None and 0 < parts.corners <= _MOST_CORNERS and has_own_caster(type(parts.sample)):
         matrices, rows = parts.own_pose.reshape(-1, dim + 1, dim + 1), steps[0][1].rows
         if is_apart := (basis := basis_step(matrices[:, :dim, :dim])) is not None:
             steps = [(basis[0], Table(basis[1], rows)), (SHIFT, Table(matrices[:, :dim, dim], rows)), *steps[1:]]

@@ -53,7 +53,7 @@ def _first_alike(words: Array, runs: Array) -> Array:
 def _judged(cones: tuple[bytes, ...], dim: int) -> Verdict:
     read = [sides for sides in (_sides(cone, dim) for cone in cones) if all(form != THIN for form, _ in sides)]
     flat = [[normal for _, normal in sides] for sides in read if all(form == FLAT for form, _ in sides)]
-    if len(flat) > 1 and _is_covered(flat, PolyhedralCone(dim)):
+    if len(flat) > 1 and _is_covered(flat, dim):
         return Verdict(COVERED)
     if len(flat) == len(read):
         return Verdict(EXPOSED, _outermost(flat) if len(flat) > 1 else None)
@@ -76,18 +76,19 @@ def _sides(cone: bytes, dim: int) -> list[tuple[int, list[Rational]]]:
     return sides
 
 
-def _is_covered(cones: list[Cone], region: PolyhedralCone) -> bool:
-    """Whether a region of full dimension lies in the union of some cones, each normal·y ≤ 0 for all its sides."""
-    if not cones:
-        return False
-    for normal in cones[0]:
-        outside = _cut(region, normal)
-        if outside is not None and not _is_covered(cones[1:], outside):
-            return False
-        if (inside := _cut(region, [-x for x in normal])) is None:
-            break
-        region = inside
-    return True
+def _is_covered(cones: list[Cone], dim: int) -> bool:
+    """Whether some cones, each normal·y ≤ 0 for all its sides, fill the space. Each leaves regions to the next."""
+    regions = [PolyhedralCone(dim)]
+    for cone in cones:
+        left = []
+        for region in regions:
+            inside: PolyhedralCone | None = region
+            for normal in cone:
+                if inside is not None:
+                    left.append(_cut(inside, normal))
+                    inside = _cut(inside, [-x for x in normal])
+        regions = [region for region in left if region is not None]
+    return not regions
 
 
 def _cut(region: PolyhedralCone, normal: list[Rational]) -> PolyhedralCone | None:

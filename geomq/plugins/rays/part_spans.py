@@ -8,8 +8,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.casting.layout import AFTER, BEFORE, END_CONE, MEETS, RECORD, START_ROOT, THROUGH
-from geomq.plugins.rays.advancing import exact_points
+from geomq.kernels.casting.layout import AFTER, BEFORE, MEETS, RECORD, START_ROOT, THROUGH
+from geomq.plugins.rays.advancing import blur_of, exact_points
 from geomq.plugins.rays.members import TIE
 from geomq.plugins.rays.records import ALL, Rays, normals_of, rows_of
 from geomq.plugins.rays.tapes import clip
@@ -67,12 +67,16 @@ class Record:
     """The spans of some pairs, with the exact records of those that have needed them."""
 
     def __init__(self, targets: Iterable[tuple[Array, Target]], workers: int | None) -> None:
-        self._workers, self._targets, found = workers, list[Target](), []
+        self._workers, self._targets, found, blurs = workers, list[Target](), [], []
         for number, (places, target) in enumerate(targets):
             rows, *fields = (_convex_spans if target.has_spans else _cast_spans)(target, workers)
             found.append((places[rows], *fields, np.full(len(rows), number), rows))
             self._targets.append(target)
+            blurs.append(
+                blur_of(target.shape, target.rays)[rows] if target.has_spans and not target.form else 0.0 * rows
+            )
         self.spans = Spans(*map(np.concatenate, zip(*found, strict=True)))
+        self._blurs = np.concatenate(blurs)
         self.is_exact = np.array([target.form is not None for target in self._targets])[self.spans.targets]
         flags = [target.is_convex or has_inside(target.shape) for target in self._targets]
         self.may_cover = np.array(flags)[self.spans.targets]
@@ -84,7 +88,7 @@ class Record:
         for some in (new[places] for places in grouped(self.spans.targets[new])):
             rays, form, tables, *_ = self._targets[self.spans.targets[some[0]]].only(self.spans.rows[some])
             found = clip(form, list(tables), rays, 0, self._workers, ties=True)
-            self._records[some, : END_CONE + 2] = found.records + sum(map(len, pools))
+            self._records[some] = found.records + sum(map(len, pools))
             pools.append(found.pool)
         self.pool = np.concatenate(pools) if len(pools) > 1 else self.pool
         return self._records[spans]
@@ -94,8 +98,10 @@ class Record:
         whether it is so near another that their order is not known, and they count as one."""
         order = np.lexsort((times.ravel(), rays.repeat(2)))
         time, spans = times.ravel()[order], order >> 1
+        blurs = np.full(rays.max() + 1, 2.0**-1000)
+        np.maximum.at(blurs, rays, self._blurs)
         with np.errstate(all="ignore"):
-            is_near = np.diff(time) <= TIE * np.minimum(abs(time[1:]), abs(time[:-1])) + 2.0**-1000
+            is_near = np.diff(time) <= TIE * np.minimum(abs(time[1:]), abs(time[:-1])) + blurs[rays[spans[1:]]]
         is_linked = (np.diff(rays[spans]) == 0) & (
             (is_near & np.isfinite(time[1:]) & np.isfinite(time[:-1])) | (time[1:] == time[:-1])
         )

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.storing import stored
 
 FIRST, ANY, ALL = "first", "any", "all"
+place_points = on_first_use(globals(), "geomq.kernels.casting.spans", "place_points")
 
 
 @stored()
@@ -94,11 +96,9 @@ def rows_of(values: Array, rows: Any) -> Array:
 
 def points_at(rays: Rays, times: Array, rows: Array | None = None) -> Array:
     """The points of all rays, or of those at some rows, at these times."""
-    from geomq.kernels.casting.spans import place_points
-
-    origins, directions = (floats(rows_of(own, rows)) for own in rays[:2])
+    origins, directions = floats(rows_of(rays.origins, rows)), floats(rows_of(rays.directions, rows))
     points = np.empty((len(times), origins.shape[1]))
-    place_points(origins, directions, times, points)
+    place_points(origins, directions, np.ascontiguousarray(times), points)
     return points
 
 

@@ -101,7 +101,7 @@ class RayResult:
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
-        found = Hits(*(state[name] for name in Hits._fields))
+        found = Hits(*(state[name] for name in ("time", "point", "normal", "face", "ray", "part", "certain")))
         made: Any = ray_result(found, state["batch_shape"], state["assumptions"], state["objects"], state["names"])
         return made
 

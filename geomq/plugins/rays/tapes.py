@@ -10,16 +10,18 @@ import numpy as np
 from gmpy2 import lcm, mpq
 
 from geomq.arithmetic.rational import Array, floats, rationals
-from geomq.kernels.casting.layout import BLOCK, END_CONE, RECORD
+from geomq.kernels.casting.layout import BLOCK, LONGS, RECORD, ROWS, TABLE, VALUES, WIDTH, WORDS
 from geomq.plugins.rays.lines import Posing, step_width
 from geomq.plugins.rays.records import Rays
 from geomq.plugins.rays.tracing import Columns, Pieces, Tape, written
+from geomq.runtime.first_use import on_first_use
 from geomq.runtime.threads import run_chunks
 
 # Nodes times rays that take some milliseconds in floats, and a fraction of a second if every ray is a tie.
 _WORK = 2**19
 _LIMB = 61
 _NO_POOL, _NO_RECORDS = np.empty(0, dtype=np.int64), np.empty((0, RECORD), dtype=np.int64)
+find_spans = on_first_use(globals(), "geomq.kernels.casting.spans", "find_spans")
 
 
 class Form(NamedTuple):
@@ -58,40 +60,38 @@ def joined(columns: Sequence[Array]) -> Array:
 
 def clip(form: Form, tables: list[Table], rays: Rays, slots: int, workers: int | None, ties: bool = False) -> Clipped:
     """The span of each ray in its set. The tables' columns together are the form's numbers."""
-    from geomq.kernels.casting.spans import find_spans
-
     count, kept = rays.count, list[Any]()
-    described = [_described(table, kept) for table in (Table(rays.origins), Table(rays.directions), *tables)]
-    tape = _tape(form, tuple(columns for columns, _ in described), slots > 0 or ties)
-    addresses = np.array([row for _, row in described], dtype=np.int64)
-    given = floats(rays.directions) if rays.directions.dtype != object else _headings(rays.directions), *rays[2:4]
+    columns, rows = zip(*[_described(*own, kept) for own in ((rays[0], None), (rays[1], None), *tables)], strict=True)
+    tape, addresses = _tape(form, columns, slots > 0 or ties), np.array(rows, dtype=np.int64)
+    given = rays.directions if rays.directions.dtype != object else _headings(rays.directions), rays.near, rays.far
     found = np.empty(count, dtype=np.int8), np.empty((count, slots)), np.empty((count, slots, form.dim))
     records = np.zeros((count, RECORD), dtype=np.int64) if ties else _NO_RECORDS
     pools: dict[int, Array] = {}
 
     def task(start: int, stop: int, kept: Any = kept) -> None:
-        for growth in (4**k for k in itertools.count()):
+        growth, pool = 1, _NO_POOL
+        while True:
             room = np.empty(tape.floats), np.empty(9 * len(tape.nodes) + growth * 8192, dtype=np.int64)
-            pool = _NO_POOL
             if ties:
                 pool = np.empty(growth * 128 * (stop - start + 8), dtype=np.int64)
                 pool[:3] = 3, len(pool), 0
             if find_spans(tape[:3], addresses, given, start, stop, room, found, (pool, records)):
-                if ties:
-                    pools[start] = pool[: pool[0]].copy()
-                return
+                break
+            growth *= 4
+        if ties:
+            pools[start] = pool[: pool[0]].copy()
 
     chunk = max(1, _WORK // (len(tape.nodes) * BLOCK)) * BLOCK
     run_chunks(task, count, chunk, workers)
-    at = 0
-    for start in sorted(pools):
-        records[start : start + chunk, : END_CONE + 2] += at
-        at += len(pools[start])
-    return Clipped(*found, np.concatenate([pools[start] for start in sorted(pools)]) if ties else _NO_POOL, records)
+    if not ties:
+        return Clipped(*found, _NO_POOL, records)
+    ordered = [pools[start] for start in sorted(pools)]
+    records += np.cumsum([0, *map(len, ordered[:-1])]).repeat(chunk)[:count, None]
+    return Clipped(*found, np.concatenate(ordered), records)
 
 
 @functools.lru_cache(maxsize=256)
-def _tape(form: Form, tables: tuple[Columns, ...], has_normals: bool) -> Tape:
+def _tape(form: Form, tables: tuple[Any, ...], has_normals: bool) -> Tape:
     def formula(numbers: list[list[Any]]) -> Pieces:
         origin, direction, *rest = numbers
         own = list(itertools.chain(*rest))
@@ -100,25 +100,27 @@ def _tape(form: Form, tables: tuple[Columns, ...], has_normals: bool) -> Tape:
         nothing = [0] * form.dim
         return pieces if has_normals else [[x._replace(base=nothing, slope=nothing) for x in piece] for piece in pieces]
 
-    return written(formula, tables)
+    return written(formula, [Columns(*own) for own in tables])
 
 
-def _described(table: Table, kept: list[Any]) -> tuple[Columns, list[int]]:
-    """A table for the tape and for the kernel. The arrays that it points to are added to `kept`."""
-    numbers, rows = table
-    width, longs = numbers.shape[1], None
+def _described(numbers: Array, rows: Array | None, kept: list[Any]) -> tuple[tuple[int, bool, bool], list[int]]:
+    """A table's `Columns`, and its row for the kernel. The arrays that this points to are added to `kept`."""
+    width, row = numbers.shape[1], [0] * TABLE
     if numbers.dtype == object:
         if rows is not None:
             used, rows = np.unique(rows, return_inverse=True)
             numbers = numbers[used]
         numbers, longs = _in_long_numbers(numbers)
-    is_shared = len(numbers) == 1
-    rows = None if is_shared or rows is None else np.ascontiguousarray(rows, dtype=np.int64)
-    arrays = np.ascontiguousarray(numbers), rows, longs
-    kept.append(arrays)
-    values, places, words = (0 if array is None else array.ctypes.data for array in arrays)
-    row = [values, 0 if is_shared else numbers.shape[1], places, words, 0 if longs is None else longs.shape[-1]]
-    return Columns(width, is_shared, numbers.shape[1] > width), row
+        row[LONGS], row[WORDS] = _kept(longs, np.int64, kept), longs.shape[-1]
+    row[VALUES] = _kept(numbers, np.float64, kept)
+    if len(numbers) > 1:
+        row[WIDTH], row[ROWS] = numbers.shape[1], 0 if rows is None else _kept(rows, np.int64, kept)
+    return (width, len(numbers) == 1, numbers.shape[1] > width), row
+
+
+def _kept(array: Array, dtype: type, kept: list[Any]) -> int:
+    kept.append(array := np.ascontiguousarray(array, dtype))
+    return array.ctypes.data
 
 
 def _in_long_numbers(numbers: Array) -> tuple[Array, Array]:

@@ -136,6 +136,13 @@ def test_curved_flat_and_unbounded_parts(parts, times):
     assert found.time.tolist() == times and found.certain.all()
 
 
+def test_a_part_with_no_formula():
+    ball = gq.SupportShape(lambda direction: direction, 2)
+    for center, is_certain in (1, True), (2, False):
+        found = gq.cast_rays(gq.Compound([ball, gq.Box([center, 0], [1, 2])]), [-5, 0], [1, 0], hits="all")
+        assert np.allclose(found.time[[0, -1]], [4, 6 + center]) and found.certain.all() == is_certain
+
+
 def test_many_balls_against_a_merge_of_their_intervals():
     rng = np.random.default_rng(3)
     centers, radii, (origins, directions) = rng.normal(size=(300, 3)) * 2, rng.random(300), rng.normal(size=(2, 60, 3))
