@@ -45,7 +45,7 @@ def _times(corners, origin, direction):
 def true_hits(corners, origin, direction, near=0.0, far=math.inf):
     """The (time, face) of each connected piece, for exact corners (m, k, d)."""
     origin, direction = exact(origin).tolist(), exact(direction).tolist()
-    near, far = (mpq(end) if math.isfinite(end) else end for end in (float(near), float(far)))
+    near, far = (mpq(end) if math.isfinite(end) else float(end) for end in (near, far))
     stretches = []
     for face, cell in enumerate(corners.tolist()):
         times = list(_times(cell, origin, direction))

@@ -8,7 +8,8 @@ from geomq.core.conversion import adapt
 from geomq.core.dispatch import find_adapter
 from geomq.core.options import read_workers
 from geomq.plugins.rays.casting import cast
-from geomq.plugins.rays.reading import in_given_times, read_hits, read_rays, with_float_limits
+from geomq.plugins.rays.limits import any_of, in_given_times, with_float_limits
+from geomq.plugins.rays.reading import read_hits, read_rays
 from geomq.plugins.rays.records import ANY
 from geomq.plugins.rays.results import ray_result
 from geomq.primitives.deferred import Deferred
@@ -54,13 +55,16 @@ def cast_rays(
         return cast_lazily(cast_rays, shape, given, hits, workers)
     view = seen_by_rays(shape) if isinstance(shape, Scene) else None
     rays, batch = read_rays(given, shape.dim, shape.batch_shape) if view is None else read_rays(given, view.dim, ())
-    maps = members = None
+    pieces = members = None
     if object in (rays.near.dtype, rays.far.dtype):
-        rays, maps = with_float_limits(rays)
+        rays, pieces = with_float_limits(rays)
     found = cast(shape, rays, hits, workers) if view is None else view.cast(rays, hits, workers)
     if hits == ANY:
+        found = found if pieces is None else any_of(found, pieces)
         return frozen(found.reshape(batch)) if batch else found.item()
     if view is not None:
         found, members = found
-    found = found if maps is None else in_given_times(found, maps)
+    if pieces is not None:
+        found, rows = in_given_times(found, pieces)
+        members = None if members is None else members[rows]
     return ray_result(found, batch, (view or shape).assumptions, members, view.names if view else ())

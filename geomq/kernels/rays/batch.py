@@ -64,8 +64,8 @@ _Run: TypeAlias = Callable[[int, int, int, Found], tuple[int, int]]
 
 
 def in_floats(values: Array) -> Array:
-    """Contiguous floats. A fraction beyond their range becomes the largest."""
-    return np.ascontiguousarray(np.nan_to_num(floats(values)) if values.dtype == object else values)
+    """Contiguous floats. A fraction beyond their range becomes infinite, and so then does the bound on its error."""
+    return np.ascontiguousarray(floats(values))
 
 
 def _blank(rows: int, dim: int, asked: int) -> Found:

@@ -7,10 +7,11 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
 from geomq.kernels.bvh.topology import crossing_sum
+from geomq.kernels.bvh.wide_tree import ANCHOR, BLUR, REACH, SCALE
 from geomq.kernels.rays.batch import Target, in_floats, locate_chosen
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, WINDING
 from geomq.kernels.winding.caps import Opening, packed_rim
-from geomq.kernels.winding.sides import TIE, WIDEST_TIE, wind_points
+from geomq.kernels.winding.sides import HALO, TIE, WIDEST_TIE, wind_points
 from geomq.runtime.threads import run_chunks
 
 # Points in a chunk, and the rows of the rim that they may all have to sum: a few tenths of a second at worst.
@@ -57,6 +58,10 @@ def wind_exactly(opening: Opening, point: list[Rational]) -> int:
     The rim is measured from the point before it is rounded. A ray along some axis then keeps clear of it.
     """
     tree, place = opening.index.wide, np.array(point, dtype=object)
+    sizes = tree.measures.tolist()
+    reach = sizes[REACH] / sizes[SCALE] + sizes[BLUR] + float(opening.arrays[3][HALO])
+    if floats(abs(place - rationals(sizes[ANCHOR : ANCHOR + 3])) / 2).max() > reach:  # also beyond the range of floats
+        return OUTSIDE
     with np.errstate(all="ignore"):
         rim = packed_rim(floats(rationals(opening.vertices[opening.edges]) - place))
     given = rim, tuple(tree), _NO_ROWS, np.array([np.nan, np.nan, np.nan, np.inf, 0.0])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers, broadcast_batches, refuse
-from geomq.arithmetic.rational import Array, floats, fraction
+from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidValueError
-from geomq.plugins.rays.records import ALL, ANY, FIRST, Hits, Rays
+from geomq.plugins.rays.records import ALL, ANY, FIRST, Rays
 from geomq.runtime.first_use import on_first_use
 
 _FLOAT = np.dtype(np.float64)
@@ -26,7 +26,7 @@ def read_hits(hits: Any) -> str:
 def read_rays(given: tuple[Any, ...], dim: int | None, shapes: tuple[int, ...]) -> tuple[Rays, tuple[int, ...]]:
     """Origins, directions, near and far against a batch of shapes, and the batch that they all broadcast to.
 
-    The limits may still hold fractions. See `with_float_limits`.
+    The limits may still hold fractions. See `limits.py`.
     """
     arrays = origins, directions, near, far = tuple(map(_array, given, _NAMES))
     dim = dim or (origins.shape[-1] if origins.ndim else 0) or 3
@@ -79,29 +79,3 @@ def _refuse_faults(origins: Array, directions: Array, near: Array, far: Array) -
 def _place(array: Array, index: tuple[Any, ...]) -> str:
     own = zip(index[len(index) - array.ndim :], array.shape, strict=True)
     return f"[{', '.join(str(i * (extent > 1)) for i, extent in own)}]" if array.ndim else ""
-
-
-def with_float_limits(rays: Rays) -> tuple[Rays, Array]:
-    """The same pieces of lines, for limits that are fractions, and each one's t as a + b·(the new t), as rows a, b.
-
-    Each new ray starts at a limit, and has the other at 1 or at infinity.
-    """
-    shape = rays.count, rays.origins.shape[1]
-    origins, directions = (np.broadcast_to(x, shape).astype(object) for x in rays[:2])
-    limits, maps = np.empty((2, rays.count)), np.empty((2, rays.count), dtype=object)
-    for i, (low, high) in enumerate(zip(*(np.broadcast_to(x, rays.count).tolist() for x in rays[2:4]), strict=True)):
-        finite = [fraction(x) for x in (low, high) if abs(x) != math.inf] or [fraction(0)]
-        maps[:, i] = start, length = finite[0], (finite[-1] - finite[0]) or fraction(1)
-        limits[:, i] = [x if abs(x) == math.inf else x != start for x in (low, high)]
-        origins[i] = [fraction(x) + start * fraction(v) for x, v in zip(origins[i], directions[i], strict=True)]
-        directions[i] = [length * fraction(v) for v in directions[i]]
-    moved = as_numbers(origins, "origins"), as_numbers(directions, "directions")
-    return Rays(*moved, limits[0], limits[1], rays.shapes, rays.count), maps
-
-
-def in_given_times(found: Hits, maps: Array) -> Hits:
-    """Undo `with_float_limits`."""
-    times, rows = found.time.copy(), np.flatnonzero(np.isfinite(found.time))
-    starts, lengths = maps[:, rows if found.ray is None else found.ray[rows]]
-    times[rows] = floats([a + b * fraction(t) for a, b, t in zip(starts, lengths, times[rows].tolist(), strict=True)])
-    return found._replace(time=times)

@@ -82,6 +82,31 @@ def test_fractions_and_floats_of_too_many_binades_are_exact(kind):
     check_rays(shape.transformed(scale), corners / 3, origins, directions, near, far)
 
 
+def test_fractions_beyond_the_range_of_floats_are_exact():
+    (vertices, faces), huge = cubes({(0, 0, 0)}), Fraction(10**400)
+    box, origin, way = gq.Mesh(vertices, faces), [-10, -0.5, 0.5], [huge, huge / 10, 0]
+    assert gq.cast_rays(box, origin, way, hits="all").point.tolist() == [[0, 0.5, 0.5], [1, 0.6, 0.5]]
+    assert gq.time_of_impact(box, gq.Point(origin), way) == 0
+    assert not gq.cast_rays(box, origin, [30 * huge, huge, 0], hits="any")
+    assert gq.cast_rays(box, [-huge, -huge / 2**40, 0.5], [2.0**500, 2.0**460, 0], hits="any")
+    pose = np.diag([1e308, 1e308, 1e308, 1])
+    pose[0, 3] = 1e308
+    points = gq.Point([[huge, 1e307, 1e307], [Fraction(19 * 10**307), 1e307, 1e307]])
+    assert gq.contains(box.transformed(pose), points).tolist() == [False, True]
+    assert not gq.contains(gq.Mesh(vertices, faces[1:], solid=True), gq.Point([huge, 0, 0]))
+
+
+@pytest.mark.parametrize("kind", ["solid", "soup", "polygon"])
+def test_limits_that_are_fractions_cost_a_time_no_digits(kind):
+    rng = np.random.default_rng(6)
+    shape, corners, placed = lattice_scene(rng, kind)
+    origins, directions, _, _ = lattice_rays(rng, placed, shape.dim, 60)
+    limits = [-np.inf, Fraction(-(10**12), 3), Fraction(-1, 3), 0, Fraction(1, 3), 1, Fraction(10**12, 7), np.inf]
+    first = rng.integers(0, 7, 60)
+    near, far = np.array(limits, dtype=object)[[first, np.maximum(first, rng.integers(1, 8, 60))]]
+    check_rays(shape, corners, origins, 3 * directions, near, far)
+
+
 def test_a_grazing_ray_has_its_digits():
     rng = np.random.default_rng(4)
     corners = rng.normal(size=(3, 3))
