@@ -40,7 +40,7 @@ def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) ->
     if isinstance(shape, Mesh) or shape.solid:
         normal: Any = functools.partial(outward_normals, shape, shapes, found.face, found.point, workers)
     else:
-        normal = facing_normals(shape, shapes, found.face, _of(rounded[1], owners))
+        normal = facing_normals(shape, shapes, found.face, _of(rays.directions, owners))
     return Hits(found.time, found.point, normal, found.face, found.ray if hits == ALL else None)
 
 
