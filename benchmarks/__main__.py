@@ -25,6 +25,7 @@ SUITES = [
     "trees",
     "solids",
     "polygons",
+    "compounds",
     "scenes",
     "ray_scenes",
     "programs",

@@ -63,7 +63,7 @@ class Compound(Composite):
 
     @functools.cached_property
     def _stock(self) -> Stock:
-        return take_stock(self._groups)
+        return stock_of(chain_of(self)[0]) if self._steps else take_stock(self._groups)
 
     @functools.cached_property
     def _is_stocked(self) -> bool:
@@ -180,7 +180,7 @@ def flat_groups(compound: Compound) -> Iterator[tuple[Shape, bool]]:
 
 def stock_of(compound: Compound) -> Stock:
     """A compound's parts before its poses, kind by kind."""
-    return chain_of(compound)[0]._stock
+    return compound._stock
 
 
 def group_count(compound: Compound) -> int:

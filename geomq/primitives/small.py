@@ -5,6 +5,7 @@ read. Whatever is unusual or wrong takes the general way, which gives the same b
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
@@ -187,7 +188,8 @@ def joined(shapes: list[Any]) -> Shape:
     if all(numbers := [shape._numbers for shape in shapes]):  # no array need be made for each
         if type(numbers[0]) is bytes:
             return cls(np.frombuffer(b"".join(numbers)).reshape(len(shapes), -1, dim))
-        table = np.array(numbers)
+        table = np.fromiter(itertools.chain.from_iterable(numbers), float, len(shapes) * len(numbers[0]))
+        table = table.reshape(len(shapes), -1)
         for name, field in fields_of(cls).items():
             axes = len(field.axes)
             fields[name] = table[:, start : start + 3**axes].reshape(-1, *[3] * axes)[:, *[slice(dim)] * axes]

@@ -83,7 +83,9 @@ def take_stock(groups: Sequence[Shape]) -> Stock:
         else:
             kinds[numbers] = len(batches)
             batches.append(_joined(shapes))
-    return Stock(batches, kinds.repeat([math.prod(group.batch_shape) for group in groups]))
+    if sum(math.prod(batch.batch_shape) for batch in batches) > len(groups):
+        kinds = kinds.repeat([math.prod(group.batch_shape) for group in groups])
+    return Stock(batches, kinds)
 
 
 def flat_batch(shape: Shape) -> Shape:

@@ -97,3 +97,18 @@ def test_boxes_with_a_crack_of_one_rounding_do_not_hold_what_crosses_it():
     cracked = gq.Compound(gq.Box([[1, 0, 0], [3, 0, 0]], [[1 - 2.0**-53, 1, 1], [1, 1, 1]]))
     with pytest.raises(gq.UnsupportedQueryError, match="no single part"):
         gq.contains(cracked, across)
+
+
+@pytest.mark.parametrize("name", ["scaled", "turned", "sheared"])
+def test_a_depth_in_a_grid_is_to_its_empty_cells(name):
+    grid, padded = VoxelGrid(FILLED, MATRICES[name]), np.pad(~FILLED, 1, constant_values=True)
+    ends = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+    cells = np.argwhere(FILLED), np.argwhere(padded) - 1
+    full, empty = (gq.ConvexHull(world(x[:, None] + ends, MATRICES[name])) for x in cells)
+    points = gq.Point(world(np.random.default_rng(2).uniform(-0.9, 3.9, (40, 3)), MATRICES[name]))
+    outside, inside = (gq.distance(cells, points[:, None]).min(axis=1) for cells in (full, empty))
+    found = gq.query(grid, points, "penetration")
+    assert np.allclose(found.distance, outside - inside, rtol=0, atol=1e-9) and not found.assumptions
+    assert gq.intersects(full[found.part_a], gq.Point(found.point_a), 1e-9).all()
+    assert np.allclose(gq.signed_distance(gq.Sphere(points.position, 0.25), grid), outside - inside - 0.25)
+    assert np.array_equal(gq.query(grid, points, "intersection", margin=-0.02).intersects, inside >= 0.02)

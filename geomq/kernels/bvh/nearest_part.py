@@ -234,7 +234,8 @@ def search_parts(
 ) -> int:
     """Answer the chosen pairs of a batch, and return the steps. `others` are b's frames or its rows.
 
-    `space` has room for a row of each tree. A search fails once the steps pass the budget.
+    `parts` are in the query's order, with −1 for a convex set. `space` has room for a row of each tree. A search
+    fails once the steps pass the budget.
     """
     record, trial, node, relative = stack(RECORD), stack(RECORD), stack(NODE), stack(FRAME)
     row_a, row_b, found = pointer(space), advance(pointer(space), len(space) // 2), as_integers(stack(3))
@@ -249,7 +250,8 @@ def search_parts(
             relation, b = relate_row(a.frame, other, node), Parts(node, b.links, b.starts, other, other)
         query = _Query(a, b, relation, flags, dim, goal, extent, row_a, row_b, trial, record, found, pointer(budget))
         verdicts[k] = _search(query)
-        parts[k, _PART_A], parts[k, _PART_B] = found[_PART_A], found[_PART_B]
+        side = 1 if flags & B_IS_FIRST else 0
+        parts[k, side], parts[k, 1 - side] = found[_PART_A], found[_PART_B] if flags & B_IS_TREE else -1
         for i in range(records.shape[1]):
             records[k, i] = record[i]
     return found[_STEPS]

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.vectors import Vec, load, one_norm
+from geomq.arithmetic.vectors import Vec, load, one_norm, sub
 from geomq.kernels.bvh.aabb_tree import ROOT, Link
 from geomq.kernels.bvh.part_bounds import (
     LARGEST,
@@ -23,7 +23,7 @@ from geomq.programs.descriptions.placing import turned_back
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
 
-# As a share of the speed, far more than turning the velocity can lose; and of a time, than dividing can.
+# As a share of the speed, far more than turning the velocity can lose; and of a time, than a few roundings can.
 _DRIFT = 2.0**-48
 _FINITE = 2.0**1000
 
@@ -32,8 +32,8 @@ class _Query(NamedTuple):
     a: Pointer  # nodes
     b: Pointer
     relation: Relation
-    velocity: Vec  # in a's coordinates
-    drift: float
+    rates: tuple[Vec, Vec]  # see `_rate`; along a's axes, and against them
+    is_sound: bool
     margin: float
     parts: Pointer
     times: Pointer
@@ -42,22 +42,33 @@ class _Query(NamedTuple):
 
 
 @jit
+def _rate(growth: float) -> float:
+    """−1 over a gap's growth, or over a lesser one where that could overflow. It is zero for a gap that may stay."""
+    return 1.0 / max(-growth, 1.0 / _FINITE) if growth < 0.0 else -1.0 / growth if growth > 1.0 / _FINITE else 0.0
+
+
+@jit(inline=False)
+def _rates(velocity: Vec, drift: float) -> Vec:
+    return _rate(velocity[0] - drift), _rate(velocity[1] - drift), _rate(velocity[2] - drift)
+
+
+@jit
 def _earliest(query: _Query, a: int, b: int) -> float:
     """A time before which two nodes' boxes stay more than the margin apart, or inf."""
     between, halves, error = spans(query.relation, advance(query.a, NODE * a), advance(query.b, NODE * b))
     enter, leave, error = 0.0, math.inf, error + query.margin
-    if not (query.drift < LARGEST and error < LARGEST):
+    if not (query.is_sound and error < LARGEST):
         return 0.0
     for j in range(3):
-        for side in (1.0, -1.0):
+        for side in range(2):
             # They overlap along the axis only while gap + t·growth ≤ 0.
-            gap, growth = side * between[j] - halves[j] - error, side * query.velocity[j] - query.drift
-            if growth < 0.0:
-                enter = max(enter, gap / -growth)
+            gap, rate = (1.0 - 2.0 * side) * between[j] - halves[j] - error, query.rates[side][j]
+            if rate > 0.0:
+                enter = max(enter, gap * rate)
             elif gap > 0.0:
                 return math.inf
-            elif growth > 0.0:
-                leave = min(leave, -gap / growth)
+            elif rate < 0.0:
+                leave = min(leave, gap * rate)
     enter = max(min(enter, _FINITE) * (1.0 - _DRIFT) - 1.0 / _FINITE, 0.0)
     return math.inf if enter > leave else enter
 
@@ -110,13 +121,14 @@ def list_parts(
         other = advance(pointer(others), others.shape[1] * picks[k, 1])
         relation = relate_trees(frame, other, relative) if is_tree else relate_row(frame, other, node)
         velocity, margin, cutoff = load(pointer(motions), 5 * k), motions[k, 3], min(motions[k, 4], _FINITE)
-        speed = one_norm(velocity)
+        speed, way = one_norm(velocity), turned_back(frame, velocity)
+        drift = _DRIFT * speed + 1.0 / _FINITE if speed else 0.0
         query = _Query(
             pointer(first[0]),
             pointer(second[0]) if is_tree else node,
             relation,
-            turned_back(frame, velocity),
-            _DRIFT * speed + 1.0 / _FINITE if speed else 0.0,
+            (_rates(way, drift), _rates(sub((0.0, 0.0, 0.0), way), drift)),
+            speed < LARGEST,
             margin * (1.0 + relation.share),
             advance(pointer(parts), 2 * k * times.shape[1]),
             advance(pointer(times), k * times.shape[1]),

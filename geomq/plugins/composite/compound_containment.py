@@ -9,7 +9,7 @@ from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.compound_index import FEW, is_measurable, part_count
-from geomq.plugins.composite.compound_search import Every, near_search
+from geomq.plugins.composite.compound_listing import Every, near_search
 from geomq.plugins.composite.containment import Doubt
 from geomq.plugins.composite.descent import Descent, Side, least_of_each, near_parts
 from geomq.plugins.composite.outer_faces import outer_mesh

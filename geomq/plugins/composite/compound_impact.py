@@ -9,7 +9,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.compound_index import FEW, halves_of, is_measurable, part_count
-from geomq.plugins.composite.compound_search import Every, moving_search
+from geomq.plugins.composite.compound_listing import Every, moving_search
 from geomq.plugins.composite.descent import Descent, Leaves, Side, above, least_of_each
 from geomq.plugins.composite.seams import FIELDS, SAME_TIME, impact_field
 from geomq.plugins.composite.table import Pairs

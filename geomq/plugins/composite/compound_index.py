@@ -37,6 +37,7 @@ class Index(NamedTuple):
     tree: tuple[Array, ...]
     extent: float  # at most the diameter
     longest: int  # of the rows
+    types: frozenset[type]  # of the parts, which dispatch goes by
     owners: list[Description]  # a large hull's row points into its description
 
 
@@ -90,12 +91,6 @@ def _distinct(shapes: Any) -> list[Shape]:
 
 
 @remembered
-def part_types(compound: Compound) -> frozenset[type]:
-    """The classes of the parts, which dispatch goes by."""
-    return frozenset(map(type, stock_of(compound).batches))
-
-
-@remembered
 def _plain_rows(compound: Compound) -> list[_Rows | None]:
     return list(map(_rows_of, stock_of(compound).batches))
 
@@ -132,17 +127,19 @@ def index_of(compound: Compound) -> Index | None:
     # Each box holds a point, so two that are apart show a chord. No pose shortens it by half.
     extent = max(0.0, *(low.max() - high.min() for low, high in zip(lower.T, upper.T, strict=True))) / 2
     longest, owners = max(rows.shape[-1] for rows in tables), [own.description for own in found]
-    return Index(tuple(build_row_tree(lower, upper, starts, rows)), float(extent), longest, owners)
+    tree = tuple(build_row_tree(lower, upper, starts, rows))
+    return Index(tree, float(extent), longest, frozenset(map(type, stock.batches)), owners)
 
 
-def frames_for(compound: Compound) -> Array | None:
-    """The frames of a compound's poses, if it has no more than one after another, in floats."""
-    steps = chain_of(compound)[1].steps
-    if not steps:
-        return _STILL
-    if len(steps) > 1 or steps[0].dtype == object or compound.dim > 3:
+def placed_index(shape: Any) -> tuple[Index, Array, bool] | None:
+    """A compound's index, its frames, and whether it has a pose. Kernels take none that is in fractions or a second."""
+    if not isinstance(shape, Compound) or (index := index_of(shape)) is None:
         return None
-    return steps[0][:3].ravel() if steps[0].shape == (4, 4) else frames_of(steps[0])
+    if not (steps := chain_of(shape)[1].steps):
+        return index, _STILL, False
+    if len(steps) > 1 or steps[0].dtype == object:
+        return None
+    return index, steps[0][:3].ravel() if steps[0].shape == (4, 4) else frames_of(steps[0]), True
 
 
 def halves_of(shape: Any) -> list[tuple[Shape, Array]]:

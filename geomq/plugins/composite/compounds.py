@@ -5,6 +5,7 @@ it does the pairs that floats leave open.
 """
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -14,8 +15,10 @@ from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
+from geomq.kernels.goal import Goal
 from geomq.plugins.composite.compound_index import FEW, halves_of, is_measurable, part_count
-from geomq.plugins.composite.compound_search import near_search, search_compound, sides_of
+from geomq.plugins.composite.compound_listing import near_search, sides_of
+from geomq.plugins.composite.compound_search import search_compound, search_single
 from geomq.plugins.composite.descent import Descent, Leaves, Side
 from geomq.plugins.composite.parts import decided, measured, solved
 from geomq.plugins.composite.table import Pairs, Table
@@ -40,14 +43,18 @@ def solve_one(kind: str, a: Any, b: Any, options: Options, parameters: dict[str,
     margin = single.read_margin(parameters["margin"]) if "margin" in parameters else 0.0
     if type(margin) is not float or margin < 0.0:
         return None
-    goal = Question(math.inf if is_deciding else options.tolerance).goal()
-    goal = goal._replace(margin_below=margin, margin_above=margin) if margin else goal
-    found = search_compound(a, b, (), goal, RECORD, options.value_only, 1)
-    if found is None or (verdict := found.verdicts.item()) >= (UNDECIDED if is_deciding else FAILED):
+    found = search_single(a, b, _goal(math.inf if is_deciding else options.tolerance, margin), options.value_only)
+    if found is None or found[1] >= (UNDECIDED if is_deciding else FAILED):
         return None
-    record, fields = (found.records.item(0), found.records.tobytes(), verdict), found.parts[0].tolist()
+    record, verdict, part_a, part_b = found
     cls: Any = IntersectionResult if is_deciding else DistanceResult
-    return searched_result(cls, Pairs, a, b, record, {"part_a": fields[0], "part_b": fields[1]})
+    fields = {"part_a": part_a, "part_b": part_b}
+    return searched_result(cls, Pairs, a, b, (record.item(0), record.tobytes(), verdict), fields)
+
+
+@functools.lru_cache(maxsize=64)
+def _goal(tolerance: float, margin: float) -> Goal:
+    return Question(tolerance, rational(margin)).goal()
 
 
 def compound_table(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table | None:
@@ -126,7 +133,7 @@ def _measure(pairs: Pairs, options: Options) -> Table | None:
 def _measure_slowly(pairs: Pairs, options: Options) -> Table:
     own = _larger_first(pairs)
     descent = Descent(own, *sides_of(own), options.workers)
-    return _in_order(pairs, own, measured(descent, dataclasses.replace(options, value_only=False)))
+    return _in_order(pairs, own, measured(descent, dataclasses.replace(options, value_only=False), options.value_only))
 
 
 def _decide(pairs: Pairs, options: Options, margin: Any) -> Table | None:

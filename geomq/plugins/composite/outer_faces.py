@@ -24,6 +24,8 @@ _ENDS = np.indices((2, 2, 2)).reshape(3, -1).T
 # Its lower faces and then its upper ones. Each goes round the way that makes an upper one face out.
 _LOWER = np.array([[0, 2, 3, 1], [0, 1, 5, 4], [0, 4, 6, 2]])
 _FACES = np.vstack([_LOWER, _LOWER + np.array([[4], [2], [1]])])
+# Cells are taken to be on a grid within this share of one. Nothing but the choice of a method rests on it.
+_ON_GRID = 2.0**-20
 
 
 def outer_mesh(compound: Any) -> Shape | None:
@@ -33,17 +35,36 @@ def outer_mesh(compound: Any) -> Shape | None:
 
 
 @remembered
-def _own_mesh(compound: Compound) -> Shape | None:
-    from geomq.kernels.bvh.topology import merged
+def is_grid(compound: Compound) -> bool:
+    """Whether the parts look like several cells of one even grid, whose mesh then has no inner face."""
+    if (found := _blocks(compound)) is None or len(corners := found[0]) < 2:
+        return False
+    with np.errstate(all="ignore"):
+        edges = corners[0, [4, 2, 1]] - corners[0, 0]
+        sizes = np.abs(edges).max(axis=1)
+        if not np.isfinite(sizes).all():
+            return False
+        ends = (corners[:, [0, 7]] - corners[0, 0]) @ np.linalg.pinv(edges / sizes[:, None]) / sizes
+        return bool(np.abs(ends - np.round(ends[:, :1]) - [[0], [1]]).max() < _ON_GRID)
 
+
+def _blocks(compound: Compound) -> tuple[Array, Array | None] | None:
+    """The corners of all parts, and a pose that they share."""
     batches, pose = stock_of(compound).batches, None
     if len(batches) == 1 and isinstance(only := batches[0], Posed) and only.pose.ndim == 2:
         batches, pose = (only.shape,), only.pose
     with np.errstate(all="ignore"):
         found = [corners for batch in batches if compound.dim == 3 and (corners := _corners(batch)) is not None]
-    if len(found) < len(batches):
+    return (np.concatenate(found), pose) if len(found) == len(batches) else None
+
+
+@remembered
+def _own_mesh(compound: Compound) -> Shape | None:
+    from geomq.kernels.bvh.topology import merged
+
+    if (found := _blocks(compound)) is None:
         return None
-    vertices = np.concatenate(found).reshape(-1, 3) + 0.0
+    vertices, pose = found[0].reshape(-1, 3) + 0.0, found[1]
     blocks = merged(vertices).reshape(-1, 8)
     blocks = blocks[merged(blocks) == np.arange(len(blocks))]
     quads, sides = blocks[:, _FACES].reshape(-1, 4), np.tile([-1, -1, -1, 1, 1, 1], len(blocks))

@@ -61,11 +61,11 @@ def _column(descent: Descent) -> str:
     return "part" if isinstance(descent.a.shape, Compound) or isinstance(descent.b.shape, Compound) else "face"
 
 
-def measured(descent: Descent, options: Options) -> Table:
-    """The table of the nearest parts."""
+def measured(descent: Descent, options: Options, is_bare: bool = False) -> Table:
+    """The table of the nearest parts. A search that `is_bare` need find only the distance."""
     table, column = Table.empty(len(descent.cutoffs), descent.dim), _column(descent)
     # A compound names the first of its nearest parts, so it must see them all.
-    sees_ties = column == "part"
+    sees_ties = column == "part" and not is_bare
     share, extent = min(options.tolerance / 4, _TIE), np.maximum(descent.a.extent, descent.b.extent)
     for leaves in descent.leaves():
         if not len((leaves := _worth_solving(descent, leaves, options, lowers_cutoffs=True)).queries):

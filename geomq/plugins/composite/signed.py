@@ -13,6 +13,7 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding, outer_hull
 from geomq.plugins.composite.inner_faces import search_depths, squared_depth
 from geomq.plugins.composite.normals import surface_normals
+from geomq.plugins.composite.outer_faces import is_grid, outer_mesh
 from geomq.plugins.composite.part_depths import deepen, deepest, parts_within
 from geomq.plugins.composite.part_normals import part_normals
 from geomq.plugins.composite.points import centres_of, is_ball, radii_of
@@ -57,6 +58,8 @@ def _depths(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
     a, b, whole = pairs.a, pairs.b, dataclasses.replace(options, value_only=False)
     if is_ball(b) and (isinstance(a, Complex) or (is_general(a) and are_simplex_walls(a))):
         return _field(a, b, kind, options, margin)
+    if is_ball(b) and isinstance(a, Compound) and is_grid(a) and (mesh := outer_mesh(a)) is not None:
+        return _in_grid(pairs, mesh, kind, options, margin)
     if isinstance(a, Complex):  # it reaches as far into a half-space as its hull does
         table = _of_hulls(pairs, outer_hull(a), b, kind, options, margin)
     else:
@@ -69,6 +72,16 @@ def _depths(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table:
             _decide(pairs, table, whole, margin)
     if kind == "intersection" and not options.value_only:
         _fill_common_points(pairs, table, options)
+    return table
+
+
+def _in_grid(pairs: Pairs, mesh: Any, kind: str, options: Options, margin: Any) -> Table:
+    """Cells end where their outer faces do. The result names the cell at its point."""
+    table = Table.of(ask(kind, mesh, pairs.b, options, **({"margin": margin} if kind == "intersection" else {})))
+    table.fields.clear()
+    if not options.value_only:
+        points = Point(np.nan_to_num(table.vectors[0]).reshape(*pairs.batch_shape, pairs.dim))
+        table.column("part")[:, 0] = np.ravel(ask("distance", pairs.a, points, Options(workers=options.workers)).part_a)
     return table
 
 

@@ -104,7 +104,7 @@ def test_a_depth_in_a_union_is_right_or_says_that_it_may_not_be(seed, shift, is_
 
 
 def test_only_a_way_out_that_ends_inside_is_noted():
-    cubes = gq.Compound(gq.Box([[0, 0, 0], [1, 0, 0]], [0.5] * 3))
+    cubes = gq.Compound(gq.Box([[0, 0, 0], [1, 0, 0]], [[0.5] * 3, [0.5, 0.75, 0.5]]))
     outer = gq.query(cubes, gq.Point([[0.25, 0, 0.25], [0.5, 0, 0.5], [1.25, 0, 0], [3, 0, 0]]), "penetration")
     assert outer.distance.tolist() == [-0.25, 0, -0.25, 1.5] and not outer.assumptions
     assert outer.normal.tolist() == [[0, 0, 1], [0, 0, 1], [1, 0, 0], [1, 0, 0]] and outer.part_a[2] == 1
