@@ -280,6 +280,13 @@ def shape_apart(convex: Any) -> Apart:
     return apart(convex.description)
 
 
+def matrix_bytes(posed: Posed) -> bytes | None:
+    """The numbers of a shape's one matrix, unless it has a stack or fractions. Mostly no array is made for them."""
+    if type(given := posed._given[1]) is bytes:
+        return given
+    return posed.pose.tobytes() if posed.pose.ndim == 2 and posed.pose.dtype != object else None
+
+
 def inner_type(cls: type) -> Any:
     """The class of the shape under the pose, for a posed shape's class. Any other class is its own."""
     return cls._inner if issubclass(cls, Posed) else cls

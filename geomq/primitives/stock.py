@@ -10,7 +10,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array
 from geomq.primitives.meshes import Complex, under_poses
 from geomq.primitives.part_tree import grouped
-from geomq.primitives.posed import Posed, exactly_at
+from geomq.primitives.posed import Posed, exactly_at, matrix_bytes
 from geomq.primitives.shape import Shape, arguments_of, bounds_of
 from geomq.primitives.shape_array import ShapeArray
 from geomq.primitives.small import joined, layout_of
@@ -102,12 +102,14 @@ def _key(shape: Any) -> Any:
     """What shapes share if they are exactly the elements of one batch."""
     if (layout := layout_of(shape)) is not None:
         return layout if not shape.batch_shape or math.prod(shape.batch_shape) < _LONG else None
-    if shape.batch_shape or not isinstance(shape, Posed | Complex) or shape.pose is None or shape.pose.dtype == object:
+    if shape.batch_shape:
         return None
     if isinstance(shape, Posed):
-        layout = layout_of(shape.shape)
-        return Posed, id(shape.shape) if layout is None or layout.points > MOST_IN_PLACE else layout
-    if not type(shape).__module__.startswith("geomq."):
+        layout = layout_of(inner := shape.shape)
+        return matrix_bytes(shape) and (Posed, id(inner) if layout is None or layout.points > MOST_IN_PLACE else layout)
+    if not (isinstance(shape, Complex) and type(shape).__module__.startswith("geomq.")):
+        return None
+    if shape.pose is None or shape.pose.dtype == object:
         return None
     arguments = (value for name, value in arguments_of(shape).items() if name != "pose")
     return type(shape), *(id(value) if isinstance(value, np.ndarray) else repr(value) for value in arguments)
@@ -117,8 +119,8 @@ def _joined(shapes: list[Any]) -> Shape:
     first = shapes[0]
     if not isinstance(first, Posed | Complex):
         return joined(shapes)
-    poses = np.array([shape.pose for shape in shapes])
     if isinstance(first, Complex):
-        return under_poses(first, poses)
+        return under_poses(first, np.array([shape.pose for shape in shapes]))
+    poses = np.frombuffer(b"".join([matrix_bytes(shape) or b"" for shape in shapes])).reshape(-1, *first.pose.shape)
     inner = [shape.shape for shape in shapes]
     return exactly_at(inner[0] if all(shape is inner[0] for shape in inner) else joined(inner), poses)

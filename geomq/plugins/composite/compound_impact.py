@@ -17,12 +17,14 @@ from geomq.plugins.convex.impact import blank_impacts
 
 _Fields = dict[str, Array]
 _FACES = "face_a", "face_b"
+# Once so many parts have tied, those that could be hit sooner only by this share of the time are not looked at.
+_TIES, _TIE = 12, 2.0**-32
 
 
 def on_compound(pairs: Pairs, velocities: Array, options: Options) -> _Fields:
     """The fields of the first impact of each flattened pair, of which one side at least is a compound."""
-    best, hits = blank_impacts(pairs.size, pairs.dim), []
-    for found in _impacts(pairs, velocities, options):
+    best, hits, latest = blank_impacts(pairs.size, pairs.dim), [], np.full(pairs.size, np.inf)
+    for found in _impacts(pairs, velocities, options, latest):
         is_hit = found["time"] < np.inf
         best["fallback"][found["query"][found["fallback"] & ~is_hit]] = True
         hits.append({name: values[is_hit] for name, values in found.items()})
@@ -40,11 +42,12 @@ def on_compound(pairs: Pairs, velocities: Array, options: Options) -> _Fields:
     picks = tied[least_of_each(queries[tied], closing, *order[:, tied])]
     best["point"][queries[picks]], best["normal"][queries[picks]] = found["point"][picks], found["normal"][picks]
     best["face"][queries[picks]] = np.column_stack([found[name][picks] for name in _FACES])
+    np.minimum(best["time"], latest, out=best["time"])
     return best
 
 
-def _impacts(pairs: Pairs, velocities: Array, options: Options) -> Iterator[_Fields]:
-    """Those of pieces, among which are all that may be the first, with their queries and the order of their parts."""
+def _impacts(pairs: Pairs, velocities: Array, options: Options, latest: Array) -> Iterator[_Fields]:
+    """Those of pieces, with their queries and the order of their parts. Any other is later, or not before `latest`."""
     a, b, batch = pairs.a, pairs.b, pairs.batch_shape
     for side, shape in enumerate((a, b)):
         for number, (half, _) in enumerate(halves := halves_of(shape)):
@@ -60,7 +63,9 @@ def _impacts(pairs: Pairs, velocities: Array, options: Options) -> Iterator[_Fie
         search = moving_search(own, options.workers, -velocities if is_flipped else velocities)
     else:
         search = Every(own, Side(own, own.a, True), Side(own, own.b, False))
+    firsts, ties, share = np.full(pairs.size, np.inf), np.zeros(pairs.size, dtype=int), min(options.tolerance / 4, _TIE)
     for leaves in _at_least_one(search, options):
+        times = np.empty(len(leaves.queries))
         for places, parts, other in search.batches(leaves):
             queries, (first, second) = leaves.queries[places], (other, parts) if is_flipped else (parts, other)
             result = ask("impact", first, second, options, velocity=velocities[queries])
@@ -68,7 +73,14 @@ def _impacts(pairs: Pairs, velocities: Array, options: Options) -> Iterator[_Fie
             with np.errstate(over="ignore"):
                 cutoffs = np.where(found["time"] > 0, above(found["time"] * SAME_TIME), 0.0)
             np.minimum.at(search.cutoffs, queries, cutoffs)
+            times[places] = found["time"]
             yield found
+        if is_searched and not options.exact:
+            np.minimum.at(firsts, leaves.queries, times)
+            np.add.at(ties, leaves.queries, (times / SAME_TIME <= firsts[leaves.queries]) & (times < np.inf))
+            rows = leaves.queries[ties[leaves.queries] > _TIES]
+            latest[rows] = np.minimum(latest[rows], firsts[rows] * (1 - share))
+            search.cutoffs[rows] = np.minimum(search.cutoffs[rows], latest[rows])
     pairs.assumptions = own.assumptions
 
 

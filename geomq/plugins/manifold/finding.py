@@ -10,8 +10,11 @@ from geomq.arithmetic.arrays import as_scalar, frozen
 from geomq.arithmetic.rational import Array, float_above, rational
 from geomq.core.conversion import adapt
 from geomq.errors import InvalidValueError, UnsupportedQueryError
+from geomq.plugins.composite.compound_index import FEW, part_count
+from geomq.plugins.composite.compound_listing import near_search
 from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by_rounding
-from geomq.plugins.composite.descent import near_parts
+from geomq.plugins.composite.descent import Leaves, near_parts
+from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.walls import walls_of
 from geomq.plugins.manifold.convex import Rows, convex_contacts
 from geomq.plugins.manifold.meshes import mesh_contacts, refuse_if_inside
@@ -79,9 +82,24 @@ def contact_manifold(a: Any, b: Any, *, margin: Any = 0) -> Manifold:
     ([[0.0, 0.0, -0.125], [4.0, 0.0, -0.125]], [0.25, 0.25])
     """
     a, b = adapt(a, "a"), adapt(b, "b")
-    pieces = [pieces_of(a, "a"), pieces_of(b, "b")]
-    rows, notes = near_contacts(pieces, ["a", "b"], 1, read_margin(margin))
+    margin = read_margin(margin)
+    pieces = [_near_pieces(a, b, margin, "a"), _near_pieces(b, a, margin, "b")]
+    rows, notes = near_contacts(pieces, ["a", "b"], 1, margin)
     return Manifold(*rows.get((0, 1), Rows.joined([])), assumptions=tuple(sorted({*assumed((a, b)), *notes})))
+
+
+def _near_pieces(shape: Any, other: Any, margin: float, name: str) -> list[Any]:
+    """`pieces_of`, without those of a large compound's parts that are far from another shape."""
+    compound = resolved(shape)
+    if part_count(compound) <= FEW or shape.batch_shape or other.batch_shape or not shape.dim == other.dim == 3:
+        return pieces_of(shape, name)
+    corners = np.abs([*bounds_of(shape), *bounds_of(other)])
+    reach = margin + 16 * _ROUNDING * (margin + corners.max(initial=0.0, where=corners < np.inf))
+    leaves = near_search(Pairs(compound, other), None, reach).leaves(at_once=True)
+    indices, near = np.unique(Leaves.joined(list(leaves)).indices[:, 0]), {}
+    for places, parts in part_set(compound).batches(indices):
+        near.update(zip(indices[places].tolist(), parts if parts.batch_shape else [parts], strict=True))
+    return [piece for k in sorted(near) for piece in pieces_of(near[k], f"part {k} of {name}")]
 
 
 def near_contacts(

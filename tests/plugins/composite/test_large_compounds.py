@@ -233,3 +233,30 @@ def test_a_skewed_pose_hides_no_part():
     assert np.array_equal(gq.query(compound, probes).part_a, range(40))
     assert np.allclose(gq.time_of_impact(compound, gq.Point(probes.position + np.eye(3)[1]), [0, -1, 0]), 0.999)
     assert gq.intersects(compound, gq.Compound([probes[39], probes[39]]))
+
+
+def test_two_walls_that_meet_face_on_solve_few_of_their_ties():
+    corners = np.indices((1, 40, 40)).reshape(3, -1).T
+    wall, shift = gq.Compound(gq.Box.from_bounds(corners, corners + 1)), np.eye(4)
+    shift[:3, 3] = 4, 0.5, 0.25
+    found = gq.query(wall, wall.at(shift), "impact", velocity=[-1, 0, 0])
+    assert 3 - 1e-9 < found.time <= 3 and np.allclose(found.normal, [1, 0, 0]) and found.point[0] == pytest.approx(1)
+
+
+def test_contacts_come_from_the_near_parts_alone():
+    singles, matrix = scatter(np.random.default_rng(9), 8)[0], pose(np.random.default_rng(1))
+    for other in gq.Sphere([0, 0, 0], 5), gq.HalfSpace([0, 0, 1], -5), gq.Point([99, 0, 0]):
+        found = gq.contact_manifold(gq.Compound(singles).at(matrix), other, margin=0.5)
+        wanted = [depth for part in singles for depth in gq.contact_manifold(part.at(matrix), other, margin=0.5).depths]
+        assert sorted(found.depths) == sorted(wanted) and bool(wanted) != isinstance(other, gq.Point)
+
+
+def test_long_searches_and_threads_change_no_answer(monkeypatch):
+    random = np.random.default_rng(10)
+    compound, points = gq.Compound(scatter(random, 20)[0]), gq.Point(random.uniform(-9, 9, (5000, 3)))
+    whole, times = gq.query(compound, points, workers=2), gq.time_of_impact(compound, points, [1, 2, 3])
+    assert np.array_equal(gq.time_of_impact(compound, points[:9], [1, 2, 3]), times[:9])
+    monkeypatch.setattr("geomq.plugins.composite.compound_search._TRIAL", 1)
+    for some in slice(9), 4:
+        found = gq.query(compound, points[some], workers=1)
+        assert np.array_equal(found.point_a, whole.point_a[some]) and np.array_equal(found.part_a, whole.part_a[some])
