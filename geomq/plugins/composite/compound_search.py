@@ -78,6 +78,7 @@ def _prepared(a: Any, b: Any, searches: int, goal: Goal, is_bare: bool) -> _Sear
         return None
     own, frames, moves = first
     flags = kernel.B_IS_FIRST * is_flipped + kernel.IS_BARE * is_bare + kernel.A_MOVES * moves
+    types: Any
     if second := placed_index(other):
         index, others, moves = second
         flags, tree, types, length = flags + kernel.B_IS_TREE + kernel.B_MOVES * moves, index.tree, index.types, 0

@@ -96,7 +96,7 @@ def _near_pieces(shape: Any, other: Any, margin: float, name: str) -> list[Any]:
     corners = np.abs([*bounds_of(shape), *bounds_of(other)])
     reach = margin + 16 * _ROUNDING * (margin + corners.max(initial=0.0, where=corners < np.inf))
     leaves = near_search(Pairs(compound, other), None, reach).leaves(at_once=True)
-    indices, near = np.unique(Leaves.joined(list(leaves)).indices[:, 0]), {}
+    indices, near = np.unique(Leaves.joined(list(leaves)).indices[:, 0]), dict[int, Shape]()
     for places, parts in part_set(compound).batches(indices):
         near.update(zip(indices[places].tolist(), parts if parts.batch_shape else [parts], strict=True))
     return [piece for k in sorted(near) for piece in pieces_of(near[k], f"part {k} of {name}")]
