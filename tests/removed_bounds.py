@@ -180,7 +180,7 @@ REMOVALS = [
     *_in(
         "kernels/winding/expansions.py",
         ("far field", "* (3.0 - ratio * 2.0) *", "* 0.0 *", "bounds_hold_it and soup"),
-        ("flat node", "perimeter * lift * 1.25", "perimeter * 0.0", "bounds_hold_it and soup"),
+        ("flat node", "perimeter * lift * 1.25", "perimeter * 0.0", "beside_a_flat_hole"),
     ),
     *_in("kernels/winding/caps.py", ("reach of an inside", ".sum() / 12)", ".sum() * 0)", "bounds_hold_it and sheets")),
     *_in(

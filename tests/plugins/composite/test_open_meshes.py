@@ -271,3 +271,11 @@ def test_voxels_of_an_open_solid_are_those_of_the_closed_one():
     across = gq.query(ell, gq.Box([1, 1, 0.5], [0.25, 0.25, 0.125]).at(motion(3, 0)), "containment")
     assert not across.contains and not gq.contains(ell, gq.Point(across.point))
     assert not gq.contains(ell, gq.Segment([1.75, 0.5, 0.5], [0.5, 1.75, 0.5]))  # whose ends are inside
+
+
+def test_bounds_hold_beside_a_flat_hole():
+    vertices, faces = trimesh.remesh.subdivide_to_size(CORNERS, WALLS, 0.2)
+    rng = np.random.default_rng(7)
+    points = np.column_stack([rng.uniform(-0.9, 0.9, (30, 2)), 1 + rng.normal(size=30) * np.logspace(-12, -2, 30)])
+    values, errors = bounded(gq.Mesh(vertices, faces, solid=True), points)
+    assert (np.abs(values - winding(CORNERS, WALLS, points)) <= errors).all()
