@@ -62,8 +62,10 @@ def wind_exactly(opening: Opening, point: list[Rational]) -> int:
     reach = sizes[REACH] / sizes[SCALE] + sizes[BLUR] + float(opening.arrays[3][HALO])
     if floats(abs(place - rationals(sizes[ANCHOR : ANCHOR + 3])) / 2).max() > reach:  # also beyond the range of floats
         return OUTSIDE
-    with np.errstate(all="ignore"):
-        rim = packed_rim(floats(rationals(opening.vertices[opening.edges]) - place))
+    # Angles do not depend on the unit, so one is taken in which nothing overflows.
+    ends = rationals(opening.vertices[opening.edges]) - place
+    rim, tree = packed_rim(floats(ends / np.abs(ends).max())), tree._replace(measures=tree.measures.copy())
+    tree.measures[SCALE] = 1.0
     given = rim, tuple(tree), _NO_ROWS, np.array([np.nan, np.nan, np.nan, np.inf, 0.0])
     unmoved, values = Target(tree, {}, np.empty((1, 0, 0)), None, False), np.empty((6, 2))
     rays = np.array([[*(sense * way), 0] for sense, way in itertools.product((1.0, -1.0), np.eye(3))])

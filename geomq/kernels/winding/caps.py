@@ -11,6 +11,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.kernels.bvh.cell_index import CellIndex
+from geomq.kernels.bvh.obb_fitting import local_vertices
 from geomq.kernels.bvh.wide_tree import BLUR, WideTree
 from geomq.kernels.winding.expansions import moments_of
 from geomq.runtime.lanes import LANES
@@ -36,8 +37,8 @@ class Opening:
 
     @Once
     def _scaled(self) -> Array:
-        anchor, unit = self.index.measures[:3], self.index.measures[3]
-        return floats(self.vertices) / unit - anchor / unit
+        with np.errstate(over="ignore"):  # of a vertex that no face uses
+            return local_vertices(self.vertices, self.index.measures)
 
     @Once
     def cap(self) -> Array:
@@ -53,7 +54,7 @@ class Opening:
         Out there the cap has the mesh's winding number, which at a distance d is at most its area over 4πd².
         """
         corners = self._scaled[self.cap]
-        blur = 2.0**-50 * (np.abs(self.index.measures[:3]).max() / self.index.measures[3] + 1)
+        blur = 2.0**-50 * (np.abs(corners).max(initial=0.0) + 1) + 2.0**-1072 / self.index.measures[3]
         sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1) + blur
         return math.sqrt((sides[:, 0] * sides[:, 1]).sum() / 12)
 
@@ -63,7 +64,7 @@ class Opening:
         ends, wide = floats(self.vertices[self.edges]), self.index.wide
         is_level = (ends == ends[0, 0]).all(axis=(0, 1)) & (self.vertices.dtype != object)
         levels = np.where(is_level, ends[0, 0], np.nan)
-        measures = np.array([*levels, self.halo * float(self.index.measures[3]), wide.measures[BLUR]])
+        measures = np.array([*levels, self.halo * float(self.index.measures[3]) + 2.0**-1072, wide.measures[BLUR]])
         if len(ends) <= _SHORT_RIM:
             return packed_rim(ends), tuple(wide), np.empty((0, 1)), measures
         tree = self._cap_tree()

@@ -40,6 +40,8 @@ _SPREAD, _PERIMETER, _SLOP, _INVERSE, _THICKNESS, _FIELDS = range(13, 19)
 _WAITING = WIDTH * DEPTH
 # An expansion is used no nearer than where its ball takes this share of the distance.
 _NEAREST = 0.75
+# From no further away, in the tree's coordinates, an empty slot counts as nothing and is never opened.
+_FURTHEST = 2.0**90
 _SPHERE = 4.0 * math.pi
 
 
@@ -126,7 +128,7 @@ def _fill_moments(arrays: Any, start: int, stop: int, moments: Array) -> None:
             sums[_PERIMETER] += 6.0 * count * blur
             sums[_SLOP] = 2.0**-48 * (count + 32) * sums[_RADIUS]
         else:  # nothing, and far from any point that is asked about
-            sums[_CENTRE] = 2.0**100
+            sums[_CENTRE] = 1024.0 * _FURTHEST
         for field in range(_FIELDS):
             moments[place // WIDTH, WIDTH * field + slot] = sums[field]
 
@@ -170,6 +172,8 @@ def estimate(tree: WideCells, moments: Pointer, point: Vec, blur: Blur, allowed:
     The point is in the shape's own coordinates, and its blur in the tree's.
     """
     local, moved = times(sub(point, tree.anchor), tree.scale), _vertex_blur(tree)
+    if not dot(local, local) < _FURTHEST * _FURTHEST:
+        return Estimate(0.0, math.inf, 0)
     blur = Blur(blur.own + 2.0 * tree.blur * tree.scale, blur.spread + 2.0 * tree.blur * tree.scale)
     moved += blur.spread + 2.0**-51 * math.sqrt(dot(local, local))
     waiting, counts, left, steps = room(int32(0), _WAITING), stack(LANES), 1, 0

@@ -12,6 +12,7 @@ from geomq.arithmetic.vectors import Vec, along, dot, load, sub, times
 from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.local_ray import (
     POSES_TYPE,
+    TINY,
     invert,
     largest,
     line_along,
@@ -168,6 +169,7 @@ def wind_points(
             held = shape_of(poses, k)
             invert(poses, held, maps)
         point, blur = pulled_back(poses, maps, row_of(pointer(points), min(k, len(points) - 1), 3), True)
+        blur += TINY if poses.rounding else 0.0  # a fraction may have been rounded to zero
         way, error = (0.0, 0.0, 0.0), 0.0
         if len(blurs) or len(counts):
             way = load(pointer(counts), 4 * at) if len(counts) else (blurs[k], blurs[k], blurs[k])

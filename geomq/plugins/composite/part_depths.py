@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, float_above, floats, rational
+from geomq.arithmetic.rational import Array, float_above, float_below, floats, rational, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.descent import Descent, Leaves, Side, above, least_of_each
 from geomq.plugins.composite.normals import unit
 from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
-from geomq.plugins.composite.touching import shifted, step_lengths
+from geomq.plugins.composite.touching import SHORTEST, shifted, step_lengths
 from geomq.plugins.convex.proximity import solve_penetration
 from geomq.primitives.compound import Compound
 from geomq.primitives.part_tree import HUGE
@@ -70,6 +70,25 @@ def parts_within(pairs: Pairs, options: Options, margin: Any) -> Array:
         verdicts[queries[meets & (verdicts[queries] != MEET)]] = GUESSED
         verdicts[queries[meets & is_sure]] = MEET
     return verdicts
+
+
+def check_shallow(pairs: Pairs, table: Table, rows: Array, options: Options, margin: Any) -> None:
+    """For balls that are in no part as deep as a negative margin: prove that of the union too, or say it may be."""
+    radii = np.broadcast_to(radii_of(pairs.b), pairs.batch_shape).ravel()
+    depths = np.array([float_below(-rational(margin) - radius) for radius in rationals(radii).tolist()])
+    # A centre that need only come near is as near to the union as to some part.
+    left = np.flatnonzero(rationals(radii) < -rational(margin))
+    lengths = np.where(depths >= SHORTEST, depths * (1 - _LEAST_STEP), 0.0)
+    for axis in (None, *np.eye(pairs.dim), *(0.0 - np.eye(pairs.dim))):
+        if len(left):
+            ways = unit(table.vectors[2][rows[left], : pairs.dim]) if axis is None else axis
+            shape, balls = pairs.at(left)
+            left = left[_meets(shape, shifted(centres_of(balls), ways * lengths[left, None]), options)]
+    table.assumptions.update([INNER_FACE] if len(left) else ())
+
+
+def _meets(shape: Any, points: Any, options: Options) -> Array:
+    return ask("intersection", shape, points, Options(workers=options.workers, value_only=True)).intersects
 
 
 def _descent(pairs: Pairs, options: Options) -> Descent:
@@ -148,7 +167,7 @@ def _find_way_out(pairs: Pairs, table: Table, rows: Array, radii: Array, options
         ways = unit(table.vectors[2][rows[left], :dim]) if axis is None else np.tile(axis, (len(left), 1))
         shape, balls = pairs.at(left)
         beyond = shifted(centres_of(balls), ways * (depths + steps)[left, None])
-        is_out = ~ask("intersection", shape, beyond, dataclasses.replace(quickly, value_only=True)).intersects
+        is_out = ~_meets(shape, beyond, options)
         records[rows[left[is_out]], LOWER] -= 2 * steps[left[is_out]]
         # On a seam, a part's normal may lead out and yet not be the union's.
         if len(some := np.flatnonzero(is_out & ((axis is not None) | (depths <= steps)[left]))):

@@ -14,7 +14,7 @@ from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by
 from geomq.plugins.composite.inner_faces import search_depths, squared_depth
 from geomq.plugins.composite.normals import surface_normals
 from geomq.plugins.composite.outer_faces import is_grid, outer_mesh
-from geomq.plugins.composite.part_depths import deepen, deepest, parts_within
+from geomq.plugins.composite.part_depths import check_shallow, deepen, deepest, parts_within
 from geomq.plugins.composite.part_normals import part_normals
 from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
@@ -104,6 +104,8 @@ def _decide(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
             shape, ball = pairs.at(flat)
             if _is_within(shape, centres_of(ball), rational(radii_of(ball).item()) + rational(margin), options):
                 table.verdicts[flat] = MEET
+    if is_ball(pairs.b) and len(rows := rows[table.verdicts[rows] == APART]):
+        check_shallow(Pairs(*pairs.at(rows)), table, rows, options, margin)
 
 
 def _by_bounds(records: Array, margin: Any) -> Array:
@@ -160,7 +162,7 @@ def _field(mesh: Any, ball: Any, kind: str, options: Options, margin: Any) -> Ta
             table.verdicts[flat] = MEET if _is_within(*pairs.at(flat), reach, options) else APART
     if is_tie.any():  # it matters unless the verdict would be the same outside
         outside = -records[:, LOWER] - 2 * floats(radii)
-        table.verdicts[is_tie & (table.verdicts == MEET) & ~(outside * (1 + 2.0**-40) < margin)] = GUESSED
+        table.verdicts[is_tie & (table.verdicts == MEET) & ~(outside - 2.0**-40 * records[:, LOWER] < margin)] = GUESSED
     return table
 
 

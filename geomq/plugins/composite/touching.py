@@ -31,7 +31,7 @@ _EXACT_SHARE = 2.0**-70
 # A translation is this much shorter than its step, which covers the rounding of its direction's length.
 _SHORTER = 1 - 2.0**-30
 # Below this, rounding is not relative.
-_SHORTEST = 2.0**-1000
+SHORTEST = 2.0**-1000
 _REFUSED = "the penetration depth of "
 
 
@@ -58,7 +58,7 @@ def step_lengths(pairs: Pairs, options: Options, reach: Array) -> Array:
             # A box around a turned shape may be several times as wide as the shape.
             sizes = np.maximum(sizes, np.nan_to_num((upper / 4 - lower / 4).max(axis=-1), posinf=0.0))
         share = _EXACT_SHARE if options.exact else min(options.tolerance, 2.0**-20) / 4
-        return np.maximum(share * sizes.ravel() + share * reach, _SHORTEST)
+        return np.maximum(share * sizes.ravel() + share * reach, SHORTEST)
 
 
 def shifted(shape: Shape, offsets: Array) -> Shape:
@@ -76,7 +76,7 @@ def _settle(pairs: Pairs, rows: Array, table: Table, options: Options, margin: A
     ways, steps = meeting.direction.reshape(-1, pairs.dim).copy(), step_lengths(own, options, np.zeros(own.size))
     meets, trials = is_open.copy(), [steps]
     if margin < 0:  # an overlap that is not as deep as the margin is answered too
-        most = np.full(own.size, float_below(-rational(margin)) if margin <= -_SHORTEST else 0.0)
+        most = np.full(own.size, float_below(-rational(margin)) if margin <= -SHORTEST else 0.0)
         trials = [np.minimum(steps, most), most]
     for lengths in trials:
         if len(left := np.flatnonzero(is_open)):

@@ -4,7 +4,7 @@ Such a solid has no wall across a hole. So a shape that meets no face is judged 
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,10 @@ _VERDICTS = np.array([APART, MEET, FAILED, MEET, GUESSED], dtype=np.int8)
 # Points that are tested at once.
 _POINTS = 2**18
 # More than rounding moves a point of a row by, as a share of the row's size and of the point's coordinates.
-_OF_SIZE, _OF_PLACE = 2.0**-44, 2.0**-52
+_OF_SIZE, _OF_PLACE = 2.0**-44, 2.0**-51
+# A corner that floats cannot place goes this share of the way to the middle, unless its shape is so many meshes wide.
+_INWARDS, _LARGEST = 2.0**-34, 2.0**8
+TIED = "|w| is 1/2 within rounding at some point, which is taken as inside: the distance and its bounds rest on that"
 
 
 def search_open(pairs: Pairs, options: Options, question: Question, kept: int, search: Callable[..., Table]) -> Table:
@@ -56,7 +59,7 @@ def search_open(pairs: Pairs, options: Options, question: Question, kept: int, s
         if is_open_solid(outer) and len(rows := np.flatnonzero(table.verdicts == APART)):
             whole = Pairs(outer, inner)
             own = whole if len(rows) == pairs.size else Pairs(*whole.at(rows))
-            verdicts, points = _held_points(own, options, wants_points=kept > 1 and not question.signed)
+            verdicts, points = _held_points(own, options)
             held = np.flatnonzero(verdicts != APART)
             if table.brackets and len(held) and not question.signed:
                 points = np.array([_exactly(own.at(k)[1], points[k]) for k in held.tolist()])
@@ -64,6 +67,7 @@ def search_open(pairs: Pairs, options: Options, question: Question, kept: int, s
                 points = points[held]
             table.mark_inside(rows[held], points, question.signed)
             table.verdicts[rows[held]] = verdicts[held]
+            table.assumptions.update([TIED] if kept and (verdicts == GUESSED).any() else ())
     return table
 
 
@@ -90,59 +94,92 @@ def _point_verdicts(pairs: Pairs, workers: int | None) -> Array:
         mesh, some = pairs.at(rows)
         touches = ask("intersection", surface_of(mesh), some, Options(workers=workers, value_only=True)).intersects
         for row, is_on in zip(rows.tolist(), np.ravel(touches), strict=True):
-            verdicts[row] = MEET if is_on else _exact_verdict(*pairs.at(row))
+            mesh, point = pairs.at(row)
+            verdicts[row] = MEET if is_on else _exact_verdict(mesh, piece_points(point))[0]
     return verdicts
 
 
-def _exact_verdict(mesh: Complex, shape: Any) -> int:
-    """Of one exact point of each piece of a shape that meets no face."""
-    verdicts = {_VERDICTS[cell_set(mesh).wound_side(point)] for point in piece_points(shape)}
-    return MEET if MEET in verdicts else GUESSED if GUESSED in verdicts else APART
+def _exact_verdict(mesh: Complex, points: Iterable[Any]) -> tuple[int, Any]:
+    """Of some exact points that are on no face: the verdict on whether any is inside, and that point."""
+    found: tuple[int, Any] = APART, 0.0
+    for point in points:
+        if (verdict := _VERDICTS[cell_set(mesh).wound_side(point)]) != APART:
+            found = verdict, floats(point)
+        if verdict == MEET:
+            break
+    return found
 
 
-def _held_points(pairs: Pairs, options: Options, wants_points: bool) -> tuple[Array, Array]:
+def _held_points(pairs: Pairs, options: Options) -> tuple[Array, Array]:
     """For shapes b that meet no face of the open solid a: whether a point of each is inside, and that point."""
     if is_ball(pairs.b) and type(centres := centres_of(pairs.b)) is Point:
         places = np.broadcast_to(centres.position, (*pairs.batch_shape, 3)).reshape(-1, 3)
         return _point_verdicts(Pairs(pairs.a, centres), options.workers), places
     found, places = np.full(pairs.size, APART, dtype=np.int8), np.zeros((pairs.size, 3))
     for rows, points, verdicts in sampled(pairs, options.workers, with_radius=False):
-        ranks = np.select([verdicts == MEET, verdicts == GUESSED, verdicts == FAILED], [3, 2, 1])
-        # A convex shape is in one piece, so any point that is decided speaks for one that is not.
-        if not isinstance(pairs.b, Complex):
-            ranks[(ranks == 1) & (verdicts == APART).any(axis=1, keepdims=True)] = -1
+        ranks = np.select([verdicts == MEET, verdicts == FAILED, verdicts == GUESSED], [3, 2, 1])
         best = np.arange(len(rows)), ranks.argmax(axis=1)
         found[rows], places[rows] = verdicts[best], points[best]
-    for row in np.flatnonzero(found == FAILED).tolist():
-        mesh, shape = pairs.at(row)
-        found[row] = _exact_verdict(mesh, shape)
-        if wants_points and found[row] != APART:
-            places[row] = floats(next(point for point in piece_points(shape) if cell_set(mesh).encloses(point)))
+        # Through a hole a shape may be inside at one point and outside at another, so each must be decided.
+        for k in np.flatnonzero(found[rows] == FAILED).tolist():
+            mesh, shape = pairs.at(row := rows[k])
+            found[row], places[row] = _exact_verdict(mesh, _exact_samples(shape, points[k], verdicts[k] != APART))
     return found, places
+
+
+def _exact_samples(shape: Any, points: Array, is_wanted: Array) -> Iterator[Any]:
+    """Exact points of one shape, for some of those that were sampled."""
+    if isinstance(shape, Complex):
+        cells = cell_set(shape)
+        yield from rationals(cells.exact_points(cells.facts["outermost"][is_wanted])).tolist()
+        return
+    for point in np.nan_to_num(points[is_wanted]):
+        ends = _nearest(shape, point) if len(points) > 1 else None
+        yield from piece_points(shape) if ends is None else [rationals(ends[0]).tolist()]
+
+
+def _nearest(shape: Any, point: Array) -> Any:
+    return ask("distance", shape, Point(fractions(point)), Options(exact=True)).exact_points
 
 
 def _exactly(shape: Any, point: Array) -> Array:
     """An exact point of one shape, for a rounded one."""
-    ends = ask("distance", shape, Point(fractions(point)), Options(exact=True)).exact_points
-    return rationals(point if ends is None else ends[0])
+    return rationals(point if (ends := _nearest(shape, point)) is None else ends[0])
 
 
 def sampled(pairs: Pairs, workers: int | None, with_radius: bool) -> Iterator[tuple[Array, Array, Array]]:
     """For some pairs at a time: their places, k points of each b, and the (n, k) verdicts of a on those."""
-    cells, start, step = cell_set(pairs.a), 0, 1 if isinstance(pairs.b, Complex) else _POINTS // 64
+    from geomq.kernels.bvh.obb_tree import LEAST
+
+    start, step = 0, 1 if isinstance(pairs.b, Complex) else _POINTS // 64
     while len(rows := np.arange(start, min(start + step, pairs.size))):
         shape = pairs.at(rows)[1]
         with np.errstate(all="ignore"):
             points, sizes = _vertices(shape) if isinstance(shape, Complex) else _corners(shape, with_radius)
-            points = np.broadcast_to(points, (len(rows), *points.shape[-2:]))
-            blurs = _OF_SIZE * np.asarray(sizes)[..., None] + _OF_PLACE * np.abs(points).max(axis=-1) + 2.0**-1000
-        count = points.shape[1]
-        shapes = np.atleast_1d(pairs.numbers(pairs.a, rows)).repeat(count) if pairs.a.batch_shape else None
-        flat = np.ascontiguousarray(np.nan_to_num(points)).reshape(-1, 3)
-        if count:
-            verdicts = _compiled_verdicts(cells, shapes, flat, len(flat), workers, blurs.ravel())
-            yield rows, points, verdicts.reshape(len(rows), count)
+        points, sizes = np.broadcast_to(points, (len(rows), *points.shape[-2:])), np.broadcast_to(sizes, len(rows))
+        if count := points.shape[1]:
+            verdicts = _sample_verdicts(pairs, rows, points, sizes, workers)
+            if count > 1 and not (with_radius or isinstance(shape, Complex)) and (verdicts == FAILED).any():
+                # Corners rest on faces. A convex shape has points beside them that are clear.
+                units = cell_set(pairs.a).poses[..., LEAST].ravel()[pairs.numbers(pairs.a, rows)]
+                is_retried = (verdicts == FAILED) & (sizes / _LARGEST < units)[:, None]
+                with np.errstate(all="ignore"):
+                    spokes = points - points[:, :1]
+                    inwards = _INWARDS * (spokes.mean(axis=1, keepdims=True) - spokes)
+                    points = np.where(is_retried[..., None], points + inwards, points)
+                some = np.flatnonzero(is_retried.any(axis=1))
+                verdicts[some] = _sample_verdicts(pairs, rows[some], points[some], sizes[some], workers)
+            yield rows, points, verdicts
         start, step = start + step, max(_POINTS // max(count, 1), 1)
+
+
+def _sample_verdicts(pairs: Pairs, rows: Array, points: Array, sizes: Array, workers: int | None) -> Array:
+    """Of a on (n, k) points that are rounded."""
+    with np.errstate(all="ignore"):
+        blurs = _OF_SIZE * sizes[:, None] + _OF_PLACE * np.abs(points).max(axis=-1) + 2.0**-1000
+    shapes = np.atleast_1d(pairs.numbers(pairs.a, rows)).repeat(points.shape[1]) if pairs.a.batch_shape else None
+    flat = np.ascontiguousarray(np.nan_to_num(points)).reshape(-1, 3)
+    return _compiled_verdicts(cell_set(pairs.a), shapes, flat, len(flat), workers, blurs.ravel()).reshape(blurs.shape)
 
 
 def _vertices(shape: Complex) -> tuple[Array, Array]:

@@ -189,6 +189,47 @@ def test_every_query_sees_the_inside(inner, exact):
     assert scene.colliding_pairs() == []
 
 
+@pytest.mark.parametrize("height", [6, 2.0**44])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_corner_within_a_rounding_of_a_face_is_judged_too(height, side):
+    foot = -1 + side * 2.0**-50
+    ends = [[0, 0, foot], [0, 0, side * height]]
+    rods = gq.Segment(*ends), gq.Polyline(ends[::-1]), gq.Capsule(*ends, 0), gq.Triangle([*ends, [0.5, 0, foot]])
+    along = gq.Segment([1 - side * 2.0**-50, 0, 0], [1 - side * 2.0**-50, 0, height])  # no point beside it is clear
+    for rod in *rods, along:
+        result = gq.query(BIN, rod)
+        assert result.intersects == gq.intersects(rod, BIN) == (side > 0) and result.certain
+        assert side < 0 or (result.distance == 0 and gq.contains(BIN, gq.Point(result.point_a)))
+
+
+def test_bounds_that_rest_on_a_tie_say_so():
+    result = gq.query(BIN.at(motion(3, [0, 0, -1])), gq.Sphere([0, 0, 1e-15], 2), "penetration")
+    assert result.upper < -2 and "taken as inside" in result.assumptions[-1]  # the centre is outside, so it is -1
+    assert gq.query(BIN, gq.Point([0, 0, 0.5]), "penetration").assumptions == BIN.assumptions
+
+
+def test_the_ends_of_the_range_of_floats_prove_nothing_false():
+    above = gq.query(gq.Mesh(CORNERS - [0, 0, 1], WALLS, solid=True), gq.Point([0, 0, Fraction(1, 2**1100)]))
+    assert not (above.intersects and above.certain)
+    speck = gq.Mesh([[1e300, 0, 0], [1e300, 1e-20, 0], [1e300, 0, 1e-20]], [[0, 1, 2]], solid=True)
+    assert not gq.intersects(speck, gq.Point([0, 0, 0]))
+    unit = Fraction(1, 3 * 2**1080)
+    tiny = gq.Mesh(CORNERS.astype(int).astype(object) * unit, WALLS, solid=True)
+    result = gq.query(tiny, gq.Point([[0, 0, unit * 9 / 10], [0, 0, unit * 11 / 10]]), "containment")
+    assert result.contains.tolist() == [True, False] and result.certain.all()
+
+
+def test_a_hole_may_be_far_smaller_than_its_distance():
+    turns = np.arange(64) * np.pi / 32
+    rim = np.column_stack([np.ones(64), 2.0**-600 * np.cos(turns), 2.0**-600 * np.sin(turns)])
+    rings = [rim, *(np.column_stack([np.full(64, x), np.cos(turns), np.sin(turns)]) for x in (1, -1))]
+    own, following = np.arange(64), np.roll(np.arange(64), -1)
+    bands = [np.column_stack(x) for x in ((own, following, following + 64), (own, following + 64, own + 64))]
+    faces = [*bands, *(band + 64 for band in bands), np.column_stack([own + 128, following + 128, own * 0 + 192])]
+    can = gq.Mesh(np.vstack([*rings, [-1, 0, 0]]), np.vstack(faces), solid=True)
+    assert gq.contains(can, gq.Point([[0, 0, 0], [0.5, 0.9, 0.9]])).tolist() == [True, False]
+
+
 def test_a_hole_has_no_lid():
     assert gq.distance(BIN, gq.Point([0, 0, 2])) == pytest.approx(2**0.5)
     assert gq.signed_distance(BIN, gq.Sphere([0, 0, 0.5], 0.25)) == pytest.approx(-1.25)

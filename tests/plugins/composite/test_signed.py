@@ -112,6 +112,15 @@ def test_only_a_way_out_that_ends_inside_is_noted():
     assert gq.intersects(cubes, gq.Sphere([1.25, 0, 0], [0.25, 0.125]), -0.5).tolist() == [True, False]
 
 
+def test_a_margin_below_the_tolerance_is_not_decided_by_the_parts_alone():
+    pair = gq.Compound(gq.Box.from_bounds([[0, 0], [1, 0]], [[1, 1], [3, 1]]))
+    seam = gq.query(pair, gq.Sphere([1, 1 - 2.0**-40], 2.0**-42), "intersection", margin=-(2.0**-41))
+    assert seam.intersects or "inner face" in seam.assumptions[0]
+    for ball in gq.Point([[1, 1], [0.5, 1]]), gq.Sphere([1, 1], Fraction(1, 2**42)):
+        resting = gq.query(pair, ball, "intersection", margin=-(2.0**-41))
+        assert not (np.any(resting.intersects) or resting.assumptions)
+
+
 def test_a_plugins_shape_of_thick_parts_has_depths():
     centres = np.random.default_rng(0).normal(size=(300, 3)) * 9
     beads = Beads(centres, np.full(300, 0.25))
