@@ -126,8 +126,7 @@ REMOVALS = [
     ),
     *_in(
         "kernels/bvh/nearest_cell.py",
-        ("a box's excess", "_SINGLE_ERROR = 2.0**-20", "_SINGLE_ERROR = -(2.0**-20)", "tie_within_a_single"),
-        ("a point in singles", "2.0**-24 * one_norm(near)", "0.0 * one_norm(near)", "tie_within_a_single"),
+        ("a box's excess, turned inward", "_ERROR = 2.0**-20", "_ERROR = -(2.0**-20)", "tie_within_a_single"),
     ),
     *_in(
         "kernels/bvh/overlap.py",
