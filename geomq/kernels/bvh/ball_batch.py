@@ -51,8 +51,8 @@ _ALL_INSIDE = -1
 _CHUNK, _STEPS, _AHEAD = 8192, 2**20, 8
 # A ray mostly meets a few of the leaves, but may meet all. So many of them count as a step.
 _LEAVES_A_STEP = 64
-# Fewer balls are not worth sorting.
-_MANY = 512
+# Fewer balls are not worth sorting. Nor are any for a surface of fewer leaves, which stay in the cache.
+_MANY, _MANY_LEAVES = 512, 256
 
 
 class Searched(NamedTuple):
@@ -104,7 +104,9 @@ def measure_balls(
 
         run_chunks(task, len(chosen), _CHUNK, workers)
 
-    if total >= _MANY and shape.poses.ndim == 1 and places.shape[:-1] == batch:
+    _, leaves, *_ = shape.tree
+    is_worth_sorting = total >= _MANY and (shape.rule or len(leaves) >= _MANY_LEAVES)
+    if is_worth_sorting and shape.poses.ndim == 1 and places.shape[:-1] == batch:
         start = HEADER if width == _ROW else 0
         run(shape.rule, coherent_order(places.reshape(total, width)[:, start : start + dim]))
     else:

@@ -19,6 +19,7 @@ from geomq.kernels.solids.states import BARE, CROWDED, CUT, HIDDEN, HOLDS, MEETS
 from geomq.plugins.composite.boundary import bare_cells, face_states, is_screened, known_boundary
 from geomq.plugins.composite.listing import CELLS, in_groups, listed
 from geomq.plugins.composite.normals import across, unit
+from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.strays import shown_outside
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
@@ -79,6 +80,8 @@ def _near(pairs: Pairs, margin: float, most: int, options: Options) -> Array:
 def meeting_sets(pairs: Pairs, options: Options, question: Question) -> Table | None:
     """The verdicts of cells against bounded convex sets, FAILED where another search must tell. Else None."""
     margin = float_above(question.margin)
+    if is_ball(pairs.b):  # its own search is quicker
+        return None
     if not (pairs.batch_shape and 0 <= margin == question.margin and _is_taken(pairs, options)):
         return None
     from geomq.kernels.rays.locate import OUTSIDE
