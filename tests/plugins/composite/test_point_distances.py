@@ -141,6 +141,18 @@ def test_vertices_and_points_in_fractions(offset):
         assert mpq(found.lower[k]) ** 2 <= square <= mpq(found.upper[k]) ** 2 and found.intersects[k] == (not square)
 
 
+@pytest.mark.parametrize("offset", [0, 10**12])
+def test_the_sides_of_a_solid_in_fractions(offset):
+    corner = offset + Fraction(1, 3)
+    cube = gq.Mesh(CUBE.vertices.astype(int).astype(object) + corner, CUBE.faces)
+    depths = [Fraction(1, 7), Fraction(1, 10**9), 0, -Fraction(1, 10**9)]
+    found = gq.query(
+        cube, gq.Point(np.array([[depth, Fraction(1, 2), Fraction(1, 3)] for depth in depths]) + corner), "penetration"
+    )
+    assert all(found.lower[k] <= -depth <= found.upper[k] for k, depth in enumerate(depths))
+    assert found.normal == pytest.approx(np.tile([-1, 0, 0], (4, 1))) and not found.fallback.any()
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_cloud_gives_its_own_points(dim):
     rng = np.random.default_rng(0)
