@@ -24,6 +24,7 @@ SUITES = [
     "rays",
     "trees",
     "solids",
+    "voxels",
     "polygons",
     "compounds",
     "scenes",

@@ -61,13 +61,26 @@ def distances(a: gq.Shape, b: gq.Shape, signed: bool = False) -> Callable[[], li
     return run
 
 
-def mesh_distances(vertices: np.ndarray, faces: np.ndarray, poses: np.ndarray) -> Callable[[], list[float]]:
-    """A run that asks coal for the distance of a mesh's surface to itself at each pose."""
+def tree(vertices: np.ndarray, faces: np.ndarray) -> Any:
     model = coal.BVHModelOBBRSS()
     model.beginModel(len(faces), len(vertices))
     model.addVertices(np.array(vertices))
     model.addTriangles(np.array(faces, dtype=np.int64))
     model.endModel()
+    return model
+
+
+def mesh_collisions(vertices: np.ndarray, faces: np.ndarray, shape: Any, places: np.ndarray) -> Callable[[], list[int]]:
+    """A run that asks coal whether a mesh's surface meets a shape at each place."""
+    model, still, moved = tree(vertices, faces), coal.Transform3s(), [pose(np.eye(3), place) for place in places]
+    request, result = coal.CollisionRequest(), coal.CollisionResult()
+    request.enable_contact = False
+    return lambda: [result.clear() or coal.collide(model, still, shape, at, request, result) for at in moved]
+
+
+def mesh_distances(vertices: np.ndarray, faces: np.ndarray, poses: np.ndarray) -> Callable[[], list[float]]:
+    """A run that asks coal for the distance of a mesh's surface to itself at each pose."""
+    model = tree(vertices, faces)
     still, moved = coal.Transform3s(), [pose(matrix[:3, :3], matrix[:3, 3]) for matrix in poses]
     request, result = coal.DistanceRequest(), coal.DistanceResult()
     request.enable_signed_distance = False

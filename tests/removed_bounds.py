@@ -226,6 +226,14 @@ REMOVALS = [
         ("polynomial value", "2.0**-103 * size", "0.0", "keeps_a_planted_root"),
         ("polynomial gradient", "2.0**-50 * change", "0.0", "gradient_cancels"),
     ),
+    *_in(
+        "kernels/solids/screen.py",
+        ("a cell's plane against a set", "slack = SLOP * (", "slack = 0.0 * (", "flush_but_for_rounding"),
+        ("a set's own point", "return own, (error", "return own, 0.0 * own[0] and (error", "a_rounding_off_a_face"),
+        ("a set's box under a pose", "(2.0 * skew * row[SIZE] +", "(0.0 +", "not_quite_rigid"),
+        ("leaves of fractions", "2.0**53 * (tree.blur", "0.0 * (tree.blur", "for_its_nearest_floats"),
+    ),
+    *_in("kernels/solids/forms.py", ("rough corners", "3, 2.0**-47", "3, 0.0", "under_the_pose_of_the_mesh")),
     *_in("solvers/bernstein/duals.py", ("dual bound", "count * 2.0**-52 * size", "0.0", "multipliers_that_cancel")),
 ]
 TESTS = (
@@ -241,6 +249,7 @@ TESTS = (
     "plugins/composite/test_posed_composites.py",
     "plugins/composite/test_open_meshes.py",
     "plugins/composite/test_signed.py",
+    "plugins/composite/test_small_sets.py",
     "plugins/rays/test_convex.py",
     "plugins/rays/test_unions.py",
     "plugins/rays/test_cells.py",

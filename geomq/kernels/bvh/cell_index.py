@@ -68,9 +68,9 @@ class CellIndex:
         return self._run(component_starts, self._merged(), len(self._vertices))
 
     @Once
-    def may_be_joined(self) -> bool:
-        """Whether bodies share an edge, or have boxes that meet. One body that passes through itself goes unnoticed."""
-        return self.closure.is_crowded or self._run(lambda: have_meeting_boxes(self._merged(), self._points))
+    def has_near_bodies(self) -> bool:
+        """Whether the boxes of two connected components may meet."""
+        return self._run(lambda: have_meeting_boxes(self._merged(), self._points))
 
     @Once
     def _grouped(self) -> tuple[Array, Grouping, Array]:

@@ -50,7 +50,8 @@ class Screened(NamedTuple):
     verdicts: Array
     sides: Array  # where a point of each convex set lies
     found: Array  # a point outside if it is not held, and otherwise a box in the cells' coordinates
-    faces: Array  # a cell that it may meet, if that is in question
+    counts: Array  # 1 where a cell is in question
+    faces: Array  # that cell, if the set meets it or may
 
 
 def boundary_of(tree: WideTree, rule: int, vertices: Array, count: int) -> Boundary | None:
@@ -153,7 +154,7 @@ def screen_batch(
         screen(*given, asked, margin, most, i, verdicts[i:j], found[i:j], counts[i:j], faces[i:j])
 
     run_chunks(task, total, _chunk(rows, most), workers, long=most > FEW_CELLS)
-    return Screened(verdicts[:, 0], verdicts[:, 1], found, np.where(counts > 0, faces, -1))
+    return Screened(verdicts[:, 0], verdicts[:, 1], found, counts, faces)
 
 
 def _chunk(rows: Array, most: int) -> int:

@@ -24,7 +24,7 @@ from geomq.kernels.solids.rings import (
     space_of,
     start_ring,
 )
-from geomq.kernels.solids.states import BARE, CUT, HIDDEN, NO_AREA, UNSEEN
+from geomq.kernels.solids.states import BARE, CUT, HIDDEN, NO_AREA, SCORED, UNSEEN
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, pointer, stack
 
@@ -57,7 +57,7 @@ def list_neighbours(space: Space, place: int) -> None:
         is_flat = low[i] == high[i]
         box[i] = low[i] if is_flat else np.nextafter(low[i], math.inf)
         box[3 + i] = high[i] if is_flat else np.nextafter(high[i], -math.inf)
-    list_cutters(space, load(box, 0), load(box, 3))
+    list_cutters(space, load(box, 0), load(box, 3), place)
 
 
 @jit(inline=False)
@@ -84,7 +84,10 @@ def state_of(space: Space, place: int, at: int, states: Pointer) -> int:
         if start_cell(space, place, at):
             list_neighbours(space, place)
             level, _, passed = next_bare_piece(space)
-            state = HIDDEN if level < 0 else CUT if level or passed else BARE
+            state = HIDDEN if level < 0 else CUT if passed else SCORED if level else BARE
+            while state == SCORED and level > 0:
+                level, _, passed = next_bare_piece(space)
+                state = CUT if passed else SCORED
         if space.cutters[IS_FULL]:
             return UNSEEN
         states[face] = state

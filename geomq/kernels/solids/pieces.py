@@ -2,7 +2,7 @@
 
 import math
 
-from geomq.arithmetic.vectors import Vec, along, times
+from geomq.arithmetic.vectors import Vec, add, along, sub, times
 from geomq.kernels.bvh.wide_tree import WideCells
 from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import TINY, Line, axes_for, ordered
@@ -42,34 +42,43 @@ from geomq.kernels.solids.rings import (
     split,
 )
 from geomq.runtime.jit import jit
-from geomq.runtime.pointers import Pointer, stack
+from geomq.runtime.pointers import Pointer, advance, stack
 from geomq.runtime.singles import lane
 
 _UNCLEAR = 2
 
 
 @jit(inline=False)
-def list_cutters(space: Space, low: Vec, high: Vec) -> None:
-    """List the cells that may meet the first ring within a box."""
-    walk, count, (least, most, _) = stack(WALK), 0, ring_bounds(space.pool, space.rings)
+def list_cutters(space: Space, low: Vec, high: Vec, own: int) -> None:
+    """List the cells but its `own` that may meet the first ring within a box. Those that may cover it come first."""
+    walk, listed, count, large = stack(WALK), advance(space.cutters, FIRST_CUTTER), 0, 0
+    least, most, error = ring_bounds(space.pool, space.rings)
+    inner_low, inner_high = add(least, times((error, error, error), 2.0)), sub(most, times((error, error, error), 2.0))
     begin(space.tree, highest(low, least), lowest(high, most), walk)
     while True:
         place = next_cell(space.tree, walk)
         if place < 0:
             break
+        if place == own:
+            continue
         if count == space.most_cutters:
             space.cutters[IS_FULL] = 1
             break
-        space.cutters[FIRST_CUTTER + count] = place
+        listed[count] = place
+        if not _misses(space, place, inner_high, inner_low):
+            listed[count], listed[large] = listed[large], place
+            large += 1
         count += 1
     space.cutters[CUTTERS] = count
 
 
-@jit
+@jit(inline=False)
 def _misses(space: Space, place: int, low: Vec, high: Vec) -> bool:
+    """Whether a cell ends below `low` or starts above `high`, along some axis."""
     p, q, r = corner(space.tree, place, 0), corner(space.tree, place, 1), corner(space.tree, place, 2)
-    least, most = highest(lowest(lowest(p, q), r), low), lowest(highest(highest(p, q), r), high)
-    return (least[0] > most[0]) | (least[1] > most[1]) | (least[2] > most[2])
+    least, most = lowest(lowest(p, q), r), highest(highest(p, q), r)
+    is_below = (most[0] < low[0]) | (most[1] < low[1]) | (most[2] < low[2])
+    return is_below | (least[0] > high[0]) | (least[1] > high[1]) | (least[2] > high[2])
 
 
 @jit(inline=False)

@@ -34,7 +34,7 @@ from geomq.kernels.solids.rings import (
     split,
     start_ring,
 )
-from geomq.kernels.solids.states import BARE, CROWDED, HIDDEN, UNSEEN
+from geomq.kernels.solids.states import CROWDED, CUT, HIDDEN, UNSEEN
 from geomq.programs.descriptions.layout import APART, FAILED, FRAME, MEET
 from geomq.runtime.jit import BOOL, INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack
@@ -87,7 +87,7 @@ def _leaves(space: Space, at: int, corners: int, found: Pointer) -> bool:
         pull_back(pool, plane)
     for k in range(corners):
         meet(pool, at + k, at + PLANE, at + SIDES + k, at + SIDES + ((k + 2) % 3 if corners == 3 else 2), space.unit)
-    list_cutters(space, load(found, 0), load(found, 3))
+    list_cutters(space, load(found, 0), load(found, 3), -1)
     while True:
         level = next_piece(space, corners == 3, True)
         if level < 0:
@@ -132,7 +132,7 @@ def _enters(space: Space, place: int, shape: _Polytope, states: Pointer, found: 
             return False
         _clip(space, place, shape, False)
     level, axis = 0, steepest(form(space.pool, cell + PLANE))
-    if state != BARE:
+    if state == CUT:
         list_neighbours(space, place)
         level = next_bare_piece(space)[0]
     if level >= 0:

@@ -17,7 +17,7 @@ from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.gjk.support import curved_3d, flat_3d
 from geomq.kernels.goal import Goal
-from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, locate
+from geomq.kernels.rays.locate import INSIDE, OUTSIDE, PARITY, UNKNOWN, locate
 from geomq.kernels.solids.nearby import WALK, begin, corner, next_cell
 from geomq.kernels.solids.states import CROWDED, HOLDS, MEETS, NEAR
 from geomq.programs.descriptions import layout
@@ -147,7 +147,8 @@ def _sticks_out(scene: _Scene, start: Vec, normal: Vec, inner: Vec, witness: Poi
 def _judge(scene: _Scene, asked: int, margin: float, most: int, found: Pointer, faces: Pointer) -> tuple[int, int, int]:
     """The verdict, where a point of the set lies, and how many cells are listed in `faces`.
 
-    `found` gets a point outside if the set is not held, and otherwise its box.
+    `found` gets a point outside if the set is not held, and otherwise its box. Under a rule that crossings do not
+    decide, the set is taken to have a point inside, which the caller must check.
     """
     tree, pose, row = scene.tree, scene.pose, scene.row
     offset = sub(load(pose, ANCHOR), load(row, HEADER))
@@ -156,19 +157,22 @@ def _judge(scene: _Scene, asked: int, margin: float, most: int, found: Pointer, 
         return FAILED, UNKNOWN, 0
     inner = _inner_point(row, scene.dim)
     own, error = _own_point(scene, inner)
-    is_placed = asked == HOLDS or (asked == MEETS and scene.rule != 0)
-    where = locate(tree, scene.rule, scene.dim, own, error) if is_placed else UNKNOWN
+    is_closed, where = 0 < scene.rule <= PARITY, INSIDE if scene.rule > PARITY else UNKNOWN
+    if where == UNKNOWN and (asked == HOLDS or (asked == MEETS and is_closed)):
+        where = locate(tree, scene.rule, scene.dim, own, error)
     if where == OUTSIDE and asked == HOLDS:
         store(found, 0, add(load(row, HEADER), inner))
         return APART, where, 0
     if where == INSIDE and asked == MEETS:
         return MEET, where, 0
-    _bound(scene, inner, own, error, margin, found)
+    _bound(scene, inner, own, error + tree.blur, margin, found)
     walk, cell, record = stack(WALK), stack(_CELL_ROW), stack(RECORD)
     clear(cell, HEADER)
-    cell[SIZE], cell[layout.DIAMETER], cell[VERTICES] = pose[POSED_SIZE], pose[DIAMETER], 3.0
+    # The leaves of vertices that are fractions are off by the blur, which the allowance for packing is made to cover.
+    size = pose[POSED_SIZE] + 2.0**53 * (tree.blur / scene.unit) * pose[MOST]
+    cell[SIZE], cell[layout.DIAMETER], cell[VERTICES] = size, pose[DIAMETER], 3.0
     store(cell, HEADER, load(pose, ANCHOR))
-    slack = SLOP * (one_norm(offset) + pose[POSED_SIZE] + row[SIZE] + margin)
+    slack = SLOP * (one_norm(offset) + size + row[SIZE] + margin)
     reach, seen, count, tries = row[RADIUS] + margin, 0, 0, 0
     begin(tree, load(found, 0), load(found, 3), walk)
     while True:
@@ -194,16 +198,14 @@ def _judge(scene: _Scene, asked: int, margin: float, most: int, found: Pointer, 
         if verdict == APART:
             continue
         if asked == MEETS:
-            if verdict == MEET:
-                return MEET, where, 0
             faces[0] = tree.faces[place]
-            return UNDECIDED, where, 1
+            return MEET if verdict == MEET else UNDECIDED, where, 1
         count, tries = 1, tries + (verdict == MEET)
-        if verdict == MEET and scene.rule:
+        if verdict == MEET and is_closed:
             normal = times(normal, math.copysign(1.0, top - dot(normal, inner)))
             if _sticks_out(scene, sub(load(record, POINT_A), load(row, HEADER)), normal, inner, found):
                 return APART, where, 0
-        if tries == _TRIES:
+        if tries == (_TRIES if is_closed else 1):
             break
     if count or asked == NEAR or (where == UNKNOWN and scene.rule):
         return UNDECIDED, where, count

@@ -7,21 +7,14 @@ import numpy as np
 from geomq.arithmetic.rational import Array, fractions, rationals
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.solids.states import UNSEEN
+from geomq.kernels.solids.states import BARE, SCORED, UNSEEN
 from geomq.plugins.composite.cutting import Steps, beside, clipped, cut, middle
 from geomq.plugins.composite.listing import near_cells
 from geomq.plugins.composite.walls import complex_of
-from geomq.primitives.cell_set import CellSet
+from geomq.primitives.cell_set import GENERALIZED, CellSet
 from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.factored import Exact
-
-
-def is_screened(cells: CellSet) -> bool:
-    """Whether the kernels for convex sets take these cells: they are floats, and only crossing one changes sides."""
-    from geomq.kernels.rays.locate import PARITY
-
-    return cells.vertices.dtype != object and cells.rule <= PARITY
 
 
 def known_boundary(cells: CellSet) -> Any:
@@ -29,7 +22,7 @@ def known_boundary(cells: CellSet) -> Any:
     if (key := ("boundary", cells.rule)) not in cells.facts:
         from geomq.kernels.solids.batch import boundary_of
 
-        is_taken = is_screened(cells) and cells.cells.shape[1] == cells.dim
+        is_taken = cells.vertices.dtype != object and cells.rule != GENERALIZED and cells.cells.shape[1] == cells.dim
         made = boundary_of(cells.wide, cells.rule, cells.vertices, len(cells.cells)) if is_taken else None
         cells.facts.setdefault(key, made)
     return cells.facts[key]
@@ -43,8 +36,13 @@ def face_states(shape: Any, faces: Array, workers: int | None) -> Array:
     return np.full(len(faces), UNSEEN) if boundary is None else states_of(boundary, faces, workers)
 
 
+def is_bare(states: Any) -> Any:
+    """Whether cells in these states are wholly on the boundary."""
+    return (states == BARE) | (states == SCORED)
+
+
 def bare_rings(shape: Complex, faces: Array) -> list[list[list[Exact]]] | None:
-    """For each of some cells that are CUT, its pieces on the boundary, before the pose. None if there are too many."""
+    """The pieces of each of some cells that are on the boundary, before the pose. None if there are too many."""
     from geomq.kernels.solids.batch import rings_of
 
     boundary = known_boundary(cell_set(shape))
@@ -64,10 +62,15 @@ def cells_of_rings(rings: list[list[Exact]], dim: int) -> tuple[Complex, Array]:
 
 def bare_cells(shape: Complex, faces: Array) -> tuple[Complex, Array] | None:
     """Those pieces as a surface, and the face that each of its cells is from."""
+    facts = cell_set(shape).facts
+    if (kept := facts.get("last bare cells")) and np.array_equal(kept[0], faces):  # a caller often asks again
+        return kept[1]
     if (rings := bare_rings(shape, faces)) is None:
         return None
     cells, owners = cells_of_rings([ring for own in rings for ring in own], shape.dim)
-    return cells, faces.repeat([len(own) for own in rings])[owners]
+    made = cells, faces.repeat([len(own) for own in rings])[owners]
+    facts["last bare cells"] = faces, made
+    return made
 
 
 def bare_in_rationals(a: Any, walls: Complex, face: int, box: Array | None, options: Options) -> list[list[Exact]]:

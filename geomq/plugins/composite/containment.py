@@ -12,8 +12,8 @@ from geomq.core.distance_programs import Question, nearest
 from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.solids.states import BARE, CUT, HIDDEN, UNSEEN
-from geomq.plugins.composite.boundary import bare_in_rationals, bare_rings, cells_of_rings, face_states
+from geomq.kernels.solids.states import BARE, HIDDEN, UNSEEN
+from geomq.plugins.composite.boundary import bare_in_rationals, bare_rings, cells_of_rings, face_states, is_bare
 from geomq.plugins.composite.cutting import Steps, beside, cut, middle
 from geomq.plugins.composite.descent import near_parts
 from geomq.plugins.composite.listing import near_cells, pieces
@@ -127,7 +127,7 @@ def _outside(a: Any, points: list[Exact], options: Options) -> Array | None:
 
 
 def _solid_outside(
-    a: Any, walls: Complex, b: Any, options: Options, is_bare: bool = False
+    a: Any, walls: Complex, b: Any, options: Options, are_bare: bool = False
 ) -> tuple[Doubt, Array | None]:
     """A convex b with an interior, one point of which is in a, is inside unless a's boundary enters that interior.
 
@@ -152,7 +152,7 @@ def _solid_outside(
             in_a, in_b = (ask("intersection", shape, tries, quickly).intersects for shape in (a, b))
             if (beyond := in_b & ~in_a).any():
                 return Doubt.NONE, tries.position[beyond.argmax()]
-        if not (is_bare or state == BARE):
+        if not (are_bare or is_bare(state)):
             if rings := _bare_rings(a, walls, int(cells[k, 0]), state, b, options):
                 own, point = _solid_outside(a, cells_of_rings(rings, a.dim)[0], b, options, True)
                 if point is not None:
@@ -176,7 +176,7 @@ def _states(a: Any, walls: Complex, faces: Array, options: Options) -> Array:
 
 def _bare_rings(a: Any, walls: Complex, face: int, state: int, b: Any, options: Options) -> list[list[Exact]]:
     """A wall's pieces on a's boundary, in the world: at least those that b may meet."""
-    if state != CUT or (rings := bare_rings(walls, np.array([face]))) is None:
+    if state == UNSEEN or (rings := bare_rings(walls, np.array([face]))) is None:
         box = bounds_of(b) if has_cells(b) else b.description.bounds()
         return bare_in_rationals(a, walls, face, np.array(box), options)
     if cell_set(walls).pose is None:
@@ -282,7 +282,7 @@ def _cavity(a: Any, walls: Complex, b: Any, shell: Any, options: Options) -> Arr
     if (point := shown_by(rationals(own[cells[is_whole & (states < HIDDEN)]]).tolist())) is not None:
         return point
     # Between bodies that overlap, only a piece of a cell may face the cavity.
-    rest = np.flatnonzero((states == CUT) | (states == UNSEEN))
+    rest = np.flatnonzero((states != BARE) & (states < HIDDEN))
     if not (rims := [ring for k in rest for ring in _bare_rings(a, walls, int(near[k]), states[k], b, options)]):
         return None
     is_in_b = ask("intersection", b, Point(fractions(list(map(middle, rims)))), quickly).intersects

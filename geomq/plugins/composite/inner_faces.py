@@ -1,6 +1,6 @@
 """The depth of a point in a solid whose bodies touch or overlap, where the nearest face may be an inner one.
 
-A shape whose topology shows such bodies has its depths measured to the boundary of their union. Any other is not
+A shape that plainly has such bodies has its depths measured to the boundary of their union. Any other is not
 searched for inner faces until a result's assumptions are read.
 """
 
@@ -14,45 +14,21 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.solids.states import BARE, CUT, HIDDEN, UNSEEN
-from geomq.plugins.composite.boundary import bare_cells, face_states, known_boundary
+from geomq.kernels.solids.states import UNSEEN
+from geomq.plugins.composite.boundary import face_states, is_bare
 from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.normals import across
+from geomq.plugins.composite.skin import has_joined_bodies, is_inner, skin_of
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, Mesh, Polyline, cell_set, posed_like, surface_of
+from geomq.primitives.meshes import Complex, cell_set, surface_of
 from geomq.programs.descriptions.layout import APART, LOWER, MEET, POINTS, UPPER
 
 INNER_FACE = (
     "a depth is measured to a face that lies, at least in part, between bodies that touch or overlap; "
     "the depth in their union may be greater"
 )
-# Faces whose pieces take some seconds to write out in fractions.
-_MOST_CUT = 2**14
 _QUICKLY = Options(value_only=True)
-
-
-def has_joined_bodies(shape: Any) -> bool:
-    """Whether a shape's depths are measured to the boundary of its union."""
-    if not isinstance(shape, Complex) or not (cells := cell_set(shape)).rule or cells.chain is not None:
-        return False
-    return cells.derived.may_be_joined and known_boundary(cells) is not None and cells.facts.get("skin", 1) is not None
-
-
-def _skin(shape: Complex, workers: int | None) -> list[tuple[Complex, Array]] | None:
-    """The boundary as surfaces under the shape's poses, with the face of each cell. None if it is too intricate."""
-    cells = cell_set(shape)
-    if "skin" not in cells.facts:
-        states = face_states(shape, np.arange(len(cells.cells)), workers)
-        whole, cut, parts = np.flatnonzero(states == BARE), np.flatnonzero(states == CUT), list[Any]()
-        if len(whole):
-            given = cells.vertices, cells.cells[whole]
-            parts.append((Mesh(*given, solid=False) if shape.dim == 3 else Polyline(*given), whole))
-        if len(cut):  # apart, so that the whole faces stay floats
-            parts.append(bare_cells(shape, cut) if len(cut) <= _MOST_CUT else None)
-        cells.facts.setdefault("skin", parts if all(parts) and UNSEEN not in states else None)
-    skin = cells.facts["skin"]
-    return skin and [(posed_like(part, shape), faces) for part, faces in skin]
 
 
 def search_depths(pairs: Pairs, options: Options, question: Question, kept: int) -> Table:
@@ -63,10 +39,10 @@ def search_depths(pairs: Pairs, options: Options, question: Question, kept: int)
     faces = table.column("face")[:, 0]
     if has_joined_bodies(pairs.a):
         rows = np.flatnonzero(is_in)
-        rows = rows[face_states(pairs.a, faces[rows], options.workers) != BARE]
+        rows = rows[~is_bare(face_states(pairs.a, faces[rows], options.workers))]
         if not len(rows):
             return table
-        if skin := _skin(pairs.a, options.workers):
+        if skin := skin_of(pairs.a, options.workers):
             _measure(pairs, rows, skin, table, options, question)
             return table
     table.late_assumptions = functools.partial(inner_face_notes, pairs.a, pairs.b, is_in, faces)
@@ -97,7 +73,8 @@ def _measure(
 
 def squared_depth(shape: Any, point: Any) -> Any:
     """The square of a point's distance from the boundary, as a fraction."""
-    kind, own = ("penetration", shape) if has_joined_bodies(shape) else ("distance", surface_of(shape))
+    is_joined = isinstance(shape, Complex) and has_joined_bodies(shape)
+    kind, own = ("penetration", shape) if is_joined else ("distance", surface_of(shape))
     return abs(ask(kind, own, point, Options(exact=True)).squared_distance)
 
 
@@ -106,10 +83,10 @@ def inner_face_notes(shape: Complex, points: Any, is_in: Any, faces: Any) -> tup
     rows = np.flatnonzero(is_in)
     faces = np.ravel(faces)[rows]
     states = face_states(shape, faces, None)
-    is_inner = ((states == CUT) | (states == HIDDEN)).any()
-    if not is_inner and (is_unseen := states == UNSEEN).any():
-        is_inner = _has_inside_beyond(*Pairs(shape, points).at(rows[is_unseen]), faces[is_unseen])
-    return (INNER_FACE,) if is_inner else ()
+    is_found = bool(is_inner(states).any())
+    if not is_found and (is_unseen := states == UNSEEN).any():
+        is_found = _has_inside_beyond(*Pairs(shape, points).at(rows[is_unseen]), faces[is_unseen])
+    return (INNER_FACE,) if is_found else ()
 
 
 def _has_inside_beyond(shape: Complex, points: Any, faces: Array) -> bool:

@@ -40,7 +40,7 @@ def enclosed_points(descent: Descent, is_apart: Array) -> Iterator[tuple[Array, 
 def _witnesses(outer: Side, inner: Side, rows: Array, is_open: Array) -> Iterator[tuple[Array, Array]]:
     """A point of each piece of the inner side that may be inside, with its row, for as long as that row is open."""
     if isinstance(inner.shape, ConvexShape):
-        yield from [(rows, _some_points(inner.whole(rows), len(rows)))] if len(rows) else ()
+        yield from [(rows, some_points(inner.whole(rows), len(rows)))] if len(rows) else ()
         return
     for row in rows:
         shape = inner.whole(row)
@@ -53,15 +53,15 @@ def _witnesses(outer: Side, inner: Side, rows: Array, is_open: Array) -> Iterato
         for indices in np.split(near, [8, *range(CELLS // 16, len(near), CELLS // 16)]):
             for places, parts in part_set(shape).batches(indices):
                 if is_open[row]:
-                    yield np.full(len(places), row), _some_points(parts, len(places))
+                    yield np.full(len(places), row), some_points(parts, len(places))
             if not is_open[row]:
                 break
 
 
-def _some_points(shape: Any, count: int) -> Array:
+def some_points(shape: Any, count: int) -> Array:
     """An exact point of each shape of a flat batch, or as many of a single one."""
     if isinstance(shape, Posed):
-        return fractions(exact_images(_some_points(shape.shape, count), shape.pose))
+        return fractions(exact_images(some_points(shape.shape, count), shape.pose))
     description = shape.description.explicit
     if len(description.blocks) == 1 and isinstance(block := description.blocks[0], MappedSimplex):
         points = MappedSimplex(block.local[..., :1, :], block.matrix).points[..., 0, :]

@@ -16,12 +16,12 @@ from geomq.arithmetic.arrays import frozen
 from geomq.arithmetic.rational import Array
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.solids.states import BARE
 from geomq.plugins.composite.balls import search_ball
-from geomq.plugins.composite.boundary import known_boundary
+from geomq.plugins.composite.boundary import is_bare, known_boundary
 from geomq.plugins.composite.by_hulls import search_two_hulls
-from geomq.plugins.composite.inner_faces import has_joined_bodies, inner_face_notes
+from geomq.plugins.composite.inner_faces import inner_face_notes
 from geomq.plugins.composite.points import is_ball, rounded_positions
+from geomq.plugins.composite.skin import has_joined_bodies
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.winding import centre_verdict
 from geomq.plugins.convex import single
@@ -89,7 +89,7 @@ def solve_single(kind: str, a: Any, b: Any, options: Options, parameters: dict[s
     find = None
     if kind == "penetration" and verdict != APART and mesh.solid:
         if has_joined_bodies(mesh):
-            if known_boundary(cell_set(mesh)).states[face_a] != BARE:
+            if not is_bare(known_boundary(cell_set(mesh)).states.item(face_a)):
                 return None
         elif not options.value_only:
             find = functools.partial(inner_face_notes, mesh, other, True, face_a)

@@ -1,47 +1,48 @@
 """Whether a shape of cells meets or holds each of a batch of bounded convex sets, as when it is voxelized.
 
 Floats settle all but the sets that are flush with a cell, or that lie across a wall between bodies. Of those, small
-polytopes go to a kernel in integers. Other sets are paired with their cells, and the pairs are solved as one batch.
+polytopes go to a kernel in integers. Other sets go to `paired_sets`.
 """
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
-from geomq.arithmetic.rational import Array, float_above, floats, fractions
+from geomq.arithmetic.rational import Array, float_above, floats
 from geomq.core.distance_programs import Question
 from geomq.core.options import Options
 from geomq.core.queries import ask
-from geomq.kernels.goal import Goal
-from geomq.kernels.solids.states import BARE, CROWDED, CUT, HIDDEN, HOLDS, MEETS
-from geomq.plugins.composite.boundary import bare_cells, face_states, is_screened, known_boundary
-from geomq.plugins.composite.listing import CELLS, in_groups, listed
-from geomq.plugins.composite.normals import across, unit
+from geomq.kernels.solids.states import CROWDED, CUT, HOLDS, MEETS
+from geomq.plugins.composite.boundary import face_states, known_boundary
+from geomq.plugins.composite.insides import some_points
+from geomq.plugins.composite.listing import CELLS, listed
+from geomq.plugins.composite.paired_sets import held_by_pairs, near_pairs
 from geomq.plugins.composite.points import is_ball
-from geomq.plugins.composite.strays import shown_outside
+from geomq.plugins.composite.skin import has_joined_bodies, skin_of
+from geomq.plugins.composite.strays import NOTHING, PROOF, step_outside
 from geomq.plugins.composite.table import Pairs, Table
-from geomq.plugins.convex.proximity import solve_distance, solve_intersection
+from geomq.plugins.convex.proximity import solve_intersection
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, posed_like, surface_of
-from geomq.primitives.posed import inner_shape
-from geomq.primitives.shape import ConvexShape, element_of
-from geomq.programs.descriptions.description import Description, packed
-from geomq.programs.descriptions.layout import APART, FAILED, FIRST_VERTEX, GENERATORS, HEADER, MEET, UNDECIDED
+from geomq.primitives.meshes import Complex, cell_set, is_open_solid, surface_of
+from geomq.primitives.posed import Posed, exactly_at, inner_shape
+from geomq.primitives.shape import ConvexShape
+from geomq.programs.descriptions.description import packed
+from geomq.programs.descriptions.layout import APART, FAILED, GENERATORS, MEET, UNDECIDED
 from geomq.programs.descriptions.placed import frames_of
-from geomq.programs.descriptions.unrounded import apart, is_plain
-from geomq.programs.distance import DistanceProgram
+from geomq.programs.descriptions.unrounded import apart
 
 # The kernel reads a whole row for each cell, and its allowance for rounding covers so many generators.
 _LONGEST_ROW, _MOST_GENERATORS = 1024, 32
+# Sets that take about as long in integers as a small skin does to make, and as the pieces of one face do.
+_MANY, _SETS_FOR_A_CUT = 256, 64
 
 
 def _is_taken(pairs: Pairs, options: Options) -> bool:
     a, b = pairs.a, pairs.b
     if not (options.compiled and pairs.size and isinstance(a, Complex) and isinstance(b, ConvexShape)):
         return False
-    if isinstance(inner_shape(b), Point) or b.assumptions or not is_screened(cell_set(a)):
+    if isinstance(inner_shape(b), Point) or b.assumptions:
         return False
     own = apart(b.description.explicit)[0]
     rows = packed(own).rows
@@ -52,29 +53,17 @@ def _rows(pairs: Pairs) -> Array:
     return packed(pairs.b.description.explicit).rows
 
 
-def some_pairs(pairs: Pairs, flats: Array) -> Pairs:
-    """Some of the pairs as a flat batch, even if neither side is one."""
-    return Pairs(*pairs.at(flats), chosen=flats.shape)
-
-
 def _judge_polytopes(pairs: Pairs, screened: Any, holds: bool, options: Options) -> Array:
     """Settle the open pairs in integers, if b is small polytopes. Returns the pairs that were open."""
     from geomq.kernels.solids.batch import is_small_polytope, judge_batch
 
-    cells, own, flats = cell_set(pairs.a), pairs.b.description, np.flatnonzero(screened.verdicts == UNDECIDED)
+    cells = cell_set(surface_of(pairs.a) if is_open_solid(pairs.a) else pairs.a)
+    own, flats = pairs.b.description, np.flatnonzero(screened.verdicts == UNDECIDED)
     if not (len(flats) and cells.chain is None and is_small_polytope(own) and (boundary := known_boundary(cells))):
         return flats[:0]
     judge_batch(boundary, frames_of(cells.matrix), own, pairs.batch_shape, flats, holds, screened, options.workers)
     screened.verdicts[flats[screened.verdicts[flats] == FAILED]] = UNDECIDED
     return flats
-
-
-def _near(pairs: Pairs, margin: float, most: int, options: Options) -> Array:
-    """The (pair, cell of a, 0) of a flat batch that may come within the margin. Too many cells are given as −1."""
-    from geomq.kernels.solids.batch import near_faces
-
-    found = near_faces(cell_set(pairs.a), _rows(pairs), pairs.size, margin, most, options.workers)
-    return np.column_stack([found, np.zeros(len(found), dtype=found.dtype)])
 
 
 def meeting_sets(pairs: Pairs, options: Options, question: Question) -> Table | None:
@@ -92,8 +81,6 @@ def meeting_sets(pairs: Pairs, options: Options, question: Question) -> Table | 
     )
     verdicts, quickly = screened.verdicts, dataclasses.replace(options, value_only=True)
     was_open = np.flatnonzero(verdicts == UNDECIDED)
-    if not margin:
-        _judge_polytopes(pairs, screened, False, options)
 
     def meet(some: Pairs, flats: Array, found: Array) -> None:
         for part in np.split(found, range(CELLS, len(found), CELLS)) if len(found) else ():
@@ -102,17 +89,27 @@ def meeting_sets(pairs: Pairs, options: Options, question: Question) -> Table | 
             verdicts[rows[result.intersects & result.certain]] = MEET
 
     # The cell that floats could not decide mostly touches.
-    if len(flats := np.flatnonzero((verdicts == UNDECIDED) & (screened.faces >= 0))):
-        meet(
-            some_pairs(pairs, flats), flats, np.column_stack([np.arange(len(flats)), screened.faces[flats], 0 * flats])
-        )
+    if len(flats := np.flatnonzero((verdicts == UNDECIDED) & (screened.counts > 0))):
+        meet(pairs.some(flats), flats, np.column_stack([np.arange(len(flats)), screened.faces[flats], 0 * flats]))
+    if not margin:
+        _judge_polytopes(pairs, screened, False, options)
     if len(flats := np.flatnonzero(verdicts == UNDECIDED)):
-        found = _near(some := some_pairs(pairs, flats), margin, FEW_CELLS, options)
-        verdicts[flats] = np.where((screened.sides[flats] == OUTSIDE) | (not pairs.a.solid), APART, FAILED)
+        found = near_pairs(some := pairs.some(flats), margin, FEW_CELLS, options)
+        verdicts[flats] = APART
         verdicts[flats[found[found[:, 1] < 0, 0]]] = FAILED
         meet(some, flats, found[found[:, 1] >= 0])
+        if pairs.a.solid and len(flats := flats[(verdicts[flats] == APART) & (screened.sides[flats] != OUTSIDE)]):
+            a, b = pairs.at(flats)  # floats could not place these, which lie along a cell
+            verdicts[flats[ask("intersection", a, _a_point_of(b, len(flats)), quickly).intersects]] = MEET
     verdicts = np.minimum(verdicts, FAILED)
     return Table(np.empty((pairs.size, 0)), verdicts, fallbacks=set(was_open[verdicts[was_open] != FAILED].tolist()))
+
+
+def _a_point_of(shape: Any, count: int) -> Any:
+    """An exact point of each of a flat batch, in floats where it can be."""
+    if isinstance(shape, Posed):
+        return exactly_at(_a_point_of(shape.shape, count), shape.pose)
+    return Point(some_points(shape, count))
 
 
 def is_well_inside(pairs: Pairs, options: Options) -> Array:
@@ -125,7 +122,8 @@ def is_well_inside(pairs: Pairs, options: Options) -> Array:
 def held_sets(pairs: Pairs, options: Options) -> tuple[Array, Array] | None:
     """Whether cells hold bounded convex sets: MEET, APART or FAILED, and points outside. None for other pairs.
 
-    If only the value is wanted, some points are only near the outside.
+    If only the value is wanted, some points are only near the outside. Of an open solid, MEET only says that no face
+    shows a way out.
     """
     if not (_is_taken(pairs, options) and cell_set(pairs.a).cells.shape[1] == pairs.dim):
         return None
@@ -134,8 +132,8 @@ def held_sets(pairs: Pairs, options: Options) -> tuple[Array, Array] | None:
     verdicts, points = _held(pairs, FEW_CELLS, options)
     if len(flats := np.flatnonzero(verdicts == CROWDED)):
         verdicts[flats] = MEET
-        if len(flats := flats[~is_well_inside(some_pairs(pairs, flats), options)]):
-            verdicts[flats], points[flats] = _held(some_pairs(pairs, flats), len(cell_set(pairs.a).cells), options)
+        if len(flats := flats[~is_well_inside(pairs.some(flats), options)]):
+            verdicts[flats], points[flats] = _held(pairs.some(flats), len(cell_set(pairs.a).cells), options)
     return np.where(verdicts > MEET, FAILED, verdicts), np.where((verdicts == APART)[:, None], points, np.nan)
 
 
@@ -147,101 +145,48 @@ def _held(pairs: Pairs, most: int, options: Options) -> tuple[Array, Array]:
     cells, dim = cell_set(pairs.a), pairs.dim
     screened = screen_batch(cells, _rows(pairs), pairs.batch_shape, HOLDS, 0.0, most, options.workers)
     verdicts, points = screened.verdicts, screened.found[:, :dim]
+    verdicts[
+        _clear_of_the_skin(pairs, np.flatnonzero((verdicts == UNDECIDED) & (screened.sides == INSIDE)), options)
+    ] = MEET
     judged = _judge_polytopes(pairs, screened, True, options)
-    if len(flats := judged[verdicts[judged] == APART]) and not options.value_only:
-        some, axes = some_pairs(pairs, flats), screened.found[flats, AXIS].astype(int)
-        matrices = np.broadcast_to(floats(cell_set(some.a).matrix), (len(flats), dim + 1, dim + 1))[:, :dim]
-        points[flats] = (matrices[..., :dim] * points[flats, None]).sum(axis=2) + matrices[..., dim]
-        ways = matrices[..., :dim].swapaxes(1, 2) / np.abs(matrices[..., :dim]).max(axis=(1, 2), keepdims=True)
-        _step_outside(pairs, flats[axes >= 0], ways[axes >= 0, axes[axes >= 0], None], points, options)
-        if (is_flat := axes < 0).any():  # such a point is outside already, but for its rounding
-            is_flat &= ask(
-                "intersection", some.a, Point(points[flats]), dataclasses.replace(options, value_only=True)
-            ).intersects
-            _step_outside(pairs, flats[is_flat], ways[is_flat], points, options)
+    if len(flats := judged[verdicts[judged] == APART]) and (is_open_solid(pairs.a) or not options.value_only):
+        shown = _show_outside(pairs, flats, screened.found[flats, AXIS].astype(int), points, options)
+        if is_open_solid(pairs.a):  # its faces were judged as a surface's
+            verdicts[flats[shown == NOTHING]] = FAILED
     if len(flats := np.flatnonzero(verdicts == UNDECIDED)):
-        verdicts[flats], points[flats] = _held_by_pairs(
-            some_pairs(pairs, flats), screened.sides[flats] == INSIDE, most, options
-        )
+        is_in = screened.sides[flats] == INSIDE
+        verdicts[flats], points[flats] = held_by_pairs(pairs.some(flats), is_in, most, options)
     return verdicts, points
 
 
-def _step_outside(pairs: Pairs, flats: Array, ways: Array, points: Array, options: Options) -> Array:
-    """Move some points off a's boundary. Returns which of them then prove that b sticks out."""
-    is_shown = np.zeros(len(flats), dtype=bool)
-    for start in range(0, len(flats), CELLS // 8):
-        part = slice(start, start + CELLS // 8)
-        points[flats[part]], is_shown[part] = shown_outside(
-            some_pairs(pairs, flats[part]), points[flats[part]], ways[part], options
-        )
-    return is_shown
+def _clear_of_the_skin(pairs: Pairs, flats: Array, options: Options) -> Array:
+    """Those of some sets that miss a union's boundary, if they are enough to pay for making it."""
+    from geomq.kernels.solids.batch import FEW_CELLS, screen_batch
+
+    count = len(cell_set(pairs.a).cells)
+    if len(flats) < max(count, _MANY) or not has_joined_bodies(pairs.a):
+        return flats[:0]
+    cut = np.count_nonzero(face_states(pairs.a, np.arange(count), options.workers) == CUT)
+    if len(flats) < _SETS_FOR_A_CUT * cut or not (skin := skin_of(pairs.a, options.workers)):
+        return flats[:0]
+    for part, _ in skin:
+        if len(flats):
+            some = Pairs(part, pairs.b).some(flats)
+            screened = screen_batch(cell_set(some.a), _rows(some), flats.shape, MEETS, 0.0, FEW_CELLS, options.workers)
+            flats = flats[screened.verdicts == APART]
+    return flats
 
 
-def _held_by_pairs(pairs: Pairs, has_point_inside: Array, most: int, options: Options) -> tuple[Array, Array]:
-    """For a flat batch. A set with a point inside is held if the boundary misses it, or only touches a round one."""
-    a, b, dim = pairs.a, pairs.b, pairs.dim
-    verdicts, points = np.where(has_point_inside, MEET, FAILED), np.zeros((pairs.size, dim))
-    found = _near(pairs, 0.0, most, options)
-    verdicts[found[found[:, 1] < 0, 0]] = FAILED
-    found, is_sure = _entering(a, b, found[found[:, 1] >= 0], options)
-    states = face_states(a, found[:, 1], options.workers)
-    groups = [(a, found[states < CUT], is_sure[states < CUT], (states == BARE)[states < CUT])]
-    if len(cut := found[states == CUT]):
-        flats = np.unique(cut[:, 0])
-        if cell_set(a).chain is not None or (bare := bare_cells(a, np.unique(cut[:, 1]))) is None:
-            verdicts[flats] = FAILED
-        else:
-            walls = posed_like(bare[0], a)
-            lists = in_groups(Pairs(walls, b, chosen=pairs.batch_shape), flats, None, 0.0)
-            near = np.concatenate([np.column_stack([some[own[:, 0]], own[:, 1:]]) for some, _, _, own, _ in lists])
-            groups.append((walls, *_entering(walls, b, near, options), True))
-    radius = b.description.radius
-    is_round = np.broadcast_to(radius is not None and radius > 0, pairs.size)
-    for walls, found, is_sure, is_bare in groups:
-        # One cell for each set: the first of those that prove the most.
-        is_proof = is_sure & is_bare & is_round[found[:, 0]]
-        order = np.lexsort((found[:, 1], ~is_sure, ~is_proof, found[:, 0]))
-        picks = order[np.unique(found[order, 0], return_index=True)[1]]
-        picks = picks[verdicts[found[picks, 0]] != APART]
-        verdicts[found[picks, 0]] = np.where(is_proof[picks], APART, FAILED)
-        if len(picks := picks[is_sure[picks] & ~(is_proof[picks] & options.value_only)]):
-            flats, whole = found[picks, 0], dataclasses.replace(options, value_only=False)
-            cells, sets = listed(walls, b, found[picks])
-            points[flats] = solve_intersection(cells, sets, whole).point
-            verdicts[flats[_step_outside(pairs, flats, _ways_off(cells, points[flats]), points, options)]] = APART
-    return verdicts, points
-
-
-def _ways_off(cells: Description, points: Array) -> Array:
-    """Directions that lead off some cells from a point of each, which may be on a rim in a crease."""
-    rows, dim = packed(cells).rows, cells.dim
-    corners = rows[:, FIRST_VERTEX : FIRST_VERTEX + 3 * dim].reshape(-1, dim, 3)[..., :dim]
-    with np.errstate(all="ignore"):
-        inwards, normals = unit(corners.mean(axis=1) + (rows[:, HEADER : HEADER + dim] - points)), across(corners)
-    return np.stack([normals, *(inwards + rise * normals for rise in (0.5, -0.5, 2.0**-7, -(2.0**-7)))], axis=1)
-
-
-def _entering(a: Complex, b: Any, found: Array, options: Options) -> tuple[Array, Array]:
-    """Those of some (pair, cell, 0) where the cell may enter b, and whether they surely meet: a round b's interior."""
-    from geomq.kernels.batch import solve_batch
-    from geomq.kernels.exact.batch import solve_listed
-
-    if a.solid and (boundary := known_boundary(cell_set(a))):
-        found = found[boundary.states[found[:, 1]] < HIDDEN]
-    verdicts = np.empty(len(found), dtype=np.int8)
-    for start in range(0, len(found), CELLS):
-        cells, sets = listed(a, b, found[start : start + CELLS])
-        program = DistanceProgram(cells, sets.explicit)
-        own = solve_batch(program, Goal(math.inf), 0, options.workers)[1].ravel()
-        if len(left := np.flatnonzero(own >= UNDECIDED)) and is_plain(program.a) and is_plain(program.b):
-            own[left] = solve_listed(program, left, math.inf, 0.0, 0, options.workers, True)[1]
-        if sets.radius is not None and not sets.is_curved and len(left := np.flatnonzero(own >= UNDECIDED)):
-            own[left] = _by_cores(element_of(cells, (left,)), element_of(sets.explicit, (left,)))
-        verdicts[start : start + CELLS] = own
-    return found[verdicts != APART], verdicts[verdicts != APART] == MEET
-
-
-def _by_cores(cells: Description, sets: Description) -> Array:
-    """The same verdicts for round sets, in rationals. One with no radius is apart only if it does not touch."""
-    squares = solve_distance(cells, Description(sets.blocks, origin=sets.origin), Options(exact=True)).squared_distance
-    return np.where((squares > 0) & (squares >= fractions(sets.radius) ** 2), APART, MEET)
+def _show_outside(pairs: Pairs, flats: Array, axes: Array, points: Array, options: Options) -> Array:
+    """Turn the points that the kernel in integers gave into witnesses in the world. Returns what they show."""
+    a, dim, shown = pairs.at(flats)[0], pairs.dim, np.full(len(flats), PROOF)
+    matrices = np.broadcast_to(floats(cell_set(a).matrix), (len(flats), dim + 1, dim + 1))
+    linear, is_flat = matrices[:, :dim, :dim], axes < 0
+    points[flats] = (linear * points[flats, None]).sum(axis=2) + matrices[:, :dim, dim]
+    ways = linear.swapaxes(1, 2) / np.abs(linear).max(axis=(1, 2), keepdims=True)
+    shown[~is_flat] = step_outside(pairs, flats[~is_flat], ways[~is_flat, axes[~is_flat], None], points, options)
+    if is_flat.any():  # such a point is outside already, but for its rounding
+        quickly = dataclasses.replace(options, value_only=True)
+        is_flat &= ask("intersection", a, Point(points[flats]), quickly).intersects
+        shown[is_flat] = step_outside(pairs, flats[is_flat], ways[is_flat], points, options)
+    return shown

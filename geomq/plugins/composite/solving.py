@@ -24,7 +24,7 @@ from geomq.plugins.composite.part_containment import holds_parts
 from geomq.plugins.composite.point_containment import holds_points
 from geomq.plugins.composite.proximity import solve_proximity
 from geomq.plugins.composite.single import solve_single
-from geomq.plugins.composite.small_sets import held_sets, is_well_inside, some_pairs
+from geomq.plugins.composite.small_sets import held_sets, is_well_inside
 from geomq.plugins.composite.strays import clearer_point, is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.touching import located
@@ -101,7 +101,7 @@ def _containment(pairs: Pairs, options: Options) -> ContainmentResult:
     elif is_open_solid(a):
         todo = settle_open(pairs, doubts, points, options)
     elif len(todo) and has_cells(a) and not (isinstance(b, Compound | ShapeArray) or is_general(b)):
-        is_inside = is_well_inside(pairs if len(todo) == pairs.size else some_pairs(pairs, todo), options)
+        is_inside = is_well_inside(pairs if len(todo) == pairs.size else pairs.some(todo), options)
         todo = todo[~is_inside | (isinstance(b, Complex) and cell_set(b).tree.parts[0] > 1)]
     for flat in todo.tolist():
         outer, inner = pairs.at(flat)

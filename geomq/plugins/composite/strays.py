@@ -18,6 +18,10 @@ _OPTIONS = Options()
 BARELY = 2.0**-24
 # The box in which points are sought is this many times as large as a.
 _AROUND = 8
+# Points that are moved together, each with dozens of tries.
+_AT_ONCE = 2**12
+# What a point shows: nothing, and it is as it was; it is outside a, and b is within roundings; it is in b too.
+NOTHING, ROUNDED, PROOF = range(3)
 # Steps off a boundary: as shares of b, then in roundings of the coordinate that changes most, then of the largest.
 _LADDER = np.array([2.0**-3, 2.0**-11, 2.0**-24, 2.0**-38]), np.array([0, 1, 2, 3, 4]), np.array([1, 4, 32])
 
@@ -53,22 +57,25 @@ def clearer_point(a: Shape, b: Shape, point: Array | None) -> Array | None:
         return stray
     if point is None or not np.isfinite(point).all() or not ask("intersection", a, Point(point), _OPTIONS).intersects:
         return point
-    return shown_outside(Pairs(a, b), point[None], np.eye(a.dim)[None], _OPTIONS)[0][0]
+    return _outside_near(Pairs(a, b), point[None], np.eye(a.dim)[None], _OPTIONS)[0][0]
 
 
-def shown_outside(pairs: Pairs, bases: Array, ways: Array, options: Options) -> tuple[Array, Array]:
-    """For a flat batch: points outside a, near some rough points of its boundary in b, and which of them are in b.
+def _outside_near(
+    pairs: Pairs, bases: Array, ways: Array, options: Options, is_strict: bool = False
+) -> tuple[Array, Array]:
+    """For a flat batch: points outside a, near some rough points of its boundary in b, and what each shows.
 
-    Each is sought along its `ways`, (n, k, d), and against them. It stays as it is if floats have none.
+    Each is sought along its `ways`, (n, k, d), and against them. If the search `is_strict`, it takes no step as short
+    as a rounding.
     """
-    points, is_in_b, rows = bases.copy(), np.zeros(len(bases), dtype=bool), np.arange(len(bases))
+    points, shown, rows = bases.copy(), np.full(len(bases), NOTHING), np.arange(len(bases))
     quickly, ways = dataclasses.replace(options, value_only=True), np.concatenate([ways, -ways], axis=1)
     with np.errstate(all="ignore"):
         low, high = (np.broadcast_to(end, bases.shape) for end in bounds_of(pairs.b))
         sizes, along = (high - low).max(axis=1), np.abs(ways[:, 0] * bases).max(axis=1)
         finest = np.spacing(np.maximum(along, 2.0**-60 * sizes)), np.spacing(np.abs(bases).max(axis=1) + sizes)
     for rung, (units, counts) in enumerate(zip((sizes, *finest), _LADDER, strict=True)):
-        if not len(rows):
+        if not len(rows) or (rung and is_strict):
             break
         a, b = (shape[:, None] if shape.batch_shape else shape for shape in pairs.at(rows))
         with np.errstate(all="ignore"):
@@ -77,11 +84,23 @@ def shown_outside(pairs: Pairs, bases: Array, ways: Array, options: Options) -> 
         is_outside = ~ask("intersection", a, Point(tries), quickly).intersects
         met = ask("intersection", b, Point(tries), quickly)
         # Within a few roundings of b, a point stands for one of b.
-        scores = is_outside * ((met.intersects & met.certain) * 2 + (rung > 0))
+        scores = is_outside * np.where(met.intersects & met.certain, PROOF, ROUNDED if rung else NOTHING)
         best, is_found = scores.argmax(axis=1), scores.any(axis=1)
-        points[rows[is_found]], is_in_b[rows] = tries[is_found, best[is_found]], scores.max(axis=1) > 1
+        points[rows[is_found]], shown[rows] = tries[is_found, best[is_found]], scores.max(axis=1)
         rows = rows[~is_found]
-    return points, is_in_b
+    return points, shown
+
+
+def step_outside(
+    pairs: Pairs, flats: Array, ways: Array, points: Array, options: Options, is_strict: bool = False
+) -> Array:
+    """The same for some pairs, whose rows of `points` are moved. Returns what they show."""
+    shown = np.full(len(flats), NOTHING)
+    for start in range(0, len(flats), _AT_ONCE):
+        part = slice(start, start + _AT_ONCE)
+        some = flats[part]
+        points[some], shown[part] = _outside_near(pairs.some(some), points[some], ways[part], options, is_strict)
+    return shown
 
 
 def _grids(dim: int) -> list[Array]:

@@ -63,6 +63,10 @@ class Pairs:
         index = self.index(flat)
         return resolved(element_of(self.a, index)), resolved(element_of(self.b, index))
 
+    def some(self, flats: Array) -> "Pairs":
+        """Some flattened pairs as a flat batch, even if neither side is one."""
+        return Pairs(*self.at(flats), chosen=flats.shape)
+
     def decide(self, flats: Array) -> Array:
         """The exact verdicts of some flattened pairs."""
         result = ask("intersection", *self.at(flats), Options(value_only=True))

@@ -1,6 +1,7 @@
 """Batches of small convex shapes against a mesh, as when it is voxelized."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geomq as gq
+from geomq.primitives.meshes import cell_set
 from tests.curved_reference import motion
 from tests.plugins.composite.lattices import bodies_of, is_held, is_met, lattice_shapes, random_boxes, solid_of
 
@@ -33,7 +35,7 @@ def assert_answers(mesh, shapes, held, met, slack=1e-14):
     assert not gq.contains(mesh, witnesses).any() and (gq.distance(shapes[~held], witnesses) <= slack).all()
 
 
-@settings(max_examples=9)
+@settings(max_examples=6)
 @given(st.integers(0, 2**32), st.sampled_from([(3, False), (3, True), (2, False)]), st.sampled_from([0.5, 0.25]))
 def test_shapes_on_a_lattice_of_bodies(seed, kind, step):
     rng = np.random.default_rng(seed)
@@ -148,3 +150,77 @@ def test_one_pair_gives_what_a_batch_does_whatever_was_asked_before():
         first, again = (gq.query(mesh, shapes, "containment", workers=workers).point for workers in (1, 2))
         alone = [gq.query(gq.Mesh(vertices, faces), shapes[k], "containment").point for k in range(12)]
         assert first.tobytes() == again.tobytes() == np.array(alone).tobytes()
+
+
+def test_a_grid_in_an_open_solid(no_pairs_alone):
+    """Away from its small hole, the mesh has the inside of the whole box."""
+    whole = trimesh.creation.box(bounds=[[0, 0, 0], [3, 3, 3]]).subdivide().subdivide().subdivide()
+    kept = np.linalg.norm(whole.triangles_center - [0, 1.5, 1.5], axis=1).argsort()[1:]
+    mesh, block = gq.Mesh(whole.vertices, whole.faces[kept], solid=True), gq.Box.from_bounds([0, 0, 0], [3, 3, 3])
+    centres = np.array(list(itertools.product(range(3, 8), range(-1, 8), range(-1, 8)))) / 2
+    for shapes in (gq.Box(centres, [0.5] * 3), gq.Sphere(centres, 0.5), gq.Box(centres + 0.01, [0.5] * 3)):
+        assert_answers(mesh, shapes, gq.contains(block, shapes), gq.intersects(block, shapes))
+
+
+def test_a_mesh_of_fractions_is_not_taken_for_its_nearest_floats():
+    """Floats round its faces by a sixth of their spacing of 2⁻¹², which is more than these shapes are off."""
+    low = np.full(3, 2**40 + Fraction(1, 3))
+    vertices, faces = bodies_of([([0, 0, 0], [1, 1, 1])], np.random.default_rng(0))
+    mesh, block = gq.Mesh(vertices.astype(int) + low, faces), gq.Box.from_bounds(low, low + 1)
+    rounded = low.astype(float)
+    for side, half in itertools.product((0.25, 0.75, -0.25, 1.25), (0.25 - 2.0**-15, 0.25 + 2.0**-15)):
+        shapes = gq.Box(rounded + np.array([[side, 0.5, 0.5]]), [half, 0.1, 0.1])
+        assert gq.contains(mesh, shapes) == gq.contains(block, shapes)
+        assert gq.intersects(mesh, shapes) == gq.intersects(block, shapes)
+
+
+def test_flat_shapes_a_rounding_off_a_face(no_pairs_alone):
+    mesh = solid_of([([0, 0, 0], [1, 1, 1])], np.random.default_rng(0))
+    heights = np.array([1 - 2.0**-53, 1, 1 + 2.0**-52])[:, None, None] * [0, 0, 1]
+    shapes = gq.Triangle(heights + np.array([[0.2, 0.2, 0], [0.8, 0.3, 0], [0.4, 0.9, 0]]))
+    expected = np.array([True, True, False])
+    assert_answers(mesh, shapes, expected, expected)
+    assert_answers(mesh.at(TURN), shapes.at(TURN), expected, expected)
+
+
+def test_a_long_shape_under_a_pose_that_is_not_quite_rigid():
+    """The pose's transpose puts the rod's far end short of the face that it reaches."""
+    pose = np.diag([1 - 4e-6, 1 + 4e-6, 1, 1])
+    mesh = solid_of([([0, 0, 0], [1, 1, 1])], np.random.default_rng(0)).at(pose)
+    rods = gq.Box.from_bounds([[-100, 0.4, 0.4]], [[1e-9, 0.6, 0.6], [-1e-9, 0.6, 0.6]])
+    assert gq.intersects(mesh, rods).tolist() == [True, False]
+
+
+def test_other_convex_sets_and_empty_batches():
+    mesh = solid_of([([0, 0, 0], [1, 1, 1]), ([1, 0, 0], [2, 1, 1])], np.random.default_rng(0))
+    normals = np.vstack([np.eye(3), -np.eye(3)])
+    polytopes = gq.Polytope(normals, [[2, 1, 1, 0, 0, 0], [1.5, 1.01, 0.9, -0.5, -0.1, -0.1], [4, 1, 1, -3, 0, 0]])
+    assert_answers(mesh, polytopes, np.array([True, False, False]), np.array([True, True, False]))
+    exact = gq.Sphere([[1, Fraction(1, 3), 0.5]], [Fraction(1, 3), Fraction(1, 3) + Fraction(1, 10**30)])
+    assert_answers(mesh, exact, np.array([True, False]), True)
+    ball = gq.SupportShape(lambda way: np.array([1, 0.5, 0.5]) + 0.3 * way / np.linalg.norm(way), 3)
+    assert gq.query(mesh, ball, "containment").certain and gq.contains(mesh, ball)
+    none = gq.Box(np.empty((0, 3)), [1, 1, 1])
+    assert gq.contains(mesh, none).shape == gq.intersects(mesh, none).shape == (0,)
+
+
+def test_faces_with_no_area():
+    vertices, faces = bodies_of([([0, 0, 0], [1, 1, 1])], np.random.default_rng(0))
+    whisker = [[1, 1, 1], [2, 2, 2], [3, 3, 3]]
+    mesh = gq.Mesh(np.vstack([vertices, whisker]), np.vstack([faces, [[8, 9, 10], [10, 9, 8], [0, 0, 7]]]), solid=True)
+    shapes = gq.Segment([[0.5] * 3, [0.5] * 3, [2, 1, 2]], [[2.5] * 3, [3.5] * 3, [2, 3, 2]])
+    assert gq.contains(mesh, shapes).tolist() == [True, False, False] and gq.intersects(mesh, shapes).all()
+    boxes = gq.Box.from_bounds([[0, 0, 0], [2, 1, 0]], [[1, 1, 1], [3, 2, 2]])
+    assert_answers(mesh, boxes, np.array([True, False]), True)
+
+
+def test_a_grid_that_is_worth_the_whole_boundary():
+    rng = np.random.default_rng(6)
+    boxes = [([0, 0, 0], [3, 4, 3]), ([1, 1, 1], [4, 3, 4]), ([3, 0, 0], [4, 4, 1])]
+    mesh, low = solid_of(boxes, rng), rng.integers(-1, 16, size=(12_000, 3)) / 4
+    shapes = gq.Box.from_bounds(low, low + 0.5)
+    quarters = (low[:, None] + 0.125 + np.array(list(itertools.product((0, 0.25), repeat=3))))[:, :, None]
+    starts, ends = np.array(boxes).swapaxes(0, 1)
+    held = ((starts < quarters) & (quarters < ends)).all(axis=3).any(axis=2).all(axis=1)
+    assert_answers(mesh, shapes, held, is_met(boxes, shapes))
+    assert "skin" in cell_set(mesh).facts

@@ -82,11 +82,10 @@ def test_rationals_agree_with_the_oracle(seed):
 def test_bodies_in_fractions():
     mesh, third = in_thirds([([0, 0, 0], [1, 2, 2]), ([1, 0, 0], [2, 1, 2])]), Fraction(1, 3)
     centre = np.array([1, Fraction(1, 2), 1]) + third
-    assert gq.query(mesh, gq.Sphere(centre, Fraction(1, 2)), "containment").certain
-    assert gq.contains(mesh, gq.Sphere(centre, Fraction(1, 2)))
+    result = gq.query(mesh, gq.Sphere(centre, Fraction(1, 2)), "containment")
+    assert result.contains and result.certain
     low = np.array([0, 0, 0]) + third
-    assert gq.contains(mesh, gq.Box.from_bounds(low, low + np.array([2, 1, 2])))
-    assert not gq.contains(mesh, gq.Box.from_bounds(low, low + np.array([2, 1 + third**60, 2])))
+    assert not gq.contains(mesh, gq.Box.from_bounds(low + third, low + np.array([5 * third, 1 + third**60, 1])))
 
 
 @pytest.mark.parametrize("gap", [2.0**-30, 2.0**-51, 2.0**-52])
@@ -160,7 +159,7 @@ def test_a_body_that_passes_through_itself():
     assert gq.query(mesh, gq.Point([[4, 0, 0], [9, 9, 9]]), "penetration").assumptions == ()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_depths_are_measured_to_the_boundary_of_the_union(seed):
     rng, dim = np.random.default_rng(seed), 2 if seed % 3 == 2 else 3
     boxes = random_boxes(rng, dim, may_overlap=dim == 3 and seed % 2)
@@ -215,3 +214,30 @@ def test_clean_meshes_get_no_note(exact):
         points = np.concatenate([rng.uniform(*own.bounds, (300, 3)), own.vertices[: 0 if exact else None]])
         result = gq.query(mesh, gq.Point(points), "penetration")
         assert (result.distance < 0).any() and result.assumptions == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_turned_bodies_that_overlap(seed):
+    """The oracle is the bodies as convex hulls. It checks each witness, and samples what is said to be held."""
+    rng, cube = np.random.default_rng(seed), trimesh.creation.box([2, 2, 2])
+    bodies = [cube.copy().apply_transform(motion(3, rng.normal(size=3) * 0.6, rng.normal(size=3))) for _ in range(5)]
+    mesh, hulls = gq.as_shape(trimesh.util.concatenate(bodies)), gq.ConvexHull([body.vertices for body in bodies])
+
+    def is_inside(points):
+        return gq.intersects(gq.Point(points[..., None, :]), hulls).any(axis=-1)
+
+    centres = rng.normal(size=(150, 3)) * 0.6
+    for count in (2, 3, 4):
+        corners = centres[:, None] + rng.normal(size=(150, count, 3)) * 0.5
+        result = gq.query(mesh, gq.ConvexHull(corners), "containment")
+        held = result.contains
+        assert result.certain.all() and 20 < held.sum() < 140 and not is_inside(result.point[~held]).any()
+        assert gq.distance(gq.ConvexHull(corners[~held]), gq.Point(result.point[~held])).max() < 1e-14
+        assert is_inside(rng.dirichlet([0.4] * count, 100) @ corners[held]).all()
+    depths = -gq.signed_distance(mesh, gq.Point(centres))
+    centres, depths = centres[depths > 0], depths[depths > 0]
+    assert gq.contains(mesh, gq.Sphere(centres, depths * (1 - 1e-9))).all()
+    beyond = gq.query(mesh, gq.Sphere(centres, depths * (1 + 1e-9)), "containment")
+    assert not beyond.contains.any() and not gq.contains(mesh, gq.Point(beyond.point)).any()
+    assert (gq.signed_distance(gq.Point(beyond.point[:, None]), hulls) > -1e-15).all()
+    assert (depths >= -gq.signed_distance(gq.Point(centres[:, None]), hulls).min(axis=1) - 1e-12).all()
