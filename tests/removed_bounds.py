@@ -250,6 +250,8 @@ TESTS = (
     "plugins/composite/test_open_meshes.py",
     "plugins/composite/test_signed.py",
     "plugins/composite/test_small_sets.py",
+    "plugins/composite/test_large_compounds.py",
+    "plugins/test_voxel_grids.py",
     "plugins/rays/test_convex.py",
     "plugins/rays/test_unions.py",
     "plugins/rays/test_cells.py",
