@@ -162,6 +162,13 @@ REMOVALS = [
         "primitives/part_set.py", ("a part's radius", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "keep_their_radii")
     ),
     *_in("plugins/composite/part_depths.py", ("step out of a union", "-= 2 * steps", "-= 0 * steps", "thinnest_of")),
+    *_in(
+        "plugins/composite/part_depths.py",
+        ("a margin in a union", "depths * (1 - _LEAST_STEP)", "depths + 2.0**-30", "not_decided_by_the_parts"),
+    ),
+    *_in(
+        "kernels/winding/sides.py", ("a level fraction", "TINY if poses.rounding", "0.0 if True", "prove_nothing_false")
+    ),
     *_in("plugins/composite/touching.py", ("step apart", "0.0, -trials[-1][meets]", "0.0, 0.0", "thinnest_of")),
     *_in(
         "kernels/planar/predicates.py", ("a point's side", "_FILTER = 2.0**-51", "_FILTER = 0.0", "beside_a_long_edge")

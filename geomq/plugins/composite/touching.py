@@ -19,6 +19,7 @@ from geomq.plugins.composite.normals import unit
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.composite import is_general
 from geomq.primitives.hulls import Point
+from geomq.primitives.meshes import is_open_solid, surface_of
 from geomq.primitives.posed import exactly_at, inner_shape
 from geomq.primitives.shape import ConvexShape, Shape, bounds_of, type_name
 from geomq.programs.bracket import Bracket
@@ -32,6 +33,8 @@ _EXACT_SHARE = 2.0**-70
 _SHORTER = 1 - 2.0**-30
 # Below this, rounding is not relative.
 SHORTEST = 2.0**-1000
+# More than rounding adds to a quarter of a box's width, as a share of its largest coordinate.
+_BOX_ROUNDING = 2.0**-45
 _REFUSED = "the penetration depth of "
 
 
@@ -54,9 +57,11 @@ def step_lengths(pairs: Pairs, options: Options, reach: Array) -> Array:
     """Lengths that are well within the tolerance, for pairs whose signed distances are ±`reach`."""
     sizes = np.zeros(pairs.batch_shape)
     with np.errstate(all="ignore"):
-        for lower, upper in map(bounds_of, (pairs.a, pairs.b)):
-            # A box around a turned shape may be several times as wide as the shape.
-            sizes = np.maximum(sizes, np.nan_to_num((upper / 4 - lower / 4).max(axis=-1), posinf=0.0))
+        for shape in (pairs.a, pairs.b):
+            lower, upper = bounds_of(surface_of(shape) if is_open_solid(shape) else shape)
+            # A box around a turned shape may be several times as wide as the shape, and far out it is all rounding.
+            widths, places = (upper / 4 - lower / 4).max(axis=-1), np.maximum(-lower, upper).max(axis=-1)
+            sizes = np.fmax(sizes, widths - _BOX_ROUNDING * places)  # NaN if it is unbounded
         share = _EXACT_SHARE if options.exact else min(options.tolerance, 2.0**-20) / 4
         return np.maximum(share * sizes.ravel() + share * reach, SHORTEST)
 

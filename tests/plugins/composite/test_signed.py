@@ -121,6 +121,12 @@ def test_a_margin_below_the_tolerance_is_not_decided_by_the_parts_alone():
         assert not (np.any(resting.intersects) or resting.assumptions)
 
 
+def test_far_from_the_origin_a_touch_is_still_within_the_tolerance():
+    pose, box = motion(3, [1e19, 0, 0]), gq.Box([0.5, 0.5, 1.25], [0.25] * 3)
+    for ell in ELL, gq.Compound([ELL]):
+        assert -1e-9 < gq.query(ell.at(pose), box.at(pose), "penetration").lower < 0
+
+
 def test_a_plugins_shape_of_thick_parts_has_depths():
     centres = np.random.default_rng(0).normal(size=(300, 3)) * 9
     beads = Beads(centres, np.full(300, 0.25))
