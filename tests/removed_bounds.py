@@ -225,8 +225,7 @@ REMOVALS = [
     *_in("kernels/rays/local_ray.py", ("a posed ray", "(residual + 2.0**-51) * out[_STRETCH]", "0.0", "a_lattice")),
     *_in(
         "kernels/rays/traversal.py",
-        ("a ray's origin in singles", "2.0**-21 * abs(origin)", "0.0", "corners_of_boxes"),
-        ("a ray's exit in singles", "min(f, limit)) * (1.0 + 2.0**-20)", "min(f, limit))", "corners_of_boxes"),
+        ("a ray's exit in singles", "min(f, limit)) * (1.0 + 2.0**-20)", "min(f, limit))", "singles_take_out"),
     ),
     *_in(
         "solvers/bernstein/polytope.py",

@@ -124,6 +124,18 @@ def test_rays_that_touch_only_the_corners_of_boxes_hit():
     assert (found.time == 1).all() and (found.face == 4 * np.arange(60)).all()
 
 
+@pytest.mark.parametrize(
+    "point",
+    [
+        [1.0738824127826776, 1.059527798342612, 2.031848084366073],
+        [1.0086432160693701, 1.0753636760414957, 2.0134893356881935],
+    ],
+)
+def test_a_ray_that_singles_take_out_of_a_box_before_it_is_in(point):
+    """From the anchor, nothing blurs the origin. Every rounding makes x late and y early."""
+    assert gq.cast_rays(gq.PointCloud([[0, 0, 0]] * 20 + [point] * 4), [0, 0, 0], point, near=2.0**-30).face == 20
+
+
 def test_a_ray_whose_depths_overflow():
     wall = np.array([[1.5e308, -1, -1], [1.5e308, 1, -1], [1.5e308, 0, 1]])
     walls = gq.Mesh(np.concatenate([wall * [0, 1, 1], wall * [0, 1, 1], wall]), np.arange(9).reshape(3, 3))
