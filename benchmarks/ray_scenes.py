@@ -1,7 +1,7 @@
 """Rays at shapes and scenes
 
 First hits with their normals, on one thread, against Embree through Open3D's RaycastingScene. Embree has triangles in
-single precision: a box's twelve, and 320 for a ball. Each of 100,000 rays goes from a sphere around the scene towards a
+single precision: 320 for a ball, or `to_trimesh`'s. Each of 100,000 rays goes from a sphere around the scene towards a
 point of its bounding box. Both sides have their trees, unless the row says otherwise.
 """
 
@@ -67,12 +67,9 @@ def primitives(rng: np.random.Generator) -> Iterator[Row]:
         source = BALL if work == "a sphere" else shape.to_trimesh()
         yield against_embree(work, shape, (source.vertices, source.faces), rays)
     posed = shapes["a turned box"].at(poses_in(0.5, COUNT, rng))
-    each, one = race(
-        lambda: gq.cast_rays(posed, *rays, workers=1),
-        lambda: gq.cast_rays(shapes["a sphere"], rays[0][0], rays[1][0]),
-        collect=False,
-    )
+    (each,) = race(lambda: gq.cast_rays(posed, *rays, workers=1), rounds=3)
     yield Row("a box at its own pose for each ray", seconds(each / COUNT))
+    (one,) = race(lambda: gq.cast_rays(shapes["a sphere"], rays[0][0], rays[1][0]), rounds=200, collect=False)
     yield Row("one ray at a sphere", seconds(one))
 
 
@@ -113,7 +110,7 @@ def cliffs(rng: np.random.Generator) -> Iterator[Row]:
             lambda rays=rays: gq.cast_rays(shape, *rays, workers=1) for rays in (plain, *aligned)
         ]
         general, *others = race(*runs, rounds=2)
-        return Row(work, f"{max(others) / general:.0f}× general position")
+        return Row(work, f"{max(others) / general:.1f}× general position")
 
     count, turn = 10_000, poses_in(1, 1, rng)[0]
     plain, steps = tuple(x[:count] for x in rays_into(1, rng)), rng.integers(-1, 2, (2, count, 3)).astype(float)

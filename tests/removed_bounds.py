@@ -191,10 +191,10 @@ REMOVALS = [
     *_in("kernels/winding/caps.py", ("reach of an inside", ".sum() / 12)", ".sum() * 0)", "bounds_hold_it and sheets")),
     *_in(
         "kernels/casting/tape.py",
-        ("tape product", "error = abs(fused(a, b, -value)) + (", "error = (", "starts_at_a_hit_or_grazes"),
+        ("tape product", "error = abs(fused(a, b, -value)) + (", "error = (", "products_are_not_rounded"),
         ("tape sum", "error = abs((a - (value - part)) + (b - part))", "error = 0.0 * part", "sums_are_not_rounded"),
         ("tape underflow", "select(may_underflow, TINY, 0.0)", "0.0", "scale_changes_nothing"),
-        ("tape fraction", "2.0**-52 if table[LONGS]", "0.0 if table[LONGS]", "fractions_are_not_rounded"),
+        ("tape fraction", "2.0**-52 if table[LONGS]", "0.0 if table[LONGS]", "long_fraction_is_not"),
     ),
     *_in(
         "kernels/casting/roots.py",

@@ -147,19 +147,30 @@ def test_sums_are_not_rounded():
     assert not gq.cast_rays(gq.Box([0, -(2.0**-60)], [1, 1]), [-3, 1], [1, 0], hits="any")
 
 
+def test_products_are_not_rounded():
+    below = gq.HalfSpace([2**30 + 1, 2**30], 0)
+    assert gq.cast_rays(below, [2**30 - 1, -(2**30)], [1, 0]).time == 1 / (2**30 + 1)
+
+
+def test_a_long_fraction_is_not_rounded():
+    assert gq.cast_rays(gq.HalfSpace([1, 0], 1), [1 + Fraction(1, 2**60), 0], [-1, 0]).time == 2.0**-60
+
+
 def test_a_quotient_is_not_rounded():
-    for k in range(1, 40):
-        corner = 1 + k * 2.0**-52
-        side = Fraction(corner) * 7 / 3
-        box = gq.Box.from_bounds([corner, 0], [9, float(side)])
-        assert gq.cast_rays(box, [0, 0], [3, 7], hits="any") == (float(side) >= side)
+    """Rays that are aimed at a corner pass it on either side."""
+    origins = -np.random.default_rng(0).random((3000, 2))
+    directions = (1 - origins) * 0.37
+    times = (1 - exact(origins)) / exact(directions)
+    found = gq.cast_rays(gq.Box.from_bounds([1, -9], [9, 1]), origins, directions, hits="any")
+    assert np.array_equal(found, times[:, 0] <= times[:, 1])
 
 
 def test_a_root_is_not_rounded():
-    for radius in range(2, 30):
-        for far in (math.sqrt(radius**2 - 1) + k * 2.0**-50 for k in (-1, 0, 1)):
-            found = gq.cast_rays(gq.Sphere([0, 0], radius), [0, 1], [1, 0], far=far, hits="any")
-            assert found == (Fraction(far) ** 2 >= radius**2 - 1)
+    radii, speed = np.arange(2.0, 3000), 3
+    times = np.sqrt(radii**2 - 1) / speed
+    limits = times + np.spacing(times) * np.arange(-2, 3)[:, None]
+    found = gq.cast_rays(gq.Sphere([0, 0], radii), [0, 1], [speed, 0], far=limits, hits="any")
+    assert np.array_equal(found, (speed * exact(limits)) ** 2 >= exact(radii**2 - 1))
 
 
 def test_fractions_are_not_rounded():

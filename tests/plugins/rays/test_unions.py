@@ -191,7 +191,7 @@ def test_a_pose_far_away_loses_no_part():
     directions = rng.integers(1, 2**20, (40, 3)) * 3.0
     shape = gq.Compound(gq.Point(points)).at(moved)
     assert gq.cast_rays(shape, points + 2.0**20 - directions, directions, hits="any").all()
-    origins = np.vectorize(Fraction)(points) + 2**20 - directions.astype(int) * Fraction(1000, 7)
+    origins = np.vectorize(Fraction)(points) + 2**20 - directions.astype(int) * Fraction(1, 7 * 2**50)
     assert gq.cast_rays(shape, origins, directions, hits="any").all()
 
 
