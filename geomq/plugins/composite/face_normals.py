@@ -74,11 +74,12 @@ def _in_world(cells: CellSet, poses: Array | None, normals: Array, follows_corne
     """Normals go by the cofactors, under which a mirror turns them round just as it does the corners."""
     if cells.pose is None:
         return normals
-    m = _linear(cells, poses)
+    is_shared = poses is not None and 1 < cells.pose[..., 0, 0].size < len(poses)  # each pose serves several rays
+    m = _linear(cells, None if is_shared else poses)
     cofactors = np.cross(m[:, [1, 2, 0]], m[:, [2, 0, 1]]) if cells.dim == 3 else m[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
     if not follows_corners:
         cofactors = cofactors * np.sign((cofactors[:, 0] * m[:, 0]).sum(axis=1))[:, None, None]
-    turned = _turned(cofactors, normals)
+    turned = _turned(cofactors.take(poses, axis=0) if is_shared else cofactors, normals)  # type: ignore[arg-type]
     lengths = np.sqrt((turned * turned).sum(axis=1, keepdims=True))
     return turned / np.where(lengths, lengths, 1) + 0.0
 
