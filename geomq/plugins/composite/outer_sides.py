@@ -42,7 +42,8 @@ def has_fixed_sides(cells: CellSet, sides: Array) -> Array:
     if cells.rule == GENERALIZED:  # a sheet has no inner side anywhere
         return np.ones(len(sides), dtype=bool)
     if (key := ("sides may change", cells.rule)) not in cells.facts:
-        cells.facts[key] = cells.dim == 2 or (cells.derived.may_be_joined and not _are_wound_alike(cells))
+        may_be_joined = cells.dim == 3 and (cells.derived.closure.is_crowded or cells.derived.has_near_bodies)
+        cells.facts[key] = cells.dim == 2 or (may_be_joined and not _are_wound_alike(cells))
     return (sides != 0) & (not cells.facts[key])
 
 
