@@ -15,8 +15,9 @@ from geomq.core.sharing import shared
 from geomq.errors import InvalidValueError
 from geomq.primitives.composite import Composite, is_general
 from geomq.primitives.deferred import Deferred, DeferredPosed, chunked, lazy_batch
-from geomq.primitives.posed import Posed
+from geomq.primitives.posed import Posed, inner_shape
 from geomq.primitives.shape import Shape, arguments_of, assumed, deferred, fields_of, from_arguments
+from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.storing import State, stored
 
 
@@ -137,6 +138,15 @@ def defer(
     return DeferredResult(
         blocks, empty, assumed(in_memory), {listing: _starts(operands, batch)} if listing and batch else None
     )
+
+
+def with_all_numbers(result: Any, *shapes: Any) -> Any:
+    """A chunk of a mixed batch may lack the members that number faces or parts, but needs the other chunks' fields."""
+    if not (hasattr(result, "extended") and any(isinstance(inner_shape(shape), ShapeArray) for shape in shapes)):
+        return result
+    none = np.full(np.broadcast_shapes(*(shape.batch_shape for shape in shapes)), -1, dtype=np.int32)
+    names = "face_a", "face_b", "part_a", "part_b"
+    return result.extended(**{name: none for name in names if not hasattr(result, name)})
 
 
 def _as_lazy(value: Any, name: str, axes: int) -> Any:

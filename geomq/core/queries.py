@@ -5,7 +5,7 @@ import functools
 from typing import Any
 
 from geomq.core.conversion import adapt, adapt_points
-from geomq.core.deferred import defer
+from geomq.core.deferred import defer, with_all_numbers
 from geomq.core.dispatch import find_query, takes_point_sets
 from geomq.core.hooks import Query
 from geomq.core.limits import settled
@@ -255,6 +255,7 @@ class _ChunkQuery:
         )
         if not self.options.value_only and any(isinstance(resolved(shape), Composite) for shape in (a, b)):
             getattr(result, "certain", None)  # while a verdict is open, the result's pickle would carry the shapes
+            return with_all_numbers(result, a, b)
         return result
 
 

@@ -168,3 +168,13 @@ def test_lazy_points_meet_an_array_of_polygons():
     plots = shapely.box(np.arange(5) - 2, 0, np.arange(5) - 1, 1)[:, None]
     found, wanted = (gq.query(plots, gq.Point(points[:, :2])) for points in (lazy(POINTS, False), POINTS[KEPT]))
     assert_same([found.distance, found.face_a], [wanted.distance, wanted.face_a], scheduler="sync")
+
+
+@pytest.mark.parametrize("kind", ["distance", "intersection"])
+def test_every_chunk_of_a_mixed_batch_numbers_faces_and_parts(kind):
+    boxes = shapely.box(np.arange(4), 0, np.arange(1, 5), 1)
+    both = shapely.GeometryCollection([boxes[1], boxes[0]])
+    for shapes in ([*boxes[:3], both], [gq.Sphere([0, 0], 1), gq.Point([1, 1]), gq.as_shape(boxes[2]), both]):
+        found, wanted = (gq.query(shapes, gq.Point(own), kind) for own in (da.zeros((4, 2), chunks=2), np.zeros(2)))
+        for name in ("face_a", "face_b", "part_a"):
+            assert np.array_equal(getattr(found, name).compute(), getattr(wanted, name))
