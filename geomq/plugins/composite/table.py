@@ -1,5 +1,6 @@
 """The answers to a batch of pairs while they are being put together, one row a pair."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,9 +15,10 @@ from geomq.core.queries import ask
 from geomq.errors import InvalidValueError
 from geomq.plugins.convex.evidence import Evidence
 from geomq.plugins.convex.results import assuming_later, contents, pair_result
-from geomq.primitives.composite import as_posed
-from geomq.primitives.posed import resolved
+from geomq.primitives.composite import as_posed, chain_of
+from geomq.primitives.posed import exactly_at, resolved
 from geomq.primitives.shape import Shape, assumed, element_of
+from geomq.primitives.shape_array import ShapeArray
 from geomq.programs.bracket import Bracket
 from geomq.programs.descriptions.layout import (
     APART,
@@ -35,6 +37,14 @@ from geomq.runtime.storing import State, stored
 # Of the verdicts on the pieces of a union, the earliest here is the union's.
 _PRECEDENCE = np.zeros(8, dtype=np.int8)
 _PRECEDENCE[[MEET, UNDECIDED, GUESSED, APART]] = range(4)
+
+
+def _element(shape: Any, index: tuple[Any, ...]) -> Any:
+    """An array with no axes gives its member too, or asking member by member would never end."""
+    if not isinstance(found := resolved(element_of(shape, index)), ShapeArray) or found.batch_shape:
+        return found
+    array, chain = chain_of(found)
+    return resolved(functools.reduce(exactly_at, chain.steps, array[()]))
 
 
 @stored("pairs")
@@ -61,7 +71,7 @@ class Pairs:
     def at(self, flat: Any) -> tuple[Any, Any]:
         """The two sides there."""
         index = self.index(flat)
-        return resolved(element_of(self.a, index)), resolved(element_of(self.b, index))
+        return _element(self.a, index), _element(self.b, index)
 
     def some(self, flats: Array) -> "Pairs":
         """Some flattened pairs as a flat batch, even if neither side is one."""
