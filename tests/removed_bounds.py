@@ -180,6 +180,9 @@ REMOVALS = [
     ),
     *_in("kernels/planar/forest.py", ("posed outlines", "max(most, in_x + in_y)", "most", "posed_outlines")),
     *_in(
+        "plugins/composite/by_edges.py", ("witness's side", "near.intersects & near.certain", "True", "rounded_witness")
+    ),
+    *_in(
         "kernels/winding/angles.py",
         ("solid angle", "wide * share * 2.5", "wide * 0.0", "near_the_rim"),
     ),
@@ -250,6 +253,7 @@ TESTS = (
     "programs/test_margins.py",
     "plugins/composite/test_mesh_rounding.py",
     "plugins/composite/test_arrays.py",
+    "plugins/composite/test_array_insides.py",
     "plugins/composite/test_point_distances.py",
     "plugins/composite/test_convex_meshes.py",
     "plugins/composite/test_posed_composites.py",

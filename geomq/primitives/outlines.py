@@ -8,6 +8,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.runtime.once import Once
+from geomq.runtime.threads import stop_if_abandoned
 
 
 def starts_of(counts: Array) -> Array:
@@ -74,6 +75,21 @@ class Outlines:
     def hollow(self) -> "Outlines":
         """The same paths, with no insides."""
         return replace(self, are_areas=np.zeros_like(self.are_areas))
+
+    @Once
+    def _seams(self) -> Array:
+        """−1 for an area that has not been searched for one."""
+        return -np.append(self.are_areas, False)[self.outlines[:-1]].astype(np.int8)
+
+    def have_seams(self, numbers: Array) -> Array:
+        """Whether each of some outlines, which are all areas or have none, may have an edge inside itself."""
+        from geomq.kernels.planar.seams import find_seams
+
+        unknown = np.unique(numbers[self._seams[numbers] < 0])
+        while len(unknown):
+            stop_if_abandoned()
+            unknown = unknown[find_seams(self.forest, unknown, self._seams) :]
+        return self._seams[numbers] > 0
 
     @property
     def bounds(self) -> Array:

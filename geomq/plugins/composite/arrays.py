@@ -11,12 +11,10 @@ import numpy as np
 
 from geomq.arithmetic.arrays import as_scalar
 from geomq.arithmetic.rational import Array
-from geomq.core.dispatch import is_built_in
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.core.registry import REGISTRY
-from geomq.errors import GeomqError
-from geomq.plugins.composite.by_edges import edge_table
+from geomq.plugins.composite.by_edges import are_built_in, edge_table
 from geomq.plugins.composite.by_outlines import in_one_call, outline_table
 from geomq.plugins.composite.outlining import CELLS, Outlined, outlined
 from geomq.plugins.composite.points import is_ball
@@ -24,14 +22,14 @@ from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.box import Box
 from geomq.primitives.composite import chain_of
 from geomq.primitives.compound import Compound
-from geomq.primitives.hulls import Point, Segment
+from geomq.primitives.hulls import Point
 from geomq.primitives.posed import exactly_at
 from geomq.primitives.shape import ConvexShape, element_of
 from geomq.primitives.shape_array import ShapeArray, source_of
-from geomq.programs.descriptions.layout import FAILED, UNDECIDED
+from geomq.programs.descriptions.layout import DISTANCE, FAILED, UNDECIDED
 from geomq.runtime.guard import guarded
 
-_MEMBERS = *CELLS, Point, Compound, Segment
+_MEMBERS = *CELLS, Point, Compound
 
 
 @guarded
@@ -57,7 +55,7 @@ def array_table(pairs: Pairs, kind: str, options: Options, parameters: dict[str,
     else:
         left = (table.verdicts >= UNDECIDED if kind == "intersection" else table.verdicts == FAILED).nonzero()[0]
     if not options.value_only and (_may_have_faces(pairs.a) or _may_have_faces(pairs.b)):
-        table.column("face")  # so that every slice, and every chunk of a lazy batch, has the same fields
+        table.column("face")  # so that every slice has the same fields
     if not len(left):
         return table
     for marked in (table.fallbacks, table.unfinished):
@@ -90,10 +88,7 @@ def takes_outlines(pairs: Pairs, kind: str, options: Options) -> bool:
 
     def find() -> bool:
         firsts, seconds = (_MEMBERS if issubclass(cls, ShapeArray | Compound) else (cls,) for cls in (a, b))
-        try:
-            return all(is_built_in(kind, first, second) for first in firsts for second in seconds)
-        except GeomqError:
-            return False
+        return are_built_in(tuple((kind, first) for first in firsts), seconds)
 
     return REGISTRY.remember(("members", kind, a, b), find)
 
@@ -121,6 +116,8 @@ def _at_once(pairs: Pairs, kind: str, options: Options, margin: Any) -> Table | 
         return None
     if is_signed or not options.value_only:
         _mind_members(table, [a] if b is None else [a, b], pairs.batch_shape)
+    if is_signed:
+        _mind_seams(table, a, pairs.batch_shape)
     if is_flipped:
         table.flip()
     return table
@@ -148,3 +145,10 @@ def _mind_members(table: Table, sides: list[Outlined], batch: tuple[int, ...]) -
     for own in sides:
         if own.are_compounds and (are_compounds := own.are_compounds()).any():
             table.verdicts[spread(are_compounds, own)] = FAILED
+
+
+def _mind_seams(table: Table, own: Outlined, batch: tuple[int, ...]) -> None:
+    """A depth is measured to the boundary, so it is left if the nearest edge may be an inner one."""
+    if len(rows := np.flatnonzero(table.records[:, DISTANCE] <= 0)):
+        outlines, numbers = own.origins(np.broadcast_to(own.numbers, batch).flat[rows])
+        table.verdicts[rows[outlines.have_seams(numbers)]] = FAILED

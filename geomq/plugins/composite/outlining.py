@@ -33,6 +33,11 @@ class Outlined(NamedTuple):
     numbers: Array
     has_faces: Array = np.zeros(1, dtype=bool)
     are_compounds: Any = None  # a function that gives them, if there may be any. It can be slow.
+    unposed: tuple[Outlines, Array] | None = None  # the outlines before their poses, and the number of each among those
+
+    def origins(self, numbers: Array) -> tuple[Outlines, Array]:
+        """Some outlines before their poses, where edges that lie along each other do so exactly."""
+        return (self.unposed[0], self.unposed[1][numbers]) if self.unposed else (self.outlines, numbers)
 
 
 def outlined(shape: Any) -> Outlined | None:
@@ -63,7 +68,7 @@ def _at(own: Outlined | None, pose: Array | None) -> Outlined | None:
     poses = pose[None] if pose.ndim == 2 else np.broadcast_to(pose, (*batch, 3, 3)).reshape(-1, 3, 3)
     compounds = own.are_compounds and (lambda: own.are_compounds().take(picks, mode="clip"))
     faces = own.has_faces.take(picks, mode="clip")
-    return Outlined(own.outlines.taken(picks).moved(poses), _counted(batch), faces, compounds)
+    return Outlined(own.outlines.taken(picks).moved(poses), _counted(batch), faces, compounds, own.origins(picks))
 
 
 def _counted(batch: tuple[int, ...]) -> Array:
@@ -103,13 +108,14 @@ def _of_members(array: ShapeArray) -> Outlined | None:
     has_faces = np.array([type(inner_shape(member)) in CELLS for member in members], dtype=bool)
     if not has_faces.any():
         return None
-    taken = (
-        outlined(member) if is_cells or type(member) is Point else None
+    taken = [
+        (outlined(member) if is_cells or type(member) is Point else None) or Outlined(_NONE, _ZERO)
         for member, is_cells in zip(members, has_faces, strict=True)
-    )
-    return Outlined(
-        Outlines.joined([own.outlines if own else _NONE for own in taken]), _counted(array.batch_shape), has_faces
-    )
+    ]
+    found = Outlined(Outlines.joined([own.outlines for own in taken]), _counted(array.batch_shape), has_faces)
+    if not any(own.unposed for own in taken):
+        return found
+    return found._replace(unposed=(Outlines.joined([own.origins(_ZERO)[0] for own in taken]), found.numbers.ravel()))
 
 
 def _of_compound(compound: Compound) -> Outlined | None:
