@@ -30,7 +30,7 @@ def with_float_limits(rays: Rays) -> tuple[Rays, Pieces]:
         for k, (low, high) in enumerate(ends)
         for piece in ([(low, 0), (0, high)] if -math.inf < low < 0 < high < math.inf else [(low, high)])
     ]
-    table = np.array(rows, dtype=object)
+    table = np.array(rows, dtype=object).reshape(-1, 5)
     pieces = Pieces(table[:, 0].astype(np.int64), table[:, 1], table[:, 2])
     own = some_rays(rays, pieces.owners, None if rays.shapes is None else rays.shapes[pieces.owners])
     origins = as_numbers(fractions(own.origins) + table[:, 1:2] * fractions(own.directions), "origins")
