@@ -85,7 +85,7 @@ def _listed(run: _Run, total: int, target: Target, dim: int, is_exact: bool, wor
     def task(start: int, stop: int) -> None:
         growth = 1
         while start < stop:
-            found = _blank(growth * (3 * (stop - start) + 64), dim, ALL)
+            found = _blank(3 * (stop - start) + 1024 * growth, dim, ALL)
             end, rows = run(start, stop, growth, found)
             parts[start] = Found(*(column[:rows] for column in found))
             start, growth = end, 2 * growth
