@@ -66,10 +66,11 @@ def test_depths_without_inner_edges_take_one_batch(monkeypatch):
 
 
 def test_a_rounded_witness_tells_no_side():
-    triangle, gap = [shapely.Polygon([(0, 0), (3, 1), (3, -9)])], Fraction(1, 10**30)
+    far, gap = 2**40, Fraction(1, 10**6)  # floats are further apart there than the gap is wide
+    triangle = [shapely.Polygon(np.add([(0, 0), (3, 1), (3, -9)], far))]
     for side in (1, -1):
-        ends = [[Fraction(k, 7), Fraction(k, 21) + side * gap] for k in range(8, 20)]
-        assert (gq.intersects(triangle, gq.Segment(ends, [2, 5 * side])) == (side < 0)).all()
+        ends = [[far + Fraction(k, 7), far + Fraction(k, 21) + side * gap] for k in range(8, 20)]
+        assert (gq.intersects(triangle, gq.Segment(ends, [far + 2, far + 5 * side])) == (side < 0)).all()
 
 
 @pytest.mark.parametrize("pose", [None, np.eye(3)])
