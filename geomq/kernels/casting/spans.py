@@ -102,8 +102,7 @@ def _record(
     pool: Pointer, machine: Pointer, registers: Pointer, j: int, own: Pointer, count: int, dim: int, out: Pointer
 ) -> None:
     """Write the exact record of a span."""
-    times, start = stack(2), Root(ZERO, 0, ZERO, ZERO)
-    end = start
+    start = end = Root(ZERO, 0, ZERO, ZERO)
     for k in range(2):
         at = _END if k else _START
         if math.isfinite(own[at]):
@@ -114,10 +113,9 @@ def _record(
         put_root(pool, machine, end)
     for k in range(3):
         out[START_CONE + k] = pool[TOP]
-        time = own[_END if k == 2 else _START]
-        times[0], times[1] = math.nan if k == 1 else time, time if math.isfinite(time) else 0.0
+        time = math.nan if k == 1 else own[_END if k == 2 else _START]
         if k != 1 or not int(own[_STATE]) & THROUGH:
-            put_cone(pool, machine, registers, j, count, dim, end if k == 2 else start, times)
+            put_cone(pool, machine, registers, j, count, dim, end if k == 2 else start, time)
     out[END_CONE + 1] = pool[TOP]
 
 

@@ -93,7 +93,7 @@ def run(machine: Pointer, registers: Pointer, start: int, stop: int, ray: int, c
                     out[i] = values[min(i, count - 1) * width]
             for i in range(0, lanes, LANES):
                 size = abs(load_vector(out, i))
-                store_vector(out, BLOCK + i, select(size * share > 0.0, size * share + TINY, 0.0))
+                store_vector(out, BLOCK + i, select(min(size, share) > 0.0, size * share + TINY, 0.0))
             continue
         if operation == CONSTANT:
             for i in range(0, lanes, LANES):

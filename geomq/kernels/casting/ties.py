@@ -67,7 +67,7 @@ def _is_tight(machine: Pointer, registers: Pointer, j: int, row: Pointer, root: 
         near = time if math.isfinite(time) else 0.0
         slack = registers[c + BLOCK] + (abs(near) + TINY) * registers[b + BLOCK]
         slack += (2.0**-38 * abs(near) + TINY) * abs(registers[b]) + TINY
-        if abs(registers[c] + near * registers[b]) > 2 * slack and abs(near) < 2.0**1023:
+        if math.inf > abs(registers[c] + near * registers[b]) > 2 * slack and abs(near) < 2.0**1023:
             return False
     a, b, c = exact(machine, row[A], j), exact(machine, row[B], j), exact(machine, row[C], j)
     if not math.isfinite(time):
@@ -83,10 +83,34 @@ def _is_tight(machine: Pointer, registers: Pointer, j: int, row: Pointer, root: 
 
 
 @jit(inline=False)
+def _put_side(pool: Pointer, machine: Pointer, j: int, row: Pointer, dim: int, root: Root) -> None:
+    """Write a constraint that is tight at a root.
+
+    A rounded time may be nearer a slab's other plane. So its normal is H times the exact sign of a·t + b, or G if a is
+    zero. That is zero just if the slab has no width.
+    """
+    a, side, is_thin = exact(machine, row[A], j), 0, True
+    is_crossed = row[KIND] == SLAB and sign(machine, a) != 0
+    if is_crossed:
+        rest = product(machine, exact(machine, row[B], j), root.divisor)
+        rest = combined(machine, rest, -1, product(machine, a, root.negated))
+        square = product(machine, product(machine, a, root.square), a)
+        side = surd_sign(machine, rest, root.side, square) * sign(machine, root.divisor)
+    at = pool[TOP]
+    _put(pool, THIN if row[KIND] == EQUATION else CURVED if row[KIND] == QUADRIC else FLAT)
+    for i in range(dim):
+        entry = ZERO if row[KIND] == QUADRIC else entry_of(machine, j, row, dim, i, float(side), not is_crossed)
+        is_thin &= not sign(machine, entry)
+        _put_number(pool, machine, entry)
+    if is_thin and row[KIND] == SLAB and not pool[FULL]:
+        pool[at] = THIN
+
+
+@jit(inline=False)
 def put_cone(
-    pool: Pointer, machine: Pointer, registers: Pointer, j: int, count: int, dim: int, root: Root, times: Pointer
+    pool: Pointer, machine: Pointer, registers: Pointer, j: int, count: int, dim: int, root: Root, time: float
 ) -> None:
-    """Write the sides of the set that a root is on. The times are its own, or NaN for all along, and a finite one."""
+    """Write the sides of the set that a root is on. The time is its own, or NaN for all along."""
     pieces, has_slab = 0, False
     for number in range(count):
         pieces += constraint(machine, number)[IS_LAST]
@@ -98,11 +122,8 @@ def put_cone(
         return
     for number in range(count):
         row = constraint(machine, number)
-        if _is_tight(machine, registers, j, row, root, times[0]):
-            _put(pool, THIN if row[KIND] == EQUATION else CURVED if row[KIND] == QUADRIC else FLAT)
-            for i in range(dim):
-                entry = ZERO if row[KIND] == QUADRIC else entry_of(machine, j, row, dim, i, times[1], True)
-                _put_number(pool, machine, entry)
+        if _is_tight(machine, registers, j, row, root, time):
+            _put_side(pool, machine, j, row, dim, root)
 
 
 @kernel(writes("int64"), INT, reads("int64"), reads("int64"), writes("int64"))

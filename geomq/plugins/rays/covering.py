@@ -4,6 +4,7 @@ import copy
 import functools
 from typing import Any, NamedTuple
 
+import flint
 import numpy as np
 from gmpy2 import mpq
 
@@ -53,10 +54,10 @@ def _first_alike(words: Array, runs: Array) -> Array:
 def _judged(cones: tuple[bytes, ...], dim: int) -> Verdict:
     read = [sides for sides in (_sides(cone, dim) for cone in cones) if all(form != THIN for form, _ in sides)]
     flat = [[normal for _, normal in sides] for sides in read if all(form == FLAT for form, _ in sides)]
-    if len(flat) > 1 and _is_covered(flat, dim):
+    if len(flat) > 1 and not (regions := _uncovered(flat, dim)):
         return Verdict(COVERED)
     if len(flat) == len(read):
-        return Verdict(EXPOSED, _outermost(flat) if len(flat) > 1 else None)
+        return Verdict(EXPOSED, _outermost(flat, regions) if len(flat) > 1 else None)
     forms = {form for sides in read for form, _ in sides}
     # Two convex sets cover a point only if both are half-spaces near it.
     if len(read) == 1 or (len(read) == 2 and CURVED in forms and GUESSED not in forms):
@@ -76,8 +77,8 @@ def _sides(cone: bytes, dim: int) -> list[tuple[int, list[Rational]]]:
     return sides
 
 
-def _is_covered(cones: list[Cone], dim: int) -> bool:
-    """Whether some cones, each normal·y ≤ 0 for all its sides, fill the space. Each leaves regions to the next."""
+def _uncovered(cones: list[Cone], dim: int) -> list[PolyhedralCone]:
+    """What is left of the space by some cones, each normal·y ≤ 0 for all its sides. Each leaves regions to the next."""
     regions = [PolyhedralCone(dim)]
     for cone in cones:
         left = []
@@ -88,7 +89,7 @@ def _is_covered(cones: list[Cone], dim: int) -> bool:
                     left.append(_cut(inside, normal))
                     inside = _cut(inside, [-x for x in normal])
         regions = [region for region in left if region is not None]
-    return not regions
+    return regions
 
 
 def _cut(region: PolyhedralCone, normal: list[Rational]) -> PolyhedralCone | None:
@@ -101,13 +102,28 @@ def _cut(region: PolyhedralCone, normal: list[Rational]) -> PolyhedralCone | Non
     return part
 
 
-def _outermost(cones: list[Cone]) -> Array | None:
-    """Inner walls face each other, and so cancel in the sum of all sides."""
-    normals = floats(
-        [[x / most for x in normal] for cone in cones for normal in cone if (most := max(map(abs, normal)))]
-    )
-    if not len(normals):
-        return None
+def _outermost(cones: list[Cone], regions: list[PolyhedralCone]) -> Array | None:
+    """The unit normal of a side that borders what is uncovered, unless any side is as good.
+
+    Inner walls face each other, and so mostly cancel in the sum of all sides. Those nearest that sum are tried first.
+    """
+    sides = [(normal, cone) for cone in cones for normal in cone]
+    normals = floats([[x / max(map(abs, normal)) for x in normal] for normal, _ in sides])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     votes = normals @ normals.sum(axis=0)
-    return normals[votes.argmax()] + 0.0 if votes.max() > votes.min() + 2.0**-20 else None
+    if votes.max() <= votes.min() + 2.0**-20 and all(_borders(*side, regions) for side in sides):
+        return None
+    order = np.argsort(-votes, kind="stable").tolist()
+    return next((normals[k] + 0.0 for k in order if _borders(*sides[k], regions)), None)
+
+
+def _borders(normal: list[Rational], cone: Cone, regions: list[PolyhedralCone]) -> bool:
+    """Whether one side of a cone has more than an edge in common with some region beyond it."""
+    for region in regions:
+        if (face := _cut(region, normal)) is not None:
+            for side in cone:
+                face.add([-x for x in side])
+            ways = [*face.lines, *face.rays]
+            if flint.fmpz_mat(len(ways), len(normal), [int(x) for way in ways for x in way]).rank() == len(normal) - 1:
+                return True
+    return False

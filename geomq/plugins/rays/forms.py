@@ -104,10 +104,12 @@ def usable_steps(kind: str, numbers: Array, formula: Any, dim: int) -> list[tupl
 
 def basis_step(matrices: Array) -> tuple[str, Array] | None:
     """The step of some square matrices, if none is singular."""
-    near = floats(matrices)
     with np.errstate(all="ignore"):
-        signs = np.sign(determinants := np.linalg.det(near))
-        is_clear = np.abs(determinants) > 2.0**-20 * np.prod(np.sqrt((near * near).sum(axis=-1)), axis=-1) + 2.0**-500
+        # Pivoting keeps its errors small only beside the largest row.
+        sizes = np.abs(near := floats(matrices)).max(axis=-1, keepdims=True)
+        signs = np.sign(determinants := np.linalg.det(near / sizes))
+    is_clear = (np.abs(determinants) > 2.0**-20) & (sizes.min(axis=(1, 2)) > 2.0**-1000)
+    is_clear &= matrices.shape[-1] <= MOST_FOR_ADJUGATE
     for k in np.flatnonzero(~is_clear).tolist():
         exact = _exactly(matrices[k]).det()
         signs[k] = (exact > 0) - (exact < 0)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.arrays import as_numbers
-from geomq.arithmetic.rational import Array, floats, fraction, fractions, nearest_float
+from geomq.arithmetic.rational import Array, binary_exponent, floats, fraction, fractions, nearest_float
 from geomq.plugins.rays.records import Hits, Rays, some_rays, taken
 
 
@@ -44,6 +44,8 @@ def _rescaled(low: Any, high: Any) -> tuple[Any, ...]:
         return fraction(0), fraction(1), low, high
     start = fraction(min(max(0, low), high))
     length = max(abs(fraction(x) - start) for x in (low, high) if abs(x) != math.inf) or fraction(1)
+    # The limit takes the size, so that the direction and the times keep theirs.
+    length /= fraction(2) ** min(max(binary_exponent(length), -1022), 1023)
     return start, length, *(x if abs(x) == math.inf else (fraction(x) - start) / length for x in (low, high))
 
 

@@ -143,6 +143,18 @@ def test_limits_are_compared_exactly():
     ]
 
 
+@pytest.mark.parametrize("far", [1.7e308, Fraction(10**400, 3)])
+def test_a_huge_limit_beside_a_fraction_costs_no_accuracy(far):
+    found = gq.cast_rays(gq.Box.from_bounds([1e-6, -1], [1, 1]), [0, 0], [2, 0], near=Fraction(1, 3 * 10**9), far=far)
+    assert np.allclose([found.time, *found.point], [5e-7, 1e-6, 0], 1e-14, 0)
+
+
+@pytest.mark.parametrize("top", [Fraction(1, 2**1100), 5e-324, 1e-310])
+def test_fractions_below_the_normal_floats_are_not_rounded(top):
+    origins = [[-1, Fraction(top) * (1 + Fraction(k, 3 * 2**60))] for k in (-1, 1)]
+    assert gq.cast_rays(gq.Box.from_bounds([0, -1], [1, top]), origins, [1, 0], hits="any").tolist() == [True, False]
+
+
 def test_sums_are_not_rounded():
     assert not gq.cast_rays(gq.Box([0, -(2.0**-60)], [1, 1]), [-3, 1], [1, 0], hits="any")
 
@@ -276,6 +288,16 @@ def test_a_sum_of_blocks():
     origins, directions = rays_at(rng, shape, 12)
     corners = exact(np.vstack([points, points + way]) + np.eye(3)[0])
     check(shape, origins, directions, [hull_span(corners, *line) for line in zip(origins, directions, strict=True)])
+
+
+@pytest.mark.parametrize("scale", [1e20, 1e170])
+def test_a_basis_whose_axes_differ_in_scale(scale):
+    """Elimination in floats gets the sign of such a determinant wrong."""
+    for ways in np.random.default_rng(10).normal(size=(12, 3, 3)):
+        ways[:, 0] = 9, *ways[1:, 0] * scale
+        shape = Described(gq.Interval([-1] * 3, [1] * 3, ways))
+        found = gq.cast_rays(shape, [0, 0, 0], ways[0], near=-INF, hits="all")
+        assert found.time.tolist() == pytest.approx([-1, 1], rel=2.0**-40)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -103,6 +103,24 @@ def test_the_lowest_part_is_named_and_normals_point_out_of_the_union():
         assert not gq.contains(shape, gq.Point(beside)).all(axis=0).any()
 
 
+def test_a_wall_that_parts_share_lends_no_normal_to_a_corner():
+    lower, upper = [[-2, -2, -2], [-1, -1, 0], [0, -1, 0], [-1, 0, 0]], [[2, 2, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1]]
+    found = gq.cast_rays(gq.Compound(gq.Box.from_bounds(lower, upper)), [[1, 1, 1], [-1, -1, -1]], [[-1] * 3, [1] * 3])
+    assert found.time.tolist() == [1, 1] and found.normal.min() == 0
+
+
+@pytest.mark.parametrize("radius", [0, 1e-20])
+def test_a_part_between_two_planes_that_are_very_near(radius):
+    floor = gq.Box.from_bounds([-2, -2], [2, 0])
+    found = gq.cast_rays(gq.Compound([floor, gq.Cylinder([0, radius], [1, 0], radius, 2)]), [0, 0], [1, 0])
+    assert found.time == (1 if radius else 0) and found.certain
+    # These rays cross both planes at one rounded time.
+    for side in -1, 1:
+        shape = gq.Compound([floor, gq.Cylinder([0, side * radius], [1, 0], radius, 2)])
+        found = gq.cast_rays(shape, [[0, -1], [0, 1]], [[0, 3], [0, -3]], far=0.5, hits="all")
+        assert found.ray.tolist() == [0, 1] and found.certain.all()
+
+
 def test_meshes_that_touch_are_one_solid_but_that_is_not_proven():
     corners, origins, directions = grid_case(np.random.default_rng(2), 3, 40)
     check(cube_meshes(corners), corners, origins, directions, 0, INF)
