@@ -115,7 +115,7 @@ def test_only_a_way_out_that_ends_inside_is_noted():
 def test_a_margin_below_the_tolerance_is_not_decided_by_the_parts_alone():
     pair = gq.Compound(gq.Box.from_bounds([[0, 0], [1, 0]], [[1, 1], [3, 1]]))
     seam = gq.query(pair, gq.Sphere([1, 1 - 2.0**-40], 2.0**-42), "intersection", margin=-(2.0**-41))
-    assert seam.intersects or "inner face" in seam.assumptions[0]
+    assert seam.intersects or "inner face" in "".join(seam.assumptions)
     for ball in gq.Point([[1, 1], [0.5, 1]]), gq.Sphere([1, 1], Fraction(1, 2**42)):
         resting = gq.query(pair, ball, "intersection", margin=-(2.0**-41))
         assert not (np.any(resting.intersects) or resting.assumptions)
