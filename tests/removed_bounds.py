@@ -242,7 +242,7 @@ REMOVALS = [
         ("a set's box under a pose", "(2.0 * skew * row[SIZE] +", "(0.0 +", "not_quite_rigid"),
         ("leaves of fractions", "2.0**53 * (tree.blur", "0.0 * (tree.blur", "for_its_nearest_floats"),
     ),
-    *_in("kernels/solids/forms.py", ("rough corners", "3, 2.0**-47", "3, 0.0", "under_the_pose_of_the_mesh")),
+    *_in("kernels/solids/forms.py", ("rough corners", "3, 2.0**-47", "3, 0.0", "come_back_rounded")),
     *_in("solvers/bernstein/duals.py", ("dual bound", "count * 2.0**-52 * size", "0.0", "multipliers_that_cancel")),
 ]
 TESTS = (

@@ -224,3 +224,10 @@ def test_a_grid_that_is_worth_the_whole_boundary():
     held = ((starts < quarters) & (quarters < ends)).all(axis=3).any(axis=2).all(axis=1)
     assert_answers(mesh, shapes, held, is_met(boxes, shapes))
     assert "skin" in cell_set(mesh).facts
+
+
+def test_faces_along_the_axes_whose_corners_come_back_rounded(no_pairs_alone):
+    rng = np.random.default_rng(7)
+    for _ in range(8):
+        mesh = solid_of([(rng.random(3), 1 + rng.random(3))], rng)
+        assert gq.contains(mesh.at(TURN), gq.Triangle(mesh.vertices[mesh.faces]).at(TURN)).all()
