@@ -172,6 +172,8 @@ def _solve_parts(query: _Query, entry: Entry, in_a: Link, in_b: Link, cutoff: fl
         found[_PART_A], found[_PART_B] = int(a[LOWEST]), int(b[LOWEST])
     cutoff = min(cutoff, record[UPPER])
     sooner = lower - min(_TIE, 0.125 * query.goal.tolerance) * (lower + query.extent)
+    # The best pair's own bounds may have used up the tolerance.
+    sooner = max(sooner, min(lower, record[UPPER] - 0.75 * query.goal.tolerance * (lower + query.extent)))
     if ties > _TIES and sooner > 0.0:
         cutoff = min(cutoff, sooner)
     if lower == 0.0 and (flags & IS_BARE or (ties > _TIES and record[UPPER] > 0.0)):

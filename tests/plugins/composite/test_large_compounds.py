@@ -243,6 +243,17 @@ def test_two_walls_that_meet_face_on_solve_few_of_their_ties():
     assert 3 - 1e-9 < found.time <= 3 and np.allclose(found.normal, [1, 0, 0]) and found.point[0] == pytest.approx(1)
 
 
+def test_pruned_ties_leave_the_bounds_within_the_tolerance():
+    """At some of these tolerances, a part's own bounds only just pass."""
+    corners = np.indices((1, 12, 12)).reshape(3, -1).T
+    wall, plane = gq.Compound(gq.Box.from_bounds(corners, corners + 1)), gq.HalfSpace([-1, 0, 0], -1e4)
+    for other in plane, gq.Box([1e4 + 1, 6, 6], [1, 6, 6]):
+        own = gq.query(gq.Box.from_bounds([0, 0, 0], [1, 1, 1]), other)
+        for tolerance in (own.upper - own.lower) / 1e4 * np.array([1.02, 1.06, 1.1]):
+            found = gq.query(wall, other, tolerance=tolerance)
+            assert found.lower <= 9999 <= found.upper <= found.lower + tolerance * (9999 + 18)
+
+
 def test_contacts_come_from_the_near_parts_alone():
     singles, matrix = scatter(np.random.default_rng(9), 8)[0], pose(np.random.default_rng(1))
     for other in gq.Sphere([0, 0, 0], 5), gq.HalfSpace([0, 0, 1], -5), gq.Point([99, 0, 0]):
