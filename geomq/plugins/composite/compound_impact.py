@@ -11,14 +11,15 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.compound_index import FEW, halves_of, is_measurable, part_count
 from geomq.plugins.composite.compound_listing import Every, moving_search
 from geomq.plugins.composite.descent import Descent, Leaves, Side, above, least_of_each
+from geomq.plugins.composite.part_impact import split_tolerance
 from geomq.plugins.composite.seams import FIELDS, SAME_TIME, impact_field
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import blank_impacts
 
 _Fields = dict[str, Array]
 _FACES = "face_a", "face_b"
-# Once so many parts have tied, those that could be hit sooner only by this share of the time are not looked at.
-_TIES, _TIE = 12, 2.0**-32
+# Once so many parts have tied, those that could be hit sooner only by a small share of the time are not looked at.
+_TIES = 12
 
 
 def on_compound(pairs: Pairs, velocities: Array, options: Options) -> _Fields:
@@ -63,7 +64,8 @@ def _impacts(pairs: Pairs, velocities: Array, options: Options, latest: Array) -
         search = moving_search(own, options.workers, -velocities if is_flipped else velocities)
     else:
         search = Every(own, Side(own, own.a, True), Side(own, own.b, False))
-    firsts, ties, share = np.full(pairs.size, np.inf), np.zeros(pairs.size, dtype=int), min(options.tolerance / 4, _TIE)
+    firsts, ties = np.full(pairs.size, np.inf), np.zeros(pairs.size, dtype=int)
+    options, share = split_tolerance(options) if is_searched else (options, 0.0)
     for leaves in _at_least_one(search, options):
         times = np.empty(len(leaves.queries))
         for places, parts, other in search.batches(leaves):
@@ -75,7 +77,7 @@ def _impacts(pairs: Pairs, velocities: Array, options: Options, latest: Array) -
             np.minimum.at(search.cutoffs, queries, cutoffs)
             times[places] = found["time"]
             yield found
-        if is_searched and not options.exact:
+        if share:
             np.minimum.at(firsts, leaves.queries, times)
             np.add.at(ties, leaves.queries, (times / SAME_TIME <= firsts[leaves.queries]) & (times < np.inf))
             rows = leaves.queries[ties[leaves.queries] > _TIES]

@@ -1,5 +1,6 @@
 """Time of impact by the `Composite` protocol: the earliest of the parts that the moving boxes do not rule out."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,13 @@ from geomq.programs.descriptions.description import packed
 _TIE = 2.0**-32
 
 
+def split_tolerance(options: Options) -> tuple[Options, float]:
+    """The options for each part, and the share of the time that a tie may cost. Together they keep the tolerance."""
+    if options.exact:
+        return options, 0.0
+    return dataclasses.replace(options, tolerance=0.7 * options.tolerance), min(options.tolerance / 4, _TIE)
+
+
 def on_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any]:
     """The fields of the first impact of each flattened pair on a's parts. It does not look for a solid's inside."""
     b: Any = pairs.b
@@ -27,7 +35,7 @@ def on_parts(pairs: Pairs, velocities: Array, options: Options) -> dict[str, Any
     sweep = Sweep(pairs, Side(pairs, pairs.a, True), Side(pairs, b, opens_b), options.workers, velocities)
     # A round shape has only one normal at each point, and so has a plane.
     has_seams = opens_b or not (b.description.radius is not None or packed(b.description).is_hyperplane)
-    share = 0.0 if options.exact else min(options.tolerance / 4, _TIE)
+    options, share = (options, 0.0) if has_seams else split_tolerance(options)
     best, seen, hits = blank_impacts(pairs.size, pairs.dim), [], []
     for leaves in sweep.leaves():
         seen.append(leaves)
