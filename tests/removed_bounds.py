@@ -154,6 +154,7 @@ REMOVALS = [
         ("a compound's skew", "share, shift = 2.0 * _skew(frame) + _SLOP", "share, shift = _SLOP", "hides_no_part"),
         ("two compounds' skew", "2.0 * (_skew(frame_a) + _skew(frame_b)) + _SLOP", "_SLOP", "hides_no_part"),
     ),
+    *_in("kernels/bvh/nearest_part.py", ("room for ties", "[UPPER] - 0.75 *", "[UPPER] - 9.0 *", "pruned_ties_leave")),
     *_in(
         "plugins/composite/outer_faces.py",
         ("exact corners", "(total - first == second) & (total - second == first)", "True", "crack_of_one_rounding"),
