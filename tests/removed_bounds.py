@@ -199,6 +199,7 @@ REMOVALS = [
         ("tape sum", "error = abs((a - (value - part)) + (b - part))", "error = 0.0 * part", "sums_are_not_rounded"),
         ("tape underflow", "select(may_underflow, TINY, 0.0)", "0.0", "scale_changes_nothing"),
         ("tape fraction", "2.0**-52 if table[LONGS]", "0.0 if table[LONGS]", "long_fraction_is_not"),
+        ("tiny fraction", "size * share + TINY", "size * share", "below_the_normal_floats"),
     ),
     *_in(
         "kernels/casting/roots.py",
@@ -217,6 +218,10 @@ REMOVALS = [
             "loses_no_part",
         ),
         ("radius under a pose", "_LOOSENESS = 2.0**-12", "_LOOSENESS = 0.0", "radius_does_not_shrink"),
+    ),
+    *_in(
+        "plugins/rays/forms.py",
+        ("sign of a basis", "(determinants) > 2.0**-20", "(determinants) > 0", "nearly_flat_or"),
     ),
     *_in("plugins/rays/members.py", ("tied hits", "TIE = 2.0**-30", "TIE = 0.0", "only_the_boundary_of_the_union")),
     *_in("primitives/pointset.py", ("posed points", "(dim + 3) * 2.0**-52", "0.0", "sets_are_exact_images")),

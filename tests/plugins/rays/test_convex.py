@@ -151,7 +151,7 @@ def test_a_huge_limit_beside_a_fraction_costs_no_accuracy(far):
 
 @pytest.mark.parametrize("top", [Fraction(1, 2**1100), 5e-324, 1e-310])
 def test_fractions_below_the_normal_floats_are_not_rounded(top):
-    origins = [[-1, Fraction(top) * (1 + Fraction(k, 3 * 2**60))] for k in (-1, 1)]
+    origins = [[-1, Fraction(top) * (1 + Fraction(k, 2**60))] for k in (-1, 1)]
     assert gq.cast_rays(gq.Box.from_bounds([0, -1], [1, top]), origins, [1, 0], hits="any").tolist() == [True, False]
 
 
@@ -290,11 +290,12 @@ def test_a_sum_of_blocks():
     check(shape, origins, directions, [hull_span(corners, *line) for line in zip(origins, directions, strict=True)])
 
 
-@pytest.mark.parametrize("scale", [1e20, 1e170])
-def test_a_basis_whose_axes_differ_in_scale(scale):
+@pytest.mark.parametrize("scale", [1, 1e20, 1e170])
+def test_a_basis_that_is_nearly_flat_or_badly_scaled(scale):
     """Elimination in floats gets the sign of such a determinant wrong."""
     for ways in np.random.default_rng(10).normal(size=(12, 3, 3)):
         ways[:, 0] = 9, *ways[1:, 0] * scale
+        ways[2] = 0.3 * ways[0] + 0.7 * ways[1] if scale == 1 else ways[2]
         shape = Described(gq.Interval([-1] * 3, [1] * 3, ways))
         found = gq.cast_rays(shape, [0, 0, 0], ways[0], near=-INF, hits="all")
         assert found.time.tolist() == pytest.approx([-1, 1], rel=2.0**-40)
