@@ -206,6 +206,9 @@ REMOVALS = [
         ("root quotient", "_UNIT * abs(time) + TINY)", "0.0)", "quotient_is_not_rounded"),
     ),
     *_in("kernels/casting/clipping.py", ("square root", "+ 2 * _UNIT * root + TINY", "", "root_is_not_rounded")),
+    *_in(
+        "kernels/casting/normals.py", ("time of a normal", "off + 2.0**-52 * abs(time)", "0.0", "rounding_of_its_time")
+    ),
     *_in("kernels/casting/hulls.py", ("hull side", "_ROUNDING = 2.0**-46", "_ROUNDING = 0.0", "only_to_a_rounding")),
     *_in("kernels/casting/boxes.py", ("ray box", "_ROUNDING = 2.0**-48", "_ROUNDING = 0.0", "corners_from_far_away")),
     *_in("kernels/casting/ties.py", ("tight side", "> 2 * slack", "> 0 * slack", "only_the_boundary_of_the_union")),

@@ -2,64 +2,63 @@
 
 import math
 
-from geomq.arithmetic.long_floats import ZERO, approximated, combined, from_float, product
+from geomq.arithmetic.long_floats import ZERO, combined, product, sign
 from geomq.kernels.casting.layout import BLOCK, GRADIENT, KIND, LINEAR
-from geomq.kernels.casting.roots import constraint
+from geomq.kernels.casting.roots import LIMIT, Root, approximated_root, constraint, exact_root
 from geomq.kernels.casting.tape import exact, register
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer
 
-# Floats must give a normal within this. One that is as small beside its terms says only how the time was rounded.
-_ACCURACY, _NOISE = 2.0**-32, 2.0**-38
+# Floats must give a normal within this.
+_ACCURACY = 2.0**-32
 
 
 @jit
-def in_floats(machine: Pointer, registers: Pointer, row: Pointer, time: float, dim: int, out: Pointer) -> bool:
-    """Write G + time·H, from one lane's registers, and return whether that is a good normal."""
-    size = error = 0.0
+def in_floats(
+    machine: Pointer, registers: Pointer, row: Pointer, time: float, off: float, dim: int, out: Pointer
+) -> bool:
+    """Write G + t·H from one lane's registers, for a t within `off` of `time`. Returns whether it is a good normal."""
+    size, error, off = 0.0, 0.0, off + 2.0**-52 * abs(time)
     for i in range(dim):
         g, h = register(machine, row[GRADIENT + i]), register(machine, row[GRADIENT + dim + i])
-        step = time * registers[h]
-        out[i] = registers[g] + step
+        out[i] = registers[g] + time * registers[h]
         size += abs(out[i])
-        error += registers[g + BLOCK] + abs(time) * registers[h + BLOCK] + _NOISE * _ACCURACY * abs(step)
+        error += registers[g + BLOCK] + (abs(time) + off) * registers[h + BLOCK] + off * abs(registers[h])
     return 2.0**-400 < size < 2.0**400 and error <= _ACCURACY * size
 
 
 @jit(inline=False)
-def entry_of(machine: Pointer, j: int, row: Pointer, dim: int, i: int, time: float, has_base: bool) -> int:
-    """One entry of G + time·H for lane j, or of its second term, exactly."""
-    step = product(machine, from_float(machine, time), exact(machine, row[GRADIENT + dim + i], j))
-    return combined(machine, exact(machine, row[GRADIENT + i], j) if has_base else ZERO, 1, step)
-
-
-@jit(inline=False)
-def _scaled(machine: Pointer, j: int, row: Pointer, time: float, has_base: bool, dim: int, out: Pointer) -> float:
-    """Write that vector over a power of two, and return the logarithm of its size."""
-    top, size = -(1 << 28), 0.0
+def _scaled(machine: Pointer, j: int, row: Pointer, root: Root, has_base: bool, dim: int, out: Pointer) -> bool:
+    """Write G + root·H for lane j, or its second term, over a power of two. Returns whether that is not zero."""
+    top, is_found = -(1 << 28), False
     for i in range(dim):
-        value, exponent = approximated(machine, entry_of(machine, j, row, dim, i, time, has_base))
-        if exponent > top:
+        g = exact(machine, row[GRADIENT + i], j) if has_base else ZERO
+        h = exact(machine, row[GRADIENT + dim + i], j)
+        negated = combined(machine, product(machine, root.negated, h), -1, product(machine, root.divisor, g))
+        square = product(machine, product(machine, h, root.square), h)
+        value, exponent = approximated_root(machine, Root(negated, root.side * sign(machine, h), square, root.divisor))
+        if value and exponent > top:
             for k in range(i):
                 out[k] = math.ldexp(out[k], top - exponent)
-            size, top = math.ldexp(size, top - exponent), exponent
+            top, is_found = exponent, True
         out[i] = math.ldexp(value, exponent - top)
-        size += abs(out[i])
-    return top + math.log2(size)
+    return is_found
 
 
 @jit(inline=False)
-def exactly(machine: Pointer, j: int, row: Pointer, time: float, outwards: float, dim: int, out: Pointer) -> bool:
-    """The same as `in_floats`.
+def exactly(
+    machine: Pointer, j: int, row: Pointer, code: float, time: float, outwards: float, dim: int, out: Pointer
+) -> bool:
+    """The same as `in_floats`, at the exact root that has this code.
 
     Where a quadric has no normal, as at an apex, a plane that is listed first lends its own. Otherwise it is H times
     `outwards`.
     """
-    noise = _scaled(machine, j, row, time, False, dim, out) + math.log2(_NOISE)
-    if _scaled(machine, j, row, time, True, dim, out) > noise:
+    if _scaled(machine, j, row, exact_root(machine, j, code, time), True, dim, out):
         return True
     is_lent = constraint(machine, 0)[KIND] == LINEAR
-    return _scaled(machine, j, constraint(machine, 0) if is_lent else row, outwards, is_lent, dim, out) > -math.inf
+    row = constraint(machine, 0) if is_lent else row
+    return _scaled(machine, j, row, exact_root(machine, j, LIMIT, outwards), is_lent, dim, out)
 
 
 @jit

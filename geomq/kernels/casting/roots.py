@@ -124,8 +124,8 @@ def compared(arena: Pointer, x: Root, y: Root) -> int:
 
 
 @jit(inline=False)
-def rounded(arena: Pointer, x: Root) -> float:
-    """A root within 2⁻⁴⁸ of itself, as far as the range of floats allows."""
+def approximated_root(arena: Pointer, x: Root) -> tuple[float, int]:
+    """m and e with x ≈ m·2ᵉ within 2⁻⁴⁸ of it. Unless x is zero, |m| is within 2^±130."""
     (top, up), (bottom, down) = approximated(arena, x.negated), approximated(arena, x.divisor)
     top = -top
     if x.side and sign(arena, x.square):
@@ -138,4 +138,11 @@ def rounded(arena: Pointer, x: Root) -> float:
         else:  # terms that cancel are replaced by their norm over their difference
             bottom, down = bottom * (top - root), down + most
             top, up = approximated(arena, combined(arena, product(arena, x.negated, x.negated), -1, x.square))
-    return max(-_LARGEST, min(math.ldexp(top / bottom, max(up - down, -4096)), _LARGEST))
+    return top / bottom, up - down
+
+
+@jit(inline=False)
+def rounded(arena: Pointer, x: Root) -> float:
+    """The same in one float, as far as their range allows."""
+    value, exponent = approximated_root(arena, x)
+    return max(-_LARGEST, min(math.ldexp(value, max(exponent, -4096)), _LARGEST))

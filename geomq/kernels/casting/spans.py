@@ -82,7 +82,8 @@ def _normal(
     row, time = constraint(machine, max(number, 0)), time if math.isfinite(time) else 0.0
     factor = 1.0
     if number < 0 or not (
-        in_floats(machine, registers, row, time, dim, out) or exactly(machine, j, row, time, outwards, dim, out)
+        in_floats(machine, registers, row, time, own[at + _ERROR], dim, out)
+        or exactly(machine, j, row, code, time, outwards, dim, out)
     ):
         size = 0.0
         for i in range(dim):

@@ -12,6 +12,7 @@ from geomq.kernels.casting.layout import (
     CURVED,
     EQUATION,
     FLAT,
+    GRADIENT,
     GUESSED,
     IS_LAST,
     KIND,
@@ -22,7 +23,6 @@ from geomq.kernels.casting.layout import (
     B,
     C,
 )
-from geomq.kernels.casting.normals import entry_of
 from geomq.kernels.casting.roots import Root, compared, constraint
 from geomq.kernels.casting.tape import TINY, exact, register
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
@@ -99,7 +99,8 @@ def _put_side(pool: Pointer, machine: Pointer, j: int, row: Pointer, dim: int, r
     at = pool[TOP]
     _put(pool, THIN if row[KIND] == EQUATION else CURVED if row[KIND] == QUADRIC else FLAT)
     for i in range(dim):
-        entry = ZERO if row[KIND] == QUADRIC else entry_of(machine, j, row, dim, i, float(side), not is_crossed)
+        entry = ZERO if row[KIND] == QUADRIC else exact(machine, row[GRADIENT + dim * is_crossed + i], j)
+        entry = combined(machine, ZERO, side, entry) if is_crossed else entry
         is_thin &= not sign(machine, entry)
         _put_number(pool, machine, entry)
     if is_thin and row[KIND] == SLAB and not pool[FULL]:

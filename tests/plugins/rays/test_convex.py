@@ -155,6 +155,17 @@ def test_fractions_below_the_normal_floats_are_not_rounded(top):
     assert gq.cast_rays(gq.Box.from_bounds([0, -1], [1, top]), origins, [1, 0], hits="any").tolist() == [True, False]
 
 
+@pytest.mark.parametrize(("distance", "speed"), [(1e9, 3), (1e12, 3), (1e30, 3), (1e300, 1e-300), (5e-200, 1e200)])
+def test_a_normal_does_not_feel_the_rounding_of_its_time(distance, speed):
+    size = min(distance / 5, 1)
+    for shape, normal in (
+        (gq.Sphere([0, 0, 0], size), [0.8, 0, 0.6]),
+        (gq.Cone([0, 0, size], [0, 0, 0], size), [1, 0, 1]),
+    ):
+        found = gq.cast_rays(shape, [-distance, 0, 0.6 * size], [speed, 0, 0], hits="all")
+        assert np.allclose(found.normal, [[-1, 1, 1], [1, 1, 1]] * (normal / np.linalg.norm(normal)), 0, 2.0**-28)
+
+
 def test_sums_are_not_rounded():
     assert not gq.cast_rays(gq.Box([0, -(2.0**-60)], [1, 1]), [-3, 1], [1, 0], hits="any")
 
