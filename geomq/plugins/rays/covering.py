@@ -113,7 +113,7 @@ def _outermost(cones: list[Cone], regions: list[PolyhedralCone]) -> Array | None
     votes = normals @ normals.sum(axis=0)
     if votes.max() <= votes.min() + 2.0**-20 and all(_borders(*side, regions) for side in sides):
         return None
-    order = np.argsort(-votes, kind="stable").tolist()
+    order: list[int] = np.argsort(-votes, kind="stable").tolist()
     return next((normals[k] + 0.0 for k in order if _borders(*sides[k], regions)), None)
 
 
