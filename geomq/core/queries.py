@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+from geomq.arithmetic.arrays import is_dask
 from geomq.core.conversion import adapt, adapt_points
 from geomq.core.deferred import defer, with_all_numbers
 from geomq.core.dispatch import find_query, takes_point_sets
@@ -270,6 +271,8 @@ def _deferred(kind: str, a: Any, b: Any, options: Options, parameters: dict[str,
 
 
 def _run(kind: str, a: Any, b: Any, options: Options, parameters: dict[str, Any]) -> Any:
+    if "velocity" in parameters and is_dask(parameters["velocity"]) and kind == "impact":
+        return _deferred(kind, a, b, options, parameters)
     route = _ROUTES.get((kind, type(a), type(b))) if type(kind) is str else None
     if route is None:
         if isinstance(a, Deferred) or isinstance(b, Deferred):

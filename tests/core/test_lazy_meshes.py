@@ -178,3 +178,13 @@ def test_every_chunk_of_a_mixed_batch_numbers_faces_and_parts(kind):
         found, wanted = (gq.query(shapes, gq.Point(own), kind) for own in (da.zeros((4, 2), chunks=2), np.zeros(2)))
         for name in ("face_a", "face_b", "part_a"):
             assert np.array_equal(getattr(found, name).compute(), getattr(wanted, name))
+
+
+@pytest.mark.parametrize("points", [POINTS, POINTS[1]])
+def test_a_velocity_alone_makes_an_impact_lazy(points):
+    def impacts(ways):
+        mesh, at = ring(), gq.Point(points)
+        return [gq.time_of_impact(mesh, at, ways), gq.query(mesh, at, "impact", velocity=ways).normal]
+
+    assert_same(impacts(lazy(WAYS)), impacts(WAYS))
+    assert_same(impacts(lazy(WAYS)[0]), list(map(np.asarray, impacts(WAYS[0]))))
