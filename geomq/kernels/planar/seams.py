@@ -52,7 +52,8 @@ def _node_gap(search: _Search, a: int, b: int) -> float:
     first, second = advance(search.tree.boxes, 4 * a), advance(search.tree.boxes, 4 * b)
     if search.tree.notes[2 * a + ROLE] & PATH and girth(first) == 0.0:  # a ring that is one point ends the search
         search.steps[0] = -1
-    return 0.0 if _share_a_length(first, second) else math.inf
+    # A node is opened against itself even if it is one point, since it may be or hold such a ring.
+    return 0.0 if a == b or _share_a_length(first, second) else math.inf
 
 
 @jit

@@ -87,3 +87,10 @@ def test_an_array_with_no_axes_is_its_member(pose):
         array, member = (own if pose is None else own.at(pose) for own in (array, gq.as_shape(member)))
         assert gq.contains(array, ball).tolist() == [True, False] and not gq.contains(ball[0], array)
         assert gq.time_of_impact(array, ball, [0, -1]) == pytest.approx(gq.time_of_impact(member, ball, [0, -1]))
+
+
+def test_rings_that_are_one_point_are_found_anywhere_in_the_tree():
+    shells = [SQUARE[k:] + SQUARE[:k] for k in range(4)]
+    polygons = [shapely.Polygon(shell, [[(4, 4)] * 4] * count) for shell in shells for count in (1, 2, 3)]
+    found = outlined(gq.as_shape(polygons))
+    assert found.outlines.have_seams(found.numbers).all()
