@@ -24,6 +24,7 @@ from geomq.primitives.part_tree import HUGE
 from geomq.programs.descriptions.layout import APART, DISTANCE, FAILED, GUESSED, LOWER, MEET, UNDECIDED, UPPER
 
 INNER_FACE = "parts touch or overlap, and a depth may be to an inner face: the union's own may be greater"
+OF_A_PART = "a depth in fractions is the deepest part's: the union's own may be greater, as far as `lower` allows"
 # A normal is rounded, so a step along it is at least this share of the depth.
 _LEAST_STEP = 2.0**-48
 
@@ -129,7 +130,7 @@ def deepest(pairs: Pairs, options: Options) -> Table:
         meets[queries[found.verdicts == MEET]] = True
         if isinstance(descent, _Sinking):
             descent.cutoffs[queries] = above(table.records[queries, UPPER])
-    table.assumptions = {*table.assumptions, *pairs.assumptions} - {INNER_FACE}  # that is looked into for the whole
+    table.assumptions = {*table.assumptions, *pairs.assumptions} - {INNER_FACE, OF_A_PART}  # the whole decides these
     table.records[:, LOWER] = lower
     table.verdicts[:] = np.where(lower > 0, APART, np.where(meets, MEET, UNDECIDED))
     table.verdicts[table.records[:, UPPER] == np.inf] = FAILED
@@ -176,6 +177,7 @@ def _find_way_out(pairs: Pairs, table: Table, rows: Array, radii: Array, options
             ways = np.where(is_on & seen.any(axis=1, keepdims=True), seen, ways[some])
             _turn(table, rows[left[some]], radii[left[some]], ways, nearest)
         if not len(left := left[~is_out]):
+            table.assumptions.update([OF_A_PART] if options.exact else ())  # another part may end within the step
             return
     table.assumptions.add(INNER_FACE)
 

@@ -14,7 +14,7 @@ from geomq.plugins.composite.convexity import ROUNDED, convex_hull, is_convex_by
 from geomq.plugins.composite.inner_faces import search_depths, squared_depth
 from geomq.plugins.composite.normals import surface_normals
 from geomq.plugins.composite.outer_faces import is_grid, outer_mesh
-from geomq.plugins.composite.part_depths import check_shallow, deepen, deepest, parts_within
+from geomq.plugins.composite.part_depths import OF_A_PART, check_shallow, deepen, deepest, parts_within
 from geomq.plugins.composite.part_normals import part_normals
 from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
@@ -96,6 +96,7 @@ def _of_hulls(pairs: Pairs, first: Any, second: Any, kind: str, options: Options
 def _decide(pairs: Pairs, table: Table, options: Options, margin: Any) -> None:
     """Give the signed distances of a shape of parts their verdicts on a margin."""
     table.verdicts[:] = _by_bounds(table.records, margin)
+    table.assumptions.discard(OF_A_PART)  # a verdict rests on the bounds, not on the fractions
     if not len(rows := np.flatnonzero(table.verdicts == UNDECIDED)):
         return
     table.verdicts[rows] = parts_within(Pairs(*pairs.at(rows)), options, margin)

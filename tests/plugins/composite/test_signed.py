@@ -138,3 +138,12 @@ def test_bounds_allow_for_the_thinnest_of_layers():
     coated = gq.Compound(gq.Box.from_bounds([[0, 0], [0, 1]], [[4, 1], [4, 1 + 2.0**-40]]))
     assert holds(gq.query(coated, gq.Point([2, 0.75]), "penetration"), -0.25 - 2.0**-40)
     assert holds(gq.query(ELL, gq.Box([0.5, 0.5, 1.25 - 2.0**-40], [0.25] * 3), "penetration"), -(2.0**-40))
+
+
+def test_an_exact_depth_says_that_it_is_a_parts():
+    coated = gq.Compound(gq.Box.from_bounds([[0, 0], [0, 1]], [[4, 1], [4, 1 + Fraction(1, 2**80)]]))
+    inside = gq.Point([2, 0.75])
+    for a, b in (coated, inside), (inside, gq.Compound([coated])), (coated, gq.Sphere([[2, 0.75], [9, 9]], 1)):
+        assert "deepest part's" in "".join(gq.query(a, b, "penetration", exact=True).assumptions)
+    assert not gq.query(coated, gq.Sphere([2, 1.5], 1), "penetration", exact=True).assumptions
+    assert not gq.query(coated, inside, "intersection", margin=-0.125, exact=True).assumptions
