@@ -11,7 +11,7 @@ from geomq.kernels.bvh.wide_tree import ANCHOR, BLUR, REACH, SCALE
 from geomq.kernels.rays.batch import Target, in_floats, locate_chosen
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, WINDING
 from geomq.kernels.winding.caps import Opening, packed_rim
-from geomq.kernels.winding.sides import HALO, TIE, WIDEST_TIE, wind_points
+from geomq.kernels.winding.sides import HALO, TIE, wind_points
 from geomq.runtime.threads import run_chunks
 
 # Points in a chunk, and the rows of the rim that they may all have to sum: a few tenths of a second at worst.
@@ -55,7 +55,7 @@ def wind_batch(
 def wind_exactly(opening: Opening, point: list[Rational]) -> int:
     """The side of one point in the mesh's own frame that is on no face, with its crossings counted in rationals.
 
-    The rim is measured from the point before it is rounded. A ray along some axis then keeps clear of it.
+    The rim is measured from the point before it is rounded. Of the rays along the axes, the clearest of it is taken.
     """
     tree, place = opening.index.wide, np.array(point, dtype=object)
     sizes = tree.measures.tolist()
@@ -72,7 +72,7 @@ def wind_exactly(opening: Opening, point: list[Rational]) -> int:
     queries = np.zeros((1, 3)), _NONE, np.arange(6), rays
     wind_points(tuple(tree), given, unmoved.poses, *queries, _NONE, np.empty(6, dtype=np.int8), values)
     best = int(np.where(np.isfinite(values).all(axis=1), values[:, 1], np.inf).argmin())
-    if not values[best, 1] <= WIDEST_TIE:
+    if not values[best, 1] < np.inf:
         return TIE
     # A half turn about the first axis sends the ray the other way.
     order, signs = (best + np.arange(1, 4)) % 3, [1, 1, 1] if best < 3 else [1, -1, -1]

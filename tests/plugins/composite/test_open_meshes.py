@@ -320,3 +320,12 @@ def test_bounds_hold_beside_a_flat_hole():
     points = np.column_stack([rng.uniform(-0.9, 0.9, (30, 2)), 1 + rng.normal(size=30) * np.logspace(-12, -2, 30)])
     values, errors = bounded(gq.Mesh(vertices, faces, solid=True), points)
     assert (np.abs(values - winding(CORNERS, WALLS, points)) <= errors).all()
+
+
+def test_a_fraction_beside_a_far_rim_has_its_side():
+    far, step = 2**40, Fraction(1, 3 * 2**34)
+    corners = np.array([[0, 0, 0], [4, 1, 0], [1, 4, 0], [1, 1, 4]]) + far
+    tent = gq.Mesh(corners, [[0, 1, 3], [1, 2, 3], [2, 0, 3]], solid=True)
+    beside = [[far + 2 - 9 * k * step, far + Fraction(1, 2) + 9 * k * step, far + step] for k in (-1, 1)]
+    found = gq.query(tent, gq.Point(beside), "intersection")
+    assert found.intersects.tolist() == [False, True] and found.certain.all()
