@@ -57,7 +57,7 @@ def cast_rays(
     rays, batch = read_rays(given, shape.dim, shape.batch_shape) if view is None else read_rays(given, view.dim, ())
     pieces = members = None
     if object in (rays.near.dtype, rays.far.dtype):
-        rays, pieces = with_float_limits(rays)
+        rays, pieces = with_float_limits(rays, hits)
     found = cast(shape, rays, hits, workers) if view is None else view.cast(rays, hits, workers)
     if hits == ANY:
         found = found if pieces is None else any_of(found, pieces)
@@ -65,6 +65,5 @@ def cast_rays(
     if view is not None:
         found, members = found
     if pieces is not None:
-        found, rows = in_given_times(found, pieces)
-        members = None if members is None else members[rows]
+        found, members = in_given_times(found, members, pieces)
     return ray_result(found, batch, (view or shape).assumptions, members, view.names if view else ())

@@ -200,3 +200,19 @@ def test_a_ray_leaves_the_face_that_it_starts_on():
     assert gq.cast_rays(box, [0.25, 0.5, 0], [0, 0, 2], hits="all").time.tolist() == [0, 0.5]
     assert gq.cast_rays(box, [0.25, 0.5, 0], [0, 0, 2], near=5e-324).time == 0.5
     assert true_hits(exact(box.vertices[box.faces]), [0.25, 0.5, 0], [0, 0, 2], 5e-324)[0][0] == 0.5
+
+
+def test_a_hit_whose_time_rounds_to_a_cut_is_counted():
+    limits = {"near": Fraction(-1, 3), "far": Fraction(1, 3), "hits": "all"}
+    walls = {name: gq.Polyline([[x, -1], [x, 1]]) for name, x in (("after", 1e-300), ("on", 0), ("before", -1))}
+    assert gq.cast_rays(walls["after"], [0, 0], [1e100, 0], **limits).time.tolist() == [0]
+    points = gq.cast_rays(gq.Scene(walls), [0, 0], [1e100, 0], **limits).point
+    assert sorted(points[:, 0]) == pytest.approx([-1, 0, 1e-300]) and len(points) == 3
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_limit_far_beyond_the_floats_costs_a_time_no_digits(sense):
+    ends = [[3 * sense, -1], [3 * sense, 1]]
+    for shape, hits in (gq.Polyline(ends), "first"), (gq.Polyline(ends), "all"), (gq.Segment(*ends), "all"):
+        found = gq.cast_rays(shape, [0, 0], [1, 0], near=-(10**700), far=Fraction(10**700, 3), hits=hits)
+        assert np.ravel(found.time).tolist() == [3 * sense] and np.ravel(found.point).tolist() == [3 * sense, 0]
