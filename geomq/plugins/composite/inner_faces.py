@@ -18,11 +18,13 @@ from geomq.kernels.solids.states import UNSEEN
 from geomq.plugins.composite.boundary import face_states, is_bare
 from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.normals import across
-from geomq.plugins.composite.skin import has_joined_bodies, is_inner, skin_of
+from geomq.plugins.composite.skin import has_joined_bodies, is_inner, is_loose, skin_of
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.primitives.hulls import Point
 from geomq.primitives.meshes import Complex, cell_set, surface_of
+from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, LOWER, MEET, POINTS, UPPER
+from geomq.programs.factored import FactoredProgram
 
 INNER_FACE = (
     "a depth is measured to a face that lies, at least in part, between bodies that touch or overlap; "
@@ -39,14 +41,24 @@ def search_depths(pairs: Pairs, options: Options, question: Question, kept: int)
     faces = table.column("face")[:, 0]
     if has_joined_bodies(pairs.a):
         rows = np.flatnonzero(is_in)
-        rows = rows[~is_bare(face_states(pairs.a, faces[rows], options.workers))]
-        if not len(rows):
+        states = face_states(pairs.a, faces[rows], options.workers)
+        is_hidden = ~is_bare(states)
+        # A loose face may be outside, and then a point on it has no depth.
+        is_doubted = is_loose(pairs.a, faces[rows], states) & ~(table.records[rows, 0] < 0)
+        is_hidden[is_doubted] = [_is_enclosed(*pairs.at(row)) for row in rows[is_doubted].tolist()]
+        if not len(rows := rows[is_hidden]):
             return table
         if skin := skin_of(pairs.a, options.workers):
             _measure(pairs, rows, skin, table, options, question)
             return table
     table.late_assumptions = functools.partial(inner_face_notes, pairs.a, pairs.b, is_in, faces)
     return table
+
+
+def _is_enclosed(shape: Complex, point: Any) -> bool:
+    """Whether the faces wind around a point. One that is on the boundary of what they enclose may go either way."""
+    program = FactoredProgram(point.description.explicit, Description(origin=[0] * shape.dim))
+    return cell_set(shape).encloses(program.offset)
 
 
 def _measure(
@@ -84,6 +96,8 @@ def inner_face_notes(shape: Complex, points: Any, is_in: Any, faces: Any) -> tup
     faces = np.ravel(faces)[rows]
     states = face_states(shape, faces, None)
     is_found = bool(is_inner(states).any())
+    if not is_found and len(loose := rows[is_loose(shape, faces, states)]):
+        is_found = any(_is_enclosed(*Pairs(shape, points).at(row)) for row in loose.tolist())
     if not is_found and (is_unseen := states == UNSEEN).any():
         is_found = _has_inside_beyond(*Pairs(shape, points).at(rows[is_unseen]), faces[is_unseen])
     return (INNER_FACE,) if is_found else ()

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.kernels.solids.states import CUT, HIDDEN, UNSEEN
+from geomq.core.options import Options
+from geomq.core.queries import ask
+from geomq.kernels.solids.states import CUT, HIDDEN, NO_AREA, UNSEEN
 from geomq.plugins.composite.boundary import bare_cells, face_states, is_bare, known_boundary
+from geomq.primitives.hulls import ConvexHull, Point
 from geomq.primitives.meshes import Complex, Mesh, Polyline, cell_set, posed_like
+from geomq.programs.descriptions.description import packed
 
 # Faces whose pieces take some seconds to write out in fractions.
 _MOST_CUT = 2**14
@@ -32,15 +36,47 @@ def _shows_inner_faces(shape: Complex) -> bool:
         return False
     total = len(cells.cells)
     faces = np.arange(total) if total <= count else (np.arange(count) * _GOLDEN % 1 * total).astype(np.intp)
-    return bool(is_inner(face_states(shape, faces, 1)).any())
+    states = face_states(shape, faces, 1)
+    return bool(is_inner(states).any() or is_loose(shape, faces, states).any())
 
 
 def is_inner(states: Array) -> Array:
     return (states == CUT) | (states == HIDDEN)
 
 
+def is_loose(shape: Complex, faces: Array, states: Array) -> Array:
+    """Which faces have no area, and lie in no one face that is on the boundary. They may be inside or outside."""
+    loose = states == NO_AREA
+    if loose.any():
+        known = cell_set(shape).facts.setdefault("loose", {})
+        if new := sorted(set(faces[loose].tolist()).difference(known)):
+            known.update(zip(new, ~_lie_in_bare_faces(shape, np.array(new)), strict=True))
+        loose[loose] = [known[face] for face in faces[loose].tolist()]
+    return loose
+
+
+def _lie_in_bare_faces(shape: Complex, faces: Array) -> Array:
+    from geomq.kernels.bvh.obb_tree import place
+    from geomq.kernels.solids.batch import near_faces
+
+    cells = cell_set(shape)
+    cells = cells._replace(pose=None, chain=None, poses=place(cells.derived.measures, np.eye(cells.dim + 1), cells.dim))
+    corners = cells.vertices[cells.cells[faces]]
+    rows = packed(Point(corners[:, 0]).description.explicit).rows
+    near = near_faces(cells, rows, len(faces), 0.0, len(cells.cells), 1)
+    owners, others = near[is_bare(face_states(shape, near[:, 1], 1))].T
+    if len(owners):
+        holders = ConvexHull(cells.vertices[cells.cells[others, None]])
+        met = ask("intersection", holders, Point(corners[owners]), Options(value_only=True)).intersects
+        owners = owners[met.all(axis=1)]
+    return np.isin(np.arange(len(faces)), owners)
+
+
 def skin_of(shape: Complex, workers: int | None) -> list[tuple[Complex, Array]] | None:
-    """The boundary as surfaces under the shape's poses, with the face of each cell. None if it is too intricate."""
+    """The boundary as surfaces under the shape's poses, with the face of each cell. None if it is too intricate.
+
+    Faces with no area are left out, since no way from the inside ends on one alone.
+    """
     cells = cell_set(shape)
     if "skin" not in cells.facts:
         states = face_states(shape, np.arange(len(cells.cells)), workers)
