@@ -14,7 +14,7 @@ from geomq.kernels.solids.states import CUT, HIDDEN, MEETS
 from geomq.plugins.composite.boundary import bare_cells, face_states, is_bare, known_boundary
 from geomq.plugins.composite.listing import CELLS, listed
 from geomq.plugins.composite.normals import across, unit
-from geomq.plugins.composite.strays import NOTHING, step_outside
+from geomq.plugins.composite.strays import NOTHING, look_elsewhere, step_outside
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
 from geomq.primitives.hulls import Point
@@ -87,6 +87,7 @@ def held_by_pairs(pairs: Pairs, has_point_inside: Array, most: int, options: Opt
         show(walls, found, is_sure)
     if len(groups) > 1 and len(flats := flats[~is_shown[flats] & (verdicts[flats] == FAILED)]):
         show(pieces.a, *_all_entering(pieces, flats, options))
+    look_elsewhere(pairs, np.flatnonzero(is_proven & ~is_shown), points, options)
     return np.where(is_proven | is_shown, APART, verdicts), points
 
 

@@ -20,7 +20,7 @@ from geomq.plugins.composite.listing import CELLS, listed
 from geomq.plugins.composite.paired_sets import held_by_pairs, near_pairs
 from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.skin import has_joined_bodies, skin_of
-from geomq.plugins.composite.strays import NOTHING, PROOF, step_outside
+from geomq.plugins.composite.strays import NOTHING, PROOF, look_elsewhere, step_outside
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_intersection
 from geomq.primitives.hulls import Point
@@ -153,6 +153,8 @@ def _held(pairs: Pairs, most: int, options: Options) -> tuple[Array, Array]:
         shown = _show_outside(pairs, flats, screened.found[flats, AXIS].astype(int), points, options)
         if is_open_solid(pairs.a):  # its faces were judged as a surface's
             verdicts[flats[shown == NOTHING]] = FAILED
+        else:
+            look_elsewhere(pairs, flats[shown == NOTHING], points, options)
     if len(flats := np.flatnonzero(verdicts == UNDECIDED)):
         is_in = screened.sides[flats] == INSIDE
         verdicts[flats], points[flats] = held_by_pairs(pairs.some(flats), is_in, most, options)

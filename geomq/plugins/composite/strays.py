@@ -103,6 +103,24 @@ def step_outside(
     return shown
 
 
+def look_elsewhere(pairs: Pairs, flats: Array, points: Array, options: Options) -> None:
+    """Give stray points to some pairs whose `points` are in a crack that holds no float, if b has others outside."""
+    shares = np.array(list(itertools.product(np.linspace(0, 1, 4), repeat=pairs.dim)))
+    options = Options(workers=options.workers)
+    for start in range(0, len(flats), _AT_ONCE):
+        some = flats[start : start + _AT_ONCE]
+        a, b = (shape[:, None] if shape.batch_shape else shape for shape in pairs.at(some))
+        low, high = (np.broadcast_to(end, (len(some), 1, pairs.dim)) for end in bounds_of(b))
+        with np.errstate(all="ignore"):
+            grid = Point(np.nan_to_num(low * (1 - shares) + high * shares))
+        tries = Point(np.nan_to_num(ask("distance", b, grid, options).point_a))
+        gaps = ask("distance", a, tries, options).lower
+        if gaps.any():
+            gaps = np.where(gaps > ask("distance", b, tries, options).upper, gaps, 0)
+            is_found = gaps.any(axis=1)
+            points[some[is_found]] = tries.position[is_found, gaps.argmax(axis=1)[is_found]]
+
+
 def _grids(dim: int) -> list[Array]:
     """The middles of a unit cube's sides, and then, in few dimensions, a lattice in it."""
     sides = (1 + np.vstack([np.eye(dim), -np.eye(dim)])) / 2

@@ -241,3 +241,18 @@ def test_turned_bodies_that_overlap(seed):
     assert not beyond.contains.any() and not gq.contains(mesh, gq.Point(beyond.point)).any()
     assert (gq.signed_distance(gq.Point(beyond.point[:, None]), hulls) > -1e-15).all()
     assert (depths >= -gq.signed_distance(gq.Point(centres[:, None]), hulls).min(axis=1) - 1e-12).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_witness_is_not_left_in_a_crack_if_the_shape_plainly_sticks_out(seed):
+    """Rounding the turned vertices opens cracks between the bodies, most of which hold no float."""
+    rng = np.random.default_rng(seed)
+    boxes = random_boxes(rng, 3, may_overlap=seed == 1)
+    vertices, faces = bodies_of(boxes, rng)
+    mesh, shapes = gq.Mesh(vertices @ TURN[:3, :3].T + TURN[:3, 3], faces), lattice_shapes(rng, 3, 150, 0.25)
+    for name in ("box", "triangle", "tetrahedron"):
+        own = shapes[name][~is_held(boxes, shapes[name])].transformed(TURN)
+        witnesses = gq.Point(gq.query(mesh, own, "containment").point)
+        assert not gq.contains(mesh, witnesses).any() and gq.distance(own, witnesses).max() < 1e-14
+    for k, witness in enumerate(witnesses.position):
+        assert (gq.query(mesh, own[k], "containment").point == witness).all()
