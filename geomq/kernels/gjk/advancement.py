@@ -60,6 +60,8 @@ def advancing(solve: Any) -> Any:
         rest, normal = advance(trial, POINTS + 3 * width), advance(trial, POINTS + 2 * width)
         assign(still, 1.0, a, length_a)
         assign(moved, 1.0, b, length_b)
+        # A point and a plane have no diameter, and bounds of any width would be too wide as they touch.
+        moved[DIAMETER] = max(b[DIAMETER], 2.0**-700)
         assign(start, 1.0, advance(b, HEADER), width)
         if not is_plane:
             accumulate(start, -1.0, advance(a, HEADER), width)

@@ -92,3 +92,13 @@ def test_an_impact_at_subnormal_sizes_ends():
     tiny = 2.0**-1070
     triangle = gq.Triangle(np.array([[0, -4, -2], [-1, -4, -1], [1, -4, -2]]) * tiny)
     assert gq.time_of_impact(triangle, gq.Sphere(np.array([2, -3, -1]) * tiny, tiny), [0, -2, -2]) <= tiny
+
+
+@pytest.mark.parametrize("floor", [gq.HalfSpace([0, 0, 1], 0), gq.Plane([0, 0, 1], 0)])
+def test_points_fall_on_a_plane_in_floats(floor):
+    rng = np.random.default_rng(0)
+    points, velocities = rng.uniform(1, 2, (50, 3)), rng.uniform(-2, -1, (50, 3))
+    found = gq.query(floor, gq.Point(points), "impact", velocity=velocities)
+    assert not found.fallback.any()
+    for time, height, speed in zip(found.time, points[:, 2], velocities[:, 2], strict=True):
+        assert 1 - 1e-9 < Fraction(time) * Fraction(-speed) / Fraction(height) <= 1
