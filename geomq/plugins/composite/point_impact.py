@@ -8,7 +8,7 @@ from geomq.arithmetic.rational import Array, floats
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.face_normals import facing_normals
-from geomq.plugins.composite.locating import flat_queries, target_of
+from geomq.plugins.composite.locating import flat_queries, ray_kernels, target_of
 from geomq.plugins.composite.normals import unit
 from geomq.plugins.composite.seams import BEFORE
 from geomq.plugins.composite.table import Pairs
@@ -26,19 +26,17 @@ def cast_points(pairs: Pairs, velocities: Array, options: Options) -> tuple[dict
 
     It does not look inside a solid. `velocities` has a row for each pair. With `value_only`, only the times count.
     """
-    from geomq.kernels.rays.batch import PRECISION, cast_batch, in_floats
-    from geomq.kernels.rays.cast import EARLIEST, OPEN
-
+    batch, cast = ray_kernels(), ray_kernels("cast")
     shape, size = pairs.a, pairs.size
     shapes, origins = flat_queries(pairs, shape, pairs.b.position)
-    target, directions = target_of(cell_set(shape), shapes, origins, velocities), in_floats(velocities)
+    target, directions = target_of(cell_set(shape), shapes, origins, velocities), batch.in_floats(velocities)
     is_still = ~(directions[:, 0].astype(bool) | directions[:, 1].astype(bool) | directions[:, -1].astype(bool))
     if is_still.any():  # such a point meets only what it touches, as any ray of no length does
         directions = np.where(is_still[:, None], 1.0, directions)
-    rays = in_floats(origins), directions, _NOW, np.where(is_still, 0.0, np.inf) if is_still.any() else _NEVER
-    precision = min(PRECISION, options.tolerance / 4)
-    found, unsettled, rims = cast_batch(target, rays, size, EARLIEST, options.workers, precision)
-    is_open = (found.face == OPEN) | (is_still & (velocities.dtype == object))
+    rays = batch.in_floats(origins), directions, _NOW, np.where(is_still, 0.0, np.inf) if is_still.any() else _NEVER
+    precision = min(batch.PRECISION, options.tolerance / 4)
+    found, unsettled, rims = batch.cast_batch(target, rays, size, cast.EARLIEST, options.workers, precision)
+    is_open = (found.face == cast.OPEN) | (is_still & (velocities.dtype == object))
     fields = blank_impacts(size, pairs.dim) | {"time": found.time, "point": found.point}
     fields["fallback"][unsettled] = True
     if not options.value_only:

@@ -23,11 +23,12 @@ def cast(shape: Shape, rays: Rays, hits: str, workers: int | None) -> Any:
     run = find_query(KIND, type(shape), _CHECKED).run
     if not rays.count:
         return misses(0, shape.dim, hits)
-    name = type_name(inner_shape(shape))
     if run is None:
-        raise PluginError(f"the query {KIND!r} for a {name} needs a run")
+        raise PluginError(f"the query {KIND!r} for a {type_name(inner_shape(shape))} needs a run")
     found = run(shape, rays, read_options(None, False, TOLERANCE, workers, False), hits=hits)
-    return found if has_own_caster(type(shape)) else _checked(found, rays, hits, f"the caster for a {name}")
+    if has_own_caster(type(shape)):
+        return found
+    return _checked(found, rays, hits, f"the caster for a {type_name(inner_shape(shape))}")
 
 
 def has_own_caster(cls: type) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.plugins.composite.face_normals import facing_normals, outward_normals
-from geomq.plugins.composite.locating import target_of
+from geomq.plugins.composite.locating import ray_kernels, target_of
 from geomq.plugins.rays.rational_cells import cast_in_rationals
 from geomq.plugins.rays.records import ALL, ANY, FIRST, Hits, Rays
 from geomq.primitives.meshes import Complex, Mesh, cell_set
@@ -15,19 +15,17 @@ from geomq.primitives.meshes import Complex, Mesh, cell_set
 
 def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) -> Any:
     """The caster of a shape of cells, which may hold a pose or a batch of them."""
-    from geomq.kernels.rays import cast
-    from geomq.kernels.rays.batch import Found, cast_batch, in_floats, list_exactly, replaced
-
+    cast, batch = ray_kernels("cast"), ray_kernels()
     cells, asked = cell_set(shape), {FIRST: cast.FIRST, ANY: cast.ANY, ALL: cast.ALL}[hits]
     target = target_of(cells, rays.shapes, rays.origins, rays.directions)
-    rounded = in_floats(rays.origins), in_floats(rays.directions), rays.near, rays.far
-    found, unsettled, _ = cast_batch(target, rounded, rays.count, asked, workers)
+    rounded = batch.in_floats(rays.origins), batch.in_floats(rays.directions), rays.near, rays.far
+    found, unsettled, _ = batch.cast_batch(target, rounded, rays.count, asked, workers)
     if len(unsettled) and len(rows := np.flatnonzero(found.face == cast.OPEN)):
         chosen = found.ray[rows] if hits == ALL else rows
-        near = list_exactly(target, rounded, chosen, cast.CANDIDATES, workers)
-        exact = Found(*cast_in_rationals(cells, rays, near.ray, near.face, hits == ALL))
+        near = batch.list_exactly(target, rounded, chosen, cast.CANDIDATES, workers)
+        exact = batch.Found(*cast_in_rationals(cells, rays, near.ray, near.face, hits == ALL))
         if hits == ALL:
-            found = replaced(found, exact)
+            found = batch.replaced(found, exact)
         else:
             found.face[rows] = cast.MISS
             found.face[exact.ray] = exact.face
