@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array
-from geomq.primitives.meshes import Complex, under_poses
+from geomq.primitives.cell_complex import Complex, under_poses
 from geomq.primitives.part_tree import grouped
 from geomq.primitives.posed import Posed, exactly_at, matrix_bytes
 from geomq.primitives.shape import Shape, arguments_of, bounds_of

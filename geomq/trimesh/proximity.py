@@ -11,8 +11,9 @@ from geomq.core.queries import query
 from geomq.core.queries import signed_distance as outward_distance
 from geomq.errors import InvalidValueError
 from geomq.plugins.composite.normals import unit
+from geomq.primitives.cell_complex import surface_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import is_open_solid, surface_of, with_an_inside
+from geomq.primitives.meshes import is_open_solid, with_an_inside
 from geomq.runtime.guard import guarded
 from geomq.runtime.storing import stored
 from geomq.trimesh.reading import Snapshot, check_mesh, read_mesh, read_vectors

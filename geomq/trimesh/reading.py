@@ -10,7 +10,8 @@ from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import Array
 from geomq.errors import InvalidTypeError, InvalidValueError
 from geomq.plugins.adapters.from_trimesh import mesh as as_mesh
-from geomq.primitives.meshes import Mesh, PointCloud, surface_of, with_an_inside
+from geomq.primitives.cell_complex import surface_of
+from geomq.primitives.meshes import Mesh, PointCloud, with_an_inside
 from geomq.primitives.posed import as_inner, inner_shape
 from geomq.primitives.shape import Shape
 

@@ -14,10 +14,11 @@ from geomq.arithmetic.ordered import defects
 from geomq.arithmetic.rational import Array, floats
 from geomq.kernels.scene.layout import BOXED, CONVEX, ENDLESS, MEMBER, PLANE, PREFIX, STATE, TREE
 from geomq.primitives.box import Box
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.curved import Cone, Cylinder, Ellipsoid
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, Mesh, cell_set, is_open_solid
+from geomq.primitives.meshes import Mesh, is_open_solid
 from geomq.primitives.posed import Posed, resolved
 from geomq.primitives.round import Sphere
 from geomq.primitives.shape import ConvexShape, Shape, bounds_of

@@ -13,7 +13,7 @@ import trimesh
 import geomq as gq
 from geomq.kernels.bvh import cell_index
 from geomq.kernels.bvh.obb_tree import world_bounds
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 from geomq.primitives.shape import bounds_of
 from tests import posed_pairs, workload
 from tests.test_concurrency import fork_during, needs_fork

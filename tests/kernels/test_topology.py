@@ -16,7 +16,7 @@ from geomq.arithmetic.rational import floats, fractions, rationals
 from geomq.kernels.bvh.topology import merged
 from geomq.kernels.rays.locate import PARITY, SURFACE, WINDING
 from geomq.plugins.composite.convex_proof import proven_hull
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 
 CUBE = trimesh.creation.box(bounds=[[0, 0, 0], [2, 2, 2]]).triangles
 BODIES = {

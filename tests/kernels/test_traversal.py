@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from geomq.kernels.bvh.aabb_tree import DEPTH, Tree, build_tree
+from geomq.kernels.bvh.aabb_tree import Tree, build_tree
 from geomq.kernels.bvh.traversal import STOP, traversal
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.jit import FLOAT, INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import pointer
 

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 
 import geomq as gq
 from geomq.arithmetic.rational import floats, fractions, rationals
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.wide_tree import ANCHOR, BLUR, CHILDREN, HIGHS, LOWS, REACH, SCALE
-from geomq.primitives.meshes import cell_set
+from geomq.kernels.wide_tree import ANCHOR, BLUR, CHILDREN, DEPTH, HIGHS, LOWS, REACH, SCALE
+from geomq.primitives.cell_complex import cell_set
 from geomq.primitives.shape import bounds_of
 
 TORUS = trimesh.creation.torus(1, 0.3, 60, 30)

@@ -14,7 +14,7 @@ import geomq.trimesh
 from geomq.kernels.bvh import aabb_tree, cell_index
 from geomq.plotting.shapes import shape_layer
 from geomq.plugins.composite import convexity
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 from geomq.primitives.posed import resolved
 from geomq.testing import check_shape
 from tests.general_composites import Beads, Voxels, Wrapped

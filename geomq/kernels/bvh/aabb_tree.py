@@ -7,6 +7,7 @@ import numpy as np
 from numba import int64
 
 from geomq.arithmetic.rational import Array
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.jit import INT, jit, kernel, writes
 from geomq.runtime.lanes import room
 from geomq.runtime.pointers import Pointer
@@ -14,7 +15,6 @@ from geomq.runtime.threads import aside
 
 # Below this depth a node is split by count, so no tree is deeper than it plus log₂ n.
 _BY_POSITION = 40
-DEPTH = 80
 ROOT = 0
 # The columns of a tree's links.
 FIRST, CELL_COUNT = 0, 1

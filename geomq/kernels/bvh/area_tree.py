@@ -11,8 +11,9 @@ from numba import float32, int64
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, load, one_norm, sub, times
-from geomq.kernels.bvh.aabb_tree import CELL_COUNT, DEPTH, FIRST, ROOT
+from geomq.kernels.bvh.aabb_tree import CELL_COUNT, FIRST, ROOT
 from geomq.kernels.bvh.obb_tree import LEAF_CELLS
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.aligned import aligned
 from geomq.runtime.jit import FLOAT, jit, kernel, reads, writes
 from geomq.runtime.lanes import room

@@ -13,12 +13,12 @@ from geomq.kernels.bvh.ball_distance import measure_ball
 from geomq.kernels.bvh.ball_view import MAP, Target, View, own_centre, view_of
 from geomq.kernels.bvh.inside import give_sign
 from geomq.kernels.bvh.morton_order import coherent_order
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, wide_cells_of
 from geomq.kernels.certificate import GOAL_TYPE
 from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.goal import Goal
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, PARITY, UNKNOWN, locate
 from geomq.kernels.single import goal_of, opened
+from geomq.kernels.wide_tree import WIDE_TYPE, wide_cells_of
 from geomq.programs.descriptions.layout import (
     APART,
     DISTANCE,

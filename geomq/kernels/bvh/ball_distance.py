@@ -9,9 +9,9 @@ from geomq.arithmetic.vectors import Vec, add, along, load, store, sub
 from geomq.kernels.bvh.ball_view import View, seen
 from geomq.kernels.bvh.nearest_cell import Nearest, ends_of, nearest_cell
 from geomq.kernels.bvh.obb_tree import DIAMETER
-from geomq.kernels.bvh.wide_tree import WideCells
 from geomq.kernels.certificate import settle
 from geomq.kernels.goal import Goal
+from geomq.kernels.wide_tree import WideCells
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.layout import APART, FIRST_VERTEX, HEADER, NORMAL, POINT_A, POINT_B, RADIUS
 from geomq.runtime.jit import jit

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from geomq.arithmetic.vectors import Vec, add, along, load, one_norm, store, sub, times
 from geomq.kernels.bvh.node_bounds import local_point
 from geomq.kernels.bvh.obb_tree import ANCHOR, LEAST, LINEAR, OWN_ANCHOR, SHIFT, SIZE, UNIT, mapped
-from geomq.kernels.bvh.wide_tree import WideCells
 from geomq.kernels.certificate import in_range
+from geomq.kernels.wide_tree import WideCells
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.layout import FIRST_VERTEX, HEADER
 from geomq.runtime.jit import jit

@@ -18,7 +18,7 @@ from geomq.kernels.bvh.topology import (
     unbalanced_edges,
 )
 from geomq.kernels.bvh.wide_building import build_wide, wide_measures
-from geomq.kernels.bvh.wide_tree import WideTree
+from geomq.kernels.wide_tree import WideTree
 from geomq.runtime.once import Once
 from geomq.runtime.threads import aside
 

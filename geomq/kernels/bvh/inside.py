@@ -2,8 +2,8 @@
 
 from geomq.arithmetic.vectors import Vec, along, load, one_norm
 from geomq.kernels.bvh.obb_tree import OWN_ANCHOR, UNIT, Cells
-from geomq.kernels.bvh.wide_tree import wide_at
 from geomq.kernels.rays.locate import OUTSIDE, UNKNOWN, locate
+from geomq.kernels.wide_tree import wide_at
 from geomq.programs.descriptions.layout import DISTANCE, LOWER, UNDECIDED, UPPER
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer

@@ -8,7 +8,7 @@ from geomq.arithmetic.rational import Array
 from geomq.kernels.bvh.ball_batch import Searched
 from geomq.kernels.bvh.ball_view import MAP, Target, view_of
 from geomq.kernels.bvh.nearest_cell import list_cells
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, wide_cells_of
+from geomq.kernels.wide_tree import WIDE_TYPE, wide_cells_of
 from geomq.programs.descriptions.layout import RADIUS
 from geomq.runtime.jit import BOOL, FLOAT, INT, kernel, reads, writes
 from geomq.runtime.pointers import advance, pointer, stack

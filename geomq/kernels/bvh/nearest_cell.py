@@ -6,7 +6,6 @@ from typing import NamedTuple
 from numba import int64
 
 from geomq.arithmetic.vectors import Vec, dot, one_norm, sub
-from geomq.kernels.bvh.aabb_tree import DEPTH
 from geomq.kernels.bvh.ball_view import View, seen
 from geomq.kernels.bvh.cell_distance import (
     FACE,
@@ -16,7 +15,7 @@ from geomq.kernels.bvh.cell_distance import (
     segment_square,
     triangle_square,
 )
-from geomq.kernels.bvh.wide_tree import CORNER, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
+from geomq.kernels.wide_tree import CORNER, DEPTH, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import LANES, in_lanes, room, some
 from geomq.runtime.pointers import Pointer, advance

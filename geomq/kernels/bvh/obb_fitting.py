@@ -22,7 +22,7 @@ from geomq.kernels.bvh.obb_tree import (
     Hierarchy,
     corners,
 )
-from geomq.kernels.bvh.wide_tree import WideTree
+from geomq.kernels.wide_tree import WideTree
 from geomq.runtime.addresses import address_table
 from geomq.runtime.jit import BOOL, jit, kernel, reads, writes
 from geomq.runtime.lanes import binade, in_lanes

@@ -28,7 +28,8 @@ It allocates nothing, and its order depends on the arguments alone.
 import math
 from typing import Any, Literal, NamedTuple
 
-from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, Link, link_of
+from geomq.kernels.bvh.aabb_tree import ROOT, Link, link_of
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import room
 from geomq.runtime.pointers import Pointer

@@ -11,15 +11,16 @@ from numba import float32, int64
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import load
-from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, Link, link_of
+from geomq.kernels.bvh.aabb_tree import ROOT, Link, link_of
 from geomq.kernels.bvh.area_tree import AHEAD, UPPER, Grouping, Source, corner_of, measure
 from geomq.kernels.bvh.obb_tree import LEAF_CELLS
-from geomq.kernels.bvh.wide_tree import (
+from geomq.kernels.wide_tree import (
     ANCHOR,
     AXIS,
     BLUR,
     CHILDREN,
     CORNER,
+    DEPTH,
     HIGHS,
     LOWS,
     MEASURES,

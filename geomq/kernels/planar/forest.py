@@ -12,8 +12,8 @@ from numba import int64
 
 from geomq.arithmetic.double_double import two_product, two_sum
 from geomq.arithmetic.rational import Array
-from geomq.kernels.bvh.aabb_tree import DEPTH
 from geomq.kernels.planar.predicates import Place, is_tame
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.jit import group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 from geomq.runtime.spare_memory import recycled

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from numba import int64
 
-from geomq.kernels.bvh.aabb_tree import DEPTH, ROOT, Link, link_of
+from geomq.kernels.bvh.aabb_tree import ROOT, Link, link_of
 from geomq.kernels.bvh.traversal import STOP, Entry, traversal
 from geomq.kernels.planar.forest import AREA, FACE, PATH, ROLE, Tree, point_at
 from geomq.kernels.planar.predicates import Place, is_within, side
+from geomq.kernels.wide_tree import DEPTH
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import room
 from geomq.runtime.pointers import Pointer, advance

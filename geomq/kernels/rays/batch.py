@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
-from geomq.kernels.bvh.wide_tree import WideTree
 from geomq.kernels.rays.cast import ALL, ANY, OPEN, cast_in_floats
 from geomq.kernels.rays.contacts import TIME, room_for, span_of_all
 from geomq.kernels.rays.exact_cast import LEAST_SPACE, cast_exactly
 from geomq.kernels.rays.exact_locate import locate_exactly
 from geomq.kernels.rays.local_ray import INVERSE
 from geomq.kernels.rays.locate import UNKNOWN, locate_in_floats
+from geomq.kernels.wide_tree import WideTree
 from geomq.runtime.threads import run_chunks
 
 # A time's relative error is at most this, unless a caller asks for less.

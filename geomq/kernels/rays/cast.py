@@ -8,10 +8,10 @@ from numba import int64
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import POSES_TYPE, Line, invert, local_line, poses_of, row_of, shape_of
 from geomq.kernels.rays.traversal import STOP, traversal
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import FLOAT, INT, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, pointer
 from geomq.runtime.singles import as_records, lane, lowest_bit

@@ -12,8 +12,8 @@ from geomq.arithmetic.limbs import short_loops
 from geomq.arithmetic.long_integers import COUNT, NOTHING, WORDS, Long, Span, joined, span_of, vector_span
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec
-from geomq.kernels.bvh.wide_tree import CORNER, WideCells
 from geomq.kernels.rays.local_ray import Poses, step_of
+from geomq.kernels.wide_tree import CORNER, WideCells
 from geomq.runtime.jit import jit, kernel, reads
 from geomq.runtime.pointers import Pointer, advance
 

@@ -7,8 +7,8 @@ have one sign. In a plane a cell is an edge, and its ends must lie on opposite s
 from typing import Any, NamedTuple
 
 from geomq.arithmetic.vectors import Vec
-from geomq.kernels.bvh.wide_tree import CORNER, WideCells
 from geomq.kernels.rays.local_ray import TINY, Line
+from geomq.kernels.wide_tree import CORNER, WideCells
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import select
 from geomq.runtime.pointers import Pointer, advance

@@ -7,7 +7,6 @@ from numba import int64
 
 from geomq.arithmetic.long_integers import Span
 from geomq.arithmetic.rational import Array
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.cast import (
     ALL,
     ANY,
@@ -39,6 +38,7 @@ from geomq.kernels.rays.contacts import (
 from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import POSES_TYPE, TINY, Line, invert, local_line, poses_of, shape_of
 from geomq.kernels.rays.traversal import STOP, traversal
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, address_of, advance, pointer
 from geomq.runtime.singles import as_records, lane, lowest_bit

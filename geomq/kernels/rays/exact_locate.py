@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.long_integers import Span, sign
 from geomq.arithmetic.rational import Array
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.contacts import (
     BETWEEN_CORNERS,
     NOWHERE,
@@ -19,6 +18,7 @@ from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import POSES_TYPE, Line, invert, local_line, poses_of, row_of, shape_of
 from geomq.kernels.rays.locate import ON_SURFACE, PARITY, SURFACE, UNKNOWN, side_by
 from geomq.kernels.rays.traversal import STOP, traversal
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, pointer
 from geomq.runtime.singles import lowest_bit

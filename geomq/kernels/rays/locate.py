@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import (
     POSES_TYPE,
@@ -20,6 +19,7 @@ from geomq.kernels.rays.local_ray import (
     shape_of,
 )
 from geomq.kernels.rays.traversal import STOP, traversal
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import pointer
 from geomq.runtime.singles import lane, lowest_bit

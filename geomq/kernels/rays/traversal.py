@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 from numba import float32, int32, int64
 
 from geomq.arithmetic.vectors import along, one_norm, sub, times
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.wide_tree import HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.kernels.rays.local_ray import Line, largest
+from geomq.kernels.wide_tree import DEPTH, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import room
 from geomq.runtime.pointers import Pointer, advance

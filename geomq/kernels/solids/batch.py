@@ -8,7 +8,6 @@ import numpy as np
 
 from geomq.arithmetic.limbs import BITS
 from geomq.arithmetic.rational import ONE, Array, Rational
-from geomq.kernels.bvh.wide_tree import WideTree
 from geomq.kernels.exact.batch import listed_side
 from geomq.kernels.solids.exposure import examine, span_of_numbers
 from geomq.kernels.solids.facets import MOST_CORNERS
@@ -17,6 +16,7 @@ from geomq.kernels.solids.polytopes import judge_exactly
 from geomq.kernels.solids.rings import new_room
 from geomq.kernels.solids.screen import screen
 from geomq.kernels.solids.states import CROWDED, NEAR, NO_AREA, UNSEEN
+from geomq.kernels.wide_tree import WideTree
 from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import FRAME, GENERATORS, VERTICES
 from geomq.programs.descriptions.strides import flattened

@@ -8,7 +8,6 @@ import numpy as np
 from geomq.arithmetic.long_integers import COUNT, NOTHING, joined, span_of
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import load
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE
 from geomq.kernels.rays.locate import OUTSIDE, side_by
 from geomq.kernels.solids.forms import FIRST_FREE, form, scalar, simplex_plane
 from geomq.kernels.solids.nearby import corner, highest, lowest
@@ -25,6 +24,7 @@ from geomq.kernels.solids.rings import (
     start_ring,
 )
 from geomq.kernels.solids.states import BARE, CUT, HIDDEN, NO_AREA, SCORED, UNSEEN
+from geomq.kernels.wide_tree import WIDE_TYPE
 from geomq.runtime.jit import INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, pointer, stack
 

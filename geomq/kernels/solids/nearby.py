@@ -4,8 +4,7 @@ All is in the cells' own coordinates. A cell is known by its place, 4·leaf + la
 """
 
 from geomq.arithmetic.vectors import Vec, load, store
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.wide_tree import CORNER, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
+from geomq.kernels.wide_tree import CORNER, DEPTH, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, as_integers
 from geomq.runtime.singles import WIDTH, bits, in_singles, load_vector, lowest_bit

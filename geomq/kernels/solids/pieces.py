@@ -3,7 +3,6 @@
 import math
 
 from geomq.arithmetic.vectors import Vec, add, along, sub, times
-from geomq.kernels.bvh.wide_tree import WideCells
 from geomq.kernels.rays.crossings import crossings
 from geomq.kernels.rays.local_ray import TINY, Line, axes_for, ordered
 from geomq.kernels.solids.forms import (
@@ -41,6 +40,7 @@ from geomq.kernels.solids.rings import (
     signs,
     split,
 )
+from geomq.kernels.wide_tree import WideCells
 from geomq.runtime.jit import jit
 from geomq.runtime.pointers import Pointer, advance, stack
 from geomq.runtime.singles import lane

@@ -10,7 +10,6 @@ from geomq.arithmetic import long_integers as integers
 from geomq.arithmetic.long_integers import Span
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import load, store
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE
 from geomq.kernels.exact.poses import posed_copy
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, side_by
 from geomq.kernels.solids.exposure import list_neighbours, next_bare_piece, state_of
@@ -35,6 +34,7 @@ from geomq.kernels.solids.rings import (
     start_ring,
 )
 from geomq.kernels.solids.states import CROWDED, CUT, HIDDEN, UNSEEN
+from geomq.kernels.wide_tree import WIDE_TYPE
 from geomq.programs.descriptions.layout import APART, FAILED, FRAME, MEET
 from geomq.runtime.jit import BOOL, INT, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, pointer, stack

@@ -9,7 +9,6 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, add, one_norm, sub
-from geomq.kernels.bvh.wide_tree import WideCells, wide_cells_of
 from geomq.kernels.solids.forms import (
     FORM,
     PLANE,
@@ -26,6 +25,7 @@ from geomq.kernels.solids.forms import (
     steepest,
 )
 from geomq.kernels.solids.nearby import corner, highest, lowest
+from geomq.kernels.wide_tree import WideCells, wide_cells_of
 from geomq.runtime.jit import group, jit, writes
 from geomq.runtime.pointers import Pointer, advance, pointer
 

@@ -12,7 +12,6 @@ from geomq.arithmetic.vectors import Vec, add, along, clear, cross, dot, load, o
 from geomq.kernels.bvh.node_bounds import local_point
 from geomq.kernels.bvh.obb_tree import ANCHOR, DIAMETER, LEAST, LINEAR, MOST, OWN_ANCHOR, SHIFT, SLOP, UNIT, mapped
 from geomq.kernels.bvh.obb_tree import SIZE as POSED_SIZE
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.gjk.simd_batch import LENGTH, STEP_A, STEP_B
 from geomq.kernels.gjk.spatial import solve_spatial
 from geomq.kernels.gjk.support import curved_3d, flat_3d
@@ -20,6 +19,7 @@ from geomq.kernels.goal import Goal
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, PARITY, UNKNOWN, locate
 from geomq.kernels.solids.nearby import WALK, begin, corner, next_cell
 from geomq.kernels.solids.states import CROWDED, HOLDS, MEETS, NEAR
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.layout import (
     APART,

@@ -7,9 +7,9 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, floats, rationals
 from geomq.kernels.bvh.topology import crossing_sum
-from geomq.kernels.bvh.wide_tree import ANCHOR, BLUR, REACH, SCALE
 from geomq.kernels.rays.batch import Target, in_floats, locate_chosen
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, WINDING
+from geomq.kernels.wide_tree import ANCHOR, BLUR, REACH, SCALE
 from geomq.kernels.winding.caps import Opening, packed_rim
 from geomq.kernels.winding.sides import HALO, TIE, wind_points
 from geomq.runtime.threads import run_chunks

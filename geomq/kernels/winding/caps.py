@@ -12,7 +12,7 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats
 from geomq.kernels.bvh.cell_index import CellIndex
 from geomq.kernels.bvh.obb_fitting import local_vertices
-from geomq.kernels.bvh.wide_tree import BLUR, WideTree
+from geomq.kernels.wide_tree import BLUR, WideTree
 from geomq.kernels.winding.expansions import moments_of
 from geomq.runtime.lanes import LANES
 from geomq.runtime.once import Once

@@ -12,9 +12,9 @@ from numba import int32, int64
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, add, cross, dot, load, store, sub, times
-from geomq.kernels.bvh.aabb_tree import DEPTH
-from geomq.kernels.bvh.wide_tree import (
+from geomq.kernels.wide_tree import (
     CORNER,
+    DEPTH,
     HIGHS,
     LOWS,
     WIDE_NODE,

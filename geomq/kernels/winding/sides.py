@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, along, dot, load, sub, times
-from geomq.kernels.bvh.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.rays.local_ray import (
     POSES_TYPE,
     TINY,
@@ -22,6 +21,7 @@ from geomq.kernels.rays.local_ray import (
     shape_of,
 )
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, signed_crossings
+from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.winding.angles import LEAST_BLUR, Blur, rim_winding
 from geomq.kernels.winding.expansions import estimate
 from geomq.runtime.jit import group, jit, kernel, reads, writes

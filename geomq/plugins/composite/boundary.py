@@ -11,9 +11,9 @@ from geomq.kernels.solids.states import BARE, SCORED, UNSEEN
 from geomq.plugins.composite.cutting import Steps, beside, clipped, cut, middle
 from geomq.plugins.composite.listing import near_cells
 from geomq.plugins.composite.walls import complex_of
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.cell_set import GENERALIZED, CellSet
 from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.factored import Exact
 
 

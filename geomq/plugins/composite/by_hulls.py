@@ -21,8 +21,8 @@ from geomq.plugins.composite.points import is_ball
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex import single
 from geomq.plugins.convex.exact_stage import settle_in_integers, settle_single
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.primitives.poses import are_rigid
 from geomq.programs.descriptions.description import packed
 from geomq.programs.descriptions.layout import APART, FAILED, MEET, POINT_A, POINT_B, UNDECIDED

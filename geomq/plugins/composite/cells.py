@@ -26,7 +26,8 @@ from geomq.plugins.composite.small_sets import meeting_sets
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.composite.winding import search_open
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
-from geomq.primitives.meshes import Complex, cell_set, is_open_solid
+from geomq.primitives.cell_complex import Complex, cell_set
+from geomq.primitives.meshes import is_open_solid
 from geomq.programs.descriptions.layout import APART, FAILED, GUESSED, LOWER, MEET, UNDECIDED, UPPER
 
 _ROUGHLY = Options(tolerance=1e-3)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from geomq.arithmetic.rational import Array
+from geomq.primitives.cell_complex import has_cells
 from geomq.primitives.composite import chain_of
 from geomq.primitives.compound import Compound, compound_of, stock_of
-from geomq.primitives.meshes import has_cells
 from geomq.primitives.posed import Posed, exactly_at, inner_shape
 from geomq.primitives.shape import ConvexShape, Shape
 from geomq.primitives.shape_array import ShapeArray

@@ -21,10 +21,10 @@ from geomq.plugins.composite.small_sets import held_sets
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.walls import edges_from_first, exact_corners, flat_cells, walls_of
 from geomq.plugins.convex.proximity import solve_intersection, solve_penetration
+from geomq.primitives.cell_complex import Complex, cell_set, has_cells, surface_of
 from geomq.primitives.chain import exact_images
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells, surface_of
 from geomq.primitives.part_set import Described
 from geomq.primitives.shape import bounds_of
 from geomq.programs.descriptions.blocks import Simplex

@@ -16,9 +16,10 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.convex_proof import proven_hull
 from geomq.plugins.composite.walls import Walls, walls_of
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.composite import Composite, chain_of, is_general, is_solid, part_set, unposed
 from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, Mesh, cell_set, is_open_solid
+from geomq.primitives.meshes import Mesh, is_open_solid
 from geomq.primitives.posed import exactly_at
 from geomq.primitives.poses import are_rigid
 from geomq.primitives.shape import Shape, adopt

@@ -11,8 +11,8 @@ from geomq.arithmetic.rational import ONE, Array, Rational, dot, fractions, rati
 from geomq.plugins.composite.listing import near_cells, pieces
 from geomq.plugins.composite.walls import edges_from_first
 from geomq.plugins.convex.proximity import solve_intersection
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.hulls import ConvexHull
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.factored import Exact, combine
 from geomq.programs.schur import Span
 

@@ -18,9 +18,9 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import solve_impact
 from geomq.plugins.convex.proximity import solve_distance
+from geomq.primitives.cell_complex import Complex
 from geomq.primitives.composite import part_set
 from geomq.primitives.compound import Compound
-from geomq.primitives.meshes import Complex
 from geomq.primitives.part_set import Described
 from geomq.primitives.part_tree import HUGE, runs
 from geomq.primitives.shape import ConvexShape, bounds_of

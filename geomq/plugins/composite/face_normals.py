@@ -5,8 +5,8 @@ import numpy as np
 from geomq.arithmetic.rational import Array, floats
 from geomq.plugins.composite.normals import surface_normals, unit
 from geomq.plugins.composite.outer_sides import has_fixed_sides, outer_sides, weights_at
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.cell_set import CellSet
-from geomq.primitives.meshes import Complex, cell_set
 
 # A triangle whose sine is less has no normal of its own.
 _NEEDLE = 2.0**-40

@@ -18,10 +18,10 @@ from geomq.plugins.composite.point_impact import cast_points
 from geomq.plugins.composite.seams import FIELDS, SAME_TIME, Seams, impact_field, is_askew
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import ImpactResult, blank_impacts, impact_result, read_velocity, solve_impact
+from geomq.primitives.cell_complex import Complex, cell_set, has_cells
 from geomq.primitives.composite import is_general, is_solid
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells
 from geomq.primitives.shape_array import ShapeArray
 from geomq.runtime.threads import aside
 

@@ -20,8 +20,8 @@ from geomq.plugins.composite.cells import search
 from geomq.plugins.composite.normals import across
 from geomq.plugins.composite.skin import has_joined_bodies, is_inner, is_loose, skin_of
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.cell_complex import Complex, cell_set, surface_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, surface_of
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import APART, LOWER, MEET, POINTS, UPPER
 from geomq.programs.factored import FactoredProgram

@@ -11,9 +11,9 @@ import numpy as np
 from geomq.arithmetic.rational import Array, fractions
 from geomq.plugins.composite.descent import Descent, Side, near_parts
 from geomq.plugins.composite.listing import CELLS
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.chain import exact_images
 from geomq.primitives.composite import is_general, is_solid, part_set
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.primitives.part_set import hull_points
 from geomq.primitives.posed import Posed
 from geomq.primitives.shape import ConvexShape

@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, rationals
 from geomq.plugins.composite.table import Pairs
-from geomq.primitives.meshes import Complex, cell_set
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.programs.descriptions.description import Description
 from geomq.programs.factored import FactoredProgram
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.layout import APART, FAILED, MEET
 
 # For the sides OUTSIDE, INSIDE, UNKNOWN and ON_SURFACE.

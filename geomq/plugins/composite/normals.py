@@ -15,8 +15,8 @@ from geomq.arithmetic.rational import Array, floats, fractions, rationals
 from geomq.kernels.goal import ANY_WIDTH, Goal
 from geomq.plugins.composite.balls import cells_near, search_balls
 from geomq.plugins.convex.proximity import solve_distance
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set
 from geomq.programs.descriptions.blocks import Simplex
 from geomq.programs.descriptions.description import Description
 from geomq.programs.descriptions.layout import DISTANCE, FAILED

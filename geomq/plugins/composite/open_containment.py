@@ -11,7 +11,8 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.containment import Doubt
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.winding import sampled
-from geomq.primitives.meshes import Complex, Mesh, cell_set, posed_like, surface_of
+from geomq.primitives.cell_complex import Complex, cell_set, posed_like, surface_of
+from geomq.primitives.meshes import Mesh
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.descriptions.layout import APART, GUESSED
 

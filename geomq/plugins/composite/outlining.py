@@ -8,10 +8,11 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.primitives.box import Box
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.composite import chain_of
 from geomq.primitives.compound import Compound, groups_of
 from geomq.primitives.hulls import Point, Segment, Triangle
-from geomq.primitives.meshes import Complex, PointCloud, Polygon, Polyline, cell_set
+from geomq.primitives.meshes import PointCloud, Polygon, Polyline
 from geomq.primitives.outlines import Outlines, starts_of
 from geomq.primitives.posed import Posed, inner_shape, resolved
 from geomq.primitives.round import Capsule, Sphere

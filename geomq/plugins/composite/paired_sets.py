@@ -17,8 +17,9 @@ from geomq.plugins.composite.normals import across, unit
 from geomq.plugins.composite.strays import NOTHING, look_elsewhere, step_outside
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.proximity import solve_distance, solve_intersection
+from geomq.primitives.cell_complex import Complex, cell_set, posed_like
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, is_open_solid, posed_like
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.shape import bounds_of, element_of
 from geomq.programs.descriptions.description import Description, packed
 from geomq.programs.descriptions.layout import APART, FAILED, FIRST_VERTEX, HEADER, MEET, UNDECIDED

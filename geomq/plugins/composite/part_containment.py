@@ -11,8 +11,8 @@ from geomq.core.queries import ask
 from geomq.plugins.composite.containment import Doubt
 from geomq.plugins.composite.descent import Descent, Side
 from geomq.plugins.composite.table import Pairs
+from geomq.primitives.cell_complex import surface_of
 from geomq.primitives.composite import is_solid
-from geomq.primitives.meshes import surface_of
 from geomq.primitives.part_set import Described
 from geomq.primitives.part_tree import HUGE
 from geomq.primitives.shape import ConvexShape

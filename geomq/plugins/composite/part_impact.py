@@ -11,7 +11,7 @@ from geomq.plugins.composite.descent import Leaves, Side, Sweep, above, least_of
 from geomq.plugins.composite.seams import FIELDS, SAME_TIME, Seams, impact_field, is_askew
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import blank_impacts, solve_impact
-from geomq.primitives.meshes import has_cells
+from geomq.primitives.cell_complex import has_cells
 from geomq.primitives.part_set import hull_points
 from geomq.primitives.posed import Posed
 from geomq.programs.descriptions.blocks import MappedSimplex

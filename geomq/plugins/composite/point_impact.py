@@ -14,8 +14,8 @@ from geomq.plugins.composite.seams import BEFORE
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.convex.impact import blank_impacts
 from geomq.plugins.convex.proximity import solve_distance
+from geomq.primitives.cell_complex import cell_set, surface_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import cell_set, surface_of
 from geomq.programs.descriptions.description import Description
 
 _NOW, _NEVER = np.zeros(1), np.full(1, np.inf)

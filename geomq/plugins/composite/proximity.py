@@ -19,9 +19,9 @@ from geomq.plugins.composite.parts import show_part_directions
 from geomq.plugins.composite.signed import signed_table
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult
+from geomq.primitives.cell_complex import Complex
 from geomq.primitives.composite import is_general
 from geomq.primitives.compound import Compound, flat_groups
-from geomq.primitives.meshes import Complex
 from geomq.primitives.shape import Shape
 from geomq.primitives.shape_array import ShapeArray
 from geomq.programs.descriptions.layout import LOWER, MEET, POINTS, UNDECIDED, UPPER

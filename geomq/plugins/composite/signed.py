@@ -20,10 +20,11 @@ from geomq.plugins.composite.points import centres_of, is_ball, radii_of
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.composite.touching import apart_or_touching
 from geomq.plugins.composite.walls import are_simplex_walls
+from geomq.primitives.cell_complex import Complex, cell_set, has_cells, surface_of
 from geomq.primitives.composite import is_general, is_solid
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid, surface_of
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import element_of
 from geomq.primitives.unbounded import HalfSpace

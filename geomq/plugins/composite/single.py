@@ -27,9 +27,10 @@ from geomq.plugins.composite.winding import centre_verdict
 from geomq.plugins.convex import single
 from geomq.plugins.convex.containment import ContainmentResult, single_containment
 from geomq.plugins.convex.results import DistanceResult, IntersectionResult, assuming_later, searched_result
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.cell_set import GENERALIZED
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, is_open_solid
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.plane_rows import plane_row
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.round import Sphere

@@ -9,8 +9,9 @@ from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.kernels.solids.states import CUT, HIDDEN, NO_AREA, UNSEEN
 from geomq.plugins.composite.boundary import bare_cells, face_states, is_bare, known_boundary
+from geomq.primitives.cell_complex import Complex, cell_set, posed_like
 from geomq.primitives.hulls import ConvexHull, Point
-from geomq.primitives.meshes import Complex, Mesh, Polyline, cell_set, posed_like
+from geomq.primitives.meshes import Mesh, Polyline
 from geomq.programs.descriptions.description import packed
 
 # Faces whose pieces take some seconds to write out in fractions.

@@ -23,8 +23,9 @@ from geomq.plugins.composite.skin import has_joined_bodies, skin_of
 from geomq.plugins.composite.strays import NOTHING, PROOF, look_elsewhere, step_outside
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.proximity import solve_intersection
+from geomq.primitives.cell_complex import Complex, cell_set, surface_of
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, is_open_solid, surface_of
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.posed import Posed, exactly_at, inner_shape
 from geomq.primitives.shape import ConvexShape
 from geomq.programs.descriptions.description import packed

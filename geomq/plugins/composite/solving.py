@@ -29,10 +29,11 @@ from geomq.plugins.composite.strays import clearer_point, is_clear, stray_point
 from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.touching import located
 from geomq.plugins.convex.containment import ContainmentResult, containment_result, solve_containment
+from geomq.primitives.cell_complex import Complex, cell_set, has_cells
 from geomq.primitives.composite import is_general, is_solid, part_set
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, has_cells, is_open_solid
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.posed import inner_shape, resolved
 from geomq.primitives.shape import ConvexShape, Shape, assumed, fields_of, type_name
 from geomq.primitives.shape_array import ShapeArray

@@ -17,9 +17,10 @@ from geomq.core.queries import ask
 from geomq.errors import UnsupportedQueryError
 from geomq.plugins.composite.normals import unit
 from geomq.plugins.composite.table import Pairs, Table
+from geomq.primitives.cell_complex import surface_of
 from geomq.primitives.composite import is_general
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import is_open_solid, surface_of
+from geomq.primitives.meshes import is_open_solid
 from geomq.primitives.posed import exactly_at, inner_shape
 from geomq.primitives.shape import ConvexShape, Shape, bounds_of, type_name
 from geomq.programs.bracket import Bracket

@@ -13,8 +13,9 @@ from geomq.arithmetic.arrays import as_numbers
 from geomq.arithmetic.rational import ONE, Array, fractions
 from geomq.plugins.convex.corners import corners
 from geomq.plugins.pointsets.shorthands import extreme_points
+from geomq.primitives.cell_complex import Complex, cell_set
 from geomq.primitives.composite import part_set
-from geomq.primitives.meshes import Complex, Mesh, Polyline, cell_set
+from geomq.primitives.meshes import Mesh, Polyline
 from geomq.primitives.motion import Motion
 from geomq.primitives.part_set import hull_points
 from geomq.programs.descriptions.description import Description

@@ -18,9 +18,10 @@ from geomq.plugins.composite.locating import flat_queries, target_of
 from geomq.plugins.composite.points import centres_of, is_ball
 from geomq.plugins.composite.table import Pairs, Table
 from geomq.plugins.convex.corners import corners
+from geomq.primitives.cell_complex import Complex, cell_set, surface_of
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex, cell_set, is_open_solid, surface_of
+from geomq.primitives.meshes import is_open_solid
 from geomq.programs.descriptions import layout
 from geomq.programs.descriptions.description import packed
 from geomq.programs.descriptions.layout import (

@@ -18,10 +18,11 @@ from geomq.plugins.composite.table import Pairs
 from geomq.plugins.composite.walls import walls_of
 from geomq.plugins.manifold.convex import Rows, convex_contacts
 from geomq.plugins.manifold.meshes import mesh_contacts, refuse_if_inside
+from geomq.primitives.cell_complex import cell_set, has_cells
 from geomq.primitives.composite import is_general, part_set, rounded_parts
 from geomq.primitives.compound import Compound
 from geomq.primitives.hulls import ConvexHull
-from geomq.primitives.meshes import Mesh, cell_set, has_cells
+from geomq.primitives.meshes import Mesh
 from geomq.primitives.posed import Posed, exactly_at, resolved
 from geomq.primitives.reprs import brief_fields
 from geomq.primitives.shape import ConvexShape, Shape, assumed, bounds_of, type_name

@@ -18,9 +18,10 @@ from geomq.plugins.convex.proximity import solve_penetration
 from geomq.plugins.manifold.convex import NO_ROWS, Deepest, Rows, Slack, is_near, patch
 from geomq.plugins.manifold.facets import size_of
 from geomq.plugins.manifold.outline import frame, thinned
+from geomq.primitives.cell_complex import cell_set
 from geomq.primitives.composite import is_solid
 from geomq.primitives.hulls import Point, Triangle
-from geomq.primitives.meshes import Mesh, cell_set
+from geomq.primitives.meshes import Mesh
 from geomq.primitives.posed import inner_shape
 from geomq.primitives.shape import ConvexShape, type_name
 from geomq.primitives.unbounded import HalfSpace

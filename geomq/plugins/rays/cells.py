@@ -10,7 +10,8 @@ from geomq.plugins.composite.face_normals import facing_normals, outward_normals
 from geomq.plugins.composite.locating import ray_kernels, target_of
 from geomq.plugins.rays.rational_cells import cast_in_rationals
 from geomq.plugins.rays.records import ALL, ANY, FIRST, Hits, Rays
-from geomq.primitives.meshes import Complex, Mesh, cell_set
+from geomq.primitives.cell_complex import Complex, cell_set
+from geomq.primitives.meshes import Mesh
 
 
 def cast_on_cells(shape: Complex, rays: Rays, hits: str, workers: int | None) -> Any:

@@ -14,8 +14,8 @@ from geomq.plugins.rays.members import TIE
 from geomq.plugins.rays.records import ALL, Rays, normals_of, rows_of
 from geomq.plugins.rays.tapes import clip
 from geomq.plugins.rays.targets import Target
+from geomq.primitives.cell_complex import Complex
 from geomq.primitives.hulls import Point
-from geomq.primitives.meshes import Complex
 from geomq.primitives.part_set import Described
 from geomq.primitives.part_tree import grouped
 from geomq.primitives.posed import inner_shape

@@ -9,8 +9,8 @@ from geomq.plugins.rays.cells import cast_on_cells
 from geomq.plugins.rays.composites import cast_on_composite
 from geomq.plugins.rays.records import FIRST, Caster, Rays
 from geomq.plugins.rays.targets import cast_on_convex
+from geomq.primitives.cell_complex import Complex
 from geomq.primitives.composite import Composite
-from geomq.primitives.meshes import Complex
 from geomq.primitives.posed import resolved
 from geomq.primitives.shape import ConvexShape
 from geomq.runtime.guard import needs_no_guard

@@ -8,7 +8,7 @@ import shapely
 import trimesh
 
 import geomq as gq
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 from tests.curved_reference import motion
 
 TURN = motion(3, [0.1, 0.2, 0.3], [1, 2, 3])

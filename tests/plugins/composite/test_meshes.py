@@ -10,7 +10,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import geomq as gq
-from geomq.primitives.meshes import cell_set, surface_of
+from geomq.primitives.cell_complex import cell_set, surface_of
 from tests.conftest import DATA, needs_data
 from tests.curved_reference import BOUNDED, UNBOUNDED, motion, random_shape
 from tests.plugins.convex.test_curved import Egg, seeded

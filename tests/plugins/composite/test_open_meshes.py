@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import geomq as gq
 from geomq.kernels.winding.batch import wind_batch
 from geomq.plugins.composite.locating import target_of
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 from geomq.trimesh import signed_distance
 from tests.checks import DISTANCE_FIELDS
 from tests.curved_reference import motion

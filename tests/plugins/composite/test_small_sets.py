@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geomq as gq
-from geomq.primitives.meshes import cell_set
+from geomq.primitives.cell_complex import cell_set
 from tests.curved_reference import motion
 from tests.plugins.composite.lattices import bodies_of, is_held, is_met, lattice_shapes, random_boxes, solid_of
 

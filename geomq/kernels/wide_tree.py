@@ -16,6 +16,8 @@ from geomq.runtime.singles import as_short_integers
 # A node's words: eight lower ends for each axis, eight upper ends for each, and eight children. A child is the number
 # of a node, or the complement of a leaf's. An empty slot runs from +inf to −inf. The root is node 0.
 WIDE_NODE, LOWS, HIGHS, CHILDREN = 64, 0, 24, 48
+# No tree is deeper than this, binary or wide.
+DEPTH = 80
 # A leaf has corner k's coordinate i of its cell j at CORNER·k + 4i + j.
 CORNER = 12
 # The measures. The scale is a power of two. The blur is the most by which a leaf's number differs from a vertex's that
