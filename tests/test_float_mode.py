@@ -194,7 +194,7 @@ def test_subnormal_gaps_are_seen(name):
 
 # These only hold what they are given.
 RECORDS = {"Adapter", "ClarksonResult", "Field", "Options", "Query", "Settings", "Solver", "Status", "ViolatorSpace"}
-RECORDS |= {"Clearance", "Gradient", "Nearest", "PluginInfo", "Annulus", "Ball", "_Enclosure"}
+RECORDS |= {"Clearance", "Gradient", "Nearest", "PluginInfo", "Annulus", "Ball", "_Enclosure", "Hits", "Rays"}
 NO_NUMBERS = {"__new__", "__init_subclass__", "__setattr__", "__delattr__", "__len__", "__bool__", "__iter__"}
 
 

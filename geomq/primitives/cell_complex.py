@@ -209,6 +209,11 @@ def cell_set(shape: Complex) -> CellSet:
     return shape._set
 
 
+def set_rule(twin: Complex, rule: int) -> None:
+    """Give another inside to a copy that nobody else has seen yet."""
+    vars(twin).update(solid=bool(rule), _set=twin._set._replace(rule=rule))
+
+
 def posed_like(shape: Complex, other: Complex) -> Complex:
     """A shape with no pose under that of another, which is one matrix or one stack of them."""
     if other.pose is None:

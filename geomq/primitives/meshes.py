@@ -7,7 +7,7 @@ import numpy as np
 
 from geomq.arithmetic.rational import Array
 from geomq.primitives import export
-from geomq.primitives.cell_complex import Complex, cell_set
+from geomq.primitives.cell_complex import Complex, cell_set, set_rule
 from geomq.primitives.cell_set import GENERALIZED
 from geomq.primitives.mesh_notes import boundary_edges, surface_note, winding_note
 from geomq.primitives.shape import read_assumptions
@@ -21,8 +21,7 @@ def is_open_solid(shape: Any) -> bool:
 def with_solid(mesh: "Mesh", solid: bool | None) -> "Mesh":
     """The mesh that the constructor gives for another `solid`. It shares this one's trees."""
     twin = copy.copy(mesh)
-    rule = twin._choose_rule(cell_set(mesh).derived, solid)
-    vars(twin).update(solid=bool(rule), _set=cell_set(mesh)._replace(rule=rule))
+    set_rule(twin, twin._choose_rule(cell_set(mesh).derived, solid))
     return twin
 
 

@@ -35,7 +35,9 @@ def pickles(archive, name):
 
 
 def changes(archive, file, value):
-    return list(differences(json.loads(stored(archive)[f"{file}.shown"]), show(value), file))
+    # The archives also give as a name's home `geomq.trimesh` where that only imported it for its own use.
+    shown = stored(archive)[f"{file}.shown"].replace(b'"geomq.geomq.trimesh.', b'"geomq.')
+    return list(differences(json.loads(shown), show(value), file))
 
 
 @pytest.mark.parametrize(("archive", "name"), named(".pickle"))

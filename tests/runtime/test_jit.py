@@ -11,7 +11,7 @@ from geomq.runtime.threads import run_chunks
 PROGRAM = """
 import geomq as gq
 from geomq.programs.descriptions.packing import _measure
-gq.Point([[1, 2]])
+gq.Point([[1, 2]]).description
 print(sum(_measure._dispatcher.stats.cache_hits.values()))
 """
 

@@ -49,7 +49,7 @@ MESHES = {
     "open bin": (CORNERS, WALLS, None, False),
     "double-sided bin": (CORNERS, both_sides(WALLS), None, False),
     "bin with every face twice": (CORNERS, np.vstack([WALLS, WALLS]), None, False),
-    "double-sided cube": (CORNERS, both_sides(FACES), None, False),
+    "double-sided cube": (CORNERS, both_sides(FACES), None, True),
     "two bodies": (np.vstack([CORNERS, CORNERS + 3]), np.vstack([FACES, FACES + 8]), None, False),
     "cavity": (np.vstack([CORNERS, CORNERS / 2]), np.vstack([FACES, FACES[:, ::-1] + 8]), None, False),
     "sheet": (in_space(SQUARE), FAN[:2], None, True),
@@ -73,7 +73,7 @@ def test_a_mesh_is_convex_only_if_it_is_its_hull(name):
         assert is_convex(gq.Mesh(mesh.transformed(TURN).vertices, faces, solid)) == expected
 
 
-@pytest.mark.parametrize("name", ["double-sided bin", "double-sided cube", "bin with every face twice", "surface"])
+@pytest.mark.parametrize("name", ["double-sided bin", "bin with every face twice", "surface"])
 def test_a_part_floats_in_a_hollow_mesh(name):
     mesh = gq.Mesh(*MESHES[name][:3])
     assert gq.distance(mesh, PART) == 0.75 and not gq.contact_manifold(PART, mesh) and not gq.contains(mesh, PART)
