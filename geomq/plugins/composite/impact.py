@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geomq.arithmetic.rational import Array, floats
-from geomq.core.limits import unfinished
 from geomq.core.options import Options
 from geomq.core.queries import ask
 from geomq.plugins.composite.compound_impact import on_compound
@@ -128,17 +127,15 @@ def composite_impact(a: Any, b: Any, options: Options, velocity: Any) -> ImpactR
             found["point"] += found["time"][:, None] * floats(velocities)
         found["normal"], found["face"] = 0.0 - found["normal"], found["face"][:, ::-1]
     if is_solid(a) or is_solid(b):
-        meets = np.broadcast_to(
-            ask("intersection", a, b, dataclasses.replace(options, value_only=True)).intersects, batch
-        ).ravel()
-        if len(rows := np.flatnonzero(meets & (found["time"] > 0))):
+        met = ask("intersection", a, b, dataclasses.replace(options, value_only=True))
+        if len(rows := np.flatnonzero(np.broadcast_to(met.intersects, batch).ravel() & (found["time"] > 0))):
             found["time"][rows], found["normal"][rows], found["face"][rows] = 0.0, 0.0, -1
+            for name in ("certain", "unfinished"):
+                found[name][rows] = np.broadcast_to(impact_field(met, name), batch).flat[rows]
             if isinstance(pairs.a, Complex) and type(pairs.b) is Point:
                 found["point"][rows] = floats(np.broadcast_to(pairs.b.position, (*batch, dim)).reshape(-1, dim)[rows])
             else:
-                inside = ask("intersection", *pairs.at(rows), options)
-                found["point"][rows], found["certain"][rows] = inside.point, inside.certain
-                found["unfinished"][rows] = unfinished(inside)
+                found["point"][rows] = ask("intersection", *pairs.at(rows), options).point
     return impact_result(batch, options.solver or "wolfe", pairs.assumptions, **found)
 
 

@@ -208,6 +208,12 @@ def test_bounds_that_rest_on_a_tie_say_so():
     assert gq.query(BIN, gq.Point([0, 0, 0.5]), "penetration").assumptions == BIN.assumptions
 
 
+def test_an_impact_that_rests_on_a_tie_is_not_certain():
+    points = gq.Point([[0.1, 0.2, 1], [0, 0, 0]])
+    result = gq.query(BIN.at(np.eye(4)), points, "impact", velocity=[0, 0, 1])
+    assert result.time.tolist() == [0, 0] and result.certain.tolist() == [False, True]
+
+
 def test_the_ends_of_the_range_of_floats_prove_nothing_false():
     above = gq.query(gq.Mesh(CORNERS - [0, 0, 1], WALLS, solid=True), gq.Point([0, 0, Fraction(1, 2**1100)]))
     assert not (above.intersects and above.certain)
