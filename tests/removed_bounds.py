@@ -28,6 +28,11 @@ def _in(source, *rows):
 
 REMOVALS = [
     *_in(
+        "arithmetic/double_double.py",
+        ("facets of boxes", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "ridges_are_nearly"),
+        ("a thin normal", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "beside_a_thin_triangle"),
+    ),
+    *_in(
         "kernels/certificate.py",
         ("E", "+ 32.0) * UNIT * size", "+ 32.0) * 0.0", "general_position and floats"),
         ("E in the lower bound", "(reach - error) * unit", "reach * unit", "general_position and floats"),
@@ -80,7 +85,6 @@ REMOVALS = [
         "kernels/epa/boxes.py",
         ("greatest depth of boxes", "-(depth + error) * unit", "-depth * unit", "depths_of_boxes"),
         ("least depth of boxes", "(error - depth) * unit", "-depth * unit", "depths_of_boxes"),
-        ("facets of boxes", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "ridges_are_nearly"),
     ),
     *_in(
         "kernels/containment.py",
@@ -122,7 +126,6 @@ REMOVALS = [
     *_in(
         "kernels/bvh/cell_distance.py",
         ("over a triangle", "= 2.0**-98, 2.0**-700", "= 0.0, 0.0", "beside_a_thin_triangle"),
-        ("a thin normal", "fused(p, q, -product) - fused(r, s, -product)", "p * q - product", "beside_a_thin_triangle"),
     ),
     *_in(
         "kernels/bvh/nearest_cell.py",

@@ -28,6 +28,13 @@ def two_product(a: float, b: float) -> Double:
 
 
 @jit
+def minor(p: float, q: float, r: float, s: float) -> float:
+    """pq − rs by Kahan's method, to two roundings of itself however much cancels."""
+    product = r * s
+    return fused(p, q, -product) - fused(r, s, -product)
+
+
+@jit
 def add(a: Double, b: Double) -> Double:
     high, low = two_sum(a[0], b[0])
     return two_sum(high, low + (a[1] + b[1]))

@@ -56,6 +56,11 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @jit
+def largest(a: Vec) -> float:
+    return max(max(abs(a[0]), abs(a[1])), abs(a[2]))
+
+
+@jit
 def inner(a: Pointer, b: Pointer, count: int) -> float:
     total = 0.0
     for i in range(count):

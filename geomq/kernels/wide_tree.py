@@ -8,10 +8,17 @@ from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import Vec, load
-from geomq.runtime.addresses import bytes_at, singles_at
 from geomq.runtime.jit import group, jit, reads
-from geomq.runtime.pointers import Pointer, advance, floats_at, pointer, short_integers_at
-from geomq.runtime.singles import as_short_integers
+from geomq.runtime.pointers import (
+    Pointer,
+    advance,
+    as_short_integers,
+    bytes_at,
+    floats_at,
+    pointer,
+    short_integers_at,
+    singles_at,
+)
 
 # A node's words: eight lower ends for each axis, eight upper ends for each, and eight children. A child is the number
 # of a node, or the complement of a leaf's. An empty slot runs from +inf to −inf. The root is node 0.
@@ -54,40 +61,26 @@ class WideCells(NamedTuple):
 
 
 @jit
+def _opened(
+    nodes: Pointer, leaves: Pointer, faces: Pointer, weights: Pointer, sizes: Pointer, corners: int
+) -> WideCells:
+    anchor, axis = load(sizes, ANCHOR), int(sizes[AXIS])
+    return WideCells(nodes, leaves, faces, weights, corners, anchor, sizes[SCALE], sizes[BLUR], sizes[REACH], axis)
+
+
+@jit
 def wide_cells_of(arrays: Any) -> WideCells:
     """From `tuple(tree)`, passed as `WIDE_TYPE`."""
     nodes, leaves, faces, weights, measures = arrays
-    sizes = pointer(measures)
-    return WideCells(
-        pointer(nodes),
-        pointer(leaves),
-        pointer(faces),
-        pointer(weights),
-        leaves.shape[1] // CORNER,
-        load(sizes, ANCHOR),
-        sizes[SCALE],
-        sizes[BLUR],
-        sizes[REACH],
-        int(sizes[AXIS]),
-    )
+    corners = leaves.shape[1] // CORNER
+    return _opened(pointer(nodes), pointer(leaves), pointer(faces), pointer(weights), pointer(measures), corners)
 
 
 @jit
 def wide_at(table: Pointer) -> WideCells:
     """From the addresses of the tree's five arrays, followed by the number of a cell's corners."""
-    sizes = floats_at(table[4])
-    return WideCells(
-        singles_at(table[0]),
-        floats_at(table[1]),
-        short_integers_at(table[2]),
-        bytes_at(table[3]),
-        table[5],
-        load(sizes, ANCHOR),
-        sizes[SCALE],
-        sizes[BLUR],
-        sizes[REACH],
-        int(sizes[AXIS]),
-    )
+    nodes, leaves, faces = singles_at(table[0]), floats_at(table[1]), short_integers_at(table[2])
+    return _opened(nodes, leaves, faces, bytes_at(table[3]), floats_at(table[4]), table[5])
 
 
 @jit

@@ -33,11 +33,11 @@ def advance(typing: Any, start: Any, count: Any) -> Any:
     return start(start, types.int64), build
 
 
-def _recast(kind: Any, start: Any) -> Any:
+def _recast(kind: Any, *given: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return types.CPointer(kind)(start), build
+    return types.CPointer(kind)(*given), build
 
 
 @intrinsic
@@ -50,6 +50,18 @@ def as_integers(typing: Any, start: Any) -> Any:
 def as_floats(typing: Any, start: Any) -> Any:
     """The same address, as that of single floats."""
     return _recast(types.float64, start)
+
+
+@intrinsic
+def as_short_integers(typing: Any, start: Any) -> Any:
+    """The same address, as that of 32-bit integers."""
+    return _recast(types.int32, start)
+
+
+@intrinsic
+def as_records(typing: Any, start: Any, sample: Any) -> Any:
+    """The same address, as that of values like the sample."""
+    return _recast(sample, start, sample)
 
 
 @intrinsic
@@ -79,6 +91,18 @@ def floats_at(typing: Any, address: Any) -> Any:
 def short_integers_at(typing: Any, address: Any) -> Any:
     """The same for 32-bit integers."""
     return _at(types.int32)
+
+
+@intrinsic
+def singles_at(typing: Any, address: Any) -> Any:
+    """The same for single-precision floats."""
+    return _at(types.float32)
+
+
+@intrinsic
+def bytes_at(typing: Any, address: Any) -> Any:
+    """The same for 8-bit integers."""
+    return _at(types.int8)
 
 
 @intrinsic(prefer_literal=True)

@@ -82,23 +82,3 @@ def lowest_bit(typing: Any, mask: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), build
-
-
-@intrinsic
-def as_short_integers(typing: Any, start: Any) -> Any:
-    """The same address, as that of 32-bit integers."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(types.int32)(start), build
-
-
-@intrinsic
-def as_records(typing: Any, start: Any, sample: Any) -> Any:
-    """The same address, as that of values like the sample."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(sample)(start, sample), build

@@ -7,9 +7,10 @@ roundings, which docs/proofs.md counts.
 import math
 from typing import NamedTuple
 
+from geomq.arithmetic.double_double import minor
 from geomq.arithmetic.vectors import Vec, along, cross, dot, sub, times
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import fused, select
+from geomq.runtime.lanes import select
 
 FACE = 3
 # The square of how far within each edge the origin must seem to lie, and what keeps that test clear of underflow.
@@ -22,13 +23,6 @@ class Foot(NamedTuple):
     point: Vec
     way: Vec
     length: float
-
-
-@jit
-def _minor(p: float, q: float, r: float, s: float) -> float:
-    """p·q − r·s by Kahan's method, within two roundings of itself."""
-    product = r * s
-    return fused(p, q, -product) - fused(r, s, -product)
 
 
 @jit
@@ -51,7 +45,7 @@ def _beside(start: Vec, end: Vec, normal: Vec, margin: float) -> tuple[float, bo
 @jit
 def _normal(a: Vec, b: Vec, c: Vec) -> Vec:
     (x, y, z), (u, v, w) = sub(b, a), sub(c, b)
-    return _minor(y, w, z, v), _minor(z, u, x, w), _minor(x, v, y, u)
+    return minor(y, w, z, v), minor(z, u, x, w), minor(x, v, y, u)
 
 
 @jit

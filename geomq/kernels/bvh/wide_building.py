@@ -32,9 +32,9 @@ from geomq.kernels.wide_tree import (
 from geomq.runtime.aligned import aligned
 from geomq.runtime.jit import BOOL, FLOAT, jit, kernel, reads, writes
 from geomq.runtime.lanes import binade, room
-from geomq.runtime.pointers import Pointer, advance, pointer, stack
+from geomq.runtime.pointers import Pointer, advance, as_short_integers, pointer, stack
 from geomq.runtime.prefetch import prefetch
-from geomq.runtime.singles import WIDTH, as_short_integers, in_singles, lane, load_vector, store_vector
+from geomq.runtime.singles import WIDTH, in_singles, lane, load_vector, store_vector
 
 # A binary node's plan is its box, with an integer in a spare lane: a leaf's number, or an inner node's choices. Those
 # are three bits for each number of slots: how many of them its first child takes, or 0 if it stays whole.

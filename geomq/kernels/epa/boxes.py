@@ -6,6 +6,7 @@ the least height along their cross products. docs/proofs.md counts the roundings
 
 import math
 
+from geomq.arithmetic.double_double import minor
 from geomq.arithmetic.vectors import Vec, add, along, cross, dot, load, one_norm, store, sub, times
 from geomq.kernels.certificate import error_bound, in_range, settle
 from geomq.kernels.goal import Goal
@@ -23,7 +24,7 @@ from geomq.programs.descriptions.layout import (
     VERTICES,
 )
 from geomq.runtime.jit import jit
-from geomq.runtime.lanes import binade, fused
+from geomq.runtime.lanes import binade
 from geomq.runtime.pointers import Pointer, stack
 
 _MOST, _ENTRIES = 6, 18  # of the generators
@@ -39,16 +40,9 @@ def are_boxes(a: Pointer, b: Pointer, dim: int) -> bool:
 
 
 @jit
-def _minor(p: float, q: float, r: float, s: float) -> float:
-    """pq − rs by Kahan's method, to two roundings of itself however much cancels."""
-    product = r * s
-    return fused(p, q, -product) - fused(r, s, -product)
-
-
-@jit
 def _normal(g: Vec, h: Vec) -> Vec:
     """The unit normal of two generators. It is NaN only if they are exactly parallel."""
-    x, y, z = _minor(g[1], h[2], g[2], h[1]), _minor(g[2], h[0], g[0], h[2]), _minor(g[0], h[1], g[1], h[0])
+    x, y, z = minor(g[1], h[2], g[2], h[1]), minor(g[2], h[0], g[0], h[2]), minor(g[0], h[1], g[1], h[0])
     norm = math.sqrt(x * x + y * y + z * z)
     return x / norm, y / norm, z / norm
 

@@ -13,8 +13,8 @@ from geomq.kernels.rays.local_ray import POSES_TYPE, Line, invert, local_line, p
 from geomq.kernels.rays.traversal import STOP, traversal
 from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import FLOAT, INT, group, jit, kernel, reads, writes
-from geomq.runtime.pointers import Pointer, pointer
-from geomq.runtime.singles import as_records, lane, lowest_bit
+from geomq.runtime.pointers import Pointer, as_records, pointer
+from geomq.runtime.singles import lane, lowest_bit
 
 # What is asked. EARLIEST is the first hit, with a time that is never late. The exact stage also lists CANDIDATES.
 FIRST, EARLIEST, ANY, ALL, CANDIDATES = 0, 1, 2, 3, 4

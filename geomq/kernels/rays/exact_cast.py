@@ -40,8 +40,8 @@ from geomq.kernels.rays.local_ray import POSES_TYPE, TINY, Line, invert, local_l
 from geomq.kernels.rays.traversal import STOP, traversal
 from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.runtime.jit import INT, group, jit, kernel, reads, writes
-from geomq.runtime.pointers import Pointer, address_of, advance, pointer
-from geomq.runtime.singles import as_records, lane, lowest_bit
+from geomq.runtime.pointers import Pointer, address_of, advance, as_records, pointer
+from geomq.runtime.singles import lane, lowest_bit
 
 # In place of a number of contacts.
 _NO_ROOM, _OUT_OF_RANGE = -1, -2

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from geomq.arithmetic.vectors import Vec, cross, dot, load, one_norm, store, sub, times
+from geomq.arithmetic.vectors import Vec, cross, dot, largest, load, one_norm, store, sub, times
 from geomq.runtime.jit import FLOAT, group, jit, reads
 from geomq.runtime.pointers import Pointer, advance, pointer
 
@@ -40,11 +40,6 @@ class Line(NamedTuple):
     speed: float
     drift: float
     blur: float
-
-
-@jit
-def largest(a: Vec) -> float:
-    return max(max(abs(a[0]), abs(a[1])), abs(a[2]))
 
 
 @jit

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from numba import float32, int32, int64
 
-from geomq.arithmetic.vectors import along, one_norm, sub, times
-from geomq.kernels.rays.local_ray import Line, largest
+from geomq.arithmetic.vectors import along, largest, one_norm, sub, times
+from geomq.kernels.rays.local_ray import Line
 from geomq.kernels.wide_tree import DEPTH, HIGHS, LOWS, WIDE_NODE, WideCells, child_of
 from geomq.runtime.jit import jit
 from geomq.runtime.lanes import room

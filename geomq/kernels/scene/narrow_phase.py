@@ -7,10 +7,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from geomq.arithmetic.rational import Array
 from geomq.arithmetic.vectors import assign, load, one_norm
@@ -43,6 +39,7 @@ from geomq.programs.descriptions.layout import (
 )
 from geomq.runtime.jit import INT, Kernel, group, jit, kernel, reads, writes
 from geomq.runtime.pointers import Pointer, advance, as_integers, pointer, stack
+from geomq.runtime.prefetch import prefetch
 from geomq.runtime.threads import run_chunks
 
 # The caller takes pairs itself for this many steps, each times the greatest cost: under a tenth of a second.
@@ -62,22 +59,10 @@ class _Room(NamedTuple):
     budget: Pointer
 
 
-@intrinsic
-def _prefetch(typing: Any, start: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        address, word = builder.bitcast(given[0], cgutils.voidptr_t), cgutils.int32_t
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, and of data
-        return context.get_dummy_value()
-
-    return types.void(start), build
-
-
 @jit
 def _fetch(row: Pointer) -> None:
     for line in range(3):
-        _prefetch(advance(row, 8 * line))
+        prefetch(advance(row, 8 * line))
 
 
 @jit

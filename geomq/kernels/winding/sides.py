@@ -8,18 +8,8 @@ import math
 from typing import Any, NamedTuple
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.vectors import Vec, along, dot, load, sub, times
-from geomq.kernels.rays.local_ray import (
-    POSES_TYPE,
-    TINY,
-    invert,
-    largest,
-    line_along,
-    poses_of,
-    pulled_back,
-    row_of,
-    shape_of,
-)
+from geomq.arithmetic.vectors import Vec, along, dot, largest, load, sub, times
+from geomq.kernels.rays.local_ray import POSES_TYPE, TINY, invert, line_along, poses_of, pulled_back, row_of, shape_of
 from geomq.kernels.rays.locate import INSIDE, OUTSIDE, UNKNOWN, signed_crossings
 from geomq.kernels.wide_tree import WIDE_TYPE, WideCells, wide_cells_of
 from geomq.kernels.winding.angles import LEAST_BLUR, Blur, rim_winding

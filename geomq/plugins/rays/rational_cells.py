@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geomq.arithmetic.rational import Array, Rational, dot, floats, rational, rationals
+from geomq.plugins.rays.lines import cross
 from geomq.plugins.rays.records import Rays
 from geomq.primitives.cell_set import CellSet
 from geomq.primitives.chain import Chain, exact_images
@@ -51,18 +52,14 @@ def _spatial(vector: _Vector) -> _Vector:
     return [*vector, rational(0)][:3]
 
 
-def _cross(a: _Vector, b: _Vector) -> _Vector:
-    return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
-
-
 def _times(corners: list[_Vector], direction: _Vector) -> list[Rational]:
     """Times whose hull is where the line through the origin meets a cell."""
-    across, edges = [_cross(direction, corner) for corner in corners], [(k - 1, k) for k in range(len(corners))]
+    across, edges = [cross(direction, corner) for corner in corners], [(k - 1, k) for k in range(len(corners))]
     sides = [dot(across[i], corners[j]) for i, j in edges]
     if min(sides) < 0 < max(sides):
         return []
     if any(sides):
-        return [dot(_cross(corners[0], corners[1]), corners[2]) / sum(sides)]
+        return [dot(cross(corners[0], corners[1]), corners[2]) / sum(sides)]
     along = [dot(corner, direction) / dot(direction, direction) for corner in corners]
     aside = next((list(column) for column in zip(*across, strict=True) if any(column)), [0] * len(corners))
     between = [(i, j) for i, j in edges if aside[i] * aside[j] < 0]

@@ -3,7 +3,7 @@
 import math
 
 from geomq.arithmetic.rational import Array
-from geomq.arithmetic.vectors import Vec, cross
+from geomq.arithmetic.vectors import Vec, cross, largest
 from geomq.runtime.jit import jit, kernel, reads, writes
 
 UNSYMMETRIC, INDEFINITE = 1, 2
@@ -35,16 +35,11 @@ def factor(mass: Array, velocity: Array, G: Array, k: Array) -> tuple[int, int]:
     return 0, 0
 
 
-@jit
-def _largest(a: Vec) -> float:
-    return max(abs(a[0]), abs(a[1]), abs(a[2]))
-
-
 @jit(inline=False)
 def _unit(a: Vec) -> Vec:
     """A caller's normal may have any length, so it is scaled before it is squared."""
-    largest = _largest(a)
-    x, y, z = a[0] / largest, a[1] / largest, a[2] / largest
+    size = largest(a)
+    x, y, z = a[0] / size, a[1] / size, a[2] / size
     length = math.sqrt(x * x + y * y + z * z)
     return x / length, y / length, z / length
 
@@ -62,7 +57,7 @@ def orient(velocity: Array, centers: Array, pairs: Array, points: Array, normals
     """
     for i in range(len(pairs)):
         normal = normals[i, 0], normals[i, 1], normals[i, 2]
-        if _largest(normal) == 0:
+        if largest(normal) == 0:
             return i
         normal = _unit(normal)
         x = y = z = 0.0
@@ -75,7 +70,7 @@ def orient(velocity: Array, centers: Array, pairs: Array, points: Array, normals
                 y += sign * (velocity[body, 1] + turn[1])
                 z += sign * (velocity[body, 2] + turn[2])
         across = cross((x, y, z), normal)
-        if not _largest(across) > _LEAST_SLIP * _largest((x, y, z)):
+        if not largest(across) > _LEAST_SLIP * largest((x, y, z)):
             across = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.75 else (0.0, 1.0, 0.0))
         first = _unit(cross(_unit(across), normal))
         second = cross(normal, first)
